@@ -1,0 +1,1 @@
+"""Example tables and study files."""

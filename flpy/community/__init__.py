@@ -1,0 +1,1 @@
+"""Length-based communities: the LeMans model and studies built on it."""

@@ -1,0 +1,151 @@
+"""Long jobs: split into chunks, run on threads or any executor, with progress and checkpoints."""
+
+import concurrent.futures as futures
+import contextlib
+import itertools
+import os
+import threading
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flpy.core.checkpoint import Checkpoint
+from flpy.core.checks import instance_of, whole
+from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError
+from flpy.core.records import fingerprint
+
+Task = Callable[[range], Mapping[str, Any]]
+
+_QUIET_SECONDS = 2.0  # a shorter job shows no bar, unless asked
+_POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
+_IN_FLIGHT = 256
+_current = threading.local()
+
+
+class JobError(FlpyError, RuntimeError):
+    """The workers of a job died."""
+
+
+def stop_if_cancelled() -> None:
+    """Call this about once a simulated year, so that a thread's chunk ends soon after Ctrl-C."""
+    stop = getattr(_current, "stop", None)
+    if stop is not None and stop.is_set():
+        raise futures.CancelledError
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@attrs.frozen(kw_only=True)
+class Execution:
+    """How a job runs. Public functions take these four fields as keywords.
+
+    Attributes:
+        workers: Number of threads; by default, one a core.
+        executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
+        checkpoint: A folder in which finished chunks are kept, so that the same job resumes.
+        progress: Whether to show a bar; by default, only once the job has taken two seconds.
+    """
+
+    workers: int | None = attrs.field(default=None, converter=whole(optional=True))
+    executor: Any = None
+    checkpoint: Any = attrs.field(default=None, validator=instance_of(str, os.PathLike, type(None)))
+    progress: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
+
+    def __attrs_post_init__(self) -> None:
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise WrongTypeError(
+                f"executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}."
+            )
+        if self.executor is not None and self.workers is not None:
+            raise InvalidValueError(
+                "workers sets the number of threads, which an executor replaces; give one of them."
+            )
+
+    def run(
+        self, owner: str, task: Task, count: int, chunk_size: int, *, unit: str = "run"
+    ) -> dict[str, Any]:
+        """Call `task` on consecutive ranges of `count` items, and join its arrays along their first axis.
+
+        `task` must be picklable and hold every input, for its fingerprint identifies the job in a checkpoint.
+        For the same reason `chunk_size` must not depend on the workers.
+        """
+        from tqdm.auto import tqdm
+
+        chunks = [range(start, min(start + chunk_size, count)) for start in range(0, count, chunk_size)]
+        store = None
+        if self.checkpoint is not None:
+            store = Checkpoint(owner, self.checkpoint, fingerprint([owner, task, count, chunk_size]))
+        joined: dict[str, Any] = {}
+        delay = 0 if self.progress else _QUIET_SECONDS
+        with tqdm(total=count, desc=owner, unit=unit, disable=self.progress is False, delay=delay) as bar:
+            pending = []
+            for chunk in chunks:
+                stored = store.read(chunk) if store else None
+                if stored is None:
+                    pending.append(chunk)
+                else:
+                    _place(joined, count, chunk, stored)
+                    bar.update(len(chunk))
+            with contextlib.closing(self._finished(owner, task, pending)) as finished:
+                for chunk, arrays in finished:
+                    if store:
+                        store.write(chunk, arrays)
+                    _place(joined, count, chunk, arrays)
+                    bar.update(len(chunk))
+        return joined
+
+    def _finished(
+        self, owner: str, task: Task, chunks: Sequence[range]
+    ) -> Generator[tuple[range, Any], None, None]:
+        if self.executor is not None:
+            is_dask = hasattr(self.executor, "get_executor")
+            executor = self.executor.get_executor(pure=False) if is_dask else self.executor
+            yield from _completed(owner, lambda chunk: executor.submit(task, chunk), chunks)
+            return
+        threads = min(self.workers or available_cores(), len(chunks))
+        if threads <= 1:
+            yield from ((chunk, task(chunk)) for chunk in chunks)
+            return
+        stop = threading.Event()
+        with futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop)) as pool:
+            try:
+                yield from _completed(owner, lambda chunk: pool.submit(task, chunk), chunks)
+            finally:
+                stop.set()
+
+
+def _completed(
+    owner: str, submit: Callable[[range], Any], chunks: Sequence[range]
+) -> Generator[tuple[range, Any], None, None]:
+    waiting = iter(chunks)
+    running: dict[Any, range] = {}
+    try:
+        while True:
+            for chunk in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+                running[submit(chunk)] = chunk
+            if not running:
+                return
+            for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    except futures.BrokenExecutor as error:
+        raise JobError(
+            f"{owner}: a worker died. Run again; with checkpoint= the finished chunks are kept."
+        ) from error
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _place(joined: dict[str, Any], count: int, chunk: range, arrays: Mapping[str, Any]) -> None:
+    for name, values in arrays.items():
+        values = np.asarray(values)
+        if name not in joined:
+            joined[name] = np.empty((count, *values.shape[1:]), dtype=values.dtype)
+        elif not np.can_cast(values.dtype, joined[name].dtype):
+            joined[name] = joined[name].astype(np.result_type(values.dtype, joined[name].dtype))
+        joined[name][chunk.start : chunk.stop] = values

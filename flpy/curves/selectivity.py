@@ -1,0 +1,85 @@
+"""Selectivity curves.
+
+A curve is an attrs class whose `__call__(x)` gives relative selectivity for an array of lengths (cm) or ages
+(years). Whoever uses it says which, and scales the result. A length class is taken at its mid-point, unless
+the curve has a method `by_class(lower, upper)`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flpy.core.checks import number_or_array
+from flpy.core.records import Record
+from flpy.core.registry import Registry
+from flpy.curves.base import aliases
+
+__all__ = ["DoubleNormal", "KnifeEdge", "LogGaussian", "Logistic", "register", "registry"]
+
+Selectivity = Callable[[Any], Any]
+
+registry: Registry[Selectivity] = Registry("selectivity")
+register = registry.register
+
+_ANY = number_or_array()
+_POSITIVE = number_or_array(above=0)
+
+
+@register("logistic")
+@attrs.frozen(eq=False, kw_only=True)
+class Logistic(Record):
+    """`1 / (1 + exp(-slope (x - midpoint)))`. LeMaRns: `L50` and `eta`."""
+
+    midpoint: Any = attrs.field(default=50.0, converter=_ANY, metadata=aliases("L50"))
+    slope: Any = attrs.field(default=0.25, converter=_ANY, metadata=aliases("eta"))
+
+    def __call__(self, x: Any) -> Any:
+        return np.exp(-np.logaddexp(0.0, -self.slope * (x - self.midpoint)))
+
+
+@register("log_gaussian")
+@attrs.frozen(eq=False, kw_only=True)
+class LogGaussian(Record):
+    """The lognormal density with this `median` and log-scale deviation. LeMaRns: `Lmu` and `Lsigma`."""
+
+    median: Any = attrs.field(default=50.0, converter=_POSITIVE, metadata=aliases("Lmu"))
+    sd_log: Any = attrs.field(default=1.0, converter=_POSITIVE, metadata=aliases("Lsigma"))
+
+    def __call__(self, x: Any) -> Any:
+        positive = np.where(np.greater(x, 0), x, 1.0)
+        z = np.log(positive / self.median) / self.sd_log
+        return np.greater(x, 0) * np.exp(-z * z / 2) / (positive * self.sd_log * np.sqrt(2 * np.pi))
+
+
+@register("knife_edge")
+@attrs.frozen(eq=False, kw_only=True)
+class KnifeEdge(Record):
+    """1 from `minimum` on, and 0 below. LeMaRns: `Lmin`."""
+
+    minimum: Any = attrs.field(default=50.0, converter=number_or_array(at_least=0), metadata=aliases("Lmin"))
+
+    def __call__(self, x: Any) -> Any:
+        return np.greater_equal(x, self.minimum) * 1.0
+
+    def by_class(self, lower: Any, upper: Any) -> Any:
+        """1 from the last length class whose lower bound is below `minimum`."""
+        return self(upper)
+
+
+@register("double_normal")
+@attrs.frozen(eq=False, kw_only=True)
+class DoubleNormal(Record):
+    """`2^(-((x - peak) / width)^2)`. Each width is the distance from the peak at which selectivity is one half.
+
+    FLife calls the parameters `sel1`, `sel2` and `sel3`.
+    """
+
+    peak: Any = attrs.field(converter=_ANY, metadata=aliases("sel1"))
+    left_width: Any = attrs.field(converter=_POSITIVE, metadata=aliases("sel2"))
+    right_width: Any = attrs.field(default=5000.0, converter=_POSITIVE, metadata=aliases("sel3"))
+
+    def __call__(self, x: Any) -> Any:
+        width = np.where(x < self.peak, self.left_width, self.right_width)
+        return np.exp2(-np.square((x - self.peak) / width))

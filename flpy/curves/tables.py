@@ -1,0 +1,65 @@
+"""Curves from the rows of a table, where several kinds of curve share the columns."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from flpy.core.errors import FlpyError, InvalidValueError
+from flpy.core.labels import option_key
+from flpy.core.records import given_fields
+from flpy.core.registry import Registry, parameter_names
+
+
+def parameter_columns(
+    registry: Registry[Any], curves: Iterable[str], prefix: str = ""
+) -> dict[str, tuple[()]]:
+    """Every column that can give a parameter of the named curves."""
+    return {
+        column: ()
+        for curve in curves
+        for field, others in parameter_names(registry[curve]).items()
+        for column in (prefix + field, *others, field)
+    }
+
+
+def curve_from_row(
+    owner: str, registry: Registry[Any], name: str, row: Mapping[str, Any], prefix: str = ""
+) -> Any:
+    """The curve called `name`, from those cells of `row` that are its parameters.
+
+    A column that the table lacks takes the curve's default. An empty cell is an error, not a default.
+    """
+    cells = {option_key(column): (column, value) for column, value in row.items()}
+    parameters = {}
+    try:
+        plugin = registry[name]
+        for field, others in parameter_names(plugin).items():
+            keys = dict.fromkeys(map(option_key, (prefix + field, *others, field)))
+            present = [cells[key] for key in keys if key in cells]
+            filled = [(column, value) for column, value in present if not pd.isna(value)]
+            if len(filled) > 1:
+                raise InvalidValueError(
+                    f"columns {filled[0][0]!r} and {filled[1][0]!r} both give {field}; keep one."
+                )
+            if filled:
+                parameters[field] = filled[0][1]
+            elif present and not _may_be_absent(plugin, field):
+                raise InvalidValueError(
+                    f"{present[0][0]} is empty (NaN), but {name} needs it; give a number."
+                )
+        return registry.create(name, **parameters)
+    except FlpyError as error:
+        raise type(error)(f"{owner}: {error}") from None
+
+
+def curve_to_row(registry: Registry[Any], curve: Any, column: str, prefix: str = "") -> dict[str, Any]:
+    """The cells that `curve_from_row` reads back, with the curve's name under `column`."""
+    name = registry.name_of(curve)
+    if name is None:
+        return {column: getattr(curve, "__name__", type(curve).__name__)}
+    return {column: name} | {prefix + field: value for field, value in given_fields(curve).items()}
+
+
+def _may_be_absent(plugin: Any, field: str) -> bool:
+    return any(f.alias == field and f.default is None for f in plugin.__attrs_attrs__)

@@ -1,0 +1,1 @@
+"""Figures. Reach them through the `plot` attribute of a model or result."""

@@ -1,0 +1,151 @@
+"""What every figure shares: axes, colours, legends and safe text. Matplotlib's global settings stay untouched."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flpy.core.errors import InvalidValueError
+
+# Okabe and Ito's colour-blind-safe palette, without its yellow, which is faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
+DASHES = ("-", "--", ":", "-.")
+GREY = "#777777"
+_LEGEND_ROWS = 22
+
+
+def text(name: object) -> str:
+    """A user's name for something, made safe from Matplotlib's mathematics and legend rules."""
+    escaped = str(name).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def line_style(position: int) -> dict[str, Any]:
+    """Colour and dashes for the series at `position`; 28 series are all distinct."""
+    return {
+        "color": COLOURS[position % len(COLOURS)],
+        "linestyle": DASHES[position // len(COLOURS) % len(DASHES)],
+    }
+
+
+def fill_style(position: int) -> dict[str, Any]:
+    """Colour and hatching for the filled series at `position`."""
+    hatch = (None, "///", "...", "xxx")[position // len(COLOURS) % 4]
+    return {
+        "facecolor": COLOURS[position % len(COLOURS)],
+        "hatch": hatch,
+        "edgecolor": "white",
+        "linewidth": 0,
+    }
+
+
+def tidy(ax: Axes) -> Axes:
+    """Lighten the frame of axes that flpy made."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#E6E6E6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def single(ax: Axes | None, size: tuple[float, float] = (7.5, 4.6)) -> Axes:
+    """The user's axes, or new ones."""
+    return ax if ax is not None else tidy(plt.subplots(figsize=size, layout="constrained")[1])
+
+
+def panels(
+    count: int,
+    ax: Any = None,
+    *,
+    columns: int | None = None,
+    size: tuple[float, float] = (3.6, 2.7),
+    sharex: Any = False,
+    sharey: Any = False,
+) -> tuple[Figure, list[Axes]]:
+    """A figure and `count` axes, row by row: the user's, or a new grid with panels of `size` inches."""
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) < count:
+            raise InvalidValueError(
+                f"plot: this figure has {count} panels, but ax holds {len(given)}; give {count}."
+            )
+        return given[0].figure, given[:count]
+    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
+    rows = math.ceil(count / columns)
+    figure, grid = plt.subplots(
+        rows,
+        columns,
+        figsize=(max(size[0] * columns, 5.5), max(size[1] * rows, 3.4)),
+        sharex=sharex,
+        sharey=sharey,
+        squeeze=False,
+        layout="constrained",
+    )
+    axes = [tidy(panel) for panel in grid.flat]
+    for position in range(count, len(axes)):
+        axes[position].remove()
+        axes[position - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def legend(ax: Axes, title: str | None = None) -> None:
+    """A legend to the right of the axes, where it hides nothing."""
+    count = len(ax.get_legend_handles_labels()[0])
+    if count:
+        columns = math.ceil(count / _LEGEND_ROWS)
+        ax.legend(
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize="small",
+            ncols=columns,
+        )
+
+
+def ribbon(
+    ax: Axes,
+    x: Any,
+    values: Any,
+    *,
+    colour: str = COLOURS[0],
+    label: str | None = None,
+    intervals: Sequence[float] = (0.9, 0.5),
+) -> None:
+    """The median of `values` (x, iteration) as a line, inside a band for each central interval."""
+    values = np.asarray(values, dtype=float)
+    known = ~np.isnan(values).all(axis=1)
+
+    def quantile(share: float) -> Any:
+        result = np.full(len(values), np.nan)
+        result[known] = np.nanquantile(values[known], share, axis=1)
+        return result
+
+    if values.shape[1] > 1:
+        for width in intervals:
+            ax.fill_between(
+                x, quantile(0.5 - width / 2), quantile(0.5 + width / 2), color=colour, alpha=0.18, linewidth=0
+            )
+    ax.plot(x, quantile(0.5), color=colour, label=label)
+
+
+def whole_years(ax: Axes) -> None:
+    """Keep the ticks of a year axis on whole years."""
+    ax.locator_params(axis="x", integer=True, nbins="auto")
+
+
+def kobe_background(ax: Axes, biomass_limit: float, fishing_limit: float) -> None:
+    """The four Kobe quadrants, for biomass and fishing relative to their MSY levels, up to the limits."""
+    right, top = max(2.0, biomass_limit), max(2.0, fishing_limit)
+    for x, y, colour in (
+        ((0, 1), (1, top), COLOURS[1]),
+        ((1, right), (1, top), COLOURS[4]),
+        ((0, 1), (0, 1), "#F0E442"),
+        ((1, right), (0, 1), COLOURS[2]),
+    ):
+        ax.fill_between(x, *y, color=colour, alpha=0.28, linewidth=0, zorder=0)
+    ax.grid(False)
+    ax.set(xlim=(0, right), ylim=(0, top))
