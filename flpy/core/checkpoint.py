@@ -26,9 +26,7 @@ class Checkpoint:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise FileError(
-                f"{owner}: the checkpoint folder {folder} could not be made: {error.strerror}."
-            ) from None
+            raise FileError(f"{owner}: the checkpoint folder {folder} could not be made: {error.strerror}.") from None
         if not marker.exists() and not any(self._folder.glob("chunk-*.npz")):
             with replacing(marker) as temporary:
                 temporary.write_bytes(identity)

@@ -70,9 +70,7 @@ def check_numbers(
     position = np.argwhere(~np.atleast_1d(valid))[0]
     bad = np.atleast_1d(value)[tuple(position)]
     where = f" at position {', '.join(map(str, position))}" if np.ndim(value) else ""
-    raise InvalidValueError(
-        f"{owner}: {field} is {bad:g}{where}; it must be a finite number {wanted}".strip() + "."
-    )
+    raise InvalidValueError(f"{owner}: {field} is {bad:g}{where}; it must be a finite number {wanted}".strip() + ".")
 
 
 def check_number(owner: str, field: str, value: Any, **limits: float) -> float:

@@ -68,6 +68,4 @@ def unknown_name(owner: str, what: str, name: object, choices: Iterable[object])
     texts = {choice.casefold(): str(choice) for choice in choices if isinstance(choice, str)}
     nearest = difflib.get_close_matches(str(name).casefold(), texts, n=1)
     hint = f" Did you mean {texts[nearest[0]]!r}?" if nearest else ""
-    return UnknownNameError(
-        f"{owner}: unknown {what} {listing([name])}.{hint} Choose from: {listing(choices)}."
-    )
+    return UnknownNameError(f"{owner}: unknown {what} {listing([name])}.{hint} Choose from: {listing(choices)}.")

@@ -62,13 +62,9 @@ class Execution:
                 f"executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}."
             )
         if self.executor is not None and self.workers is not None:
-            raise InvalidValueError(
-                "workers sets the number of threads, which an executor replaces; give one of them."
-            )
+            raise InvalidValueError("workers sets the number of threads, which an executor replaces; give one of them.")
 
-    def run(
-        self, owner: str, task: Task, count: int, chunk_size: int, *, unit: str = "run"
-    ) -> dict[str, Any]:
+    def run(self, owner: str, task: Task, count: int, chunk_size: int, *, unit: str = "run") -> dict[str, Any]:
         """Call `task` on consecutive ranges of `count` items, and join its arrays along their first axis.
 
         `task` must be picklable and hold every input, for its fingerprint identifies the job in a checkpoint.
@@ -99,9 +95,7 @@ class Execution:
                     bar.update(len(chunk))
         return joined
 
-    def _finished(
-        self, owner: str, task: Task, chunks: Sequence[range]
-    ) -> Generator[tuple[range, Any], None, None]:
+    def _finished(self, owner: str, task: Task, chunks: Sequence[range]) -> Generator[tuple[range, Any], None, None]:
         if self.executor is not None:
             is_dask = hasattr(self.executor, "get_executor")
             executor = self.executor.get_executor(pure=False) if is_dask else self.executor
@@ -133,9 +127,7 @@ def _completed(
             for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     except futures.BrokenExecutor as error:
-        raise JobError(
-            f"{owner}: a worker died. Run again; with checkpoint= the finished chunks are kept."
-        ) from error
+        raise JobError(f"{owner}: a worker died. Run again; with checkpoint= the finished chunks are kept.") from error
     finally:
         for future in running:
             future.cancel()

@@ -63,9 +63,7 @@ def align(owner: str, what: str, given: Sequence[Any], expected: Sequence[Any]) 
         others = f" Also unknown: {listing(extra[1:])}." if extra[1:] else ""
         raise type(error)(f"{error}{others}" + (f" Missing: {listing(missing)}." if missing else ""))
     if missing:
-        raise InvalidValueError(
-            f"{owner}: nothing is given for {what} {listing(missing)}; give every {what}."
-        )
+        raise InvalidValueError(f"{owner}: nothing is given for {what} {listing(missing)}; give every {what}.")
     return np.array([positions[name_key(label)] for label in expected], dtype=np.intp)
 
 
@@ -95,8 +93,7 @@ def standard_columns(
     """`frame` with each column renamed to the key of `known` that it is, or is an alias of."""
     if not isinstance(frame, pd.DataFrame):
         raise WrongTypeError(
-            f"{owner}: expected a pandas DataFrame, not {type(frame).__name__}. "
-            "Read a file with flpy.io.read_table."
+            f"{owner}: expected a pandas DataFrame, not {type(frame).__name__}. Read a file with flpy.io.read_table."
         )
     spellings = {alias: name for name, aliases in known.items() for alias in (name, *aliases)}
     by_key = {option_key(alias): name for alias, name in spellings.items()}
@@ -106,9 +103,7 @@ def standard_columns(
         if name is None:
             raise unknown_name(owner, "column", column, spellings)
         if name in renamed:
-            raise InvalidValueError(
-                f"{owner}: columns {renamed[name]!r} and {column!r} both give {name}; keep one."
-            )
+            raise InvalidValueError(f"{owner}: columns {renamed[name]!r} and {column!r} both give {name}; keep one.")
         renamed[name] = column
     for name in required:
         if name not in renamed:

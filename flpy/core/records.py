@@ -42,9 +42,7 @@ class FrozenDict(Mapping[K, V]):
 
 def given_fields(instance: Any) -> dict[str, Any]:
     """The arguments that build an attrs object again."""
-    return {
-        field.alias: getattr(instance, field.name) for field in attrs.fields(type(instance)) if field.init
-    }
+    return {field.alias: getattr(instance, field.name) for field in attrs.fields(type(instance)) if field.init}
 
 
 def fingerprint(value: Any) -> str:
@@ -110,14 +108,10 @@ def _code_parts(value: Any) -> list[Any]:
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, types.FunctionType):
-        installed = (value.__module__ or "").startswith(
-            "flpy."
-        ) or "site-packages" in value.__code__.co_filename
+        installed = (value.__module__ or "").startswith("flpy.") or "site-packages" in value.__code__.co_filename
         if installed and not value.__closure__:
             return [value.__module__, value.__qualname__]
-        used = {
-            name: value.__globals__[name] for name in value.__code__.co_names if name in value.__globals__
-        }
+        used = {name: value.__globals__[name] for name in value.__code__.co_names if name in value.__globals__}
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
     return [type(value), getattr(value, "__dict__", None)]

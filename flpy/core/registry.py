@@ -41,9 +41,7 @@ class Registry(Generic[T]):
             # Running a notebook cell again defines the same class again, which is no clash.
             if taken and _origin(self._classes[taken]) != _origin(plugin):
                 holder = _origin(self._classes[taken])
-                raise InvalidValueError(
-                    f"{self.kind}: the name {name!r} is taken by {holder}; choose another."
-                )
+                raise InvalidValueError(f"{self.kind}: the name {name!r} is taken by {holder}; choose another.")
             self._classes[taken or name] = plugin
             return plugin
 
@@ -87,9 +85,7 @@ class Registry(Generic[T]):
             arguments[field] = value
         for f in attrs.fields(plugin):
             if f.init and f.default is attrs.NOTHING and f.alias not in arguments:
-                raise InvalidValueError(
-                    f"{owner}: give a value for {' or '.join((f.alias, *names[f.alias]))}."
-                )
+                raise InvalidValueError(f"{owner}: give a value for {' or '.join((f.alias, *names[f.alias]))}.")
         return plugin(**arguments)
 
     def resolve(self, value: Any) -> T:
@@ -99,16 +95,12 @@ class Registry(Generic[T]):
         if isinstance(value, Mapping) and "name" in value:
             return self.create(value["name"], **{key: item for key, item in value.items() if key != "name"})
         if isinstance(value, type):
-            raise WrongTypeError(
-                f"{self.kind}: {value.__name__} is a class; call it, as in {value.__name__}(...)."
-            )
+            raise WrongTypeError(f"{self.kind}: {value.__name__} is a class; call it, as in {value.__name__}(...).")
         if not callable(value):
             raise WrongTypeError(f"{self.kind}: expected an object or one of {listing(self)}, not {value!r}.")
         for other in REGISTRIES.values():
             if other is not self and type(value) in other._classes.values() and not self.name_of(value):
-                raise WrongTypeError(
-                    f"{self.kind}: {value!r} is for {other.kind}; choose from {listing(self)}."
-                )
+                raise WrongTypeError(f"{self.kind}: {value!r} is for {other.kind}; choose from {listing(self)}.")
         return value
 
     def _find(self, name: str) -> str | None:

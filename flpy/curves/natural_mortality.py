@@ -46,8 +46,6 @@ NaturalMortality = Callable[[Fish], Any]
 registry: Registry[NaturalMortality] = Registry("natural_mortality")
 register = registry.register
 
-_ANY = number_or_array()
-_NOT_NEGATIVE = number_or_array(at_least=0)
 _GLIM_INTERCEPT = 0.28
 
 
@@ -56,10 +54,8 @@ _GLIM_INTERCEPT = 0.28
 class StdRnm(Record):
     """`m` per year from stage `floor(last_stage onset)` on, and 0 before. LeMaRns: `Nmort` and `prop`."""
 
-    m: Any = attrs.field(default=0.8, converter=_NOT_NEGATIVE, metadata=aliases("Nmort"))
-    onset: Any = attrs.field(
-        default=0.75, converter=number_or_array(at_least=0, at_most=1), metadata=aliases("prop")
-    )
+    m: Any = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
+    onset: Any = attrs.field(default=0.75, converter=number_or_array(at_least=0, at_most=1), metadata=aliases("prop"))
 
     def __call__(self, fish: Fish) -> Any:
         return np.where(fish.stage >= np.floor(fish.last_stage * self.onset), self.m, 0.0)
@@ -70,7 +66,7 @@ class StdRnm(Record):
 class Constant(Record):
     """`m` per year at every size."""
 
-    m: Any = attrs.field(default=0.8, converter=_NOT_NEGATIVE, metadata=aliases("Nmort"))
+    m: Any = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
 
     def __call__(self, fish: Fish) -> Any:
         return self.m * np.ones_like(fish.length, dtype=float)
@@ -81,7 +77,7 @@ class Constant(Record):
 class Linear(Record):
     """Rises evenly from 0 in the first stage to `m` per year in the last. A single stage has 0."""
 
-    m: Any = attrs.field(default=0.8, converter=_NOT_NEGATIVE, metadata=aliases("Nmort"))
+    m: Any = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
 
     def __call__(self, fish: Fish) -> Any:
         return self.m * (fish.stage - 1) / np.maximum(fish.last_stage - 1, 1)
@@ -96,12 +92,10 @@ class Glim(Record):
     length at maturity, it is scaled to that instead: `M = m (L / l50)^length_exponent`.
     """
 
-    m: Any = attrs.field(
-        default=None, converter=number_or_array(optional=True, at_least=0), metadata=aliases("Nmort")
-    )
-    intercept: Any = attrs.field(default=_GLIM_INTERCEPT, converter=_ANY)
-    length_exponent: Any = attrs.field(default=-1.30, converter=_ANY)
-    k_exponent: Any = attrs.field(default=1.08, converter=_ANY)
+    m: Any = attrs.field(default=None, converter=number_or_array(optional=True, at_least=0), metadata=aliases("Nmort"))
+    intercept: Any = attrs.field(default=_GLIM_INTERCEPT, converter=number_or_array())
+    length_exponent: Any = attrs.field(default=-1.30, converter=number_or_array())
+    k_exponent: Any = attrs.field(default=1.08, converter=number_or_array())
 
     def __attrs_post_init__(self) -> None:
         if self.m is not None and np.any(self.intercept != _GLIM_INTERCEPT):
@@ -110,11 +104,7 @@ class Glim(Record):
     def __call__(self, fish: Fish) -> Any:
         if self.m is not None:
             return self.m * (fish.length / fish.l50) ** self.length_exponent
-        return (
-            np.exp(self.intercept)
-            * (fish.length / fish.linf) ** self.length_exponent
-            * fish.k**self.k_exponent
-        )
+        return np.exp(self.intercept) * (fish.length / fish.linf) ** self.length_exponent * fish.k**self.k_exponent
 
 
 @register("gislason")
@@ -122,17 +112,12 @@ class Glim(Record):
 class Gislason(Record):
     """Gislason et al. (2010), per year: `ln M = intercept + length_exponent ln L + linf_exponent ln linf + ln k`."""
 
-    intercept: Any = attrs.field(default=0.55, converter=_ANY)
-    length_exponent: Any = attrs.field(default=-1.61, converter=_ANY)
-    linf_exponent: Any = attrs.field(default=1.44, converter=_ANY)
+    intercept: Any = attrs.field(default=0.55, converter=number_or_array())
+    length_exponent: Any = attrs.field(default=-1.61, converter=number_or_array())
+    linf_exponent: Any = attrs.field(default=1.44, converter=number_or_array())
 
     def __call__(self, fish: Fish) -> Any:
-        return (
-            np.exp(self.intercept)
-            * fish.length**self.length_exponent
-            * fish.linf**self.linf_exponent
-            * fish.k
-        )
+        return np.exp(self.intercept) * fish.length**self.length_exponent * fish.linf**self.linf_exponent * fish.k
 
 
 @register("lorenzen")
@@ -143,8 +128,8 @@ class Lorenzen(Record):
     `m` is the mortality at a weight of 1. It depends on the unit of weight, so it has no default.
     """
 
-    m: Any = attrs.field(converter=_NOT_NEGATIVE)
-    weight_exponent: Any = attrs.field(default=-0.288, converter=_ANY)
+    m: Any = attrs.field(converter=number_or_array(at_least=0))
+    weight_exponent: Any = attrs.field(default=-0.288, converter=number_or_array())
 
     def __call__(self, fish: Fish) -> Any:
         return self.m * fish.weight**self.weight_exponent

@@ -26,16 +26,14 @@ Recruitment = Callable[[Any], Any]
 registry: Registry[Recruitment] = Registry("recruitment")
 register = registry.register
 
-_NOT_NEGATIVE = number_or_array(at_least=0)
-
 
 @register("hockey_stick")
 @attrs.frozen(eq=False, kw_only=True)
 class HockeyStick(Record):
     """Recruits `min(slope ssb, plateau)`. LeMaRns calls the parameters `a` and `b`."""
 
-    slope: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("a"))
-    plateau: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("b"))
+    slope: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
+    plateau: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("b"))
     steepness_range: ClassVar[tuple[float, float]] = (0.2, 1.0)
 
     def __call__(self, ssb: Any) -> Any:
@@ -62,8 +60,8 @@ class HockeyStick(Record):
 class Ricker(Record):
     """Recruits `slope ssb exp(-density_dependence ssb)`. LeMaRns and FLR call the parameters `a` and `b`."""
 
-    slope: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("a"))
-    density_dependence: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("b"))
+    slope: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
+    density_dependence: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("b"))
     steepness_range: ClassVar[tuple[float, float]] = (0.2, np.inf)
 
     def __call__(self, ssb: Any) -> Any:
@@ -94,8 +92,8 @@ class BevertonHolt(Record):
     LeMaRns calls the parameters `a` and `b`. FLR's `a` and `b` are different quantities: use `from_flr`.
     """
 
-    slope: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("a"))
-    density_dependence: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("b"))
+    slope: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
+    density_dependence: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("b"))
     steepness_range: ClassVar[tuple[float, float]] = (0.2, 1.0)
 
     def __call__(self, ssb: Any) -> Any:
@@ -124,7 +122,7 @@ class BevertonHolt(Record):
 class Linear(Record):
     """Recruits `slope ssb`, without limit. LeMaRns calls the parameter `a`."""
 
-    slope: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("a"))
+    slope: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
 
     def __call__(self, ssb: Any) -> Any:
         return self.slope * ssb
@@ -135,7 +133,7 @@ class Linear(Record):
 class Constant(Record):
     """The same `recruits` whatever the SSB. LeMaRns and FLR's `geomean` call the parameter `a`."""
 
-    recruits: Any = attrs.field(converter=_NOT_NEGATIVE, metadata=aliases("a"))
+    recruits: Any = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
 
     def __call__(self, ssb: Any) -> Any:
         return self.recruits * np.ones_like(ssb, dtype=float)

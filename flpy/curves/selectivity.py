@@ -23,17 +23,14 @@ Selectivity = Callable[[Any], Any]
 registry: Registry[Selectivity] = Registry("selectivity")
 register = registry.register
 
-_ANY = number_or_array()
-_POSITIVE = number_or_array(above=0)
-
 
 @register("logistic")
 @attrs.frozen(eq=False, kw_only=True)
 class Logistic(Record):
     """`1 / (1 + exp(-slope (x - midpoint)))`. LeMaRns: `L50` and `eta`."""
 
-    midpoint: Any = attrs.field(default=50.0, converter=_ANY, metadata=aliases("L50"))
-    slope: Any = attrs.field(default=0.25, converter=_ANY, metadata=aliases("eta"))
+    midpoint: Any = attrs.field(default=50.0, converter=number_or_array(), metadata=aliases("L50"))
+    slope: Any = attrs.field(default=0.25, converter=number_or_array(), metadata=aliases("eta"))
 
     def __call__(self, x: Any) -> Any:
         return np.exp(-np.logaddexp(0.0, -self.slope * (x - self.midpoint)))
@@ -44,8 +41,8 @@ class Logistic(Record):
 class LogGaussian(Record):
     """The lognormal density with this `median` and log-scale deviation. LeMaRns: `Lmu` and `Lsigma`."""
 
-    median: Any = attrs.field(default=50.0, converter=_POSITIVE, metadata=aliases("Lmu"))
-    sd_log: Any = attrs.field(default=1.0, converter=_POSITIVE, metadata=aliases("Lsigma"))
+    median: Any = attrs.field(default=50.0, converter=number_or_array(above=0), metadata=aliases("Lmu"))
+    sd_log: Any = attrs.field(default=1.0, converter=number_or_array(above=0), metadata=aliases("Lsigma"))
 
     def __call__(self, x: Any) -> Any:
         positive = np.where(np.greater(x, 0), x, 1.0)
@@ -76,9 +73,9 @@ class DoubleNormal(Record):
     FLife calls the parameters `sel1`, `sel2` and `sel3`.
     """
 
-    peak: Any = attrs.field(converter=_ANY, metadata=aliases("sel1"))
-    left_width: Any = attrs.field(converter=_POSITIVE, metadata=aliases("sel2"))
-    right_width: Any = attrs.field(default=5000.0, converter=_POSITIVE, metadata=aliases("sel3"))
+    peak: Any = attrs.field(converter=number_or_array(), metadata=aliases("sel1"))
+    left_width: Any = attrs.field(converter=number_or_array(above=0), metadata=aliases("sel2"))
+    right_width: Any = attrs.field(default=5000.0, converter=number_or_array(above=0), metadata=aliases("sel3"))
 
     def __call__(self, x: Any) -> Any:
         width = np.where(x < self.peak, self.left_width, self.right_width)

@@ -11,9 +11,7 @@ from flpy.core.records import given_fields
 from flpy.core.registry import Registry, parameter_names
 
 
-def parameter_columns(
-    registry: Registry[Any], curves: Iterable[str], prefix: str = ""
-) -> dict[str, tuple[()]]:
+def parameter_columns(registry: Registry[Any], curves: Iterable[str], prefix: str = "") -> dict[str, tuple[()]]:
     """Every column that can give a parameter of the named curves."""
     return {
         column: ()
@@ -23,9 +21,7 @@ def parameter_columns(
     }
 
 
-def curve_from_row(
-    owner: str, registry: Registry[Any], name: str, row: Mapping[str, Any], prefix: str = ""
-) -> Any:
+def curve_from_row(owner: str, registry: Registry[Any], name: str, row: Mapping[str, Any], prefix: str = "") -> Any:
     """The curve called `name`, from those cells of `row` that are its parameters.
 
     A column that the table lacks takes the curve's default. An empty cell is an error, not a default.
@@ -39,15 +35,11 @@ def curve_from_row(
             present = [cells[key] for key in keys if key in cells]
             filled = [(column, value) for column, value in present if not pd.isna(value)]
             if len(filled) > 1:
-                raise InvalidValueError(
-                    f"columns {filled[0][0]!r} and {filled[1][0]!r} both give {field}; keep one."
-                )
+                raise InvalidValueError(f"columns {filled[0][0]!r} and {filled[1][0]!r} both give {field}; keep one.")
             if filled:
                 parameters[field] = filled[0][1]
             elif present and not _may_be_absent(plugin, field):
-                raise InvalidValueError(
-                    f"{present[0][0]} is empty (NaN), but {name} needs it; give a number."
-                )
+                raise InvalidValueError(f"{present[0][0]} is empty (NaN), but {name} needs it; give a number.")
         return registry.create(name, **parameters)
     except FlpyError as error:
         raise type(error)(f"{owner}: {error}") from None

@@ -28,9 +28,7 @@ def _by_gear(value: Any) -> FrozenDict[str, Any]:
                 f"{_OWNER}: the effort of {gear!r} has year labels that would be lost; "
                 "use EffortSchedule.from_frame, or pass a plain list."
             )
-    return FrozenDict(
-        {gear: as_numbers(_OWNER, f"effort of {gear!r}", series) for gear, series in value.items()}
-    )
+    return FrozenDict({gear: as_numbers(_OWNER, f"effort of {gear!r}", series) for gear, series in value.items()})
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -43,9 +41,7 @@ class EffortSchedule(Saveable):
     """
 
     effort: Mapping[str, Any] = attrs.field(converter=_by_gear)
-    first_year: int | None = attrs.field(
-        default=None, kw_only=True, converter=whole(optional=True, at_least=None)
-    )
+    first_year: int | None = attrs.field(default=None, kw_only=True, converter=whole(optional=True, at_least=None))
 
     def __attrs_post_init__(self) -> None:
         if not self.effort:
@@ -53,9 +49,7 @@ class EffortSchedule(Saveable):
         shapes = {gear: np.shape(series) for gear, series in self.effort.items() if np.ndim(series)}
         if len(set(shapes.values())) > 1 or any(len(shape) != 1 or not shape[0] for shape in shapes.values()):
             found = ", ".join(f"{gear!r} has {'x'.join(map(str, shape))}" for gear, shape in shapes.items())
-            raise InvalidValueError(
-                f"{_OWNER}: give each gear one value, or the same number of years; {found}."
-            )
+            raise InvalidValueError(f"{_OWNER}: give each gear one value, or the same number of years; {found}.")
         for gear, series in self.effort.items():
             for position in np.flatnonzero(~(np.isfinite(series) & np.greater_equal(series, 0))):
                 year = position + (1 if self.first_year is None else self.first_year)
@@ -80,9 +74,7 @@ class EffortSchedule(Saveable):
         if frame.index.name is not None or not frame.index.equals(pd.RangeIndex(len(frame))):
             years = [check_whole(owner, "year", year, at_least=None) for year in frame.index]
             first_year = min(years)
-            frame = frame.iloc[
-                align(owner, "year", years, range(first_year, min(max(years), first_year + 10**5) + 1))
-            ]
+            frame = frame.iloc[align(owner, "year", years, range(first_year, min(max(years), first_year + 10**5) + 1))]
         return cls({str(gear).strip(): frame[gear].to_list() for gear in frame}, first_year=first_year)
 
     @property
@@ -98,11 +90,7 @@ class EffortSchedule(Saveable):
     def to_frame(self) -> pd.DataFrame:
         """The table that `from_frame` reads: a row a year and a column a gear."""
         values = effort_values(_OWNER, self, self.gears, None, self.n_years or 1)
-        years = (
-            None
-            if self.first_year is None
-            else pd.Index(self.first_year + np.arange(len(values)), name="year")
-        )
+        years = None if self.first_year is None else pd.Index(self.first_year + np.arange(len(values)), name="year")
         return pd.DataFrame(values.copy(), index=years, columns=list(self.gears))
 
     def to_dataset(self) -> xr.Dataset:
@@ -141,9 +129,7 @@ def as_schedule(owner: str, effort: Any, gears: Sequence[str]) -> EffortSchedule
         check_unique(owner, "gear", effort.keys())
         return EffortSchedule(dict(effort))
     if np.ndim(effort):
-        raise WrongTypeError(
-            f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}."
-        )
+        raise WrongTypeError(f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.")
     return EffortSchedule(dict.fromkeys(gears, check_number(owner, "effort", effort, at_least=0)))
 
 

@@ -118,10 +118,7 @@ class Fleet(Saveable):
             return {name: value for name, value in values.items() if name_key(name) not in dropped}
 
         return self.evolve(
-            gears=[
-                g.evolve(selectivity=kept(g.selectivity), catchability=kept(g.catchability))
-                for g in self.gears
-            ]
+            gears=[g.evolve(selectivity=kept(g.selectivity), catchability=kept(g.catchability)) for g in self.gears]
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -132,13 +129,9 @@ class Fleet(Saveable):
                 for curve, level in curves_for(gear, species):
                     is_table = isinstance(curve, np.ndarray)
                     cells = (
-                        {"curve": "table"}
-                        if is_table
-                        else curve_to_row(selectivity_curves.registry, curve, "curve")
+                        {"curve": "table"} if is_table else curve_to_row(selectivity_curves.registry, curve, "curve")
                     )
-                    rows.append(
-                        {"gear": gear.name, "species": species, "catchability": level, "by": gear.by} | cells
-                    )
+                    rows.append({"gear": gear.name, "species": species, "catchability": level, "by": gear.by} | cells)
         return pd.DataFrame(rows)
 
     @property
@@ -168,9 +161,7 @@ def _gear_from_rows(rows: list[dict[str, Any]]) -> Gear:
         owner = f"Gear {name!r}, species {species!r}"
         curve = curve_from_row(owner, selectivity_curves.registry, row.get("curve", "logistic"), row)
         curves.setdefault(species, []).append(curve)
-        levels.setdefault(species, []).append(
-            check_number(owner, "catchability", row.get("catchability", 1.0))
-        )
+        levels.setdefault(species, []).append(check_number(owner, "catchability", row.get("catchability", 1.0)))
 
     def unwrapped(lists: dict[str, list[Any]]) -> dict[str, Any]:
         return {species: items[0] if len(items) == 1 else items for species, items in lists.items()}

@@ -5,6 +5,8 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from flpy.core.checks import Array, check_number, check_numbers, check_type, is_name, one_of, owner_name
 from flpy.core.errors import FlpyError, InvalidValueError
@@ -26,17 +28,13 @@ def _one_selectivity(owner: str, species: str, value: Any) -> Any:
     if _are_curves(value):
         return tuple(_one_selectivity(owner, species, item) for item in value)
     if np.iterable(value) and not isinstance(value, str | Mapping):
-        if hasattr(value, "to_numpy"):
-            labels = np.asarray(value[value.dims[0]] if hasattr(value, "dims") else value.index)
+        if isinstance(value, pd.Series | xr.DataArray):
+            labels = np.asarray(value[value.dims[0]] if isinstance(value, xr.DataArray) else value.index)
             if not np.array_equal(labels, np.sort(labels)):
-                raise InvalidValueError(
-                    f"{owner}: the table for {species!r} must be in rising order of length or age."
-                )
+                raise InvalidValueError(f"{owner}: the table for {species!r} must be in rising order of length or age.")
         table = check_numbers(owner, f"the table for {species!r}", value, at_least=0)
         if table.ndim != 1:
-            raise InvalidValueError(
-                f"{owner}: the table for {species!r} must have one value a length class or age."
-            )
+            raise InvalidValueError(f"{owner}: the table for {species!r} must have one value a length class or age.")
         return table
     try:
         return selectivity_curves.registry.resolve(value)
@@ -99,9 +97,7 @@ class Gear(Saveable):
         factor = check_number(owner_name(self), "factor", factor, at_least=0)
         if isinstance(self.catchability, float):
             return self.evolve(catchability=self.catchability * factor)
-        return self.evolve(
-            catchability={name: np.multiply(q, factor) for name, q in self.catchability.items()}
-        )
+        return self.evolve(catchability={name: np.multiply(q, factor) for name, q in self.catchability.items()})
 
 
 def curves_for(gear: Gear, species: str) -> list[tuple[Any, float]]:
@@ -114,9 +110,7 @@ def curves_for(gear: Gear, species: str) -> list[tuple[Any, float]]:
     return list(zip(curves, levels if isinstance(levels, tuple) else [levels] * len(curves), strict=True))
 
 
-def catchability_of(
-    gear: Gear, species: str, evaluate: Callable[[Any], Any], shape: tuple[int, ...]
-) -> Array:
+def catchability_of(gear: Gear, species: str, evaluate: Callable[[Any], Any], shape: tuple[int, ...]) -> Array:
     """F per unit effort, with length class or age as the first axis of `shape`.
 
     `evaluate(curve)` gives a curve's values there.

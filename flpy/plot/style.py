@@ -69,9 +69,7 @@ def panels(
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
-            raise InvalidValueError(
-                f"plot: this figure has {count} panels, but ax holds {len(given)}; give {count}."
-            )
+            raise InvalidValueError(f"plot: this figure has {count} panels, but ax holds {len(given)}; give {count}.")
         return given[0].figure, given[:count]
     columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
     rows = math.ceil(count / columns)
