@@ -1,0 +1,80 @@
+"""Cached, hash-checked downloads of other projects' data."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from flpy.core.errors import FileError, InvalidValueError
+from flpy.core.files import replacing
+
+TIMEOUT_SECONDS = 30
+
+
+def cache_folder() -> Path:
+    """Where downloads are kept: `FLPY_CACHE`, or else the user's cache folder."""
+    if chosen := os.environ.get("FLPY_CACHE"):
+        return Path(chosen).expanduser()
+    import pooch
+
+    return Path(pooch.os_cache("flpy"))
+
+
+def sha256_of(path: Path) -> str:
+    """The SHA-256 of a file, in hexadecimal."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def fetch_checked(url: str, sha256: str, filename: str) -> Path:
+    """The cached copy of `url`, downloaded first if it is absent or damaged.
+
+    Args:
+        url: Where the file is published.
+        sha256: Its SHA-256. A file with any other is never kept or used.
+        filename: Its name in the cache folder, which the environment variable `FLPY_CACHE` can move.
+    """
+    if Path(filename).name != filename or filename in ("", ".."):
+        raise InvalidValueError(f"fetch_checked: filename is {filename!r}; give a plain name, with no folder.")
+    target, sha256 = cache_folder() / filename, sha256.lower()
+    try:
+        cached = target.is_file()
+        if cached and sha256_of(target) == sha256:
+            return target
+        target.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(
+            f"The cache folder {target.parent} cannot be used: {error.strerror}. "
+            "Set the environment variable FLPY_CACHE to a folder that you can write to."
+        ) from None
+
+    import pooch
+    import requests
+
+    by_hand = f"Or download {url} yourself and save it as {target}."
+    if cached:
+        by_hand += f" The file that is there now is damaged or another version: its SHA-256 should be {sha256}."
+    with replacing(target) as temporary:
+        try:
+            pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=1 << 16)(url, str(temporary), None)
+        except requests.RequestException as error:
+            raise FileError(f"{filename} could not be downloaded: {_cause(error)}. Try again. {by_hand}") from error
+        if (found := sha256_of(temporary)) != sha256:
+            raise FileError(
+                f"{filename} was downloaded but is not the expected file, so it was discarded: its SHA-256 is "
+                f"{found}, not {sha256}. A proxy or a sign-in page may be in the way. {by_hand}"
+            )
+    return target
+
+
+def _cause(error: Exception) -> str:
+    from requests import exceptions
+
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
+        return f"the server answered {error.response.status_code} {error.response.reason}"
+    if isinstance(error, exceptions.ChunkedEncodingError | exceptions.ContentDecodingError):
+        return "the transfer broke off"
+    if isinstance(error, exceptions.SSLError):
+        return "the server's certificate was not accepted"
+    if isinstance(error, exceptions.ConnectionError | exceptions.Timeout):
+        return "the server did not answer; you may be offline"
+    return str(error)

@@ -1,0 +1,76 @@
+"""R's `.RData`, `.rda` and `.rds` files, read without R."""
+
+import bz2
+import gzip
+import io
+import lzma
+import warnings
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from flpy.core.errors import FileError, TooLargeError
+from flpy.io.source import FilePath, as_path, read_bytes
+
+MAX_BYTES = 500_000_000
+
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_WORKSPACE = (b"RDX", b"RDA", b"RDB")
+_ONE_OBJECT = (b"X\n", b"A\n", b"A\r\n", b"B\n")
+
+
+def is_r_file(start: bytes) -> bool:
+    """Whether a file that begins with these bytes may be R's, compressed or not."""
+    return start.startswith((*_UNPACKERS, b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"X\n\0", b"A\n2\n", b"A\n3\n"))
+
+
+def read_r(path: FilePath) -> dict[str, Any]:
+    """The objects in an R file, by name. The one object of an `.rds` file is named after the file.
+
+    Data frames become DataFrames, arrays with names DataArrays, lists dicts or lists, and S4 objects namespaces
+    with an attribute for each slot. Nothing in the file is run.
+    """
+    import rdata
+
+    content = _unpacked(path)
+    if not content.startswith(_WORKSPACE + _ONE_OBJECT):
+        raise FileError(f"{path}: this is not an R data file. In R, write one with save() or saveRDS().")
+    is_workspace = content.startswith(_WORKSPACE)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # one for each R class that has no Python counterpart
+            parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
+            objects = rdata.conversion.convert(parsed, default_encoding=parsed.extra.encoding or "utf-8")
+    except MemoryError:
+        raise TooLargeError(f"{path}: the file is damaged, or too large for this machine's memory.") from None
+    except Exception as error:  # the parser has no error type of its own
+        raise FileError(
+            f"{path}: the R file is cut short or damaged, or holds an object that only R can read "
+            f"({type(error).__name__}: {error}). In R, save just the object that you need: saveRDS(x, 'x.rds')."
+        ) from error
+    if not is_workspace:
+        return {as_path(path).stem: objects}
+    return {str(name): value for name, value in (objects or {}).items()}
+
+
+def _unpacked(path: FilePath) -> bytes:
+    content = read_bytes(path, MAX_BYTES)
+    for magic, unpack in _UNPACKERS.items():
+        if content.startswith(magic):
+            pieces, size = [], 0
+            try:
+                with unpack(io.BytesIO(content)) as stream:
+                    while size <= MAX_BYTES and (piece := stream.read(1 << 24)):
+                        pieces.append(piece)
+                        size += len(piece)
+                        if not pieces[0].startswith(_WORKSPACE + _ONE_OBJECT):
+                            break
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise FileError(f"{path}: the file is cut short or damaged. Copy or save it again.") from None
+            if size > MAX_BYTES:
+                raise TooLargeError(
+                    f"{path}: the file unpacks to more than {MAX_BYTES / 1e6:g} MB, the most that flpy reads. "
+                    "In R, save just the object that you need: saveRDS(x, 'x.rds')."
+                )
+            return b"".join(pieces)
+    return content
