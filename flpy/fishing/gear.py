@@ -79,11 +79,11 @@ class Gear(Saveable):
     """
 
     name: str = attrs.field(validator=is_name)
-    selectivity: Mapping[str, Any] = attrs.field(converter=attrs.Converter(_selectivities, takes_self=True))  # type: ignore[misc]
+    selectivity: Mapping[str, Any] = attrs.field(converter=attrs.Converter(_selectivities, takes_self=True))
     catchability: Any = attrs.field(
         default=1.0,
         kw_only=True,
-        converter=attrs.Converter(_catchabilities, takes_self=True),  # type: ignore[misc]
+        converter=attrs.Converter(_catchabilities, takes_self=True),
     )
     by: str = attrs.field(default="length", kw_only=True, validator=one_of("length", "age"))
 
