@@ -1,1 +1,7 @@
 """Length-based communities: the LeMans model and studies built on it."""
+
+from flpy.community.community import Community
+from flpy.community.run import CommunityRun
+from flpy.community.species import Species
+
+__all__ = ["Community", "CommunityRun", "Species"]

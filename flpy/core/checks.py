@@ -146,3 +146,10 @@ def is_name(instance: Any, field: Any, value: Any) -> None:
     check_type(type(instance).__name__, field.alias, value, str)
     if not value.strip():
         raise InvalidValueError(f"{type(instance).__name__}: {field.alias} is empty; give it some text.")
+
+
+def frozen_array(values: Any) -> Array:
+    """As `read_only`, but a large result that already owns read-only data is not copied."""
+    if isinstance(values, np.ndarray) and values.dtype == float and values.flags.owndata and not values.flags.writeable:
+        return values
+    return read_only(values)

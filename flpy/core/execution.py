@@ -105,8 +105,12 @@ class Execution:
         if threads <= 1:
             yield from ((chunk, task(chunk)) for chunk in chunks)
             return
+        from threadpoolctl import threadpool_limits
+
         stop = threading.Event()
-        with futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop)) as pool:
+        pool = futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop))
+        # BLAS's own threads would compete with ours for the same cores.
+        with threadpool_limits(1, "blas"), pool:
             try:
                 yield from _completed(owner, lambda chunk: pool.submit(task, chunk), chunks)
             finally:
