@@ -32,8 +32,7 @@ def split_text(source: str, text: str, separator: str | None) -> Grid:
     start = text[:_SAMPLE_CHARACTERS].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     sample = [line for line in start if line.strip() and not line.startswith("#")]
     separator = separator or _find_separator(sample)
-    breaks = text.count(separator) if separator != " " else 0
-    if breaks + text.count("\n") > MAX_CELLS or (separator == " " and _too_many_words(text)):
+    if _count_cells(text, separator) > MAX_CELLS:
         raise TooLargeError(f"{source}: the table has more than {MAX_CELLS:,} cells, the most that flpy reads.")
 
     lines = _split_spaces(text, sample) if separator == " " else _split_delimited(source, text, separator)
@@ -47,12 +46,11 @@ def split_text(source: str, text: str, separator: str | None) -> Grid:
     return Grid(source, rows, separator, quoted_rows=bool(sample) and sample[-1].lstrip().startswith('"'))
 
 
-def _too_many_words(text: str) -> bool:
-    step = 1_000_000
-    return (
-        len(text) > 2 * MAX_CELLS
-        and sum(len(text[i : i + step].split()) for i in range(0, len(text), step)) > MAX_CELLS
-    )
+def _count_cells(text: str, separator: str) -> int:
+    if separator != " ":
+        return text.count(separator) + text.count("\n")
+    step = _SAMPLE_CHARACTERS
+    return max(text.count("\n"), sum(len(text[i : i + step].split()) for i in range(0, len(text), step)))
 
 
 def _find_separator(sample: list[str]) -> str:
@@ -92,16 +90,21 @@ def _split_delimited(source: str, text: str, separator: str) -> Iterator[tuple[i
         ) from None
 
 
-def _split_spaces(text: str, sample: list[str]) -> Iterator[tuple[int, list[str]]]:
-    def widths(pattern: re.Pattern[str]) -> Counter[int]:
-        return Counter(len(pattern.findall(line)) for line in sample)
+def _cell_pattern(sample: list[str]) -> re.Pattern[str]:
+    """Any space divides cells, unless there is one column, or columns lined up by longer runs hold names with one."""
+    if not sample:
+        return _WORDS
+    phrases = [_PHRASES.findall(line) for line in sample]
+    n_words, regular = Counter(len(_WORDS.findall(line)) for line in reversed(sample)).most_common(1)[0]
+    n_phrases, aligned = Counter(map(len, phrases)).most_common(1)[0]
+    joins_numbers = any(" " in cell and all(map(is_number, cell.split())) for row in phrases for cell in row)
+    has_quotes = any('"' in line for line in sample)
+    lined_up = aligned > regular and n_phrases > 1 and not has_quotes
+    return _PHRASES if (lined_up or n_words == 1) and not joins_numbers else _WORDS
 
-    pattern = _WORDS
-    if sample:
-        (words, regular), (phrases, aligned) = widths(_WORDS).most_common(1)[0], widths(_PHRASES).most_common(1)[0]
-        # Columns lined up with runs of spaces may hold names with one; and one column needs no dividing.
-        if (aligned > regular and phrases > 1) or (words == 1 and len(_WORDS.findall(sample[-1])) == 1):
-            pattern = _PHRASES
+
+def _split_spaces(text: str, sample: list[str]) -> Iterator[tuple[int, list[str]]]:
+    pattern = _cell_pattern(sample)
     for number, line in enumerate(io.StringIO(text), 1):
         cells = pattern.findall(line.rstrip("\n"))
         if not line.startswith("# ") and not _is_comment(line, cells):

@@ -243,7 +243,8 @@ class Decoder:
         if strict:
             raise UnknownNameError(
                 f"it uses the {kind} curve {name!r}, which is not registered here. Run the code that registers it, "
-                f"or install the package that provides it, and load again. Registered: {listing(REGISTRIES.get(kind, ()))}."
+                "or install the package that provides it, and load again. "
+                f"Registered: {listing(REGISTRIES.get(kind, ()))}."
             )
         self.unregistered.append(name)
         return Placeholder(name)

@@ -1,5 +1,6 @@
 """The netCDF file behind a saved object: results in the root group, and the means to rebuild it in another."""
 
+import io
 import itertools
 import numbers
 import re
@@ -107,9 +108,36 @@ def write(path: Path, root: xr.Dataset, manifest: str, store: ArrayStore) -> Non
     encoding: dict[Hashable, dict[str, Any]] = {name: {"fletcher32": True} for name in stored}
     encoding[_MANIFEST] |= {"zlib": True, "chunksizes": (min(len(manifest), 1 << 20),)}
     checked = {name: {"fletcher32": True} for name in root.variables if f"/{name}" in store.used}
-    with open(path, "w+b") as file:
-        root.to_netcdf(file, engine="h5netcdf", encoding=checked)
-        stored.to_netcdf(file, mode="a", group=GROUP, engine="h5netcdf", encoding=encoding)
+    with _PatientFile(path, "w+") as file:
+        try:
+            root.to_netcdf(file, engine="h5netcdf", encoding=checked)
+            if file.failure is None:
+                stored.to_netcdf(file, mode="a", group=GROUP, engine="h5netcdf", encoding=encoding)
+        finally:
+            if file.failure is not None:
+                raise file.failure
+
+
+class _PatientFile(io.FileIO):
+    """Holds back a failure to write until HDF5 has finished, because a full disk otherwise crashes the process."""
+
+    failure: BaseException | None = None
+
+    def write(self, data: Any) -> int:
+        left = view = memoryview(data).cast("B")
+        try:
+            while left and self.failure is None:
+                left = left[super().write(left) :]
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = error.with_traceback(None)
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
 
 
 def read_attribute(file: Any, name: str) -> Any:

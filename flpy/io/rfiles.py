@@ -6,8 +6,12 @@ import io
 import lzma
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
+
+import attrs
+import numpy as np
+import xarray as xr
 
 from flpy.core.errors import FileError, TooLargeError
 from flpy.io.source import FilePath, as_path, read_bytes
@@ -19,6 +23,13 @@ _WORKSPACE = (b"RDX", b"RDA", b"RDB")
 _ONE_OBJECT = (b"X\n", b"A\n", b"A\r\n", b"B\n")
 
 
+@attrs.frozen
+class Unreadable:
+    """Stands for an object in a workspace, such as compiled R code, that only R can read."""
+
+    reason: str
+
+
 def is_r_file(start: bytes) -> bool:
     """Whether a file that begins with these bytes may be R's, compressed or not."""
     return start.startswith((*_UNPACKERS, b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"X\n\0", b"A\n2\n", b"A\n3\n"))
@@ -28,7 +39,7 @@ def read_r(path: FilePath) -> dict[str, Any]:
     """The objects in an R file, by name. The one object of an `.rds` file is named after the file.
 
     Data frames become DataFrames, arrays with names DataArrays, lists dicts or lists, and S4 objects namespaces
-    with an attribute for each slot. Nothing in the file is run.
+    with an attribute for each slot. An object that only R can read is left as a marker. Nothing in the file is run.
     """
     import rdata
 
@@ -40,17 +51,39 @@ def read_r(path: FilePath) -> dict[str, Any]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # one for each R class that has no Python counterpart
             parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
-            objects = rdata.conversion.convert(parsed, default_encoding=parsed.extra.encoding or "utf-8")
+            converter = rdata.conversion.SimpleConverter(
+                {**rdata.conversion.DEFAULT_CLASS_MAP, "FLQuant": _with_units},
+                default_encoding=parsed.extra.encoding or "utf-8",
+            )
+            if is_workspace:
+                return dict(_each_object(parsed.object, converter))
+            return {as_path(path).stem: converter.convert(parsed)}
     except MemoryError:
         raise TooLargeError(f"{path}: the file is damaged, or too large for this machine's memory.") from None
     except Exception as error:  # the parser has no error type of its own
         raise FileError(
             f"{path}: the R file is cut short or damaged, or holds an object that only R can read "
-            f"({type(error).__name__}: {error}). In R, save just the object that you need: saveRDS(x, 'x.rds')."
+            f"({error!r}). In R, save just the object that you need: saveRDS(x, 'x.rds')."
         ) from error
-    if not is_workspace:
-        return {as_path(path).stem: objects}
-    return {str(name): value for name, value in (objects or {}).items()}
+
+
+def _with_units(quant: Any, attributes: Mapping[str, Any]) -> Any:
+    if isinstance(quant, xr.DataArray) and np.size(units := attributes.get("units", ())) == 1:
+        return quant.assign_attrs(units=str(np.ravel(units)[0]))
+    return quant
+
+
+def _each_object(pair: Any, converter: Any) -> Iterator[tuple[str, Any]]:
+    """One at a time, so that the clutter of a whole workspace does not hide the data in it."""
+    while pair.info.type.name == "LIST":
+        name, (stored, pair) = str(converter.convert(pair.tag)), pair.value
+        try:
+            value = converter.convert(stored)
+        except MemoryError:
+            raise
+        except Exception as error:
+            value = Unreadable(repr(error))
+        yield name, value
 
 
 def _unpacked(path: FilePath) -> bytes:
