@@ -12,11 +12,10 @@ import xarray as xr
 from flpy.core.errors import FileError, InvalidValueError, UnknownNameError, listing
 from flpy.core.records import FrozenDict, given_fields
 from flpy.core.registry import REGISTRIES
-from flpy.io.kinds import KINDS, MODELS
+from flpy.io.kinds import KINDS, MODELS, tag_of
 
 INLINE_SIZE = 128  # arrays up to this size are written out in the JSON
 
-_TAGS = {cls: tag for tag, cls in KINDS.items()}
 _PANDAS_DTYPES = ("str", "string", "boolean", "Int64", "Int32", "Float64")
 
 
@@ -74,7 +73,7 @@ class Encoder:
             return {"type": "tuple", "items": inner(list(value))}
         if isinstance(value, range):
             return {"type": "range", "items": [value.start, value.stop, value.step]}
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
             items = [[inner(key), inner(item, f"[{key!r}]")] for key, item in value.items()]
             return {"type": "frozen_dict" if isinstance(value, FrozenDict) else "dict", "items": items}
         if isinstance(value, np.ndarray) and value.dtype.kind in "fiubMm":
@@ -93,7 +92,7 @@ class Encoder:
 
     def _object(self, value: Any, where: str, strict: bool) -> dict[str, Any] | None:
         node: dict[str, Any]
-        if tag := _TAGS.get(type(value)):
+        if tag := tag_of(value):
             node, strict = {"type": "record", "kind": tag}, tag in MODELS
         else:
             names = ((kind, registry.name_of(value)) for kind, registry in REGISTRIES.items())

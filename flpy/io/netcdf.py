@@ -79,17 +79,30 @@ class ArrayStore:
 
     def __call__(self, array: np.ndarray) -> dict[str, Any]:
         for path, held in self._held.items():
-            if (axes := _axes_that_match(held, array)) is not None:
-                self.used.add(path)
-                return {"variable": path, "axes": axes}
+            for part in _parts_of_size(held, array.size) if held.dtype == array.dtype else ():
+                if (axes := _axes_that_match(held[_selection(part)], array)) is not None:
+                    self.used.add(path)
+                    return {"variable": path, "part": part, "axes": axes}
         name = f"array_{len(self.added)}"
         self._held[f"/{GROUP}/{name}"] = self.added[name] = array
-        return {"variable": f"/{GROUP}/{name}", "axes": list(range(array.ndim))}
+        return {"variable": f"/{GROUP}/{name}", "part": [], "axes": list(range(array.ndim))}
+
+
+def _parts_of_size(held: np.ndarray, size: int) -> list[list[int | None]]:
+    """The whole array, or each slice along a short axis such as `scenario`, whichever has `size` values."""
+    if held.size == size:
+        return [[]]
+    axes = [axis for axis, n in enumerate(held.shape[:2]) if n * size == held.size and n <= 50]
+    return [[*[None] * axis, i] for axis in axes for i in range(held.shape[axis])]
+
+
+def _selection(part: list[int | None]) -> tuple[Any, ...]:
+    return tuple(slice(None) if i is None else int(i) for i in part)
 
 
 def _axes_that_match(held: np.ndarray, array: np.ndarray) -> list[int] | None:
     """The order of `held`'s axes that gives `array`, bit for bit, give or take axes of length one."""
-    if held.dtype != array.dtype or held.size != array.size or held.ndim > 6:
+    if held.ndim > 6:
         return None
     bits = f"u{array.dtype.itemsize}"
     wanted = array.squeeze().view(bits)
@@ -148,10 +161,15 @@ def read_attribute(file: Any, name: str) -> Any:
 
 def read_manifest(file: Any) -> bytes:
     """The JSON that describes the saved object."""
-    return read_array(file, f"/{GROUP}/{_MANIFEST}").tobytes()
+    return _read(file, f"/{GROUP}/{_MANIFEST}", []).tobytes()
 
 
-def read_array(file: Any, path: str) -> np.ndarray:
+def read_array(file: Any, place: Mapping[str, Any]) -> np.ndarray:
+    """The array for which an `ArrayStore` gave `place`."""
+    return _read(file, place["variable"], place["part"]).transpose(place["axes"])
+
+
+def _read(file: Any, path: str, part: list[int | None]) -> np.ndarray:
     """An array that lies in the file itself: HDF5 can also point into other files, which are never followed."""
     import h5py
 
@@ -163,4 +181,4 @@ def read_array(file: Any, path: str) -> np.ndarray:
     if node.external or node.is_virtual or node.dtype.kind not in "fiu":
         raise ValueError(f"{path} is not a plain array")
     check_memory("loading it", node.nbytes, "Open it with xarray.open_dataset, which reads only what is used.")
-    return node[()]
+    return node[_selection(part)]

@@ -7,6 +7,7 @@ import lzma
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import attrs
@@ -52,7 +53,7 @@ def read_r(path: FilePath) -> dict[str, Any]:
             warnings.simplefilter("ignore")  # one for each R class that has no Python counterpart
             parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
             converter = rdata.conversion.SimpleConverter(
-                {**rdata.conversion.DEFAULT_CLASS_MAP, "FLQuant": _with_units},
+                {**rdata.conversion.DEFAULT_CLASS_MAP, "FLQuant": _with_units, "FLStock": _as_slots},
                 default_encoding=parsed.extra.encoding or "utf-8",
             )
             if is_workspace:
@@ -71,6 +72,11 @@ def _with_units(quant: Any, attributes: Mapping[str, Any]) -> Any:
     if isinstance(quant, xr.DataArray) and np.size(units := attributes.get("units", ())) == 1:
         return quant.assign_attrs(units=str(np.ravel(units)[0]))
     return quant
+
+
+def _as_slots(stock: Any, attributes: Mapping[str, Any]) -> SimpleNamespace:
+    # Some FLStocks are stored as an empty list that carries the slots.
+    return SimpleNamespace(**attributes)
 
 
 def _each_object(pair: Any, converter: Any) -> Iterator[tuple[str, Any]]:

@@ -11,7 +11,7 @@ from flpy.core.errors import FileError, FlpyError, WrongTypeError, listing, warn
 from flpy.core.files import replacing
 from flpy.core.version import VERSION
 from flpy.io import netcdf
-from flpy.io.kinds import KINDS
+from flpy.io.kinds import tag_of
 from flpy.io.manifest import Decoder, Encoder
 from flpy.io.source import FilePath, as_path, existing_file
 
@@ -27,7 +27,7 @@ _DAMAGED = "the file is cut short or damaged"
 def save(obj: Any, path: FilePath) -> None:
     """Write a model or result to a netCDF file, which replaces an existing one only once it is complete."""
     name = type(obj).__name__
-    kind = next((tag for tag, cls in KINDS.items() if type(obj) is cls), None)
+    kind = tag_of(obj)
     if kind is None:
         raise WrongTypeError(f"{name} cannot be saved: only flpy's own models and results can, and not subclasses.")
     target = as_path(path)
@@ -101,7 +101,7 @@ def _rebuild(file: Any) -> tuple[Any, list[str]]:
         manifest = MIGRATIONS[old](manifest)
     if manifest["type"] != "record":
         raise ValueError("it holds no model or result")
-    decoder = Decoder(lambda node: netcdf.read_array(file, node["variable"]).transpose(node["axes"]))
+    decoder = Decoder(lambda place: netcdf.read_array(file, place))
     try:
         return decoder.decode(manifest), decoder.unregistered
     except FileError as error:
