@@ -1,0 +1,141 @@
+"""What follows from a stock's fields, on compact arrays (age, year, iter)."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.checks import Array, owner_name
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import check_unique
+from flpy.stock import fields
+from flpy.stock.arrays import as_range, conform, over_ages, ratio, rows_of, with_labels
+from flpy.stock.engine import TINY
+
+if TYPE_CHECKING:
+    from flpy.stock.stock import Stock
+
+RECORDS = {"deviances": 1.0, "shortfall": 0.0, "unreachable": 0.0}  # with their values outside a projection
+CATCH_NUMBERS = ("catch_n", "landings_n", "discards_n")
+
+
+def settle_stock(stock: "Stock") -> None:
+    """Check and store the fields of a new stock."""
+    owner = owner_name(stock)
+    for field, dim in (("ages", "age"), ("years", "year")):
+        labels = _labels_of_vectors(stock, dim) if getattr(stock, field) is None else getattr(stock, field)
+        object.__setattr__(stock, field, as_range(owner, field, labels, at_least=0 if dim == "age" else None))
+    yearly = {"year": stock.years, "iter": None}
+    counts = {}
+    for name in (*RECORDS, "gear_share"):
+        if stock._given(name) is not None:
+            axes = yearly if name in RECORDS else {"gear": stock.gears, "age": stock.ages, **yearly}
+            values = conform(owner, name, stock._given(name), axes)
+            counts[name] = values.shape[-1]
+            object.__setattr__(stock, f"_{name}", None if (values == RECORDS.get(name)).all() else values)
+    check_unique(owner, "gear", stock.gears)
+    fields.settle(stock, {"age": stock.ages, **yearly}, counts)
+
+
+def _labels_of_vectors(stock: "Stock", dim: str) -> list[Any]:
+    for name in fields.AT_AGE:
+        value = with_labels(stock._given(name), ("age", "year"))
+        if isinstance(value, xr.DataArray) and dim in value.dims and dim in value.coords:
+            return sorted(value[dim].values.tolist())
+    raise InvalidValueError(f"{owner_name(stock)}: no vector has {dim} labels; give {dim}s, as in {dim}s=range(1, 11).")
+
+
+def needed(stock: "Stock", name: str, purpose: str) -> Array:
+    """A vector without which `purpose` cannot be worked out."""
+    values = stock._array(name)
+    if values is None:
+        what = {"n": "numbers at age (n)", "f": "F at age (f)"}.get(name, "catch numbers, or n and f")
+        raise InvalidValueError(
+            f"{owner_name(stock)}: {purpose} needs {what}, which this stock lacks. "
+            "Add the results of an assessment with stock.evolve(n=..., f=...)."
+        )
+    return values
+
+
+def derive(stock: "Stock", name: str) -> Any:
+    """A vector that was not given, or None if it cannot be worked out."""
+    given, array = stock._given, stock._array
+    catch, landings, discards = map(given, CATCH_NUMBERS)
+    if name == "selectivity" and given("f") is not None:
+        return ratio(given("f"), over_ages(fbar_weights(stock), given("f")))
+    if name == "landings_weight":
+        return given("stock_weight") if given("catch_weight") is None else given("catch_weight")
+    if name == "discards_weight":
+        return array("landings_weight")
+    if name == "discard_share":
+        if landings is None and discards is None:
+            return np.zeros((len(stock.ages), 1, 1))
+        return ratio(array("discards_n"), array("landings_n") + array("discards_n"))
+    if name == "catch_weight":
+        share = array("discard_share")
+        if landings is not None or discards is not None:
+            share = ratio(array("discards_n"), array("landings_n") + array("discards_n"), share)
+        return (1 - share) * array("landings_weight") + share * array("discards_weight")
+    if name == "catch_n":
+        if landings is not None:
+            return landings if discards is None else landings + discards
+        return None if given("n") is None or given("f") is None else baranov(given("n"), given("f"), given("m"))
+    if name == "discards_n" and landings is not None:
+        return np.zeros((len(stock.ages), 1, 1)) if catch is None else np.maximum(catch - landings, 0.0)
+    if name in CATCH_NUMBERS and array("catch_n") is not None:
+        if discards is not None:
+            return np.maximum(array("catch_n") - discards, 0.0)
+        share = array("discard_share")
+        return array("catch_n") * (share if name == "discards_n" else 1 - share)
+    return None
+
+
+def baranov(n: Array, f: Array, m: Array) -> Array:
+    """Numbers caught."""
+    minus_z = -np.maximum(m, TINY) - f
+    caught = np.expm1(minus_z)
+    caught /= minus_z
+    caught *= f
+    return caught * n
+
+
+def fbar_weights(stock: "Stock") -> Array:
+    """The weight of each age in mean F."""
+    weights = np.zeros((len(stock.ages), 1, 1))
+    weights[rows_of(stock.ages, stock.fbar_ages)] = 1 / (stock.fbar_ages[1] - stock.fbar_ages[0] + 1)
+    return weights
+
+
+def spawning_survival(stock: "Stock") -> Array:
+    """The share of the fish of 1 January that are alive at spawning time."""
+    before = stock._m_before_spawning * stock._m
+    if stock._f_before_spawning.any():
+        before = before + stock._f_before_spawning * needed(stock, "f", "ssb")
+    return np.exp(-before)
+
+
+def ssb(stock: "Stock") -> Array:
+    """SSB (year, iter)."""
+    n = needed(stock, "n", "ssb")
+    return over_ages(stock._stock_weight * stock._maturity * spawning_survival(stock), n)
+
+
+def vulnerable_biomass(stock: "Stock") -> Array:
+    """Vulnerable biomass (year, iter); NaN in a year with neither fishing nor a selectivity."""
+    biomass = needed(stock, "n", "vulnerable_biomass") * stock._stock_weight
+    result: Any = np.nan
+    for pattern in (stock._selectivity, needed(stock, "f", "vulnerable_biomass")):
+        if pattern is not None:
+            result = ratio(over_ages(pattern, biomass), pattern.max(axis=0), result)
+    return result
+
+
+def by_gear(stock: "Stock", name: str, amount: Array, weight: Array) -> Array:
+    """Each gear's part (gear, year, iter) of a total over ages; NaN in years that no fleet fished."""
+    if stock._gear_share is None:
+        raise InvalidValueError(
+            f"{owner_name(stock)}: {name} by gear needs gears; get them from stock.project(fleet, effort)."
+        )
+    shares = np.broadcast_to(stock._gear_share, (len(stock.gears), *stock._gear_share.shape[1:]))
+    parts = np.array([over_ages(share * weight, amount) for share in shares])
+    return np.where(~shares.any(axis=(0, 1)) & (over_ages(weight, amount) > 0), np.nan, parts)

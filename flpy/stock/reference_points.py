@@ -1,0 +1,88 @@
+"""The search for reference points: a scan of F brackets each one, and all are then refined together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flpy.core.checks import Array
+from flpy.stock.engine import TINY, Biology
+from flpy.stock.per_recruit import Replacement, in_blocks, slopes
+from flpy.stock.roots import find_root
+
+HIGHEST_F = 200.0
+_GRID = np.concatenate([[0.0], np.geomspace(0.004, HIGHEST_F, 39)])[:, None]
+_SHORT_OF_CRASH = 1 - 1e-11
+_NUDGE = 1e-5
+
+
+def find_points(biology: Biology, replacement: Replacement, percentages: Sequence[float]) -> Array:
+    """Mean F (point, iter) at virgin, MSY, crash, F0.1, Fmax and each SPR percentage; NaN where there is none."""
+    iters = len(replacement.crash_spr)
+    grid = _GRID + np.zeros(iters)
+    scan = {name: np.broadcast_to(values, grid.shape) for name, values in in_blocks(biology, _GRID, slopes).items()}
+    log_levels = np.log(np.maximum([replacement.crash_spr, *(p / 100 * scan["spr"][0] for p in percentages)], TINY))
+    tenth = 0.1 * scan["ypr_slope"][0]
+
+    # Each row falls through 0 at its point: F0.1, Fmax, the crash and the SPR levels.
+    def gaps(f: Array) -> Array:
+        at = in_blocks(biology, f, slopes)
+        log_spr = np.log(np.maximum(at["spr"][2:], TINY))
+        return np.concatenate([at["ypr_slope"][:1] - tenth, at["ypr_slope"][1:2], log_spr - log_levels])
+
+    log_spr = np.log(np.maximum(scan["spr"], TINY))
+    scanned = [scan["ypr_slope"] - tenth, scan["ypr_slope"], *(log_spr - level for level in log_levels)]
+    places = [_first_fall(gap) for gap in scanned]
+    places[1] = _highest_peak(scan["ypr"], scan["ypr_slope"])
+    brackets = [_bracket(grid, gap, place) for gap, place in zip(scanned, places, strict=True)]
+    roots = find_root(gaps, *np.stack(brackets, axis=1))
+    f01, fmax, crash, *spr = np.where(np.array(places) >= 0, roots, np.nan)
+    fmax[_peak_value(biology, fmax) < scan["ypr"][-1]] = np.nan
+    crash[replacement.crash_spr == 0] = np.nan
+    crash[scan["spr"][0] <= replacement.crash_spr] = 0.0
+    spr = [np.zeros(iters) if p == 100 else f for p, f in zip(percentages, spr, strict=True)]
+    return np.array([np.zeros(iters), _msy(biology, replacement, grid, scan, crash), crash, f01, fmax, *spr])
+
+
+def _peak_value(biology: Biology, f: Array) -> Array:
+    return in_blocks(biology, np.nan_to_num(f)[None], slopes)["ypr"][0]
+
+
+def _msy(biology: Biology, replacement: Replacement, grid: Array, scan: dict[str, Array], crash: Array) -> Array:
+    def landings_and_slope(at: dict[str, Array]) -> tuple[Array, Array]:
+        # Differences look to higher SPR only, as a hockey stick's recruitment jumps at the crash.
+        here, near, far = replacement.recruits(at["spr"] * (1 + _NUDGE * np.arange(3.0))[:, None, None])
+        per_log_spr = (4 * (near - here) - (far - here)) / (2 * _NUDGE)
+        log_spr_slope = at["spr_slope"] / np.maximum(at["spr"], TINY)
+        return at["ypr"] * here, at["ypr_slope"] * here + at["ypr"] * per_log_spr * log_spr_slope
+
+    def evaluate(f: Array) -> tuple[Array, Array]:
+        return landings_and_slope(in_blocks(biology, f, slopes))
+
+    edge = np.where(np.isnan(crash), HIGHEST_F, crash * _SHORT_OF_CRASH)[None]
+    at_edge = in_blocks(biology, edge, slopes)
+    landings, slope = landings_and_slope({k: np.where(grid < edge, v, at_edge[k]) for k, v in scan.items()})
+    place = _highest_peak(landings, slope)
+    low, high, at_low, at_high = _bracket(np.minimum(grid, edge), slope, place)[:, None]
+    peak = find_root(lambda f: evaluate(f)[1], low, high, at_low, at_high, relative=1e-10)
+    inside = (place >= 0) & (evaluate(peak)[0][0] >= landings[-1])
+    # Landings may rise right up to the crash; if they rise for ever there is no MSY.
+    return np.where(inside, peak[0], np.where(np.isnan(crash) | (landings[-1] <= 0), np.nan, edge[0]))
+
+
+def _first_fall(gap: Array) -> Array:
+    """The first interval of the scan in which `gap` falls through 0, or -1."""
+    falls = (gap[:-1] > 0) & (gap[1:] <= 0)
+    return np.where(falls.any(axis=0), falls.argmax(axis=0), -1)
+
+
+def _highest_peak(values: Array, slope: Array) -> Array:
+    """The interval of the scan that holds the highest peak, or -1."""
+    peaks = (slope[:-1] > 0) & (slope[1:] <= 0)
+    heights = np.where(peaks, np.maximum(values[:-1], values[1:]), -np.inf)
+    return np.where(peaks.any(axis=0), heights.argmax(axis=0), -1)
+
+
+def _bracket(grid: Array, gap: Array, place: Array) -> Array:
+    """The ends of an interval and the gaps there. Without an interval the ends coincide, so nothing is searched."""
+    columns, low, high = np.arange(len(place)), np.maximum(place, 0), place + 1
+    return np.array([grid[low, columns], grid[high, columns], gap[low, columns], gap[high, columns]])
