@@ -64,6 +64,12 @@ class Execution:
         if self.executor is not None and self.workers is not None:
             raise InvalidValueError("workers sets the number of threads, which an executor replaces; give one of them.")
 
+    def part(self, name: str) -> "Execution":
+        """The same, for one of the several stages of a job: each keeps its chunks in a folder of its own."""
+        if self.checkpoint is None:
+            return self
+        return attrs.evolve(self, checkpoint=os.path.join(self.checkpoint, name))
+
     def run(self, owner: str, task: Task, count: int, chunk_size: int, *, unit: str = "run") -> dict[str, Any]:
         """Call `task` on consecutive ranges of `count` items, and join its arrays along their first axis.
 
