@@ -16,7 +16,7 @@ from flpy.core.errors import InvalidValueError, WrongTypeError, listing
 from flpy.core.labels import align
 from flpy.core.records import FrozenDict
 
-RATE = "per year"
+RATE = "1/year"
 _UNITS = {"numbers": "fish", "weight": "weight units", "biomass": "weight units"}
 
 
@@ -37,7 +37,7 @@ def as_range(owner: str, field: str, labels: Any, *, at_least: int | None = None
     """Consecutive rising whole numbers, as a range."""
     if isinstance(labels, str) or not np.iterable(labels):
         raise WrongTypeError(f"{owner}: {field} must list the {field}, as in range(1, 11), not {labels!r}.")
-    values = labels
+    values: Any = labels
     if not isinstance(labels, range):
         values = [check_whole(owner, f"each of {field}", x, at_least=None) for x in np.asarray(labels).tolist()]
     if not len(values):

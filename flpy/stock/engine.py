@@ -273,7 +273,7 @@ def _solve_yield(biology: Biology, weight: Array, target: Array, limit: Array) -
     exposed = weight * selectivity
     f = _stepped(np.zeros_like(target), target, over_ages(biology.mean_alive, exposed), limit)
     result, unreachable = f.copy(), np.zeros(len(f), dtype=bool)
-    open_ = np.arange(len(f))
+    open_: Any = np.arange(len(f))
     for _ in range(_MAX_STEPS):
         minus_z = selectivity * -f
         minus_z += minus_m

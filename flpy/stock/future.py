@@ -68,7 +68,7 @@ def plan_future(
     for name in "nf":
         stock._needed(name, "a projection")
     means = recent.mean_vectors(recent.last_years(owner, stock, recent_years))
-    vectors = {name: None if values is None else values[:, None] for name, values in means.items()}
+    vectors: dict[str, Any] = {name: None if values is None else values[:, None] for name, values in means.items()}
     rows = rows_of(stock.ages, stock.fbar_ages)
     if span[0] in stock.years:
         own = stock.window(span[0], min(span[-1] + 1, stock.years[-1]))

@@ -130,12 +130,22 @@ def vulnerable_biomass(stock: "Stock") -> Array:
     return result
 
 
-def by_gear(stock: "Stock", name: str, amount: Array, weight: Array) -> Array:
-    """Each gear's part (gear, year, iter) of a total over ages; NaN in years that no fleet fished."""
-    if stock._gear_share is None:
+def terms(stock: "Stock", name: str) -> tuple[Array, Array]:
+    """The two vectors whose products sum over ages to mean F, the catch, the landings or the discards."""
+    if name == "fbar":
+        return fbar_weights(stock), needed(stock, "f", name)
+    return stock._array(f"{name}_weight"), needed(stock, f"{name}_n", name)
+
+
+def by_gear(stock: "Stock", name: str, units: str) -> xr.DataArray:
+    """Each gear's part of a total over ages; NaN in years that were fished without a fleet."""
+    shares = stock._gear_share
+    if shares is None:
         raise InvalidValueError(
             f"{owner_name(stock)}: {name} by gear needs gears; get them from stock.project(fleet, effort)."
         )
-    shares = np.broadcast_to(stock._gear_share, (len(stock.gears), *stock._gear_share.shape[1:]))
+    weight, amount = terms(stock, name)
     parts = np.array([over_ages(share * weight, amount) for share in shares])
-    return np.where(~shares.any(axis=(0, 1)) & (over_ages(weight, amount) > 0), np.nan, parts)
+    parts = np.where(~shares.any(axis=(0, 1)) & (over_ages(weight, amount) > 0), np.nan, parts)
+    coords = {"year": stock.years, "gear": stock.gears, "iter": range(stock.iters)}
+    return fields.label(coords, parts.swapaxes(0, 1), name, units)

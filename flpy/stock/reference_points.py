@@ -1,6 +1,7 @@
 """The search for reference points: a scan of F brackets each one, and all are then refined together."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def _highest_peak(values: Array, slope: Array) -> Array:
     return np.where(peaks.any(axis=0), heights.argmax(axis=0), -1)
 
 
-def _bracket(grid: Array, gap: Array, place: Array) -> Array:
+def _bracket(grid: Array, gap: Array, place: Any) -> Array:
     """The ends of an interval and the gaps there. Without an interval the ends coincide, so nothing is searched."""
     columns, low, high = np.arange(len(place)), np.maximum(place, 0), place + 1
     return np.array([grid[low, columns], grid[high, columns], gap[low, columns], gap[high, columns]])

@@ -103,7 +103,7 @@ def extend(
     gears = tuple(dict.fromkeys(history.gears + future.gears))
     if gears:
         sources = ((history.gears, history._gear_share), (future.gears, future.gear_share))
-        joined["gear_share"] = stack([_for_gears(gears, *source, len(n)) for source in sources], lengths, 2)
+        joined["gear_share"] = stack([_for_gears(gears, known, share, len(n)) for known, share in sources], lengths, 2)
     years = range(history.years[0], span[-1] + 1)
     return history.evolve(years=years, iters=n.shape[-1], n=n, f=f, gears=gears, **joined, **changes)
 
@@ -135,7 +135,7 @@ def with_plus_group(stock: S, age: int) -> S:
 
     # Without an assessment, the catch is the only guide to the mix of ages.
     n, caught = old.get("n", old.get("catch_n")), old.get("catch_n")
-    weights = {"catch_weight": caught, "catch_length": caught, "discard_share": caught}
+    weights: dict[str, Any] = {"catch_weight": caught, "catch_length": caught, "discard_share": caught}
     weights |= {"landings_weight": old.get("landings_n"), "discards_weight": old.get("discards_n")}
     weights["maturity"] = None if n is None else n * old["stock_weight"]
     group = {

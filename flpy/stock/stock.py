@@ -137,21 +137,29 @@ class Stock(Saveable):
         """Biomass on 1 January weighted by F relative to its peak (or selectivity, in a year without fishing)."""
         return self._series("vulnerable_biomass", quantities.vulnerable_biomass(self))
 
-    def fbar(self, *, by_gear: bool = False) -> xr.DataArray:
-        """Mean F per year over `fbar_ages`, by year and iteration, and by gear on request."""
-        return self._total("fbar", self._needed("f", "fbar"), quantities.fbar_weights(self), by_gear, RATE)
+    def fbar(self) -> xr.DataArray:
+        """Mean F per year over `fbar_ages`, by year and iteration."""
+        return self._series("fbar", over_ages(*quantities.terms(self, "fbar")), RATE)
 
-    def catch(self, *, by_gear: bool = False) -> xr.DataArray:
-        """Weight landed or discarded, by year and iteration, and by gear on request."""
-        return self._total("catch", self._needed("catch_n", "catch"), self._array("catch_weight"), by_gear)
+    def catch(self) -> xr.DataArray:
+        """Weight landed or discarded, by year and iteration."""
+        return self._series("catch", over_ages(*quantities.terms(self, "catch")))
 
-    def landings(self, *, by_gear: bool = False) -> xr.DataArray:
-        """Weight landed, by year and iteration, and by gear on request."""
-        return self._total("landings", self._needed("landings_n", "landings"), self._array("landings_weight"), by_gear)
+    def landings(self) -> xr.DataArray:
+        """Weight landed, by year and iteration."""
+        return self._series("landings", over_ages(*quantities.terms(self, "landings")))
 
-    def discards(self, *, by_gear: bool = False) -> xr.DataArray:
-        """Weight discarded, by year and iteration, and by gear on request."""
-        return self._total("discards", self._needed("discards_n", "discards"), self._array("discards_weight"), by_gear)
+    def discards(self) -> xr.DataArray:
+        """Weight discarded, by year and iteration."""
+        return self._series("discards", over_ages(*quantities.terms(self, "discards")))
+
+    def catch_by_gear(self) -> xr.DataArray:
+        """Catch by year, gear and iteration; NaN in years that were fished without a fleet."""
+        return quantities.by_gear(self, "catch", self.units["biomass"])
+
+    def fbar_by_gear(self) -> xr.DataArray:
+        """Each gear's part of mean F per year, by year, gear and iteration."""
+        return quantities.by_gear(self, "fbar", RATE)
 
     def deviances(self) -> xr.DataArray:
         """The multipliers of recruitment that projections used, by year and iteration; 1 in other years."""
@@ -327,11 +335,3 @@ class Stock(Saveable):
     def _series(self, name: str, values: Any, units: str | None = None) -> xr.DataArray:
         coords = {"year": self.years, "iter": range(self.iters)}
         return fields.label(coords, values, name, units or self.units["biomass"])
-
-    def _total(self, name: str, amount: Array, weight: Array, by_gear: bool, units: str | None = None) -> xr.DataArray:
-        if not by_gear:
-            return self._series(name, over_ages(weight, amount), units)
-        coords = {"gear": self.gears, "year": self.years, "iter": range(self.iters)}
-        return fields.label(
-            coords, quantities.by_gear(self, name, amount, weight), name, units or self.units["biomass"]
-        )

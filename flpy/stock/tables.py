@@ -130,7 +130,7 @@ def totals(stock: "Stock") -> dict[str, xr.DataArray]:
 def to_dataset(stock: "Stock") -> xr.Dataset:
     """See `Stock.to_dataset`."""
     vectors = {name: getattr(stock, name) for name in AT_AGE if stock._array(name) is not None}
-    by_gear = {f"{name}_by_gear": getattr(stock, name)(by_gear=True) for name in ("catch", "fbar") if stock.gears}
+    by_gear = {f"{name}_by_gear": getattr(stock, f"{name}_by_gear")() for name in ("catch", "fbar") if stock.gears}
     notes = {"fbar_ages": list(stock.fbar_ages), "plus_group": int(stock.plus_group)}
     return xr.Dataset(vectors | totals(stock) | by_gear, attrs=notes | ({"name": stock.name} if stock.name else {}))
 
