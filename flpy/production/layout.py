@@ -1,0 +1,47 @@
+"""Where things are in the arrays that the compiled code reads and writes.
+
+`theta` holds the logs of four population parameters, each index's q, each index's sd, and the process sd.
+`outputs` holds logs too: a zero, the unfished size, the three reference points, then rows of one value for each
+start of a year: stock biomass, vulnerable biomass, and the biomass that each index sees.
+"""
+
+from typing import Any, NamedTuple
+
+# Places in theta. An age-structured model has steepness, ssb0, initial harvest rate and natural mortality there.
+RATE, SIZE, INITIAL, SHAPE = range(4)
+N_POPULATION = 4
+
+# Places in outputs.
+ZERO, UNFISHED, MSY, BMSY, UMSY, FIRST_ROW = range(6)
+
+# Columns of the record of where each start ended; the population parameters follow.
+END_OBJECTIVE, END_GRADIENT, END_MSY, END_STATUS, END_THETA = range(5)
+
+SMALLEST_DEPLETION = 1e-6
+
+
+class Structure(NamedTuple):
+    """What all replicates of a problem share."""
+
+    least_squares: bool
+    closed_form: Any  # (parameter,): whether it is worked out, rather than searched for
+    sd_slot: Any  # (index,): the place of its sd in theta
+    index_row: Any  # (index,): where its biomass begins in outputs
+    vulnerable_row: int
+    timing: Any  # (index,): share of the year
+    known_variance: Any  # (index, year)
+    prior_terms: Any  # (prior, 3): a, b, sign for outputs[a] + sign outputs[b]; theta[a] if the sign is 0
+    prior_sd: Any  # (prior,)
+    penalty_weight: float
+    harvest_limit: float
+    biology: Any  # (4 + index, age): relative mortality, weight, maturity, selectivities; no ages for a pool
+
+
+class Replicate(NamedTuple):
+    """One data set; or, with a first axis added to each field, many."""
+
+    catch: Any  # (year,)
+    observed: Any  # (index, year): the log index, or the index for least squares; NaN in a gap
+    lower: Any  # (parameter,): equal to `upper` if the parameter is fixed
+    upper: Any
+    prior_mean: Any  # (prior,)

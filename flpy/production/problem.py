@@ -1,0 +1,227 @@
+"""A fit's settings turned into the arrays that the compiled code takes."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from flpy.core.checks import Array
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import align, select
+from flpy.production.layout import FIRST_ROW, INITIAL, N_POPULATION, RATE, SHAPE, SIZE, Replicate, Structure
+from flpy.production.parameters import Parameters, Term
+from flpy.production.series import CatchSeries, years_text
+from flpy.production.settings import FitSettings
+
+# The size is in multiples of the largest catch, so that nothing depends on its units.
+_POOL_BOUNDS = np.log([[0.005, 2], [1, 1000], [0.05, 2], [0.1, 9]])
+_AGE_BOUNDS = np.log([[0.21, 1], [1, 1000], [0.001, 0.9], [0.01, 3]])
+_SMALLEST_SD = np.log(1e-6)  # keeps the likelihood finite for data without error
+_SMALLEST_SEARCHED_SD = np.log(1e-3)
+_SD_PRIORS = {"process_sd": (0.07, 0.5), "index_sd": (0.15, 0.5)}
+_FEWEST_FOR_OWN_SD = 5
+_THOROUGH_STARTS = 100
+
+
+class Problem:
+    """What to estimate, within which bounds and under which priors, for series of given years and indices."""
+
+    def __init__(
+        self, owner: str, settings: FitSettings, indices: Sequence[str], years: range, index_se: Array | None = None
+    ) -> None:
+        self.owner, self.settings, self.years = owner, settings, years
+        self.names = names = Parameters(owner, settings, indices, years)
+        self.least_squares = settings.method == "least_squares"
+        self.state_space = settings.method == "state_space"
+        self.known_variance = np.zeros((len(indices), len(years))) if index_se is None else np.square(index_se)
+        if self.least_squares and self.known_variance.any():
+            raise InvalidValueError(f"{owner}: index_se needs a likelihood; use method='lognormal'.")
+
+        self.fixed: dict[int, float] = {}
+        for name, value in _general_first(settings.fixed):
+            self.fixed |= {slot: names.to_log(Term(slot), value, f"fixed {name}") for slot in names.slots(name)}
+        self.bounds: dict[int, list[float | None]] = {}
+        for name, pair in _general_first(settings.bounds):
+            for slot in names.slots(name):
+                what = f"a bound of {name}"
+                self.bounds[slot] = [None if v is None else names.to_log(Term(slot), v, what) for v in pair]
+        self.priors = self._priors()
+        believed = {term.first for term in self.priors if not term.sign}
+        asked = {slot for name in settings.estimate for slot in names.slots(name)} | set(self.bounds) | believed
+        if clash := asked & set(self.fixed):
+            raise InvalidValueError(
+                f"{owner}: {names.label(min(clash))} is fixed, so it cannot also be estimated, bounded or given a "
+                "prior; keep one. (shape= fixes the shape.)"
+            )
+        if self.least_squares and names.sd_slots[0] in asked | set(self.fixed):
+            raise InvalidValueError(f"{owner}: least squares has no index_sd to set; use method='lognormal'.")
+
+        self.usual = self._usual_values()
+        self.fixed |= {slot: self.usual[slot] for slot in self._held_by_default() - asked - set(self.fixed)}
+        self.free = np.zeros(names.size, dtype=bool)
+        self.free[[slot for slot in names.slot_of.values() if slot not in self.fixed]] = True
+        self.closed_form = self.free.copy()
+        self.closed_form[[*range(N_POPULATION), *self.bounds, *believed]] = False
+        self.closed_form[names.sd_slots[self.known_variance.any(axis=1)]] = False
+        # An index sd at its default floor means that the index needs no more error; that is no fault.
+        self.harmless_floor = np.zeros(names.size, dtype=bool)
+        self.harmless_floor[[slot for slot in names.sd_slots if slot not in self.bounds]] = not self.state_space
+        self.structure = self._structure()
+        self.width = FIRST_ROW + (2 + len(indices)) * (len(years) + 1)
+
+    @classmethod
+    def of(cls, owner: str, settings: FitSettings, series: CatchSeries) -> "Problem":
+        """The problem of fitting `series`."""
+        return cls(owner, settings, series.names, series.years, series.index_se)
+
+    def replicates(self, catch: Array, indices: Array) -> Replicate:
+        """Data sets for the compiled code, from catch (replicate, year) and indices (replicate, index, year)."""
+        names, count = self.names, len(catch)
+        limits = np.zeros((count, names.size, 2))
+        limits[:, :N_POPULATION] = _POOL_BOUNDS if names.is_pool else _AGE_BOUNDS
+        limits[:, SIZE] += np.log(catch.max(axis=1, keepdims=True))
+        limits[:, N_POPULATION:] = -np.inf, np.inf
+        floors = np.where(self.closed_form & ~np.bool_(self.state_space), _SMALLEST_SD, _SMALLEST_SEARCHED_SD)
+        limits[:, names.q_slots[-1] + 1 :, 0] = floors[names.q_slots[-1] + 1 :]
+        if self.least_squares:
+            limits[:, names.sd_slots[0], 0] += np.log(np.nanmax(indices, axis=(1, 2)))
+        for slot, pair in self.bounds.items():
+            for side, limit in enumerate(pair):
+                if limit is not None:
+                    limits[:, slot, side] = limit
+        limits[:, ~self.free] = 0.0
+        for slot, value in self.fixed.items():
+            limits[:, slot] = value
+        return Replicate(
+            np.array(catch, dtype=float, order="C"),
+            np.array(indices if self.least_squares else np.log(indices), dtype=float, order="C"),
+            limits[..., 0].copy(),
+            limits[..., 1].copy(),
+            np.tile(np.array([mean for mean, _, _ in self.priors.values()], dtype=float), (count, 1)),
+        )
+
+    def checked_replicate(self, series: CatchSeries) -> Replicate:
+        """`series` as one data set, if it has enough observations and the bounds leave room."""
+        seen = ~np.isnan(series.indices)
+        years = np.array(series.years)
+        for name, row, fewest in zip(series.names, seen, self.fewest_by_index(), strict=True):
+            if row.sum() < fewest:
+                has = (
+                    f"values only in {years_text(years[row])}"
+                    if row.any()
+                    else f"no value from year {years[0]} to {years[-1]}"
+                )
+                remedy = "add years, or drop the index"
+                if fewest == _FEWEST_FOR_OWN_SD and row.sum() > 1:
+                    share = "share one with share_sd='indices', " if len(seen) > 1 else ""
+                    remedy = f"its sd cannot be estimated from so few, so {share}fix index_sd, or add years"
+                raise InvalidValueError(
+                    f"{self.owner}: index {name!r} has {has}. It needs at least {fewest}: {remedy}."
+                )
+        if seen.sum() < self.fewest_in_all():
+            raise InvalidValueError(
+                f"{self.owner}: {seen.sum()} observations, in {years_text(years[seen.any(axis=0)])}, are too few; "
+                f"this fit needs {self.fewest_in_all()}. Add years, or fix some parameters."
+            )
+        data = self.replicates(series.catch[None], series.indices[None])
+        for slot in np.flatnonzero(self.free & (data.lower[0] >= data.upper[0])):
+            low, high = (self.names.natural(limits[0])[slot] for limits in (data.lower, data.upper))
+            raise InvalidValueError(
+                f"{self.owner}: the bounds of {self.names.label(slot)} are {low:g} and {high:g}; "
+                "give both, with the lower one first."
+            )
+        return data
+
+    def fewest_by_index(self) -> Any:
+        """How many observations each index needs."""
+        names = self.names
+        own_sd = self.closed_form[names.sd_slots] & (len(set(names.sd_slots)) == len(names.sd_slots))
+        return np.where(own_sd, _FEWEST_FOR_OWN_SD, np.where(self.closed_form[names.q_slots], 2, 1))
+
+    def fewest_in_all(self) -> int:
+        """How many observations the fit needs: one more than the parameters that rest on the data alone."""
+        return int(self.free.sum()) - sum(not term.sign for term in self.priors) + 1
+
+    def seeds(self) -> tuple[Array, int]:
+        """Starts for the search, and how many of them are screened before they are polished."""
+        return _seeds(self.names.is_pool, tuple(self.free[:N_POPULATION]), tuple(self.usual), self.settings.thorough)
+
+    def _priors(self) -> dict[Term, tuple[float, float, str]]:
+        given = dict(self.settings.priors)
+        sds = {*self.names.sd_slots, self.names.process_slot}
+        if self.state_space and self.settings.share_sd != "all" and not sds & set(self.fixed):
+            given = _SD_PRIORS | given
+        priors = {}
+        for name, prior in _general_first(given):
+            for term in self.names.terms(name):
+                priors.pop(term, None)
+                if prior is not None:
+                    mean = self.names.to_log(term, prior[0], f"the median of the prior on {name}")
+                    priors[term] = (mean, prior[1], name if term.sign else self.names.label(term.first))
+        return priors
+
+    def _held_by_default(self) -> set[int]:
+        return {INITIAL, SHAPE} if self.names.is_pool else {RATE, INITIAL, SHAPE}
+
+    def _usual_values(self) -> Array:
+        ages = self.settings.ages
+        if ages is None:
+            return np.log([0.2, 1.0, 1.0, 2.0])
+        return np.array([np.log(ages.steepness), 0.0, -np.inf, np.log(ages.natural_mortality.mean())])
+
+    def _structure(self) -> Structure:
+        settings, names, row = self.settings, self.names, len(self.years) + 1
+        timing = settings.index_timing
+        if isinstance(timing, Mapping):
+            timing = np.array(list(timing.values()))[align(self.owner, "index", list(timing), names.indices)]
+        timing = np.full(len(names.indices), timing, dtype=float)
+        own_rows = FIRST_ROW + row * (2 + np.arange(len(names.indices)))
+        limit, weight = settings.harvest_penalty or (np.inf, 0.0)
+        biology = np.zeros((0, 0))
+        if ages := settings.ages:
+            limit, seen = ages.max_harvest_rate, np.tile(ages.selectivity, (len(names.indices), 1))
+            for name, selectivity in ages.index_selectivity.items():
+                seen[select(self.owner, "index", names.indices, name)] = selectivity
+            mortality = ages.natural_mortality / ages.natural_mortality.mean()
+            biology = np.vstack([mortality, ages.weight, ages.maturity, ages.selectivity, seen])
+        return Structure(
+            least_squares=self.least_squares,
+            closed_form=self.closed_form,
+            sd_slot=names.sd_slots.astype(np.int64),
+            index_row=np.where((timing > 0) | (not names.is_pool), own_rows, FIRST_ROW).astype(np.int64),
+            vulnerable_row=FIRST_ROW if names.is_pool else FIRST_ROW + row,
+            timing=timing,
+            known_variance=np.ascontiguousarray(self.known_variance),
+            prior_terms=np.array(list(self.priors), dtype=np.int64).reshape(-1, 3),
+            prior_sd=np.array([sd for _, sd, _ in self.priors.values()], dtype=float),
+            penalty_weight=float(weight),
+            harvest_limit=float(limit),
+            biology=biology,
+        )
+
+
+def _general_first(given: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The entries in an order in which `q[survey]` overrides `q`."""
+    return sorted(given.items(), key=lambda item: "[" in item[0])
+
+
+@functools.lru_cache(maxsize=32)
+def _seeds(is_pool: bool, free: tuple[bool, ...], usual: tuple[float, ...], thorough: bool) -> tuple[Array, int]:
+    if is_pool:
+        rates = np.log([0.05, 0.2, 0.5, 1]) if free[RATE] else [usual[RATE]]
+        initials, margins = np.log([1, 0.5] if free[INITIAL] else [1]), [1.05, 1.5, 4]
+    else:
+        rates, initials = [usual[RATE]], np.log([0.01, 0.1] if free[INITIAL] else [0.01])
+        margins = [1.01, 1.05, 1.15, 1.3, 1.6, 2, 3, 5, 10, 20, 50, 200]
+    seeds = np.array([[r, np.log(m), d, usual[SHAPE]] for r in rates for d in initials for m in margins])
+    screened = len(seeds)
+    if thorough:
+        from scipy.stats import qmc
+
+        box = (_POOL_BOUNDS if is_pool else _AGE_BOUNDS).copy()
+        box[SIZE] = np.log([0.005, 4])  # of the log margin, so that many starts lie near the edge of collapse
+        extra = qmc.scale(qmc.Halton(N_POPULATION, scramble=False).random(_THOROUGH_STARTS), *box.T)
+        extra[:, SIZE] = np.exp(extra[:, SIZE])
+        seeds = np.vstack([seeds, extra])
+    return seeds, screened
