@@ -1,0 +1,207 @@
+"""Age-structured stocks as operating models."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from flpy.core.checks import Array, instance_of, number, whole
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import common_iters
+from flpy.mse.operating import OperatingModel, Step
+from flpy.mse.stock_source import AgeLengths, stock_years
+from flpy.mse.values import for_iters
+from flpy.stock import Equilibrium, LifeHistory, Stock, engine, recent
+from flpy.stock.iterations import take_curve
+
+_OWNER = "OperatingModel"
+
+
+class _State(NamedTuple):
+    biology: engine.Biology
+    recruitment: Any
+    stock: engine.State
+
+
+def equilibrium_points(equilibrium: Equilibrium) -> dict[str, Array]:
+    """The points by iteration. FMSY maximises landings, and `msy` is the whole catch there."""
+    table = equilibrium.reference_points(spr=())
+    virgin, msy = (table["point"].values.tolist().index(point) for point in ("virgin", "msy"))
+    f, ssb, catch = (table[name].values for name in ("f", "ssb", "catch"))
+    return {"f_msy": f[msy], "ssb_msy": ssb[msy], "msy": catch[msy], "ssb0": ssb[virgin]}
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class AgeOperatingModel(OperatingModel):
+    """What the two age-structured kinds share. F is mean F.
+
+    Attributes:
+        recruitment_sd: Marginal standard deviation of log recruitment.
+        recruitment_rho: Its autocorrelation.
+        bias_correct: Whether the deviances have mean 1, rather than median 1.
+    """
+
+    recruitment_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
+    recruitment_rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
+    bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The stock's name."""
+        return (self._equilibrium.name or "stock",)
+
+    @property
+    def parameter_sets(self) -> int:
+        """The number of iterations of the stock's biology."""
+        return self._equilibrium.iters
+
+    @property
+    def units(self) -> str:
+        """The unit of biomass and catch."""
+        return self._equilibrium.units["biomass"]
+
+    def advance(self, state: Any, f: Array, deviances: Array) -> Step:
+        """One year at mean F."""
+        return _step(state, engine.Year(state.biology, state.recruitment, state.stock, deviances[:, 0]).fish(f[:, 0]))
+
+    def equilibrium(self) -> Mapping[str, Any]:
+        """The deterministic equilibrium's points."""
+        return equilibrium_points(self._equilibrium)
+
+    def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
+        return self.advance(state, np.minimum(f, self.max_f), deviances)
+
+    def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
+        year = engine.Year(state.biology, state.recruitment, state.stock, deviances[:, 0])
+        return _step(state, year.fish(year.solve("catch", catch[:, 0], self.max_f)[0]))
+
+    def _forecast(self, state: Any, f: Array) -> Step:
+        outcome = engine.Year(*state).fish(np.minimum(f[:, 0], self.max_f))
+        return state._replace(stock=outcome.next_state), {"catch": outcome.catch[:, None]}
+
+    def _begin(self, iters: range, stock: engine.State) -> _State:
+        model, part = self._equilibrium, slice(iters.start, iters.stop)
+        stock = stock.take(for_iters(np.arange(stock.survivors.shape[1]), iters))
+        return _State(model._biology.take(part), take_curve(_OWNER, model.recruitment, part), stock)
+
+    @property
+    def _equilibrium(self) -> Equilibrium:
+        raise NotImplementedError
+
+    @property
+    def _recruit_units(self) -> str:
+        return self._equilibrium.units["numbers"]
+
+    @property
+    def _subject(self) -> str:
+        return "an age-structured stock"
+
+    @cached_property
+    def _lengths(self) -> AgeLengths | None:
+        model = self._equilibrium
+        return None if model.life_history is None else AgeLengths(model.life_history, model.ages, model._catch_length)
+
+
+def _step(state: _State, outcome: engine.Outcome) -> Step:
+    totals = {
+        "ssb": outcome.ssb,
+        "biomass": outcome.biomass,
+        "vulnerable": outcome.vulnerable_biomass,
+        "catch": outcome.catch,
+        "f": outcome.f,
+        "recruits": outcome.recruits,
+    }
+    year = {name: values[:, None] for name, values in totals.items()}
+    return state._replace(stock=outcome.next_state), year | {"_n": outcome.n, "_catch_n": outcome.catch_n}
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class LifeHistoryOperatingModel(AgeOperatingModel):
+    """Made by `OperatingModel.from_life_history`.
+
+    Attributes:
+        life_history: A `LifeHistory`, or an `Equilibrium`.
+    """
+
+    life_history: Any = attrs.field(validator=instance_of(LifeHistory, Equilibrium))
+
+    def start(self, iters: range) -> Any:
+        """The unfished equilibrium."""
+        return self._begin(iters, self._virgin)
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        given = self.life_history
+        if isinstance(given, Equilibrium) and given.recruitment is None:
+            raise InvalidValueError(f"{_OWNER}: this equilibrium has no stock-recruit curve; give it one.")
+        return given if isinstance(given, Equilibrium) else given.equilibrium()
+
+    @cached_property
+    def _virgin(self) -> engine.State:
+        stock = self._equilibrium.stock(0.0)
+        return recent.final_state(_OWNER, stock, stock.iters)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class StockOperatingModel(AgeOperatingModel):
+    """Made by `OperatingModel.from_stock`.
+
+    Attributes:
+        stock: The stock.
+        recruitment: A stock-recruit curve or a fit of one; by default the stock's own curve.
+        life_history: The source of lengths; by default the stock's own.
+        recent_years: How many of its last years are averaged for future biology and selectivity.
+    """
+
+    stock: Stock = attrs.field(validator=instance_of(Stock))
+    recruitment: Any = None
+    life_history: Any = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
+    recent_years: int = attrs.field(default=3, converter=whole())
+
+    def start(self, iters: range) -> Any:
+        """The stock after its last year."""
+        state = recent.final_state(_OWNER, self.stock, self.stock.iters)
+        return self._begin(iters, state)
+
+    @property
+    def parameter_sets(self) -> int:
+        """The number of iterations of the stock, its recruitment and its growth."""
+        growth = 1 if self.life_history is None else self.life_history.iters
+        return common_iters(_OWNER, {"the stock": self._equilibrium.iters, "life_history": growth})
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        stock = self.stock
+        if self.recruitment is None and stock.recruitment is None:
+            raise InvalidValueError(
+                f"{_OWNER}.from_stock: the stock has no stock-recruit curve; give one, as in "
+                "recruitment=stock.fit_recruitment('beverton_holt')."
+            )
+        recent.final_state(f"{_OWNER}.from_stock", stock, stock.iters)
+        model = stock.equilibrium(self.recruitment, recent_years=self.recent_years)
+        recent.check_recruitment_age(f"{_OWNER}.from_stock", stock, model._biology.maturity)
+        return model
+
+    @cached_property
+    def _lengths(self) -> AgeLengths | None:
+        if self.life_history is not None:
+            return AgeLengths(self.life_history, self.stock.ages, None)
+        growth = self.stock.life_history
+        return None if growth is None else AgeLengths(growth, self.stock.ages, self._equilibrium._catch_length)
+
+    @property
+    def _past_years(self) -> range:
+        return self.stock.years
+
+    def _past(self, iters: range) -> list[Step]:
+        stock, years, last = self.stock, stock_years(self.stock, iters), self.start(iters)
+        z = np.broadcast_to(stock._m + stock._f, (len(stock.ages), len(years), stock.iters))
+        survival = np.exp(-(z if stock.iters == 1 else for_iters(z, iters, axis=2)))
+        steps = []
+        for t, year in enumerate(years):
+            survivors = engine.grow_older(year["_n"] * survival[:, t], stock.plus_group)
+            parents = tuple(years[max(u, 0)]["ssb"][:, 0] for u in range(t + 1 - stock.ages[0], t + 1))
+            steps.append((last._replace(stock=engine.State(survivors, parents)), year))
+        return steps
