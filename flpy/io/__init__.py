@@ -1,8 +1,21 @@
 """Tables, files from the R tools, and saved results."""
 
+from flpy.io.flr import read_flr_table, read_flstock, write_flr_table
 from flpy.io.lemarns import from_lemarns
+from flpy.io.lowestoft import read_lowestoft, write_lowestoft
 from flpy.io.rfiles import read_r
 from flpy.io.saved import load
 from flpy.io.tables import read_table, write_table
 
-__all__ = ["from_lemarns", "load", "read_r", "read_table", "write_table"]
+__all__ = [
+    "from_lemarns",
+    "load",
+    "read_flr_table",
+    "read_flstock",
+    "read_lowestoft",
+    "read_r",
+    "read_table",
+    "write_flr_table",
+    "write_lowestoft",
+    "write_table",
+]

@@ -25,7 +25,7 @@ def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
             warnings.simplefilter("ignore")  # about styles and extensions, which play no part
             chosen = _choose(source, book, sheet)
             grid = Grid(f"{source}, sheet {chosen.title!r}", {})
-            gaps = set()
+            gaps: set[tuple[int, int]] = set()
             for number, cells in _rows(source, chosen):
                 row = [_value(cell.value) for cell in cells]
                 if any(value != "" for value in row):

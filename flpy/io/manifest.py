@@ -137,8 +137,8 @@ def _parts(value: Any) -> dict[str, Any] | None:
     if isinstance(value, pd.MultiIndex):
         return {"type": "multi_index", "levels": [value.get_level_values(i) for i in range(value.nlevels)]}
     if isinstance(value, pd.Index):
-        data = range(value.start, value.stop, value.step) if isinstance(value, pd.RangeIndex) else _column(value)
-        return {"type": "index", "name": value.name, "data": data}
+        labels = range(value.start, value.stop, value.step) if isinstance(value, pd.RangeIndex) else _column(value)
+        return {"type": "index", "name": value.name, "data": labels}
     if isinstance(value, pd.Categorical):
         return {"type": "categorical", "codes": value.codes, "categories": value.categories, "ordered": value.ordered}
     if isinstance(value, pd.api.extensions.ExtensionArray) and value.dtype.name in _PANDAS_DTYPES:

@@ -31,11 +31,6 @@ class Unreadable:
     reason: str
 
 
-def is_r_file(start: bytes) -> bool:
-    """Whether a file that begins with these bytes may be R's, compressed or not."""
-    return start.startswith((*_UNPACKERS, b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"X\n\0", b"A\n2\n", b"A\n3\n"))
-
-
 def read_r(path: FilePath) -> dict[str, Any]:
     """The objects in an R file, by name. The one object of an `.rds` file is named after the file.
 
@@ -52,6 +47,7 @@ def read_r(path: FilePath) -> dict[str, Any]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # one for each R class that has no Python counterpart
             parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
+            _unname_shapes(parsed.object)
             converter = rdata.conversion.SimpleConverter(
                 {**rdata.conversion.DEFAULT_CLASS_MAP, "FLQuant": _with_units, "FLStock": _as_slots},
                 default_encoding=parsed.extra.encoding or "utf-8",
@@ -66,6 +62,21 @@ def read_r(path: FilePath) -> dict[str, Any]:
             f"{path}: the R file is cut short or damaged, or holds an object that only R can read "
             f"({error!r}). In R, save just the object that you need: saveRDS(x, 'x.rds')."
         ) from error
+
+
+def _unname_shapes(root: Any) -> None:
+    """FLR often leaves names on an array's `dim`, with which rdata cannot use it as a shape."""
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        if not hasattr(node, "info"):
+            continue
+        tag = node.tag and (node.tag.referenced_object or node.tag)
+        if node.info.type.name == "LIST" and tag and getattr(tag.value, "value", None) == b"dim":
+            node.value[0].attributes = None
+        pending.append(node.attributes)
+        if node.info.type.name in ("LIST", "VEC"):
+            pending.extend(node.value)
 
 
 def _with_units(quant: Any, attributes: Mapping[str, Any]) -> Any:

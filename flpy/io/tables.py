@@ -127,7 +127,7 @@ def write_table(frame: pd.DataFrame, path: FilePath, *, decimal: str = ".") -> N
     if any(name is not None for name in frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
         header = [_heading(name) for name in frame.index.names] + header
         columns = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)] + columns
-    cells = ([_cell(value, decimal) for value in column.tolist()] for column in columns)
+    cells = (_cells(column.tolist(), decimal) for column in columns)
     lines = (separator.join(row if any(row) else ["NA"] * len(row)) for row in zip(*cells, strict=True))
     text = "\n".join((separator.join(header), *lines, ""))
     with replacing(path) as temporary:
@@ -139,6 +139,11 @@ def _heading(name: Any) -> str:
     parts = name if isinstance(name, tuple) else (name,)
     text = " ".join(str(part) for part in parts if part is not None and part != "")
     return _quoted(text if is_number(text) else guarded(text))
+
+
+def _cells(values: list[Any], decimal: str) -> list[str]:
+    texts = {value: _cell(value, decimal) for value in {value for value in values if isinstance(value, str)}}
+    return [texts[value] if isinstance(value, str) else _cell(value, decimal) for value in values]
 
 
 def _cell(value: Any, decimal: str) -> str:
