@@ -48,6 +48,8 @@ def peak_megabytes(code: str) -> float:
 
 
 def duration(value: float) -> str:
+    if value < 1e-3:
+        return f"{value * 1e6:.3g} µs"
     return f"{value * 1e3:.3g} ms" if value < 1 else f"{value:.3g} s"
 
 

@@ -1,18 +1,40 @@
 """The LeMans step, compiled: one year of a batch of communities.
 
 Cells are the live (species, length class) pairs in one row, padded with empty cells to a multiple of `LANES`.
-Masses are grams and rates are per step. `Simulation` checks every shape, for nothing here does.
+Members go two at a time: reading the predation bases takes as long as one member's arithmetic on them.
+`Simulation` checks every shape, for nothing here does.
 """
 
 import math
 from typing import Any
 
-import numpy as np
-from numba import njit
+import numba
 
-from flpy.community.layout import GRAMS_PER_TONNE, GROWTH, LANES, MATURE_WEIGHT, PANEL, RATION, RESIDUAL, WEIGHT
-from flpy.community.simd import dot, item, load, maximum, power_of_two, shift_in, store, zero_below, zeros
+from flpy.community.layout import (
+    GRAMS_PER_TONNE,
+    GROWTH,
+    LANES,
+    MATURE_WEIGHT,
+    PANEL,
+    RATION,
+    RESIDUAL,
+    TABLE_ROWS,
+    WEIGHT,
+)
+from flpy.community.simd import (
+    eight_dots,
+    item,
+    lane_sum,
+    load,
+    maximum,
+    power_of_two,
+    shift_in,
+    store,
+    zero_below,
+    zeros,
+)
 
+_PAIR = 2 * PANEL
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number
 _LOG2_E = math.log2(math.e)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -20,9 +42,12 @@ _TAYLOR = tuple(1 / math.factorial(n) for n in range(1, 14))
 _NO_FISH = 1e-150  # below this, arithmetic would soon turn subnormal and slow
 _TINY = 1e-300
 # The factored operator errs in proportion to all biomass, so it serves only while other food is a fair share.
-_MOST_BIOMASS_PER_OTHER_FOOD = 1e3
+_MOST_BIOMASS_PER_OTHER_FOOD = 300.0
 
-_compiled = njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+njit: Any = numba.njit  # its stubs lack the options used here
+_compiled = njit(
+    nogil=True, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 @_compiled
@@ -42,118 +67,66 @@ def _survival_and_loss(z: Any) -> tuple[Any, Any]:
 
 
 @_compiled
-def _project(basis: Any, panel: int, runs: Any, values: Any, terms: Any) -> None:
-    """Add each run of cells to its group's terms. A row of `runs` is (first cell, stop, group, first basis row)."""
-    for run in range(len(runs)):
-        first, stop, group, row = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
-        at = (panel * basis.shape[1] + row - first) * PANEL
-        total = load(terms, group * PANEL, PANEL)
-        for cell in range(first, stop):
-            total = total + item(values, cell) * load(basis, at + cell * PANEL, PANEL)
-        store(terms, group * PANEL, total)
+def _apply_factored(
+    source: Any, source_runs: Any, links: Any, target: Any, target_runs: Any, values: Any, result: Any, terms: Any
+) -> None:
+    """`result = target' links source values`, for both members of a pair.
 
-
-@_compiled
-def _expand(basis: Any, panel: int, runs: Any, terms: Any, values: Any) -> None:
-    """The reverse of `_project`: add the value of its group's terms to each cell."""
-    for run in range(len(runs)):
-        first, stop, group, row = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
-        at = (panel * basis.shape[1] + row - first) * PANEL
-        shared = load(terms, group * PANEL, PANEL)
-        for cell in range(first, stop):
-            values[np.uintp(cell)] += dot(shared, load(basis, at + cell * PANEL, PANEL))
-
-
-@_compiled
-def _clear(values: Any) -> None:
-    for at in range(0, values.size, LANES):
-        store(values, at, zeros(LANES))
-
-
-@_compiled
-def _apply_factored(source: Any, links: Any, target: Any, values: Any, result: Any, terms: Any, mixed: Any) -> None:
-    """`result = target' links source values`, where source and target are each a (basis, runs) pair."""
-    _clear(result)
-    for panel in range(source[0].shape[0]):
-        _clear(terms)
-        _project(source[0], panel, source[1], values, terms)
+    A row of runs is (first cell, stop, group, first row of the basis).
+    """
+    cells, mixed_at = values.shape[1], terms.size // 2
+    for at in range(0, 2 * cells, LANES):
+        store(result, at, zeros(LANES))
+    for panel in range(source.shape[0]):
+        for group in range(links.shape[1]):
+            store(terms, group * _PAIR, zeros(_PAIR))
+        for run in range(source_runs.shape[0]):
+            first, own = source_runs[run, 0], source_runs[run, 2] * _PAIR
+            rows_at = (panel * source.shape[1] + source_runs[run, 3] - first) * PANEL
+            one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
+            for cell in range(first, source_runs[run, 1]):
+                row = load(source, rows_at + cell * PANEL, PANEL)
+                one, two = one + item(values, cell) * row, two + item(values, cells + cell) * row
+            store(terms, own, one)
+            store(terms, own + PANEL, two)
         for group in range(links.shape[0]):
-            total = zeros(PANEL)
+            total = zeros(_PAIR)
             for other in range(links.shape[1]):
-                total = total + item(links, group * links.shape[1] + other) * load(terms, other * PANEL, PANEL)
-            store(mixed, group * PANEL, total)
-        _expand(target[0], panel, target[1], mixed, result)
+                link = item(links, group * links.shape[1] + other)
+                if link:
+                    total = total + link * load(terms, other * _PAIR, _PAIR)
+            store(terms, mixed_at + group * _PAIR, total)
+        for run in range(target_runs.shape[0]):
+            first, own = target_runs[run, 0], mixed_at + target_runs[run, 2] * _PAIR
+            rows_at = (panel * target.shape[1] + target_runs[run, 3] - first) * PANEL
+            one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
+            for cell in range(first, target_runs[run, 1], 8):
+                at = rows_at + cell * PANEL
+                dots_one, dots_two = eight_dots(one, target, at), eight_dots(two, target, at)
+                store(result, cell, load(result, cell, 8) + dots_one)
+                store(result, cells + cell, load(result, cells + cell, 8) + dots_two)
 
 
 @_compiled
-def _dense_food(suitability: Any, predators: Any, biomass: Any, food: Any) -> None:
-    _clear(food)
-    for row in range(len(predators)):
+def _dense_food(suitability: Any, predators: Any, biomass: Any, food: Any, own: int) -> None:
+    cells = biomass.shape[1]
+    for at in range(0, cells, LANES):
+        store(food, own + at, zeros(LANES))
+    for row in range(predators.shape[0]):
         total = zeros(LANES)
-        for at in range(0, len(biomass), LANES):
-            total = total + load(suitability, row * len(biomass) + at, LANES) * load(biomass, at, LANES)
-        food[predators[row]] = dot(total, zeros(LANES) + 1.0)
+        for at in range(0, cells, LANES):
+            total = total + load(suitability, row * cells + at, LANES) * load(biomass, own + at, LANES)
+        food[own // cells, predators[row]] = lane_sum(total)
 
 
 @_compiled
-def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any) -> None:
-    for at in range(0, len(m2), LANES):
+def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any, own: int) -> None:
+    cells = m2.shape[1]
+    for at in range(0, cells, LANES):
         total = zeros(LANES)
-        for row in range(len(predators)):
-            total = total + item(pressure, predators[row]) * load(suitability, row * len(m2) + at, LANES)
-        store(m2, at, total)
-
-
-@_compiled
-def _predation(operator: Any, factored: bool, table: Any, other_food: float, numbers: Any, work: Any) -> None:
-    """Leave M2 in `work[0]`."""
-    suitability, predators, prey_basis, prey_runs, predator_basis, predator_runs, links, reverse_links = operator
-    result, values, terms, mixed = work
-    prey, hunters = (prey_basis, prey_runs), (predator_basis, predator_runs)
-    cells = len(numbers)
-    for at in range(0, cells, LANES):
-        store(values, at, load(numbers, at, LANES) * load(table, WEIGHT * cells + at, LANES))
-    if factored:
-        _apply_factored(prey, links, hunters, values, result, terms, mixed)
-    else:
-        _dense_food(suitability, predators, values, result)
-    for at in range(0, cells, LANES):
-        demand = load(numbers, at, LANES) * load(table, RATION * cells + at, LANES)
-        food = maximum(load(result, at, LANES) + other_food, _NO_FISH)
-        store(values, at, demand / food)
-    if factored:
-        _apply_factored(hunters, reverse_links, prey, values, result, terms, mixed)
-    else:
-        _dense_mortality(suitability, predators, values, result)
-
-
-@_compiled
-def _die_and_grow(table: Any, fishing: Any, m2: Any, numbers: Any, exposed: Any) -> None:
-    """`exposed` becomes the step's mean biomass, which times F gives the catch."""
-    cells = len(numbers)
-    earlier = zeros(LANES)
-    for at in range(0, cells, LANES):
-        z = load(fishing, at, LANES) + load(table, RESIDUAL * cells + at, LANES) + maximum(load(m2, at, LANES), _TINY)
-        survival, loss = _survival_and_loss(z)
-        fish = load(numbers, at, LANES)
-        store(exposed, at, loss / z * fish * load(table, WEIGHT * cells + at, LANES))
-        survivors = zero_below(fish * survival, _NO_FISH)
-        # No fish grow out of a top class, so none pass from one species to the next.
-        leaving = survivors * load(table, GROWTH * cells + at, LANES)
-        store(numbers, at, maximum(survivors - leaving, 0.0) + shift_in(earlier, leaving))
-        earlier = leaving
-
-
-@_compiled
-def _sum_by_species(offsets: Any, left: Any, right: Any, right_at: int, totals: Any) -> float:
-    overall = 0.0
-    for species in range(len(totals)):
-        total = 0.0
-        for cell in range(offsets[species], offsets[species + 1]):
-            total += item(left, cell) * item(right, right_at + cell)
-        totals[species] = total
-        overall += total
-    return overall
+        for row in range(predators.shape[0]):
+            total = total + item(pressure, own + predators[row]) * load(suitability, row * cells + at, LANES)
+        store(m2, own + at, total)
 
 
 @njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
@@ -168,54 +141,103 @@ def advance_year(
     recruits: Any,
     steps: int,
     numbers: Any,
-    ssb: Any,
-    catch: Any,
+    totals: Any,
     exposure: Any,
-    states: Any,
-    step_exposure: Any,
+    history: Any,
     scratch: Any,
     terms: Any,
 ) -> None:
-    """Move `numbers` (member, cell) on a year and fill the outputs after it.
+    """Move `numbers` (member, cell) on a year, and fill the three outputs after it.
 
-    `tables`, `other_food` and `catchability` have one row for all members, or one each. `direct_f`, `states` and
-    `step_exposure` are empty when not wanted. Exposure is in tonne-years.
+    `tables`, `other_food` and `catchability` have one row for all members, or one each. `totals` is SSB then catch,
+    by (member, species) in tonnes. `exposure` is in tonne-years. `history` is numbers then exposure, by (member, step,
+    cell); it and `direct_f` are empty when not wanted.
     """
-    cells = numbers.shape[1]
-    work = (scratch[0], scratch[1], terms[0], terms[1])
-    gear_f, step_f, exposed, caught = scratch[2], scratch[3], scratch[4], scratch[5]
-    for member in range(len(numbers)):
-        fish, table, other = numbers[member], tables[member % len(tables)], other_food[member % len(other_food)]
-        gears, year_exposure = catchability[member % len(catchability)], exposure[member]
-        for at in range(0, cells, LANES):
-            total = zeros(LANES)
-            for gear in range(len(gears)):
-                total = total + item(effort, member * len(gears) + gear) * load(gears, gear * cells + at, LANES)
-            store(gear_f, at, total * (1 / steps))
-        for species in range(recruits.shape[1]):
-            fish[offsets[species]] += recruits[member, species]
-        biomass = _sum_by_species(offsets, fish, table, WEIGHT * cells, ssb[member])
-        factored = len(operator[2]) > 0 and biomass < _MOST_BIOMASS_PER_OTHER_FOOD * other
-        fishing = step_f if len(direct_f) else gear_f
-        _clear(year_exposure)
-        _clear(caught)
-        for step in range(steps):
-            if len(direct_f):
-                for at in range(0, cells, LANES):
-                    store(step_f, at, load(gear_f, at, LANES) + load(direct_f, step * cells + at, LANES) * (1 / steps))
-            _predation(operator, factored, table, other, fish, work)
-            _die_and_grow(table, fishing, work[0], fish, exposed)
+    suitability, predators, prey_basis, prey_runs, hunter_basis, hunter_runs, links, reverse_links = operator
+    members, cells = numbers.shape
+    gears, species_count, step_years = catchability.shape[1], recruits.shape[1], 1 / steps
+    values, result, gear_f, caught = scratch[0], scratch[1], scratch[2], scratch[3]
+    for pair in range(0, members, 2):
+        count = min(2, members - pair)
+        for lane in range(count):
+            member = pair + lane
+            own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+            gears_at = member % catchability.shape[0] * gears * cells
+            for species in range(species_count):
+                numbers[member, offsets[species]] += item(recruits, member * species_count + species)
             for at in range(0, cells, LANES):
-                mean_biomass = load(exposed, at, LANES)
-                share = mean_biomass * (1 / (steps * GRAMS_PER_TONNE))
-                store(year_exposure, at, load(year_exposure, at, LANES) + share)
-                store(caught, at, load(caught, at, LANES) + mean_biomass * load(fishing, at, LANES))
-                if len(states):
-                    store(states, (member * steps + step) * cells + at, load(fish, at, LANES))
-                    store(step_exposure, (member * steps + step) * cells + at, share)
-        _sum_by_species(offsets, fish, table, MATURE_WEIGHT * cells, ssb[member])
-        for species in range(catch.shape[1]):
-            total_catch = 0.0
-            for cell in range(offsets[species], offsets[species + 1]):
-                total_catch += item(caught, cell)
-            catch[member, species] = total_catch
+                f = zeros(LANES)
+                for gear in range(gears):
+                    f = f + item(effort, member * gears + gear) * load(
+                        catchability, gears_at + gear * cells + at, LANES
+                    )
+                store(gear_f, own + at, f)
+                store(caught, own + at, zeros(LANES))
+                store(exposure, fish + at, zeros(LANES))
+                store(
+                    values, own + at, load(numbers, fish + at, LANES) * load(tables, table + WEIGHT * cells + at, LANES)
+                )
+
+        for step in range(steps):
+            dense = 0  # a bit for each of the two
+            for lane in range(count):
+                biomass = zeros(LANES)
+                for at in range(lane * cells, (lane + 1) * cells, LANES):
+                    biomass = biomass + load(values, at, LANES)
+                limit = _MOST_BIOMASS_PER_OTHER_FOOD * item(other_food, (pair + lane) % other_food.size)
+                if lane_sum(biomass) >= limit or not prey_basis.size:
+                    dense |= 1 << lane
+            any_factored = dense != (1 << count) - 1
+            # `values` holds biomass. Find each predator's food, and then its demand for each gram of that.
+            if any_factored:
+                _apply_factored(prey_basis, prey_runs, links, hunter_basis, hunter_runs, values, result, terms)
+            for lane in range(count):
+                member = pair + lane
+                own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+                other = item(other_food, member % other_food.size)
+                if dense >> lane & 1:
+                    _dense_food(suitability, predators, values, result, own)
+                for at in range(0, cells, LANES):
+                    demand = load(numbers, fish + at, LANES) * load(tables, table + RATION * cells + at, LANES)
+                    store(values, own + at, demand / maximum(load(result, own + at, LANES) + other, _NO_FISH))
+            # Going back the same way gives M2.
+            if any_factored:
+                _apply_factored(hunter_basis, hunter_runs, reverse_links, prey_basis, prey_runs, values, result, terms)
+            for lane in range(count):
+                member = pair + lane
+                own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+                if dense >> lane & 1:
+                    _dense_mortality(suitability, predators, values, result, own)
+                earlier = zeros(LANES)
+                for at in range(0, cells, LANES):
+                    f = load(gear_f, own + at, LANES)
+                    if direct_f.size:
+                        f = f + load(direct_f, step * cells + at, LANES)
+                    m2 = maximum(load(result, own + at, LANES), _TINY)
+                    z = f * step_years + load(tables, table + RESIDUAL * cells + at, LANES) + m2
+                    survival, loss = _survival_and_loss(z)
+                    before = load(numbers, fish + at, LANES)
+                    weight = load(tables, table + WEIGHT * cells + at, LANES)
+                    exposed = loss / z * before * weight * (step_years / GRAMS_PER_TONNE)
+                    store(exposure, fish + at, load(exposure, fish + at, LANES) + exposed)
+                    store(caught, own + at, load(caught, own + at, LANES) + exposed * f)
+                    survivors = zero_below(before * survival, _NO_FISH)
+                    # No fish grow out of a top class, so none pass from one species to the next.
+                    leaving = survivors * load(tables, table + GROWTH * cells + at, LANES)
+                    after = maximum(survivors - leaving, 0.0) + shift_in(earlier, leaving)
+                    earlier = leaving
+                    store(numbers, fish + at, after)
+                    store(values, own + at, after * weight)
+                    if history.size:
+                        store(history, (member * steps + step) * cells + at, after)
+                        store(history, ((members + member) * steps + step) * cells + at, exposed)
+
+        for lane in range(count):
+            member = pair + lane
+            mature = (member % tables.shape[0] * TABLE_ROWS + MATURE_WEIGHT) * cells
+            for species in range(species_count):
+                ssb = catch = 0.0
+                for cell in range(offsets[species], offsets[species + 1]):
+                    ssb += item(numbers, member * cells + cell) * item(tables, mature + cell)
+                    catch += item(caught, lane * cells + cell)
+                totals[0, member, species], totals[1, member, species] = ssb / GRAMS_PER_TONNE, catch

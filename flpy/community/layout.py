@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from flpy.core.checks import Array
 
-LANES = 8  # cells that the kernel handles at once
+LANES = 16  # cells that the kernel handles at once
 PANEL = 24  # terms of the factored size preference that it handles at once
-WEIGHT, MATURE_WEIGHT, RATION, RESIDUAL, GROWTH = range(5)  # rows of the kernel's table
+TABLE_ROWS = 5
+WEIGHT, MATURE_WEIGHT, RATION, RESIDUAL, GROWTH = range(TABLE_ROWS)  # grams, and rates per step
 GRAMS_PER_TONNE = 1e6
 
 

@@ -43,7 +43,7 @@ def predation_operator(cells: Cells, weight: Array, diet: Array, mean: float, va
 @functools.lru_cache(maxsize=32)
 def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, variance: float) -> Predation:
     cells = Cells(np.empty(0), np.frombuffer(top, dtype=np.intp))
-    links = np.frombuffer(diet).reshape(len(cells.top), -1)
+    links: Any = np.frombuffer(diet).reshape(len(cells.top), -1)
     log_weight = np.log10(np.frombuffer(weight))
     predators = np.flatnonzero(links.any(axis=1)[cells.species] & (cells.size_class > 0))
     check_memory("Community", 40.0 * len(predators) * len(cells), "Use fewer length classes.")
@@ -69,10 +69,8 @@ def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, varian
     return Predation(
         suitability,
         predators,
-        _panels(right),
-        _runs(prey, prey_group.ravel()[cells.species[prey]]),
-        _panels(left),
-        _runs(predators, predator_group.ravel()[cells.species[predators]]),
+        *_in_runs(right, prey, prey_group.ravel()[cells.species[prey]]),
+        *_in_runs(left, predators, predator_group.ravel()[cells.species[predators]]),
         np.ascontiguousarray(group_links),
         np.ascontiguousarray(group_links.T),
     )
@@ -90,14 +88,18 @@ def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) 
     return scaled_fit[:, :0], directions[:, :0]
 
 
-def _panels(basis: Array) -> Array:
-    rows, terms = basis.shape
-    panels = aligned_zeros(terms // PANEL, rows, PANEL)
-    panels[:] = basis.reshape(rows, terms // PANEL, PANEL).transpose(1, 0, 2)
-    return panels
+def _in_runs(basis: Array, members: NDArray[np.intp], groups: Any) -> tuple[Array, NDArray[np.intp]]:
+    """A basis with a row for each of `members`, laid out in panels, and the runs that index it.
 
-
-def _runs(members: NDArray[np.intp], groups: Any) -> NDArray[np.intp]:
-    starts = np.flatnonzero((np.diff(members, prepend=-2) != 1) | (np.diff(groups, prepend=-1) != 0))
-    lengths = np.diff(starts, append=len(members))
-    return np.column_stack([members[starts], members[starts] + lengths, groups[starts], starts]).astype(np.intp)
+    Each run's rows are padded with zeros to whole blocks of eight cells, which the kernel takes together.
+    """
+    new_run = (np.diff(members // 8, prepend=-2) > 1) | (np.diff(groups, prepend=-1) != 0)
+    starts = np.flatnonzero(new_run)
+    first = members[starts] // 8 * 8
+    stop = members[np.append(starts[1:], len(members))[: len(starts)] - 1] + 1
+    sizes = (stop - first + 7) // 8 * 8
+    first_row = np.cumsum(sizes) - sizes
+    panels = aligned_zeros(basis.shape[1] // PANEL, sizes.sum(), PANEL)
+    rows = members + (first_row - first)[np.cumsum(new_run) - 1]
+    panels[:, rows] = basis.reshape(len(basis), len(panels), PANEL).transpose(1, 0, 2)
+    return panels, np.column_stack([first, stop, groups[starts], first_row]).astype(np.intp)

@@ -35,7 +35,7 @@ def start_numbers(owner: str, community: Community, start: Any) -> Array:
     for species, size in np.argwhere(tables.cells.to_grid(numbers) != grid[0])[:1]:
         raise InvalidValueError(
             f"{owner}: start has {grid[0, species, size]:g} {community.names[species]!r} from "
-            f"{tables.cells.bounds[size]:.4g} cm, beyond its linf of {community.species[species].linf:g}; set that to 0."
+            f"{tables.cells.bounds[size]:.4g} cm, beyond its linf ({community.species[species].linf:g}); make it 0."
         )
     return numbers
 

@@ -69,7 +69,7 @@ def _stacked(curves: list[Any]) -> Any:
     kind = type(curves[0])
     if not attrs.has(kind):
         return None
-    stacked = object.__new__(kind)
+    stacked: Any = object.__new__(kind)
     for field in attrs.fields(kind):
         values = [getattr(curve, field.name) for curve in curves]
         if not all(type(value) is float or isinstance(value, numbers.Real) for value in values):

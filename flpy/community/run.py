@@ -45,7 +45,7 @@ class CommunityRun(Saveable):
     """
 
     community: Community
-    periods: tuple[FishingPeriod, ...] = attrs.field(converter=tuple)
+    periods: tuple[FishingPeriod, ...]
     first_year: int = attrs.field(converter=whole(at_least=None))
     cell_numbers: Array = attrs.field(converter=frozen_array)  # (state, cell), fish
     cell_exposure: Array = attrs.field(converter=frozen_array)  # (step, cell), tonne-years; times F, the catch

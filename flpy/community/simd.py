@@ -1,22 +1,29 @@
 """Short vectors of floats for Numba kernels.
 
-Numba's own vectoriser gives up on the short loops of the step kernel, and has no vector `exp`. These are plain
-LLVM vectors, which LLVM splits to suit whatever processor it compiles for. Loads and stores check no bounds.
+Numba's own vectoriser gives up on the short loops of the step kernel, and has no vector `exp`. A vector here is
+a few LLVM vectors of eight floats, which LLVM fits to whatever processor it compiles for. Loads and stores check
+no bounds.
 """
 
+import functools
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending
+from numba.core import cgutils, types
+from numba.extending import models, overload, register_model
 
-_FLOAT, _INDEX = ir.DoubleType(), ir.IntType(32)
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument of each call
+_INDEX = ir.IntType(32)
+_PART = ir.VectorType(ir.DoubleType(), 8)
+_FUSED = ("contract",)
 
 
 class Vector(types.Type):
-    """The Numba type of `width` floats."""
+    """The Numba type of `width` floats, a multiple of 8."""
 
     def __init__(self, width: int) -> None:
         self.width = width
@@ -26,44 +33,46 @@ class Vector(types.Type):
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.width))
+        super().__init__(manager, kind, ir.ArrayType(_PART, kind.width // 8))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(_FLOAT, width).as_pointer())
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
 
 
-def _lanes(builder: Any, value: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+def _part_pointers(builder: Any, pointer: Any, width: int) -> list[Any]:
+    return [builder.bitcast(builder.gep(pointer, [_INDEX(at)]), _PART.as_pointer()) for at in range(0, width, 8)]
 
 
-def _spread(builder: Any, value: Any, width: int) -> Any:
-    if isinstance(value.type, ir.VectorType):
-        return value
-    first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, width), ir.Undefined), value, _INDEX(0))
-    return _lanes(builder, first, [0] * width)
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, 8)(list(lanes)))
+
+
+def _parts(builder: Any, value: Any, width: int) -> list[Any]:
+    """The parts of a vector, or of a number repeated in every lane."""
+    if isinstance(value.type, ir.ArrayType):
+        return cgutils.unpack_tuple(builder, value)
+    first = builder.insert_element(_PART(ir.Undefined), value, _INDEX(0))
+    return [_shuffle(builder, first, first, [0] * 8)] * (width // 8)
 
 
 @intrinsic(prefer_literal=True)
 def load(_: Any, array: Any, offset: Any, width: Any) -> Any:
     """`width` floats of a C-contiguous array, from a flat `offset`."""
-    if not isinstance(width, types.IntegerLiteral):
-        return None
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], width.literal_value), align=8)
+        pointers = _part_pointers(builder, _pointer(context, builder, array, *args[:2]), width.literal_value)
+        return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
 
-    return Vector(width.literal_value)(array, types.intp, width), build
+    return (Vector(width.literal_value)(array, types.intp, width), build) if hasattr(width, "literal_value") else None
 
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, width: Any) -> Any:
     """A vector of `width` zeros."""
-    if not isinstance(width, types.IntegerLiteral):
+    if not hasattr(width, "literal_value"):
         return None
-    count = width.literal_value
-    return Vector(count)(width), lambda *_: ir.Constant(ir.VectorType(_FLOAT, count), [0.0] * count)
+    return Vector(width.literal_value)(width), lambda *_: ir.ArrayType(_PART, width.literal_value // 8)(None)
 
 
 @intrinsic
@@ -71,7 +80,9 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a vector into a C-contiguous array, from a flat `offset`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector.width), align=8)
+        pointers = _part_pointers(builder, _pointer(context, builder, array, *args[:2]), vector.width)
+        for part, pointer in zip(_parts(builder, args[2], vector.width), pointers, strict=True):
+            builder.store(part, pointer, align=8)
 
     return types.void(array, types.intp, vector), build
 
@@ -81,27 +92,48 @@ def item(_: Any, array: Any, offset: Any) -> Any:
     """One float of a C-contiguous array, at a flat `offset`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
+        return builder.load(_pointer(context, builder, array, *args))
 
     return types.float64(array, types.intp), build
 
 
 @intrinsic
-def dot(_: Any, left: Any, right: Any) -> Any:
-    """The sum of products of two vectors whose width is a multiple of 8."""
+def eight_dots(_: Any, vector: Any, array: Any, offset: Any) -> Any:
+    """The dot products of `vector` with eight consecutive rows as wide as it, from a flat `offset`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total = None
-        for start in range(0, left.width, 8):
-            product = builder.fmul(
-                *(_lanes(builder, x, list(range(start, start + 8))) for x in args), flags=["contract"]
-            )
-            total = product if total is None else builder.fadd(total, product, flags=["contract"])
-        for half in (4, 2, 1):
-            total = builder.fadd(*(_lanes(builder, total, list(range(at, at + half))) for at in (0, half)))
+        parts = _parts(builder, args[0], vector.width)
+        pointers = iter(_part_pointers(builder, _pointer(context, builder, array, *args[1:]), 8 * vector.width))
+        sums = []
+        for _row in range(8):
+            total, *others = (builder.fmul(part, builder.load(next(pointers), align=8), flags=_FUSED) for part in parts)
+            for product in others:
+                total = builder.fadd(total, product, flags=_FUSED)
+            sums.append(total)
+        # Each round folds pairs of rows together, so the eight sums cost little more than two would alone.
+        for span in (1, 2, 4):
+            kept = [lane + 8 * bool(lane & span) for lane in range(8)]
+            swapped = [(lane ^ span) + 8 * bool(lane & span) for lane in range(8)]
+            sums = [
+                builder.fadd(_shuffle(builder, *pair, kept), _shuffle(builder, *pair, swapped))
+                for pair in zip(sums[::2], sums[1::2], strict=True)
+            ]
+        return cgutils.pack_array(builder, sums)
+
+    return Vector(8)(vector, array, types.intp), build
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """The sum of a vector's floats."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total = functools.reduce(builder.fadd, _parts(builder, args[0], vector.width))
+        for span in (4, 2, 1):
+            total = builder.fadd(total, _shuffle(builder, total, total, [lane ^ span for lane in range(8)]))
         return builder.extract_element(total, _INDEX(0))
 
-    return types.float64(left, right), build
+    return types.float64(vector), build
 
 
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
@@ -112,7 +144,8 @@ def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
         kind = left if isinstance(left, Vector) else right
 
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, *(_spread(builder, x, kind.width) for x in args))
+            pairs = zip(*(_parts(builder, value, kind.width) for value in args), strict=True)
+            return cgutils.pack_array(builder, [emit(builder, *pair) for pair in pairs])
 
         return kind(*(x if isinstance(x, Vector) else types.float64 for x in (left, right))), build
 
@@ -120,33 +153,33 @@ def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    function = _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=["contract"]))
+    function = _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FUSED))
 
     @overload(symbol, strict=False)
     def _(x: Any, y: Any) -> Any:
-        if isinstance(x, Vector) or isinstance(y, Vector):
-            return lambda x, y: function(x, y)
-        return None
+        return (lambda x, y: function(x, y)) if isinstance(x, Vector) or isinstance(y, Vector) else None
 
 
-for _symbol, _instruction in (
-    (operator.add, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
-):
-    _define_operator(_symbol, _instruction)
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 maximum = _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
-zero_below = _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x.type(None), x))
+zero_below = _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), _PART(None), x))
 
 
 @intrinsic
 def shift_in(_: Any, earlier: Any, vector: Any) -> Any:
     """`vector` moved up one lane, with the last lane of `earlier` in front."""
-    lanes = list(range(vector.width - 1, 2 * vector.width - 1))
-    mask = ir.Constant(ir.VectorType(_INDEX, vector.width), lanes)
-    return vector(earlier, vector), lambda context, builder, signature, args: builder.shuffle_vector(*args, mask)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = _parts(builder, args[0], earlier.width)[-1:] + _parts(builder, args[1], vector.width)
+        return cgutils.pack_array(
+            builder, [_shuffle(builder, *pair, range(7, 15)) for pair in itertools.pairwise(parts)]
+        )
+
+    return vector(earlier, vector), build
 
 
 @intrinsic
@@ -154,8 +187,8 @@ def power_of_two(_: Any, shifted: Any) -> Any:
     """`2^n` for whole `n` from -1022 to 1023, given `n + 1.5 * 2^52`, which holds `n` in its lowest bits."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), shifted.width)
-        exponent = builder.add(builder.bitcast(args[0], words), words([1023] * shifted.width))
-        return builder.bitcast(builder.shl(exponent, words([52] * shifted.width)), args[0].type)
+        words = ir.VectorType(ir.IntType(64), 8)
+        exponents = [builder.add(builder.bitcast(x, words), words([1023] * 8)) for x in _parts(builder, args[0], 0)]
+        return cgutils.pack_array(builder, [builder.bitcast(builder.shl(x, words([52] * 8)), _PART) for x in exponents])
 
     return shifted(shifted), build

@@ -65,7 +65,6 @@ class Simulation:
         self._recruitment = tables_of(first).recruitment if len(communities) == 1 else RecruitmentRule(communities)
         self._numbers = self._padded(numbers)
         self._no_direct_f = np.zeros((0, self._numbers.shape[1]))
-        self._no_steps = np.zeros((0, 0, self._numbers.shape[1]))
         self._allocate_scratch()
         mature_weight = np.stack(
             [tables_of(community).weight * tables_of(community).maturity for community in communities]
@@ -78,8 +77,8 @@ class Simulation:
         return result
 
     def _allocate_scratch(self) -> None:
-        self._scratch = aligned_zeros(6, self._numbers.shape[1])
-        self._terms = aligned_zeros(2, max(self._operator[-1].shape), PANEL)
+        self._scratch = aligned_zeros(4, 2, self._numbers.shape[1])
+        self._terms = aligned_zeros(2, max(self._operator[-1].shape), 2 * PANEL)
 
     @property
     def numbers(self) -> Array:
@@ -115,9 +114,9 @@ class Simulation:
             recruits *= deviances
         if direct_f is not None:
             direct_f = self._padded(np.broadcast_to(direct_f, (self.steps, len(self.cells))))
-        ssb, catch = totals = np.empty((2, *self.ssb.shape))
+        totals = np.empty((2, *self.ssb.shape))
         exposure = np.empty((members, width))
-        states, step_exposure = np.empty((2, members, self.steps, width)) if keep_steps else (self._no_steps,) * 2
+        history = np.empty((2, members, self.steps * keep_steps, width))
         advance_year(
             self._operator,
             self.cells.offsets,
@@ -129,15 +128,12 @@ class Simulation:
             recruits,
             self.steps,
             self._numbers,
-            ssb,
-            catch,
+            totals,
             exposure,
-            states,
-            step_exposure,
+            history,
             self._scratch,
             self._terms,
         )
-        totals /= GRAMS_PER_TONNE
-        self.ssb = ssb
+        self.ssb = totals[0]
         live = len(self.cells)
-        return Year(recruits, catch, exposure[:, :live], states[..., :live], step_exposure[..., :live])
+        return Year(recruits, totals[1], exposure[:, :live], history[0, ..., :live], history[1, ..., :live])

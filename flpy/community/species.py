@@ -13,7 +13,7 @@ from flpy.core.records import Saveable, given_fields
 from flpy.core.registry import Registry
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import recruitment as recruitment_curves
-from flpy.curves.tables import curve_from_row, curve_to_row, parameter_columns
+from flpy.curves.tables import check_columns_used, curve_from_row, curve_to_row, parameter_columns
 
 _COLUMNS = {
     "name": ("species", "species_names"),
@@ -27,6 +27,7 @@ _COLUMNS = {
     "recruitment": ("rec_fun",),
     "natural_mortality": ("natmort_opt",),
 }
+_ALWAYS_ALLOWED = ["a", "b", "Nmort", "prop"]  # LeMaRns' tables have these whatever the curves
 _REQUIRED = ("name", "linf", "k", "weight_a", "weight_b", "l50")
 _CURVES: dict[str, tuple[Registry[Any], str]] = {
     "recruitment": (recruitment_curves.registry, "hockey_stick"),
@@ -115,4 +116,7 @@ def species_from_frame(owner: str, frame: pd.DataFrame) -> list[Species]:
                 raise InvalidValueError(f"{label}: {field} is empty (NaN); name a curve, such as {default!r}.")
             fields[field] = curve_from_row(label, registry, name, parameters, f"{field}_")
         species.append(Species(**fields))
+    for field, (registry, default) in _CURVES.items():
+        rows = frame.drop(columns=_ALWAYS_ALLOWED, errors="ignore").to_dict("records")
+        check_columns_used(owner, registry, ((row.get(field, default), row) for row in rows), f"{field}_")
     return species

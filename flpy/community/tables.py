@@ -140,7 +140,7 @@ class Tables:
     @functools.cached_property
     def for_kernel(self) -> Array:
         """The rows that `layout` names, over padded cells."""
-        table = layout.aligned_zeros(5, layout.padded(len(self.cells)))
+        table = layout.aligned_zeros(layout.TABLE_ROWS, layout.padded(len(self.cells)))
         live = table[:, : len(self.cells)]
         live[layout.WEIGHT] = self.weight
         live[layout.MATURE_WEIGHT] = self.weight * self.maturity

@@ -40,7 +40,7 @@ def select(owner: str, what: str, available: Sequence[Any], wanted: Any) -> NDAr
     """Positions in `available` of `wanted`: one label, several, or None for all."""
     if wanted is None:
         return np.arange(len(available))
-    labels = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
+    labels: list[Any] = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
     labels = [label.item() if getattr(label, "ndim", None) == 0 else label for label in labels]
     if not labels:
         raise InvalidValueError(f"{owner}: no {what} was chosen; name at least one, or pass None for all.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from flpy.core.errors import FlpyError, InvalidValueError
+from flpy.core.errors import FlpyError, InvalidValueError, listing
 from flpy.core.labels import option_key
 from flpy.core.records import given_fields
 from flpy.core.registry import Registry, parameter_names
@@ -43,6 +43,25 @@ def curve_from_row(owner: str, registry: Registry[Any], name: str, row: Mapping[
         return registry.create(name, **parameters)
     except FlpyError as error:
         raise type(error)(f"{owner}: {error}") from None
+
+
+def check_columns_used(
+    owner: str, registry: Registry[Any], rows: Iterable[tuple[str, Mapping[str, Any]]], prefix: str = ""
+) -> None:
+    """Refuse a filled parameter column that none of the table's curves reads, for it would be ignored silently.
+
+    `rows` pairs each curve's name with the cells of its row.
+    """
+    rows = list(rows)
+    used = set(map(option_key, parameter_columns(registry, {name for name, _ in rows}, prefix)))
+    unused = set(map(option_key, parameter_columns(registry, registry, prefix))) - used
+    for column, value in (cell for _, row in rows for cell in row.items()):
+        if option_key(column) in unused and not pd.isna(value):
+            names = listing(dict.fromkeys(name for name, _ in rows))
+            raise InvalidValueError(
+                f"{owner}: column {column!r} is no parameter of this table's {registry.kind} curves ({names}); "
+                "name the curve that it is for, or remove it."
+            )
 
 
 def curve_to_row(registry: Registry[Any], curve: Any, column: str, prefix: str = "") -> dict[str, Any]:

@@ -12,7 +12,7 @@ from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import check_unique, name_key, option_key, select, standard_columns
 from flpy.core.records import Saveable
 from flpy.curves import selectivity as selectivity_curves
-from flpy.curves.tables import curve_from_row, curve_to_row, parameter_columns
+from flpy.curves.tables import check_columns_used, curve_from_row, curve_to_row, parameter_columns
 from flpy.fishing.gear import Gear, curves_for
 
 if TYPE_CHECKING:
@@ -63,7 +63,9 @@ class Fleet(Saveable):
                 if column in row and pd.isna(row[column]):
                     raise InvalidValueError(f"{owner}: {column} is empty (NaN) in row {number}; fill it in.")
             rows_by_gear.setdefault(name_key(row["gear"]), []).append(row)
-        return cls([_gear_from_rows(rows) for rows in rows_by_gear.values()])
+        gears = [_gear_from_rows(rows) for rows in rows_by_gear.values()]
+        check_columns_used(owner, registry, ((row.get("curve", "logistic"), row) for row in frame.to_dict("records")))
+        return cls(gears)
 
     @classmethod
     def by_species(cls, selectivity: Mapping[str, Any]) -> Self:

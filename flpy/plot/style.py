@@ -147,3 +147,23 @@ def kobe_background(ax: Axes, biomass_limit: float, fishing_limit: float) -> Non
         ax.fill_between(x, *y, color=colour, alpha=0.28, linewidth=0, zorder=0)
     ax.grid(False)
     ax.set(xlim=(0, right), ylim=(0, top))
+
+
+def compact_numbers(ax: Axes) -> None:
+    """Write the y ticks of a small panel as 250k or 1.5M, in place of an offset that would hit its title."""
+
+    def short(value: float, _: Any) -> str:
+        size, suffix = next(((s, x) for s, x in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if abs(value) >= s), (1, ""))
+        return f"{value / size:.6g}{suffix}"
+
+    ax.yaxis.set_major_formatter(short)
+
+
+def label_panels(figure: Figure, axes: Sequence[Axes], x: str, y: str, *, shared: bool) -> None:
+    """Label the axes once for a figure that flpy made, or on each panel of the user's own."""
+    if shared:
+        figure.supxlabel(x, fontsize="medium")
+        figure.supylabel(y, fontsize="medium")
+    else:
+        for panel in axes:
+            panel.set(xlabel=x, ylabel=y)

@@ -1,0 +1,56 @@
+"""The community engine beside LeMaRns: `python -m benchmarks.community`. The factorial is in `studies`."""
+
+import os
+import statistics
+import tempfile
+
+import flpy
+from benchmarks import timing
+from flpy.community.tables import tables_of
+from flpy.core.resources import data_path
+
+LEMARNS_RUN = """
+folder <- "{folder}"
+species <- read.csv(file.path(folder, "species.csv"))
+gears <- read.csv(file.path(folder, "gears.csv"))
+tau <- as.matrix(read.csv(file.path(folder, "diet.csv"), row.names = 1))
+params <- suppressWarnings(LeMansParam(species, gears[1:4], tau = tau, eta = gears$eta, L50 = gears$L50, other = 1e12))
+effort <- matrix(0.5, 50, 4)
+cat(median(replicate(7, system.time(run_LeMans(params, years = 50, effort = effort))[["elapsed"]])))
+"""
+TIMED = "import time; {setup}; start = time.perf_counter(); {work}; print(time.perf_counter() - start)"
+FIRST_RUN = TIMED.format(setup="import flpy", work="c, f = flpy.datasets.north_sea(); c.project(f, 0.5, years=50)")
+
+
+def seconds_per_step(community, years):
+    return timing.seconds(lambda: community.project(years=years), 9) / (years * community.steps_per_year)
+
+
+def main():
+    community, fleet = flpy.datasets.north_sea()
+    timing.header()
+    ours = timing.seconds(lambda: community.project(fleet, 0.5, years=50), 31)
+    theirs = timing.peer_seconds(["LeMaRns"], LEMARNS_RUN.format(folder=data_path("north_sea").as_posix()))
+    timing.speedup_row("One 50-year North Sea run, every step kept", ours, "LeMaRns", theirs, 50)
+
+    # The same step for both, so that the work of each year weighs the same.
+    fine = community.evolve(n_classes=333, step="auto")
+    coarse = community.evolve(step=1 / fine.steps_per_year)
+    cells = [len(tables_of(each).cells) for each in (fine, coarse)]
+    work = "Time per step, {:,} live cells beside {:,}".format(*cells)
+    timing.growth_row(work, seconds_per_step(fine, 10), seconds_per_step(coarse, 10), 25)
+
+    imports = [
+        [timing.in_fresh_process(TIMED.format(setup="pass", work=f"import {name}")) for name in ("flpy", "xarray")]
+        for _ in range(9)
+    ]
+    timing.growth_row("`import flpy` beside `import xarray`", *map(statistics.median, zip(*imports, strict=True)), 1.5)
+
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (timing.in_fresh_process(FIRST_RUN, os.environ | {"NUMBA_CACHE_DIR": cache}) for _ in range(2))
+    beside = f"{timing.duration(later)} in a later process"
+    timing.row("First run, compiling included", timing.duration(first), beside, "", "about 10 s", first <= 10)
+
+
+if __name__ == "__main__":
+    main()
