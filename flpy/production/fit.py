@@ -233,8 +233,12 @@ class Fit(Saveable):
         return bootstrap.bootstrap(self, iters, errors, block, seed, execution)
 
     def retrospective(self, peels: int = 5) -> "retrospective.Retrospective":
-        """Refit without the last 1, 2, ... `peels` years. The result gives Mohn's rho and the hindcast's MASE."""
-        return retrospective.retrospective(self, peels)
+        """Refit without the last 1, 2, ... `peels` years. The result gives Mohn's rho."""
+        return retrospective.Retrospective(fit=self, peels=retrospective.peeled("retrospective", self, peels))
+
+    def hindcast(self, peels: int = 5, *, horizon: int = 1) -> "retrospective.Hindcast":
+        """Predict the indices `horizon` years beyond each of `peels` shortened fits. The result gives the MASE."""
+        return retrospective.hindcast(self, peels, horizon)
 
     def forecast(
         self, catches: Any = None, *, years: int = 10, iters: int = 1000, seed: int | None = None

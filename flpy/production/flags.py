@@ -13,6 +13,7 @@ from flpy.production.layout import (
     END_OBJECTIVE,
     END_STATUS,
     INITIAL,
+    LEFTOVER_FLOOR,
     N_POPULATION,
     RATE,
     SIZE,
@@ -44,7 +45,7 @@ class Checks:
         if problem.state_space:
             raised["variance_collapsed"] = solution.at_bound[:, names.q_slots[-1] + 1 :].any(axis=1)
             self.leftover = self._leftover()
-            raised["biomass_floor"] = self.leftover.min(axis=1) < 1e-3
+            raised["biomass_floor"] = self.leftover.min(axis=1) < LEFTOVER_FLOOR
         elif names.is_pool:
             self.amplification = self._amplification()
             raised["unstable_path"] = self.amplification > limit["amplification"]

@@ -108,6 +108,35 @@ def _equilibrium(
 
 
 @internal
+def _best_rate(biology: Array, half_survival: Array, h: float, spr0: float, limit: float, numbers: Array) -> float:
+    """The harvest rate up to `limit` with the highest equilibrium yield."""
+    width, u, best = limit / 40, 0.0, 0.0
+    for i in range(1, 41):
+        level = _equilibrium(biology, half_survival, h, spr0, i * width, numbers)[2]
+        if level > best:
+            u, best = i * width, level
+    low, high = max(u - width, 0.0), min(u + width, limit)
+    for _ in range(42):  # on the sign of the slope, which places a flat peak far better than its height does
+        u = (low + high) / 2
+        above = _equilibrium(biology, half_survival, h, spr0, u + _STEP, numbers)[2]
+        below = _equilibrium(biology, half_survival, h, spr0, u - _STEP, numbers)[2]
+        low, high = (u, high) if above > below else (low, u)
+    return u
+
+
+@compiled
+def equilibria(biology: Array, h: float, limit: float, rates: Array, out: Array) -> float:
+    """Fill `out` with recruits, spawning biomass and yield at each rate, per unit of size. Returns the rate at MSY."""
+    half_survival, numbers = np.empty(biology.shape[1]), np.empty(biology.shape[1])
+    for a in range(len(numbers)):
+        half_survival[a] = math.exp(-biology[0, a] / 2)
+    spr0 = _per_recruit(biology, half_survival, 0.0, numbers)[0]
+    for i in range(len(rates)):
+        out[i, 0], out[i, 1], out[i, 2] = _equilibrium(biology, half_survival, h, spr0, rates[i], numbers)
+    return _best_rate(biology, half_survival, h, spr0, limit, numbers)
+
+
+@internal
 def _ages(spec: Structure, catch: Array, theta: Array, out: Array, with_msy: bool) -> int:
     """The age-structured path. It goes on, at the largest harvest rate, after a catch that cannot be taken."""
     biology, years, ages = spec.biology, len(catch), spec.biology.shape[1]
@@ -118,17 +147,7 @@ def _ages(spec: Structure, catch: Array, theta: Array, out: Array, with_msy: boo
     spr0 = _per_recruit(biology, half_survival, 0.0, numbers)[0]
     out[UNFISHED] = log_size
     if with_msy:
-        width, u, best = spec.harvest_limit / 40, 0.0, 0.0
-        for i in range(1, 41):
-            level = _equilibrium(biology, half_survival, h, spr0, i * width, numbers)[2]
-            if level > best:
-                u, best = i * width, level
-        low, high = max(u - width, 0.0), min(u + width, spec.harvest_limit)
-        for _ in range(42):  # on the sign of the slope, which places a flat peak far better than its height does
-            u = (low + high) / 2
-            above = _equilibrium(biology, half_survival, h, spr0, u + _STEP, numbers)[2]
-            below = _equilibrium(biology, half_survival, h, spr0, u - _STEP, numbers)[2]
-            low, high = (u, high) if above > below else (low, u)
+        u = _best_rate(biology, half_survival, h, spr0, spec.harvest_limit, numbers)
         _, spawners, level = _equilibrium(biology, half_survival, h, spr0, u, numbers)
         out[MSY], out[BMSY], out[UMSY] = log_size + math.log(level), log_size + math.log(spawners), math.log(u)
 

@@ -18,6 +18,7 @@ ZERO, UNFISHED, MSY, BMSY, UMSY, FIRST_ROW = range(6)
 END_OBJECTIVE, END_GRADIENT, END_MSY, END_STATUS, END_THETA = range(5)
 
 SMALLEST_DEPLETION = 1e-6
+LEFTOVER_FLOOR = 1e-3  # of k: below this, a state-space model bends the biomass left after a catch away from zero
 
 
 class Structure(NamedTuple):
