@@ -1,5 +1,6 @@
 """Tables, files from the R tools, and saved results."""
 
+from flpy.io.fishlife import Traits, fishlife_traits
 from flpy.io.flr import read_flr_table, read_flstock, write_flr_table
 from flpy.io.lemarns import from_lemarns
 from flpy.io.lowestoft import read_lowestoft, write_lowestoft
@@ -8,6 +9,8 @@ from flpy.io.saved import load
 from flpy.io.tables import read_table, write_table
 
 __all__ = [
+    "Traits",
+    "fishlife_traits",
     "from_lemarns",
     "load",
     "read_flr_table",

@@ -33,7 +33,7 @@ class Grid:
         source: The file, and sheet, as messages name it.
         rows: The cells of each row that is not blank, by its number in the file. A cell is text or a float.
         separator: What divides the cells of a text file; a space stands for any run of white space.
-        quoted_rows: Whether the last row starts with a quotation mark, as R's row names do.
+        quoted_rows: Whether the rows, and the header too, start with a quotation mark, as in R's files.
     """
 
     source: str

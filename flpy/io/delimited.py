@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from flpy.core.errors import InvalidValueError, TooLargeError
-from flpy.io.cells import Grid, is_number, tidy
+from flpy.io.cells import MISSING, Grid, is_number, tidy
 
 MAX_CELLS = 20_000_000
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -43,7 +43,7 @@ def split_text(source: str, text: str, separator: str | None) -> Grid:
         if any(row):
             rows[number] = row
     _join_titles(rows, separator)
-    return Grid(source, rows, separator, quoted_rows=bool(sample) and sample[-1].lstrip().startswith('"'))
+    return Grid(source, rows, separator, quoted_rows=all(line.lstrip().startswith('"') for line in sample))
 
 
 def _count_cells(text: str, separator: str) -> int:
@@ -71,8 +71,11 @@ def _find_separator(sample: list[str]) -> str:
 
 
 def _is_comment(line: str, cells: list[str]) -> bool:
-    # A row such as `#1,0.5` may be data, so it is never dropped.
-    return line.startswith("#") and not line.startswith("#N") and not any(is_number(tidy(cell)) for cell in cells[1:])
+    # Rows such as `#1,Cod` and `# 1990,5` may be data, so they are never dropped.
+    if not line.startswith("#") or tidy(cells[0]) in MISSING:
+        return False
+    others = [text for cell in cells[1:] if (text := tidy(cell))]
+    return not others or (line.startswith(("# ", "##")) and not any(map(is_number, others)))
 
 
 def _split_delimited(source: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

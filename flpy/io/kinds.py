@@ -4,29 +4,72 @@ A tag is kept for good, wherever its class moves and whatever it is later called
 are not listed: a file knows them by their registered names.
 """
 
-from flpy.community.community import Community
+from flpy import community, fishing, mse, production, stock
+from flpy.community import studies
 from flpy.community.period import FishingPeriod
-from flpy.community.run import CommunityRun
-from flpy.community.species import Species
-from flpy.fishing import EffortSchedule, Fleet, Gear
-from flpy.production.model import ProductionModel
-from flpy.production.projection import ProductionRun
+from flpy.community.studies.game import Game
+from flpy.io.fishlife import Traits
+from flpy.mse.community_model import CommunityOperatingModel
+from flpy.mse.observation import AbundanceIndex
+from flpy.mse.procedure import Limits
+from flpy.mse.production_model import ProductionOperatingModel
+from flpy.mse.stock_model import LifeHistoryOperatingModel, StockOperatingModel
+from flpy.production.series import CatchSeries
+from flpy.production.settings import AgeSchedules, FitSettings
+from flpy.production.solver import Solution
 
 # A model must work when loaded, so everything in it must be registered.
 MODELS: dict[str, type] = {
-    "gear": Gear,
-    "fleet": Fleet,
-    "effort_schedule": EffortSchedule,
-    "species": Species,
-    "community": Community,
-    "production_model": ProductionModel,
+    "gear": fishing.Gear,
+    "fleet": fishing.Fleet,
+    "effort_schedule": fishing.EffortSchedule,
+    "species": community.Species,
+    "community": community.Community,
+    "life_history": stock.LifeHistory,
+    "equilibrium": stock.Equilibrium,
+    "stock": stock.Stock,
+    "recruitment_fit": stock.RecruitmentFit,
+    "production_model": production.ProductionModel,
+    "aspm_model": production.AspmModel,
+    "life_history_operating_model": LifeHistoryOperatingModel,
+    "stock_operating_model": StockOperatingModel,
+    "production_operating_model": ProductionOperatingModel,
+    "community_operating_model": CommunityOperatingModel,
+    "observation_model": mse.ObservationModel,
 }
 
-# These may hold a user's own function or object, of which only the name is saved.
+# Results, and the parts of things. These may hold a user's own function or object, of which only the name is saved.
 RESULTS: dict[str, type] = {
     "fishing_period": FishingPeriod,
-    "community_run": CommunityRun,
-    "production_run": ProductionRun,
+    "community_run": community.CommunityRun,
+    "steady_state": studies.SteadyState,
+    "game": Game,
+    "nash_equilibrium": studies.NashEquilibrium,
+    "conditional_msy": studies.ConditionalMsy,
+    "yield_curves": studies.YieldCurves,
+    "traits": Traits,
+    "target": stock.Target,
+    "production_run": production.ProductionRun,
+    "catch_series": CatchSeries,
+    "fit_settings": FitSettings,
+    "age_schedules": AgeSchedules,
+    "solution": Solution,
+    "fit_flag": production.FitFlag,
+    "production_fit": production.ProductionFit,
+    "aspm_fit": production.AspmFit,
+    "batch_fit": production.BatchFit,
+    "bootstrap": production.Bootstrap,
+    "profile": production.Profile,
+    "retrospective": production.Retrospective,
+    "hindcast": production.Hindcast,
+    "draws": production.Draws,
+    "forecast": production.Forecast,
+    "abundance_index": AbundanceIndex,
+    "limits": Limits,
+    "evaluation": mse.Evaluation,
+    "tuning": mse.Tuning,
+    "roc": mse.Roc,
+    "skill_study": mse.SkillStudy,
 }
 
 KINDS = MODELS | RESULTS

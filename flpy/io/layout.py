@@ -95,7 +95,7 @@ def _find_header(grid: Grid) -> int:
     for i in range(at + 1, len(rows) - 1):
         if _has_number(rows[i]) and not _is_detail(rows[i]):
             break
-        set_apart = not adjoins(i) or all(map(_is_detail, rows[at:i]))
+        set_apart = (not adjoins(i) and max(counts[at + 1 : i], default=0) <= 1) or all(map(_is_detail, rows[at:i]))
         if counts[i] == width and set_apart and not _is_detail(rows[i]) and _has_number(rows[i + 1]):
             at = i
             break

@@ -31,7 +31,7 @@ def save(obj: Any, path: FilePath) -> None:
     if kind is None:
         raise WrongTypeError(f"{name} cannot be saved: only flpy's own models and results can, and not subclasses.")
     target = as_path(path)
-    root = netcdf.portable(obj.to_dataset() if hasattr(obj, "to_dataset") else xr.Dataset())
+    root = netcdf.portable(_results(obj))
     root.attrs |= {"flpy_format": FORMAT, "flpy_version": VERSION, "flpy_kind": kind}
     if isinstance(seed := getattr(obj, "seed", None), numbers.Integral):
         root.attrs["seed"] = int(seed) if int(seed) < 2**63 else str(seed)
@@ -45,6 +45,15 @@ def save(obj: Any, path: FilePath) -> None:
             f"{path}: the results are saved in full, but of your own code only the names are: "
             f"{listing(dict.fromkeys(encoder.unsaved))}. The loaded copy cannot run that code again."
         )
+
+
+def _results(obj: Any) -> xr.Dataset:
+    """What plain xarray shows of a saved object."""
+    if hasattr(obj, "to_dataset"):
+        return obj.to_dataset()
+    if hasattr(obj, "to_frame"):
+        return xr.Dataset({name: ("row", column.to_numpy()) for name, column in obj.to_frame().items()})
+    return xr.Dataset()
 
 
 def load(path: FilePath) -> Any:

@@ -241,7 +241,7 @@ THROUGH_FLR = """
 if (!suppressMessages(require(FLCore))) quit(status = 77)
 long <- as(read.csv("stock.csv"), "FLStock")
 lowestoft <- readFLStock("stock-INDEX.txt")
-widened <- expand(long, year = 2001:2005)
+widened <- expand(window(long, end = 2005), unit = "F")
 clutter <- compiler::cmpfun(function(x) x + 1)
 save(long, lowestoft, widened, clutter, file = "back.RData")
 saveRDS(long, "back.rds")

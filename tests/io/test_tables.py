@@ -110,6 +110,7 @@ REFUSED = {
     "row commented out": ("year,catch\n1990,1\n#1991,2\n1992,3\n", "row 3, column 'year'"),
     "unquoted decimal commas": ("year,catch\n1,12,5\n2,13,5\n", "row 2: there are 3 cells"),
     "unquoted thousands": ("year,catch,index\n1990,900,1.5\n1991,1,200,1.4\n", "row 3: there are 4 cells"),
+    "quoted years, split numbers": ('year,catch\n"1990",1,5\n"1991",2,5\n', "row 2: there are 3 cells"),
     "short row": ("year,catch,index\n1990,9,1.5\n1991,1.4\n", "row 3: there are 2 cells"),
     "gap among spaces": ("year catch index\n1990 9 1.5\n1991   1.4\n1992 8 1.3\n", "row 3: there are 2 cells"),
     "names with spaces": ("species linf\nPoor cod 23\nLemon sole 37\n", "row 2: there are 3 cells"),
@@ -185,6 +186,11 @@ def test_evidence_or_an_option_settles_a_value(read, content, options, value):
 def test_a_number_against_the_given_decimal_mark_is_refused(read):
     with pytest.raises(InvalidValueError, match=r"row 2, column 'x': '1\.5' is not a number with decimal=','"):
         read("x;y\n1.5;2\n", decimal=",")
+
+
+def test_rows_of_words_are_not_taken_for_titles_or_comments(read):
+    table = read("gear,species,q\n#1,Cod,NA\n\nBeam,Dab,NA\nBeam,Ray,2\n")
+    assert table["gear"].to_list() == ["#1", "Beam", "Beam"]
 
 
 def test_years_can_head_columns(read):
