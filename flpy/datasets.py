@@ -9,8 +9,9 @@ from flpy.core.checks import check_choice
 from flpy.core.errors import InvalidValueError
 from flpy.core.resources import data_path
 from flpy.fishing import Fleet
+from flpy.stock.examples import argentea
 
-__all__ = ["nephrops", "north_sea"]
+__all__ = ["argentea", "nephrops", "north_sea"]
 
 
 def north_sea(

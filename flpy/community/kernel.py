@@ -41,8 +41,8 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(1, 14))
 _NO_FISH = 1e-150  # below this, arithmetic would soon turn subnormal and slow
 _TINY = 1e-300
-# The factored operator errs in proportion to all biomass, so it serves only while other food is a fair share.
-_MOST_BIOMASS_PER_OTHER_FOOD = 300.0
+# The factored form errs in proportion to all biomass. It serves while that is below this share of other food.
+_FOOD_TOLERANCE = 1e-11
 
 njit: Any = numba.njit  # its stubs lack the options used here
 _compiled = njit(
@@ -123,10 +123,11 @@ def _dense_food(suitability: Any, predators: Any, biomass: Any, food: Any, own: 
 def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any, own: int) -> None:
     cells = m2.shape[1]
     for at in range(0, cells, LANES):
-        total = zeros(LANES)
-        for row in range(predators.shape[0]):
-            total = total + item(pressure, own + predators[row]) * load(suitability, row * cells + at, LANES)
-        store(m2, own + at, total)
+        store(m2, own + at, zeros(LANES))
+    for row in range(predators.shape[0]):
+        demand = item(pressure, own + predators[row])
+        for at in range(0, cells, LANES):
+            store(m2, own + at, load(m2, own + at, LANES) + demand * load(suitability, row * cells + at, LANES))
 
 
 @njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
@@ -153,7 +154,7 @@ def advance_year(
     by (member, species) in tonnes. `exposure` is in tonne-years. `history` is numbers then exposure, by (member, step,
     cell); it and `direct_f` are empty when not wanted.
     """
-    suitability, predators, prey_basis, prey_runs, hunter_basis, hunter_runs, links, reverse_links = operator
+    error, suitability, predators, prey_basis, prey_runs, hunter_basis, hunter_runs, links, reverse_links = operator
     members, cells = numbers.shape
     gears, species_count, step_years = catchability.shape[1], recruits.shape[1], 1 / steps
     values, result, gear_f, caught = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -184,8 +185,7 @@ def advance_year(
                 biomass = zeros(LANES)
                 for at in range(lane * cells, (lane + 1) * cells, LANES):
                     biomass = biomass + load(values, at, LANES)
-                limit = _MOST_BIOMASS_PER_OTHER_FOOD * item(other_food, (pair + lane) % other_food.size)
-                if lane_sum(biomass) >= limit or not prey_basis.size:
+                if not error * lane_sum(biomass) < _FOOD_TOLERANCE * item(other_food, (pair + lane) % other_food.size):
                     dense |= 1 << lane
             any_factored = dense != (1 << count) - 1
             # `values` holds biomass. Find each predator's food, and then its demand for each gram of that.

@@ -15,6 +15,7 @@ from flpy.core.checks import Array
 from flpy.core.memory import check_memory
 
 _TOLERANCE = 1e-13  # on any entry of a row of suitabilities, which sums to 1
+_ROUNDING = 2e-16
 _MOST_TERMS = 4 * PANEL
 _SAMPLED_PREDATORS = 5 * PANEL
 
@@ -25,6 +26,7 @@ class Predation(NamedTuple):
     Species with the same diet, or the same predators, form a group. A run is consecutive cells of one group.
     """
 
+    error: float  # the factored form's largest, on any suitability; infinite if there is no such form
     suitability: Array  # (predator cell, padded cell)
     predators: NDArray[np.intp]  # the cell of each of those rows
     prey_basis: Array  # (panel, row, term)
@@ -61,12 +63,13 @@ def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, varian
     prey = np.flatnonzero(links.any(axis=0)[cells.species])
     diets, predator_group = np.unique(links, axis=0, return_inverse=True)
     group_links, prey_group = np.unique(diets, axis=1, return_inverse=True)
-    left, right = np.empty((len(predators), 0)), np.empty((len(prey), 0))
+    left, right, error = np.empty((len(predators), 0)), np.empty((len(prey), 0)), np.inf
     most_terms = min(_MOST_TERMS, len(predators) * len(cells) // (len(predators) + len(prey) + group_links.size))
     if most_terms >= PANEL and row_sums.min() > _TOLERANCE:
         sampled = preference(np.linspace(log_weight[predators].min(), log_weight[predators].max(), _SAMPLED_PREDATORS))
-        left, right = _factors(size_fit[:, prey] / row_sums, edible[:, prey], sampled[:, prey], most_terms)
+        left, right, error = _factors(size_fit[:, prey] / row_sums, edible[:, prey], sampled[:, prey], most_terms)
     return Predation(
+        error,
         suitability,
         predators,
         *_in_runs(right, prey, prey_group.ravel()[cells.species[prey]]),
@@ -76,16 +79,17 @@ def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, varian
     )
 
 
-def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) -> tuple[Array, Array]:
-    """The fewest panels of terms that give `scaled_fit` wherever prey is edible, or none if that cannot be done."""
+def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) -> tuple[Array, Array, float]:
+    """The fewest panels of terms that give `scaled_fit` wherever prey is edible, and their error; or no terms."""
     peaks = np.maximum(sampled.max(axis=1, keepdims=True), _TOLERANCE)
     directions = np.linalg.svd((sampled / peaks).T, full_matrices=False)[0]
     for terms in range(PANEL, min(most_terms, directions.shape[1]) + 1, PANEL):
         right = directions[:, :terms]
         left = scaled_fit @ right
-        if np.abs((left @ right.T - scaled_fit) * edible).max() <= _TOLERANCE:
-            return left, right
-    return scaled_fit[:, :0], directions[:, :0]
+        error = float(np.abs((left @ right.T - scaled_fit) * edible).max())
+        if error <= _TOLERANCE:
+            return left, right, max(error, _ROUNDING)
+    return scaled_fit[:, :0], directions[:, :0], np.inf
 
 
 def _in_runs(basis: Array, members: NDArray[np.intp], groups: Any) -> tuple[Array, NDArray[np.intp]]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from flpy.community.layout import GRAMS_PER_TONNE, PANEL, aligned_zeros, padded
+from flpy.community.layout import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, aligned_zeros, padded
 from flpy.community.recruitment import RecruitmentRule
 from flpy.community.tables import tables_of
 from flpy.core.checks import Array
@@ -48,27 +48,43 @@ class Simulation:
         communities: One for all members, or one each with the same `batch_key`.
         catchability: Per year, by (gear, cell) or (member, gear, cell).
         numbers: Fish by (member, cell).
+        predation: A community with the same cells and weights, whose diet and size preference are used instead.
+        recruitment: One community, or one a member, whose recruitment is used instead.
+        other_food_tonnes: By member, in place of the communities' own.
     """
 
-    def __init__(self, communities: Sequence["Community"], catchability: Array, numbers: Array) -> None:
-        first = communities[0]
-        self.cells, self.steps = tables_of(first).cells, tables_of(first).steps_per_year
+    def __init__(
+        self,
+        communities: Sequence["Community"],
+        catchability: Array,
+        numbers: Array,
+        *,
+        predation: "Community | None" = None,
+        recruitment: Sequence["Community"] | None = None,
+        other_food_tonnes: Array | None = None,
+    ) -> None:
+        tables = [tables_of(community) for community in communities]
+        feeding = tables[0] if predation is None else tables_of(predation)
+        recruitment = communities if recruitment is None else recruitment
+        if other_food_tonnes is None:
+            other_food_tonnes = np.array([community.other_food_tonnes for community in communities])
         catchability = catchability if catchability.ndim == 3 else catchability[None]
-        if not {len(communities), len(catchability)} <= {1, len(numbers)}:
-            raise InvalidValueError("Simulation: give one community and catchability table, or one for each member.")
-        if len(communities) > 1 and len(set(map(batch_key, communities))) > 1:
+        if not {len(x) for x in (communities, catchability, recruitment, other_food_tonnes)} <= {1, len(numbers)}:
+            raise InvalidValueError("Simulation: give one of each input for all members, or one for each member.")
+        distinct = {id(community): community for community in communities}.values()
+        if len(set(map(batch_key, distinct))) > 1 or not np.array_equal(feeding.weight, tables[0].weight):
             raise InvalidValueError("Simulation: members must share length classes, weights, diet and step.")
-        self._operator = tuple(tables_of(first).predation)
-        self._tables = self._padded(np.stack([tables_of(community).for_kernel for community in communities]))
-        self._other_food = np.array([community.other_food_tonnes * GRAMS_PER_TONNE for community in communities])
+        self.cells, self.steps = tables[0].cells, tables[0].steps_per_year
+        self._operator = tuple(feeding.predation)
+        self._tables = self._padded(np.stack([each.for_kernel for each in tables]))
+        self._other_food = other_food_tonnes * GRAMS_PER_TONNE
         self._catchability = self._padded(catchability)
-        self._recruitment = tables_of(first).recruitment if len(communities) == 1 else RecruitmentRule(communities)
+        alone = len(recruitment) == 1
+        self._recruitment = tables_of(recruitment[0]).recruitment if alone else RecruitmentRule(recruitment)
         self._numbers = self._padded(numbers)
         self._no_direct_f = np.zeros((0, self._numbers.shape[1]))
         self._allocate_scratch()
-        mature_weight = np.stack(
-            [tables_of(community).weight * tables_of(community).maturity for community in communities]
-        )
+        mature_weight = self._tables[:, MATURE_WEIGHT, : len(self.cells)]
         self.ssb: Array = self.cells.by_species(self.numbers * mature_weight) / GRAMS_PER_TONNE
 
     def _padded(self, values: Array) -> Array:

@@ -34,7 +34,7 @@ class Registry(Generic[T]):
         if not isinstance(name, str):
             raise WrongTypeError(f'{self.kind}: register needs a name, as in @register("my_name").')
 
-        def add(plugin: Any) -> C:
+        def add(plugin: C) -> C:
             if not isinstance(plugin, type) or not attrs.has(plugin):
                 raise WrongTypeError(f"{self.kind} {name!r}: put @attrs.frozen on a class, under @register.")
             taken = self._find(name)

@@ -156,7 +156,7 @@ class CommunityRunPlots:
         shares = diet[fish > 0] / fish[fish > 0]
         names = [f"{part['predator'].item()} ({100 * part.item():.2g}%)" for part in fish[fish > 0]]
         ax = series.heatmap(shares.assign_coords(predator=names), "Share of the fish eaten, by weight", ax)
-        ax.set_ylabel("Predator (fish as a share of all its food)")
+        ax.set_ylabel("Predator (share of fish in its diet)")
         ax.set_title(f"Diet, {when}")
         return ax
 
