@@ -51,7 +51,7 @@ def spread_label(iters: int) -> str | None:
 
 
 def _by_age(vectors: Mapping[str, xr.DataArray], ax: Any) -> Figure:
-    figure, axes = style.panels(len(vectors), ax, sharex=True)
+    figure, axes = style.panels(len(vectors), ax)
     for panel, values in zip(axes, vectors.values(), strict=True):
         style.ribbon(panel, values["age"].values, values.values, label=spread_label(values.sizes["iter"]))
         panel.set(xlabel="Age (years)", ylabel=axis_label(values))
@@ -132,9 +132,11 @@ class EquilibriumPlots:
                     panel.scatter(
                         mark[x].values[near],
                         mark[y].values[near],
-                        s=40 if count == 1 else 12,
+                        s=(110 if point == "msy" else 45) if count == 1 else 14,
                         marker=_MARKERS[position % len(_MARKERS)],
-                        color=style.line_style(position)["color"],
+                        edgecolor=style.line_style(position)["color"],
+                        facecolor="none",  # points often lie close together
+                        linewidth=1.5 if count == 1 else 1.0,
                         label=_point_label(str(point)),
                         zorder=3,
                         clip_on=False,

@@ -17,6 +17,7 @@ from flpy.core.labels import align
 from flpy.core.records import FrozenDict
 
 RATE = "1/year"
+BLOCK = 32_000  # cells worked on at once: few enough to stay in the processor's cache
 _UNITS = {"numbers": "fish", "weight": "weight units", "biomass": "weight units"}
 
 
@@ -144,21 +145,22 @@ def _aligned(owner: str, value: xr.DataArray, axes: Mapping[str, Any]) -> Any:
 
 
 def _check_range(owner: str, field: str, array: Array, axes: Mapping[str, Any], limits: Mapping[str, float]) -> None:
-    for flat in (array.argmin(), array.argmax()):  # both find a NaN
+    for extreme, locate in ((array.min(), array.argmin), (array.max(), array.argmax)):  # all four find a NaN
         try:
-            check_numbers(owner, field, float(array.flat[flat]), **limits)
+            check_numbers(owner, field, float(extreme), **limits)
         except InvalidValueError:
+            flat = locate()
             index = np.unravel_index(flat, array.shape)
             place = ", ".join(
                 f"{dim} {i if labels is None else labels[i]}"
                 for (dim, labels), i, size in zip(axes.items(), index, array.shape, strict=True)
                 if size > 1
             )
-            check_numbers(owner, f"{field} at {place}" if place else field, float(array.flat[flat]), **limits)
+            check_numbers(owner, f"{field} at {place}" if place else field, float(extreme), **limits)
 
 
 def _squeezed(array: Array, axis: int) -> Array:
-    along = np.moveaxis(array, axis, 0)
+    along = array.swapaxes(axis, 0)
     if len(along) > 1 and np.array_equal(along[0], along[-1]) and (along == along[0]).all():
         return array.take([0], axis=axis)
     return array

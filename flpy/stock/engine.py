@@ -20,7 +20,7 @@ import numpy as np
 
 from flpy.core.checks import Array
 from flpy.curves.base import checked_output
-from flpy.stock.arrays import over_ages, pick
+from flpy.stock.arrays import BLOCK, over_ages, pick
 from flpy.stock.roots import find_root
 
 DEFAULT_MAX_F = 4.0
@@ -88,6 +88,14 @@ class Biology:
     def mean_alive(self) -> Array:
         """The share alive, averaged over a year without fishing."""
         return np.expm1(self.minus_m) / self.minus_m
+
+    @cached_property
+    def endured(self) -> tuple[Array, Array]:
+        """Minus M and selectivity, each summed over all younger ages: what a fish has lived through."""
+        minus_m, selectivity = np.zeros_like(self.minus_m), np.zeros_like(self.selectivity)
+        np.cumsum(self.minus_m[:-1], axis=0, out=minus_m[1:])
+        np.cumsum(self.selectivity[:-1], axis=0, out=selectivity[1:])
+        return minus_m, selectivity
 
     def ssb(self, n: Array, f: Any) -> Array:
         """SSB at spawning time, from numbers on 1 January."""
@@ -166,7 +174,14 @@ class Year:
         zero = np.zeros(self.state.survivors.shape[1])
         target, limit = target + zero, max_f + zero
         if quantity in YIELDS and self._n is not None:
-            return _solve_yield(self.biology, self._n * self.biology.yield_weights[quantity], target, limit)
+            b = self.biology
+            inputs = (self._n, b.yield_weights[quantity], b.selectivity, b.minus_m, b.mean_alive, target, limit)
+            if self._n.size < 2 * BLOCK:
+                return _solve_yield(*inputs)
+            width = max(BLOCK // len(self._n), 1)
+            blocks = [slice(start, start + width) for start in range(0, len(zero), width)]
+            fs, misses = zip(*(_solve_yield(*(pick(a, block, -1) for a in inputs)) for block in blocks), strict=True)
+            return np.concatenate(fs), np.concatenate(misses)
 
         def excess(f: Array) -> Array:
             return getattr(self.fish(f), quantity) - target
@@ -267,11 +282,12 @@ class Outcome:
         return Year(biology, self.year.recruitment, self.next_state, deviances).fish(0.0).ssb
 
 
-def _solve_yield(biology: Biology, weight: Array, target: Array, limit: Array) -> tuple[Array, Any]:
+def _solve_yield(
+    n: Array, weight: Array, selectivity: Array, minus_m: Array, mean_alive: Array, target: Array, limit: Array
+) -> tuple[Array, Any]:
     """Newton's method from F = 0. Yield is concave in F, so each step stays short of the root."""
-    selectivity, minus_m = biology.selectivity, biology.minus_m
-    exposed = weight * selectivity
-    f = _stepped(np.zeros_like(target), target, over_ages(biology.mean_alive, exposed), limit)
+    exposed = n * (weight * selectivity)
+    f = _stepped(np.zeros_like(target), target, over_ages(mean_alive, exposed), limit)
     result, unreachable = f.copy(), np.zeros(len(f), dtype=bool)
     open_: Any = np.arange(len(f))
     for _ in range(_MAX_STEPS):

@@ -12,7 +12,7 @@ import xarray as xr
 
 from flpy.core.checks import Array, check_number, check_whole, owner_name, read_only
 from flpy.core.errors import InvalidValueError, unknown_name
-from flpy.core.labels import check_unique, common_iters, labelled
+from flpy.core.labels import check_unique, common_iters
 from flpy.core.memory import check_memory
 from flpy.core.records import Saveable
 from flpy.stock import fields, per_recruit
@@ -119,8 +119,8 @@ class Equilibrium(Saveable):
         """Mean F and the equilibrium at each reference point, by `point` and `iter`.
 
         The points are `virgin`, `msy` (of landings), `crash`, `f0.1`, `fmax`, and `spr.30` and the like. One
-        that does not exist for F up to 200 is NaN; totals at or beyond the crash are 0. `biomass` is total
-        biomass at spawning time.
+        that does not exist for F up to 200 is NaN; totals at or beyond the crash are 0. `fmax` is the first
+        peak of landings per recruit. `biomass` is total biomass at spawning time.
 
         Args:
             spr: Percentages of unfished SSB per recruit.
@@ -298,6 +298,6 @@ class Equilibrium(Saveable):
             numbers, biomass = "per recruit", f"{weight} per recruit"
         units = {"f": RATE, "recruits": numbers, "spr": weight, "ypr": weight}
         order = ("f", "landings", "recruits", "ssb", "biomass", "discards", "catch", "spr", "ypr")
-        frame = labelled(values["f"], {"point": points, "iter": range(values["f"].shape[1])}, "f", RATE)
-        variables = {name: (frame.dims, read_only(values[name]), {"units": units.get(name, biomass)}) for name in order}
-        return xr.Dataset(variables, coords=frame.coords)
+        coords = {"point": np.asarray(points), "iter": np.arange(values["f"].shape[1])}
+        variables = {x: (tuple(coords), read_only(values[x]), {"units": units.get(x, biomass)}) for x in order}
+        return xr.Dataset(variables, coords=coords)

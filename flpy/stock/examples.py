@@ -9,5 +9,5 @@ from flpy.stock.life_history import LifeHistory
 
 def argentea() -> LifeHistory:
     """*Rastrineobola argentea* as in Kell's life-history vignette, with GLIM scaled to its M at maturity."""
-    row = pd.read_csv(data_path("life_history", "argentea.csv"), float_precision="round_trip").iloc[0].to_dict()
+    row = pd.read_csv(data_path("life_history", "argentea.csv")).iloc[0].to_dict()
     return LifeHistory(natural_mortality=Glim(m=row.pop("m")), **row)

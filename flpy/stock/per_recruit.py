@@ -20,18 +20,11 @@ _ZOOMS = 9
 
 def survivorship(biology: Biology, f: Array) -> Array:
     """Numbers per recruit (age, point, iter) on 1 January, for multipliers `f` (point, iter)."""
-    selectivity, minus_m = biology.selectivity[:, None], biology.minus_m[:, None]
-    n = np.exp(_before(minus_m) - _before(selectivity) * f)
+    minus_m, selectivity = biology.endured
+    n = np.exp(minus_m[:, None] - selectivity[:, None] * f)
     if biology.plus_group:
-        n[-1] /= -np.expm1(minus_m[-1] - selectivity[-1] * f)
+        n[-1] /= -np.expm1(biology.minus_m[-1] - biology.selectivity[-1] * f)
     return n
-
-
-def _before(rates: Array) -> Array:
-    """The sum of a rate over all younger ages."""
-    total = np.zeros_like(rates)
-    np.cumsum(rates[:-1], axis=0, out=total[1:])
-    return total
 
 
 def in_blocks(biology: Biology, f: Array, work: Callable[[Biology, Array], dict[str, Array]]) -> dict[str, Array]:
@@ -55,18 +48,24 @@ def in_blocks(biology: Biology, f: Array, work: Callable[[Biology, Array], dict[
 def totals(biology: Biology, f: Array) -> dict[str, Array]:
     """Per recruit: SSB, landings, discards, and total biomass on 1 January and at spawning time."""
     n = survivorship(biology, f)
-    f_at_age = biology.selectivity[:, None] * f
-    minus_z = biology.minus_m[:, None] - f_at_age
-    caught = n * np.expm1(minus_z) * (f_at_age / minus_z)
-    spared = n * np.exp(-biology.f_before_spawning[:, None] * f_at_age) if biology.f_before_spawning.any() else n
-    weight_at_spawning = biology.stock_weight * np.exp(-biology.m_before_spawning * biology.m)
-    return {
+    selectivity = biology.selectivity[:, None]
+    minus_z = biology.minus_m[:, None] - selectivity * f
+    mean_n = np.expm1(minus_z)
+    mean_n /= minus_z
+    mean_n *= n
+    early = biology.f_before_spawning[:, None] * selectivity
+    spared = n * np.exp(-early * f) if early.any() else n
+    landed, discarded = (biology.yield_weights[name][:, None] * selectivity for name in ("landings", "discards"))
+    result = {
         "ssb": over_ages(biology.spawner_weight[:, None], spared),
-        "landings": over_ages(biology.yield_weights["landings"][:, None], caught),
-        "discards": over_ages(biology.yield_weights["discards"][:, None], caught),
+        "landings": f * over_ages(landed, mean_n),
+        "discards": f * (over_ages(discarded, mean_n) if discarded.any() else 0.0),
         "biomass": over_ages(biology.stock_weight[:, None], n),
-        "biomass_at_spawning": over_ages(weight_at_spawning[:, None], spared),
     }
+    if spared is n and not biology.m_before_spawning.any():
+        return result | {"biomass_at_spawning": result["biomass"]}
+    weight = biology.stock_weight * np.exp(-biology.m_before_spawning * biology.m)
+    return result | {"biomass_at_spawning": over_ages(weight[:, None], spared)}
 
 
 def slopes(biology: Biology, f: Array) -> dict[str, Array]:
@@ -76,7 +75,7 @@ def slopes(biology: Biology, f: Array) -> dict[str, Array]:
     minus_z = biology.minus_m[:, None] - selectivity * f
     change = np.expm1(minus_z)
     mean_alive = change / minus_z
-    thinned = n * _before(selectivity)  # minus the derivative of n
+    thinned = n * biology.endured[1][:, None]  # minus the derivative of n
     if biology.plus_group:
         thinned[-1] -= n[-1] * selectivity[-1] * (1 + change[-1]) / change[-1]
     weight = biology.spawner_weight[:, None]

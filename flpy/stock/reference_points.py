@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.checks import Array
+from flpy.stock.arrays import ratio
 from flpy.stock.engine import TINY, Biology
 from flpy.stock.per_recruit import Replacement, in_blocks, slopes
 from flpy.stock.roots import find_root
@@ -33,19 +34,13 @@ def find_points(biology: Biology, replacement: Replacement, percentages: Sequenc
     log_spr = np.log(np.maximum(scan["spr"], TINY))
     scanned = [scan["ypr_slope"] - tenth, scan["ypr_slope"], *(log_spr - level for level in log_levels)]
     places = [_first_fall(gap) for gap in scanned]
-    places[1] = _highest_peak(scan["ypr"], scan["ypr_slope"])
     brackets = [_bracket(grid, gap, place) for gap, place in zip(scanned, places, strict=True)]
     roots = find_root(gaps, *np.stack(brackets, axis=1))
     f01, fmax, crash, *spr = np.where(np.array(places) >= 0, roots, np.nan)
-    fmax[_peak_value(biology, fmax) < scan["ypr"][-1]] = np.nan
     crash[replacement.crash_spr == 0] = np.nan
     crash[scan["spr"][0] <= replacement.crash_spr] = 0.0
     spr = [np.zeros(iters) if p == 100 else f for p, f in zip(percentages, spr, strict=True)]
     return np.array([np.zeros(iters), _msy(biology, replacement, grid, scan, crash), crash, f01, fmax, *spr])
-
-
-def _peak_value(biology: Biology, f: Array) -> Array:
-    return in_blocks(biology, np.nan_to_num(f)[None], slopes)["ypr"][0]
 
 
 def _msy(biology: Biology, replacement: Replacement, grid: Array, scan: dict[str, Array], crash: Array) -> Array:
@@ -62,12 +57,15 @@ def _msy(biology: Biology, replacement: Replacement, grid: Array, scan: dict[str
     edge = np.where(np.isnan(crash), HIGHEST_F, crash * _SHORT_OF_CRASH)[None]
     at_edge = in_blocks(biology, edge, slopes)
     landings, slope = landings_and_slope({k: np.where(grid < edge, v, at_edge[k]) for k, v in scan.items()})
-    place = _highest_peak(landings, slope)
-    low, high, at_low, at_high = _bracket(np.minimum(grid, edge), slope, place)[:, None]
+    grid = np.minimum(grid, edge)
+    # Without a crash to end it, a late peak would come from fishing barely selected ages at an absurd F.
+    endless = np.isnan(crash)
+    place = np.where(endless, _first_fall(slope), _highest_peak(grid, landings, slope))
+    low, high, at_low, at_high = _bracket(grid, slope, place)[:, None]
     peak = find_root(lambda f: evaluate(f)[1], low, high, at_low, at_high, relative=1e-10)
-    inside = (place >= 0) & (evaluate(peak)[0][0] >= landings[-1])
+    inside = (place >= 0) & (endless | (evaluate(peak)[0][0] >= landings[-1]))
     # Landings may rise right up to the crash; if they rise for ever there is no MSY.
-    return np.where(inside, peak[0], np.where(np.isnan(crash) | (landings[-1] <= 0), np.nan, edge[0]))
+    return np.where(inside, peak[0], np.where(endless | (landings[-1] <= 0), np.nan, edge[0]))
 
 
 def _first_fall(gap: Array) -> Array:
@@ -76,11 +74,16 @@ def _first_fall(gap: Array) -> Array:
     return np.where(falls.any(axis=0), falls.argmax(axis=0), -1)
 
 
-def _highest_peak(values: Array, slope: Array) -> Array:
-    """The interval of the scan that holds the highest peak, or -1."""
+def _highest_peak(grid: Array, values: Array, slope: Array) -> Array:
+    """The interval of the scan that holds the highest peak, or -1.
+
+    Yield can peak twice, once on adults and once on juveniles, so heights are judged by cubic interpolation.
+    """
     peaks = (slope[:-1] > 0) & (slope[1:] <= 0)
-    heights = np.where(peaks, np.maximum(values[:-1], values[1:]), -np.inf)
-    return np.where(peaks.any(axis=0), heights.argmax(axis=0), -1)
+    t, width = ratio(slope[:-1] * peaks, slope[:-1] - slope[1:]), np.diff(grid, axis=0)
+    bulge = width * t * (1 - t) * ((1 - t) * slope[:-1] - t * slope[1:])
+    heights = values[:-1] + t * t * (3 - 2 * t) * np.diff(values, axis=0) + bulge
+    return np.where(peaks.any(axis=0), np.where(peaks, heights, -np.inf).argmax(axis=0), -1)
 
 
 def _bracket(grid: Array, gap: Array, place: Any) -> Array:

@@ -145,9 +145,11 @@ def with_plus_group(stock: S, age: int) -> S:
     if "n" in old and "f" in old:
         # Ages differ in their deaths before spawning, so maturity is set to keep SSB as it was.
         spawners = over_ages(weights["maturity"] * quantities.spawning_survival(stock)[cut:], old["maturity"])
-        survival = np.exp(-group["m_before_spawning"] * group["m"] - group["f_before_spawning"] * group["f"])
-        exact = ratio(spawners, group["n"] * group["stock_weight"] * survival, group["maturity"])
-        group["stock_weight"] = group["stock_weight"] * np.maximum(exact, 1.0)
+        early = group["m_before_spawning"] * group["m"] + group["f_before_spawning"] * group["f"]
+        exact = ratio(spawners, group["n"] * group["stock_weight"] * np.exp(-early), group["maturity"])
+        # Maturity cannot pass 1; spawning a little earlier makes up the rest.
+        earlier = np.maximum(1 - ratio(np.log(np.maximum(exact, 1.0)), early), 0.0)
+        group |= {name: group[name] * earlier for name in ("m_before_spawning", "f_before_spawning")}
         group["maturity"] = exact
     for name in ("maturity", "discard_share", "m_before_spawning", "f_before_spawning"):
         group[name] = np.minimum(group[name], 1.0)

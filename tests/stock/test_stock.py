@@ -1,0 +1,147 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import flpy
+from tests.stock.examples import Shepherd, assessed, close, cod, cod_stock
+
+BIOLOGY = {"ages": [1, 2], "years": [2000], "m": 0.2, "maturity": [0, 1], "stock_weight": [1, 3]}
+
+
+def test_quantities_by_hand():
+    stock = flpy.Stock(**BIOLOGY, n=[100, 50], f=[0.1, 0.4], m_before_spawning=0.5, f_before_spawning=0.25)
+    close(stock.ssb(), 150 * np.exp(-0.2))
+    close(stock.biomass(), 250)
+    close(stock.vulnerable_biomass(), 175)
+    close(stock.fbar(), 0.25)
+    close(stock.catch(), 100 / 3 * (1 - np.exp(-0.3)) + 100 * (1 - np.exp(-0.6)))
+    assert stock.ssb().dims == ("year", "iter")
+    assert stock.numbers().dims == ("age", "year", "iter")
+
+
+@pytest.mark.parametrize(
+    ("given", "landings", "discards"),
+    [
+        ({"catch_n": 10}, 40, 0),
+        ({"landings_n": 6}, 24, 0),
+        ({"landings_n": 6, "discards_n": 4}, 24, 4),
+        ({"catch_n": 10, "landings_n": 6}, 24, 4),
+        ({"catch_n": 10, "discards_n": 4}, 24, 4),
+        ({"catch_n": 10, "discard_share": 0.4}, 24, 4),
+    ],
+)
+def test_any_two_catch_numbers_give_the_third(given, landings, discards):
+    stock = flpy.Stock(**BIOLOGY, **given, landings_weight=2, discards_weight=0.5)
+    close([stock.landings(), stock.discards(), stock.catch()], [landings, discards, landings + discards])
+
+
+def test_a_stock_without_an_assessment_has_catches_only():
+    stock = assessed().evolve(n=None, f=None)
+    assert list(stock.summary()) == ["year", "iter", "catch", "landings", "discards"]
+    close(stock.with_plus_group(8).catch(), stock.catch())
+    assert "catch" in repr(stock)
+    for call in (stock.ssb, stock.fit_recruitment, lambda: stock.project(f=0.1, years=1)):
+        with pytest.raises(flpy.FlpyError, match=r"evolve\(n="):
+            call()
+
+
+def test_inputs_are_copied_aligned_and_frozen():
+    n = np.array([[1.0, 2.0], [3.0, 4.0]])
+    table = pd.DataFrame(n, index=[1, 2], columns=[2000, 2001])
+    stock = flpy.Stock(**BIOLOGY | {"years": [2000, 2001]}, n=n)
+    assert stock == flpy.Stock(m=0.2, maturity={2: 1, 1: 0}, stock_weight=[1, 3], n=table.iloc[::-1, ::-1])
+    n[0, 0] = 9
+    assert stock.n[0, 0, 0] == 1
+    for frozen in (stock, pickle.loads(pickle.dumps(stock))):
+        with pytest.raises(ValueError, match="read-only"):
+            frozen.n.values[0] = 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"n": [1, np.nan]}, "n at age 2 is nan"),
+        ({"maturity": [0, 1.5]}, "at most 1"),
+        ({"m": [1, 2, 3]}, "3 values by age"),
+        ({"m": None}, "must be a number"),
+        ({"m": pd.Series({1: 0.1, 3: 0.1})}, "unknown age 3"),
+        ({"n": xr.DataArray([1], coords={"year": [1999]})}, "unknown year 1999"),
+        ({"n": xr.DataArray([1, 2], dims="area")}, "area"),
+        ({"n": np.ones((2, 1, 2)), "f": np.ones((2, 1, 3))}, "iterations do not match"),
+        ({"years": None}, "give years"),
+        ({"units": {"wieght": "kg"}}, "Did you mean 'weight'"),
+    ],
+)
+def test_bad_stocks(changes, message):
+    with pytest.raises(flpy.FlpyError, match=message):
+        flpy.Stock(**BIOLOGY | changes)
+
+
+def test_window():
+    stock = assessed(2)
+    xr.testing.assert_allclose(stock.window(2003, 2003).to_dataset(), stock.to_dataset().sel(year=[2003]))
+    with pytest.raises(flpy.FlpyError, match="1996 to 2010"):
+        stock.window(1990)
+
+
+def test_selected_iterations_keep_their_own_recruitment():
+    stock = cod_stock(cod().draw(4, sd={"k": 0.2, "s": 0.5}, seed=1))
+    stock = stock.evolve(recruitment=Shepherd(stock.recruitment.slope, 1 / stock.recruitment.density_dependence))
+    whole = stock.project(f=0.5, years=5).ssb().values
+    parts = stock.select_iters([3, 3]), stock.select_iters(0), stock.select_iters(slice(1, 3))
+    close(parts[0].join_iters(*parts[1:]).project(f=0.5, years=5).ssb(), whole[:, [3, 3, 0, 1, 2]])
+    close(parts[1].life_history.k, stock.life_history.k[0])
+    with pytest.raises(flpy.FlpyError, match="no iteration 4"):
+        stock.select_iters(4)
+
+
+def test_joining_observed_and_modelled_catches():
+    observed = assessed()
+    modelled = observed.evolve(landings_n=None, discards_n=None, catch_weight=2.0)
+    joined = observed.join_iters(modelled)
+    for name in ("catch", "landings", "discards", "ssb"):
+        close(getattr(joined, name)(), np.hstack([getattr(stock, name)() for stock in (observed, modelled)]))
+    with pytest.raises(flpy.FlpyError, match="differ in years"):
+        observed.join_iters(observed.window(2000))
+
+
+@pytest.mark.parametrize("age", [5, 9, 12])
+@pytest.mark.parametrize("stock", [assessed(2), cod_stock(spawning_time=0.5)], ids=["assessed", "modelled"])
+def test_a_plus_group_keeps_the_totals(stock, age):
+    grouped = stock.with_plus_group(age)
+    assert grouped.ages[-1] == age
+    close(grouped.n.sum("age"), stock.n.sum("age"))
+    for name in ("ssb", "biomass", "catch", "landings", "discards"):
+        close(getattr(grouped, name)(), getattr(stock, name)())
+
+
+def test_tables_round_trip_in_any_order(tmp_path):
+    stock = assessed(2)
+    frame = stock.to_frame()
+    xr.testing.assert_allclose(
+        flpy.Stock.from_frame(frame.sample(frac=1, random_state=1)).to_dataset(), stock.to_dataset()
+    )
+    long = frame.rename(columns={"n": "stock.n", "f": "harvest"}).melt(
+        ["age", "year", "iter"], var_name="slot", value_name="data"
+    )
+    close(flpy.Stock.from_frame(long.assign(iter=long["iter"] + 1, unit="unique")).ssb(), stock.ssb())
+    for table, message in [
+        (frame.iloc[1:], "no row for age 1, year 1996, iter 0"),
+        (pd.concat([frame, frame[:1]]), "more than one row"),
+        (frame.drop(columns="m"), "no 'm'"),
+        (frame.rename(columns={"maturity": "maturty"}), "Did you mean"),
+        (long.assign(area=np.arange(len(long)) % 2), "area"),
+    ]:
+        with pytest.raises(flpy.FlpyError, match=message):
+            flpy.Stock.from_frame(table)
+
+
+def test_units_and_text():
+    stock = assessed(2).evolve(name="<i>")
+    assert stock.ssb().attrs["units"] == "tonnes"
+    assert all(values.attrs["units"] for values in stock.to_dataset().values())
+    assert "ages 1 to 12+, years 1996 to 2010, 2 iterations" in repr(stock)
+    assert "<i>" not in stock._repr_html_()
