@@ -9,19 +9,19 @@ import numpy as np
 
 from flpy.community import Community
 from flpy.community.simulation import Simulation, batch_key
-from flpy.community.tables import tables_of
 from flpy.core.checks import Array, check_type, instance_of
-from flpy.core.errors import InvalidValueError, unknown_name
+from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.labels import name_key, select
 from flpy.fishing import Fleet
 from flpy.fishing.effort import as_schedule, effort_values
-from flpy.mse import community_points
-from flpy.mse.community_source import CommunitySource
+from flpy.mse import community_points, points
+from flpy.mse.community_source import CommunitySource, catchability_by_class
 from flpy.mse.mixed import Choice, StoppingRule, exhaust_quotas
 from flpy.mse.operating import OperatingModel, Step
 from flpy.mse.values import for_iters, number_by_name
 
 _OWNER = "OperatingModel.from_community"
+_MSY_POINTS = ("f_msy", "ssb_msy", "msy")
 
 
 class _State(NamedTuple):
@@ -57,7 +57,7 @@ def _names(value: Any) -> tuple[str, ...] | None:
 class CommunityOperatingModel(OperatingModel):
     """Made by `OperatingModel.from_community`.
 
-    A species' F is that of its most heavily fished length class. The reference effort is that of the history's
+    A species' F is its F at full selectivity. The reference effort is that of the history's
     last year: it fixes each species' selectivity for the reference points, and each gear's share of its quota.
 
     Attributes:
@@ -122,11 +122,10 @@ class CommunityOperatingModel(OperatingModel):
 
     def equilibrium(self) -> Mapping[str, Any]:
         """The Nash equilibrium of the species' yields, and their unfished SSB."""
-        points = [
-            community_points.nash_points(member, self._selectivity, numbers, self.max_f)
-            for member, numbers in zip(self._members, self._unfished_numbers, strict=True)
-        ]
-        return {name: np.array([one[name] for one in points]) for name in points[0]} | self._unfished()
+        found = {"ssb0": self.start(range(self.parameter_sets)).simulation.ssb}
+        if not self._has_own_msy:
+            found |= {name: np.array([nash.points[name] for nash in self._nash]) for name in _MSY_POINTS}
+        return found
 
     def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
         return self.advance(state, f, deviances)
@@ -176,7 +175,7 @@ class CommunityOperatingModel(OperatingModel):
             "biomass": source.cells.by_species(biomass),
             "vulnerable": source.cells.by_species(biomass * self._selectivity),
             "catch": outcome.catch,
-            "f": source.peak(f),
+            "f": np.einsum("ig,gsc->isc", effort, self._by_class).max(axis=-1),
             "recruits": outcome.recruits,
             "effort": effort,
             "choke": choice.choke,
@@ -188,7 +187,7 @@ class CommunityOperatingModel(OperatingModel):
 
     def _by_gear(self, by_cell: Array) -> Array:
         """Tonnes (iter, cell) times each gear's reference F, summed to (iter, gear, species)."""
-        return (by_cell @ self._gear_sums).reshape(len(by_cell), len(self.fleet), -1)
+        return (self._gear_sums @ by_cell.T).T.reshape(len(by_cell), len(self.fleet), -1)
 
     @property
     def _members(self) -> tuple[Community, ...]:
@@ -212,12 +211,16 @@ class CommunityOperatingModel(OperatingModel):
 
     @cached_property
     def _catchability(self) -> Array:
-        return tables_of(self._members[0]).catchability(self.fleet)
+        return self._source.cells.from_grid(self._by_class)
+
+    @cached_property
+    def _by_class(self) -> Array:
+        return catchability_by_class(self._members[0], self.fleet)
 
     @cached_property
     def _ceiling(self) -> Array:
         """The effort at which a gear alone exerts `max_f` on some length class."""
-        peak = self._catchability.max(axis=1)
+        peak = self._by_class.max(axis=(1, 2))
         return self.max_f / np.where(peak > 0, peak, 1e-100)
 
     @cached_property
@@ -227,11 +230,11 @@ class CommunityOperatingModel(OperatingModel):
 
     @cached_property
     def _reference_f(self) -> Array:
-        return self._source.peak(self._reference_effort @ self._catchability)
+        return np.tensordot(self._reference_effort, self._by_class, 1).max(axis=-1)
 
     @cached_property
     def _selectivity(self) -> Array:
-        return self._source.relative(self._reference_effort @ self._catchability)
+        return self._source.relative(np.tensordot(self._reference_effort, self._by_class, 1))
 
     @property
     def _membership(self) -> Any:
@@ -242,9 +245,11 @@ class CommunityOperatingModel(OperatingModel):
         return self._membership * self._selectivity
 
     @cached_property
-    def _gear_sums(self) -> Array:
+    def _gear_sums(self) -> Any:
+        from scipy.sparse import csr_array
+
         f = self._reference_effort[:, None, None] * self._catchability[:, None, :] * self._membership
-        return np.ascontiguousarray(f.reshape(-1, f.shape[-1]).T)
+        return csr_array(f.reshape(-1, f.shape[-1]))
 
     @cached_property
     def _managed(self) -> Any:
@@ -253,7 +258,7 @@ class CommunityOperatingModel(OperatingModel):
     @cached_property
     def _rule(self) -> StoppingRule:
         effort = self._reference_effort
-        counts = (self._source.peak(self._catchability) * effort[:, None] > 0) & self._managed
+        counts = (self._source.cells.by_species(self._catchability) * effort[:, None] > 0) & self._managed
         if self.stop_at not in ("first", "last"):
             target = np.array([name_key(name) == name_key(self.stop_at) for name in self.species])
             if not target.any():
@@ -268,10 +273,34 @@ class CommunityOperatingModel(OperatingModel):
 
     @cached_property
     def _unfished_numbers(self) -> Array:
-        return community_points.unfished_numbers(self._members)
+        return np.array([community_points.unfished(member).cell_numbers for member in self._members])
 
-    def _unfished(self) -> dict[str, Array]:
+    @cached_property
+    def _nash(self) -> list[community_points.Nash]:
+        mix = self._reference_effort / self._reference_effort.max()
+        fleet = Fleet([gear.scaled(level) for gear, level in zip(self.fleet, mix, strict=True) if level > 0])
+        return [community_points.nash(member, fleet, self.max_f) for member in self._members]
+
+    def _unfished(self) -> Mapping[str, Array]:
+        if "ssb0" in (self._reference_points or ()):
+            return points.resolve(self._reference_points, dict, self.species, self.iters, self._limit)
         return {"ssb0": self.start(range(self.parameter_sets)).simulation.ssb}
+
+    @property
+    def _has_own_msy(self) -> bool:
+        return set(_MSY_POINTS) <= set(self._reference_points or ())
+
+    @property
+    def _doubts(self) -> list[str]:
+        if self._has_own_msy:
+            return []
+        bound = {name: None for nash in self._nash for name in nash.at_bound}
+        doubts = [f"FMSY is on a bound, 0 or max_f ({self.max_f:g}), for {listing(bound)}."] if bound else []
+        if not all(nash.converged for nash in self._nash):
+            doubts.append(
+                "No lasting Nash equilibrium was found, so FMSY is approximate; give your own reference_points."
+            )
+        return doubts
 
     def _labelled_path(self) -> tuple[int | None, int | None]:
         return self.effort.first_year, self.effort.n_years

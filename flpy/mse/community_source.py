@@ -1,7 +1,6 @@
 """What can be observed of a community, whether in the loop or in a finished run."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,9 @@ from flpy.community import Community, indicators
 from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.community.tables import tables_of
 from flpy.core.checks import Array
+from flpy.core.labels import select
+from flpy.fishing import Fleet
+from flpy.fishing.gear import catchability_of
 from flpy.mse.observation import ObservationModel
 from flpy.mse.operating import Year
 from flpy.mse.values import for_iters
@@ -50,11 +52,21 @@ class CommunitySource:
             return indicators.typical_length(cells.by_class(biomass), cells.midpoints)
         return indicators.large_fish_indicator(cells.by_class(biomass), cells.bounds, threshold, compat=self.compat)
 
-    def peak(self, by_cell: Any) -> Array:
-        """The highest value in each species: (..., cell) to (..., species)."""
-        return np.maximum.reduceat(by_cell, self.cells.offsets[:-1], axis=-1)
-
     def relative(self, f: Array) -> Array:
-        """F (..., cell) as a share of its species' highest; 0 for a species that is not fished."""
-        peak = self.peak(f)[..., self.cells.species]
-        return f / np.where(peak > 0, peak, 1.0)
+        """F (..., species, class) by cell, as a share of its species' F; 0 for a species that is not fished."""
+        peak = f.max(axis=-1, keepdims=True)
+        return self.cells.from_grid(f / np.where(peak > 0, peak, 1.0))
+
+
+def catchability_by_class(community: Community, fleet: Fleet) -> Array:
+    """F per unit effort (gear, species, class), even in classes that a species never reaches.
+
+    A species' F is the highest over all classes, as in a gear and in `nash_equilibrium`.
+    """
+    tables = tables_of(community)
+    grid = tables.cells.to_grid(tables.catchability(fleet))
+    for row, gear in zip(grid, fleet, strict=True):
+        for name in gear.species:
+            position = select(f"Gear {gear.name!r}", "species", community.names, name)
+            row[position] = catchability_of(gear, name, tables._selectivity_by_class, grid.shape[2:])
+    return grid

@@ -10,16 +10,12 @@ from flpy.core.errors import InvalidValueError
 from flpy.mse import lengths
 from flpy.mse.estimators import Index
 from flpy.mse.observer import Observations
-from flpy.mse.procedure import Advice, Limits, Procedure, estimator_field, interval_field, limits_field, register
+from flpy.mse.procedure import Advice, Limits, Procedure, as_estimator, as_limits, register
 from flpy.mse.rules import estimated
 from flpy.mse.values import in_order, number_by_name, ratio
 
 _SLOW_GROWTH = 0.2  # k per year, below which rfb's multiplier is 0.95
 _TRIGGER_OVER_LOWEST = 1.4
-
-
-def _optional() -> Any:
-    return attrs.field(default=None, converter=number_by_name(optional=True, above=0))
 
 
 def _two_over_three(index: Array) -> Array:
@@ -39,7 +35,7 @@ def _log_slope(index: Array) -> Array:
 class IndexRule(Procedure):
     """Base of the rules that follow a series, which by default is the main index."""
 
-    estimator: Any = estimator_field(Index())
+    estimator: Any = attrs.field(default=Index(), converter=as_estimator)
 
     def _index(self, data: Observations, estimate: Any, years: int) -> Array:
         data.require(years)
@@ -85,8 +81,8 @@ class SafeguardedRule(IndexRule):
         trigger: The index below which advice is cut; by default 1.4 times the lowest before management.
     """
 
-    trigger: Any = _optional()
-    limits: Limits | None = limits_field(Limits(down=0.3, up=0.2))
+    trigger: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    limits: Limits | None = attrs.field(default=Limits(down=0.3, up=0.2), converter=as_limits)
 
     def _safeguarded(self, catch: Array, data: Observations, index: Array) -> Advice:
         trigger = self._option("trigger", data)
@@ -106,8 +102,8 @@ class LengthRule(SafeguardedRule):
         m_over_k: The assumed ratio of natural mortality to growth rate.
     """
 
-    lc: Any = _optional()
-    linf: Any = _optional()
+    lc: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    linf: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     m_over_k: float = attrs.field(default=lengths.M_OVER_K, converter=number(above=0))
 
     def _length_ratio(self, data: Observations, years: Any) -> Array:
@@ -134,8 +130,8 @@ class Rfb(LengthRule):
             only for `k` below 0.32.
     """
 
-    multiplier: Any = _optional()
-    interval: int = interval_field(2)
+    multiplier: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    interval: int = attrs.field(default=2, converter=whole())
 
     def advise(self, data: Observations, estimate: Any) -> Advice:
         """The next catch."""
@@ -156,7 +152,7 @@ class Rb(SafeguardedRule):
     """
 
     multiplier: Any = attrs.field(default=0.5, converter=number_by_name(above=0))
-    interval: int = interval_field(2)
+    interval: int = attrs.field(default=2, converter=whole())
 
     def advise(self, data: Observations, estimate: Any) -> Advice:
         """The next catch."""
@@ -177,7 +173,7 @@ class Chr(LengthRule):
         multiplier: The precautionary multiplier.
     """
 
-    harvest_rate: Any = _optional()
+    harvest_rate: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     multiplier: Any = attrs.field(default=0.5, converter=number_by_name(above=0))
 
     def advise(self, data: Observations, estimate: Any) -> Advice:

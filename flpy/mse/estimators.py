@@ -1,12 +1,10 @@
 """Estimators: from observations to a view of the stock."""
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
-import numpy as np
 
-from flpy.core.checks import Array, instance_of, is_name, number
+from flpy.core.checks import Array, is_name, number
 from flpy.core.records import Record
 from flpy.core.registry import Registry
 from flpy.mse.observer import Observations

@@ -103,7 +103,7 @@ class Evaluation(Saveable):
         return self["catch"]
 
     def f(self) -> xr.DataArray:
-        """True fishing mortality, per year: a stock's mean F, or that of a species' most heavily fished length."""
+        """True fishing mortality, per year: a stock's mean F, or a species' F at full selectivity."""
         return self["f"]
 
     def recruits(self) -> xr.DataArray:

@@ -19,8 +19,8 @@ _ROUNDING = 1e-9
 def length_classes(largest: float, width: float, definitions: str) -> Array:
     """The length that stands for each class up to `largest`: its mid-point, or FLCore's lower limit."""
     if definitions == "flcore":
-        return np.arange(int(np.ceil(largest) / width + _ROUNDING) + 1) * width
-    return (np.arange(np.ceil(largest / width)) + 0.5) * width
+        return np.arange(int(np.ceil(largest) / width + _ROUNDING) + 1, dtype=float) * width
+    return (np.arange(np.ceil(largest / width), dtype=float) + 0.5) * width
 
 
 def length_key(mean: Array, lengths: Array, cv: float, definitions: str) -> Array:

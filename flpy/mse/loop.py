@@ -54,7 +54,7 @@ class Job:
         return attrs.evolve(self, kinds=kinds)
 
     def __call__(self, iters: range) -> dict[str, Any]:
-        results = {}
+        results: dict[str, Any] = {}
         for s, scenario in enumerate(self.scenarios):
             world = World(scenario, self, iters)
             for p, (name, procedure) in enumerate(self.procedures.items()):
@@ -124,7 +124,7 @@ class Future:
         fish = {"catch": model._at_catch, "f": model._at_f, "effort": model._at_effort}[str(self.kind)]
         scale = self._implementation()
         if self.kind == "effort":
-            scale = scale * self.truth[-1].get("effort", self.truth[-1]["f"])
+            scale = scale * self.truth[-1]["effort" if "effort" in self.truth[-1] else "f"]
         decisions = []
         for step, deviances in enumerate(world.deviances):
             stop_if_cancelled()

@@ -38,7 +38,7 @@ class StoppingRule:
     ceiling: Array
 
     def __call__(self, allowed: Array) -> Choice:
-        """`allowed` is NaN where there is nothing to catch. A gear that no advice bears on keeps its reference effort."""
+        """`allowed` is NaN where there is nothing to catch. A gear without advice keeps its reference effort."""
         bears = self.counts & ~np.isnan(allowed)
         allowed = np.where(bears, allowed, -np.inf if self.last else np.inf)
         choke = allowed.argmax(axis=-1) if self.last else allowed.argmin(axis=-1)
@@ -76,7 +76,7 @@ def exhaust_quotas(
     shares = shares * (1 - TOLERANCE)
     multiple, rate = guess
     wanted = rule(_allowed(shares, rate))
-    settled = np.zeros(len(multiple), dtype=bool)
+    settled: Any = np.zeros(len(multiple), dtype=bool)
     for _ in range(_MOST_TRIALS):
         improved = np.minimum(_newton(multiple, wanted, partial_f), rule.ceiling)
         multiple = np.where(settled[:, None], multiple, improved)

@@ -30,7 +30,7 @@ class AbundanceIndex(Record):
 
 
 def _indices(value: Any) -> FrozenDict[str, FrozenDict[str, Any]]:
-    checked = {}
+    checked: dict[str, FrozenDict[str, Any]] = {}
     for name, options in check_type(_OWNER, "indices", value, Mapping).items():
         check_type(_OWNER, "the name of an index", name, str)
         taken = {"index", "catch", "harvest_rate", "lengths", "length", "year", "iter", "species"}

@@ -11,7 +11,7 @@ import xarray as xr
 
 from flpy.core import streams
 from flpy.core.checks import Array, check_numbers, instance_of, number, number_or_array, read_only, whole
-from flpy.core.errors import InvalidValueError, WrongTypeError, warn
+from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.labels import common_iters, labelled
 from flpy.core.records import Saveable
 from flpy.mse import points as reference
@@ -178,10 +178,14 @@ class OperatingModel(Saveable):
         return common_iters(_OWNER, counts | reference.iteration_counts(self._reference_points))
 
     def reference_points(self) -> xr.Dataset:
-        """The true `f_msy` (per year), `ssb_msy`, `msy`, `ssb0` and `ssb_limit`, over (iter, species)."""
+        """The true `f_msy` (per year), `ssb_msy`, `msy`, `ssb0` and `ssb_limit`, over (iter, species).
+
+        Any doubt about them, such as an FMSY on a bound, is in the attribute `warnings`.
+        """
         coords = {"iter": range(self.iters), "species": self.species}
         units = {name: "per year" if name == "f_msy" else self.units for name in self._points}
-        return xr.Dataset({name: labelled(v, coords, name, units[name]) for name, v in self._points.items()})
+        arrays = {name: labelled(v, coords, name, units[name]) for name, v in self._points.items()}
+        return xr.Dataset(arrays, attrs={"warnings": " ".join(self._doubts)} if self._doubts else {})
 
     def to_dataset(self) -> xr.Dataset:
         """The true reference points."""
@@ -207,7 +211,7 @@ class OperatingModel(Saveable):
         owner = f"{type(self).__name__}.advance"
         year = {"f": f, "biomass": given.get("ssb"), "vulnerable": given.get("biomass", given.get("ssb")), **given}
         for name in ("ssb", "catch", *year):
-            if np.shape(year.get(name)) != f.shape:
+            if np.shape(year.get(name, 0.0)) != f.shape:
                 found = f"shape {np.shape(year[name])}" if name in given else "nothing"
                 raise InvalidValueError(f"{owner} gave {found} for {name!r}; give (iter, species), here {f.shape}.")
         return state, year
@@ -231,6 +235,13 @@ class OperatingModel(Saveable):
     @property
     def _past_years(self) -> range:
         return range(0)
+
+    @property
+    def _doubts(self) -> list[str]:
+        """What the user should know about the reference points."""
+        missing = [name for name, values in self._points.items() if np.isnan(values).any()]
+        remedy = "so statistics that need them are NaN; give your own reference_points."
+        return [f"The reference points {listing(missing)} do not exist in every iteration, {remedy}"] if missing else []
 
     @property
     def _subject(self) -> str:
@@ -347,8 +358,8 @@ class OperatingModel(Saveable):
             where = f" in iteration {i} ({missed.size} of {self.iters} miss)" if self.iters > 1 else ""
             raise InvalidValueError(
                 f"{_OWNER}: depletion {target[i]:g} cannot be reached{where}. In {len(efforts)} years with F up to "
-                f"{self.max_f:g} the reachable range is {depletion(highest)[i]:.4g} to {depletion(0 * highest)[i]:.4g}. "
-                "Choose a depletion in that range, or change years or max_f."
+                f"{self.max_f:g} the reachable range is {depletion(highest)[i]:.4g} to "
+                f"{depletion(0 * highest)[i]:.4g}. Choose a depletion in that range, or change years or max_f."
             )
         return read_only(efforts * scale[:, None])
 

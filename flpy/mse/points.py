@@ -55,11 +55,8 @@ def resolve(
     for name, value in (given or {}).items():
         if isinstance(value, np.ndarray) and len(species) > 1:
             raise InvalidValueError(f"{_OWNER}: {name} needs species names; give a dict such as {{{species[0]!r}: 1}}.")
-        found[name] = (
-            np.reshape(in_order(f"{_OWNER}, {name}", value, species), (-1, 1)).T
-            if (isinstance(value, Mapping))
-            else np.reshape(value, (-1, 1))
-        )
+        shape = (1, -1) if isinstance(value, Mapping) else (-1, 1)
+        found[name] = np.reshape(in_order(f"{_OWNER}, {name}", value, species), shape)
     if not set(MODEL_POINTS) <= set(found):
         computed = own()
         for name in computed:
@@ -80,7 +77,7 @@ def required(purpose: str, points: Mapping[str, Array], name: str) -> Array:
     missing = np.isnan(points[name]).any(axis=1)
     if missing.any():
         raise InvalidValueError(
-            f"{purpose} needs {name}, which does not exist in {missing.sum()} of {len(missing)} iterations. "
+            f"{purpose} needs {name}, which does not exist in {missing.sum()} of {missing.size} iterations. "
             f"Give your own, as in reference_points={{{name!r}: ...}}."
         )
     return points[name]

@@ -72,7 +72,8 @@ class Limits(Record):
         return catch if self.max_catch is None else np.minimum(catch, self.max_catch)
 
 
-def _limits(value: Any) -> Limits | None:
+def as_limits(value: Any) -> Limits | None:
+    """Limits from themselves or a dict."""
     if isinstance(value, Mapping):
         return build(Limits, "Limits", value)
     if value is not None and not isinstance(value, Limits):
@@ -82,7 +83,8 @@ def _limits(value: Any) -> Limits | None:
     return value
 
 
-def _estimator(value: Any) -> Any:
+def as_estimator(value: Any) -> Any:
+    """An estimator from itself, a function, a name or a dict."""
     return None if value is None else estimators.resolve(value)
 
 
@@ -90,21 +92,6 @@ def _fallback(value: Any, procedure: Any) -> Any:
     if isinstance(value, str):
         return check_choice(owner_name(procedure), "fallback", value, ("previous", "closure"))
     return check_number(owner_name(procedure), "fallback", value, at_least=0)
-
-
-def estimator_field(default: Any) -> Any:
-    """The `estimator` field, for a procedure with a default of its own."""
-    return attrs.field(default=default, converter=_estimator, kw_only=True)
-
-
-def limits_field(default: Any) -> Any:
-    """The `limits` field, for a procedure with a default of its own."""
-    return attrs.field(default=default, converter=_limits, kw_only=True)
-
-
-def interval_field(default: Any) -> Any:
-    """The `interval` field, for a procedure with a default of its own."""
-    return attrs.field(default=default, converter=whole(), kw_only=True)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -125,11 +112,11 @@ class Procedure(Record):
             Before any advice, the previous is the last observed catch, or that year's fishing.
     """
 
-    estimator: Any = estimator_field(None)
-    limits: Limits | None = limits_field(None)
+    estimator: Any = attrs.field(default=None, converter=as_estimator)
+    limits: Limits | None = attrs.field(default=None, converter=as_limits)
     data_lag: int = attrs.field(default=1, converter=whole(at_least=0))
     management_lag: int = attrs.field(default=1, converter=whole(at_least=0))
-    interval: int = interval_field(1)
+    interval: int = attrs.field(default=1, converter=whole())
     implementation_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
     implementation_bias: float = attrs.field(default=0.0, converter=number(above=-1))
     fallback: str | float = attrs.field(default="previous", converter=attrs.Converter(_fallback, takes_self=True))  # type: ignore[misc]
@@ -181,9 +168,9 @@ class Composed(Procedure):
     """
 
     rule: Callable[..., Any] = attrs.field(converter=registry.resolve)
-    estimator: Any = estimator_field(_from_rule("estimator", None))
-    limits: Limits | None = limits_field(_from_rule("limits", None))
-    interval: int = interval_field(_from_rule("interval", 1))
+    estimator: Any = attrs.field(default=_from_rule("estimator", None), converter=as_estimator, kw_only=True)
+    limits: Limits | None = attrs.field(default=_from_rule("limits", None), converter=as_limits, kw_only=True)
+    interval: int = attrs.field(default=_from_rule("interval", 1), converter=whole(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

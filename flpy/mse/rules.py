@@ -9,7 +9,7 @@ from flpy.core.checks import instance_of, one_of
 from flpy.core.errors import InvalidValueError
 from flpy.mse.estimators import Shortcut
 from flpy.mse.observer import Observations
-from flpy.mse.procedure import Advice, Procedure, estimator_field, register
+from flpy.mse.procedure import Advice, Procedure, as_estimator, register
 from flpy.mse.values import in_order, number_by_name
 
 
@@ -55,7 +55,7 @@ class ConstantF(Procedure):
 
     f: Any = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
     relative: bool = attrs.field(default=False, kw_only=True, validator=instance_of(bool))
-    estimator: Any = estimator_field(Shortcut())
+    estimator: Any = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
 
     def advise(self, data: Observations, estimate: Any) -> Advice:
         """The constant F."""
@@ -102,7 +102,7 @@ class HockeyStick(Procedure):
     minimum: Any = attrs.field(default=0.0, converter=number_by_name(at_least=0))
     relative: bool = attrs.field(default=True, validator=instance_of(bool))
     advice: str = attrs.field(default="catch", validator=one_of("catch", "f"))
-    estimator: Any = estimator_field(Shortcut())
+    estimator: Any = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

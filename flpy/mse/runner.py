@@ -109,6 +109,10 @@ def run(
     chunk_size = min(model._chunk_size for model in models.values())
     arrays = execution.run(_OWNER, job, count, chunk_size, unit="iteration")
     runs = {scenario.name: _dataset(job, s, arrays, count) for s, scenario in enumerate(scenarios)}
+    notes = []
+    for name, data in runs.items():
+        where = f"In scenario {name!r}: " if len(runs) > 1 else ""
+        notes += [where + note for note in (*models[name]._doubts, *_notes(data, years))]
     return Evaluation(
         operating_models=FrozenDict(models),
         observation=observation,
@@ -116,7 +120,7 @@ def run(
         years=years,
         seed=seed,
         runs=runs,
-        warnings=tuple(note for name, data in runs.items() for note in _notes(data, name, years, len(runs) > 1)),
+        warnings=tuple(notes),
     )
 
 
@@ -170,11 +174,11 @@ def _dataset(job: Job, position: int, arrays: dict[str, Any], iters: int) -> xr.
     return xr.Dataset(variables, coords)
 
 
-def _notes(data: xr.Dataset, scenario: str, years: int, several: bool) -> list[str]:
+def _notes(data: xr.Dataset, years: int) -> list[str]:
     notes = []
     fallback, unmet, decided = (data[name].values for name in ("fallback", "unmet", "decision_year"))
     for p, procedure in enumerate(data["procedure"].values):
-        who = listing([procedure]) + (f" in scenario {scenario!r}" if several else "")
+        who = listing([procedure])
         failed = fallback[p, ~np.isnan(decided[p])].any(axis=-1)
         if failed.any():
             notes.append(f"{who} failed and used its fallback in {failed.sum():,} of {failed.size:,} decisions.")
@@ -182,6 +186,6 @@ def _notes(data: xr.Dataset, scenario: str, years: int, several: bool) -> list[s
         if missed.any():
             notes.append(
                 f"Under {who} the fleet could not fish as advised in {missed.sum():,} of {missed.size:,} simulated "
-                f"years, in {missed.any(axis=0).sum():,} iterations; see `unmet`."
+                f"years, in {missed.any(axis=0).sum():,} of the iterations; see `unmet`."
             )
     return notes

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.community import CommunityRun
+from flpy.community.period import FishingPeriod
 from flpy.core import streams
 from flpy.core.checks import Array, check_type, check_whole
 from flpy.core.errors import InvalidValueError
@@ -15,7 +16,7 @@ from flpy.core.labels import common_iters
 from flpy.core.memory import check_memory
 from flpy.mse import lengths, points
 from flpy.mse.community_model import CommunityOperatingModel
-from flpy.mse.community_source import CommunitySource
+from flpy.mse.community_source import CommunitySource, catchability_by_class
 from flpy.mse.observation import SURVEY_INDICATORS, ObservationModel
 from flpy.mse.observer import Observer
 from flpy.mse.operating import OperatingModel, Year
@@ -114,14 +115,14 @@ def _community(run: CommunityRun) -> Source:
     source, years = CommunitySource([run.community]), range(run.first_year, run.last_year + 1)
     cells, by_step = source.cells, (len(years), -1, len(source.cells))
     biomass = run.cell_numbers[:-1].reshape(by_step)[:, 0] * source.tonnes
-    f = run._accounts.f.reshape(by_step)
-    catch, f = (run.cell_exposure.reshape(by_step) * f).sum(axis=1), f.mean(axis=1)
+    catch = (run.cell_exposure * run._accounts.f).reshape(by_step).sum(axis=1)
+    f = np.concatenate([_f_by_class(run, period, source) for period in run.periods])
     series = {
         "ssb": run.ssb(time=list(years)).values,
         "biomass": cells.by_species(biomass),
         "vulnerable": cells.by_species(biomass * source.relative(f)),
         "catch": cells.by_species(catch),
-        "f": source.peak(f),
+        "f": f.max(axis=-1),
         "recruits": run.yearly_recruits,
         "_biomass_by_cell": biomass,
         "_catch_by_cell": catch,
@@ -141,6 +142,17 @@ def _community(run: CommunityRun) -> Source:
         subject="a community",
         lengths=source,
     )
+
+
+def _f_by_class(run: CommunityRun, period: FishingPeriod, source: CommunitySource) -> Array:
+    """Mean F (year, species, class) in one stretch of a run."""
+    f = source.cells.to_grid(np.zeros((period.years, len(source.cells))))
+    if period.fleet is not None:
+        f += np.tensordot(period.effort_by_year(), catchability_by_class(run.community, period.fleet), 1)
+    if period.direct_f is not None:
+        years = 1 if len(period.direct_f) == 1 else period.years
+        f += source.cells.to_grid(period.direct_f.reshape(years, -1, len(source.cells)).mean(axis=1))
+    return f
 
 
 def iterations(owner: str, sources: Mapping[str, Source], iters: Any) -> int:

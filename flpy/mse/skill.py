@@ -197,7 +197,7 @@ def indicator_skill(
         level=level,
         seed=seed,
         data=xr.Dataset(variables, coords),
-        warnings=notes,
+        warnings=tuple(notes),
     )
 
 

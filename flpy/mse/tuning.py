@@ -1,7 +1,6 @@
 """Tuning one parameter of a procedure to a target for one statistic."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -145,10 +144,9 @@ def tune(
     trials: dict[float, tuple[float, float]] = {}
 
     def attempt(value: float) -> tuple[bool, Evaluation]:
-        folder = None if checkpoint is None else Path(checkpoint) / f"trial-{len(trials)}"
         candidate = {f"{parameter} = {value:.4g}": _with(procedure, path, value)}
         result = runner.run(
-            operating_model, observation, candidate, years, iters, seed, attrs.evolve(execution, checkpoint=folder)
+            operating_model, observation, candidate, years, iters, seed, execution.part(f"trial-{len(trials)}")
         )
         table = result.performance(period=period, last=last, species=species, standard_errors=True)
         if statistic not in table or table[statistic].isna().any():
@@ -184,7 +182,7 @@ def tune(
         value=value,
         trials=table,
         evaluation=best,
-        warnings=notes,
+        warnings=tuple(notes),
     )
 
 

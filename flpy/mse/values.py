@@ -75,7 +75,7 @@ def check_path(owner: str, field: str, value: Any) -> Any:
     return value
 
 
-def for_iters(values: Array, iters: range, axis: int = 0) -> Array:
+def for_iters(values: Any, iters: range, axis: int = 0) -> Any:
     """The part of `values` for a range of iterations; a single iteration serves them all."""
     if values.shape[axis] == 1:
         return np.repeat(values, len(iters), axis=axis)

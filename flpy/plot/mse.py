@@ -77,7 +77,7 @@ class EvaluationPlots:
         scenario, data = self._run(scenario, procedures, species)
         known = [str(n) for n in data if {"year", "iter"} <= set(data[n].dims) and "gear" not in data[n].dims]
         rows = [known[i] for i in select("plot", "quantity", known, quantities)]
-        worms = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
+        worms: Any = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
         columns, years = data.sizes["procedure"], data["year"].values
         figure, axes = style.panels(
             len(rows) * columns, ax, columns=columns, size=(3.5, 2.2), sharex=True, sharey="row"

@@ -81,7 +81,7 @@ class SkillPlots:
         With `true`, the quantity behind its truth is drawn instead.
         """
         data = self._data(indicators, period)
-        worms = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
+        worms: Any = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
         figure, cells = self._grid(data, ax, (4.2, 2.5), sharex=True, sharey="row")
         for panel, cell in cells:
             values = cell["true" if true else "observed"].values
