@@ -1,0 +1,304 @@
+"""Fitting recruitment scale, other food and catchability to observed stocks and catches."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from flpy.community.community import Community
+from flpy.community.layout import GRAMS_PER_TONNE
+from flpy.community.projection import start_numbers
+from flpy.community.simulation import Simulation
+from flpy.community.studies.calibration import QUANTITIES, Calibration
+from flpy.community.studies.inputs import fishing, observations
+from flpy.community.studies.steady import SteadyState, settle
+from flpy.community.tables import tables_of
+from flpy.core.checks import Array, check_choice, check_number, check_type, check_whole
+from flpy.core.errors import InvalidValueError, listing, warn
+from flpy.core.labels import name_key
+from flpy.fishing import EffortSchedule, Fleet
+from flpy.fishing.effort import effort_values
+
+_OWNER = "calibrate"
+_SCALE, _FOOD, _CATCHABILITY = _FITTABLE = ("recruitment_scale", "other_food_tonnes", "catchability")
+_FIRST_SPIN_UP = 50  # years; longer runs follow only if the community turns out to need them
+_LONGEST_SPIN_UP = 800
+_NUDGE = 1e-6  # of a log multiplier, for the Jacobian
+_RIDGE = 1e-4  # keeps a parameter that the targets say nothing about near where it was
+_MOST_STEPS = 40
+_NO_TONNES = 1e-200
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _Problem:
+    """Parameters are log multipliers in a row: each species' scale, each species' catchability, then other food."""
+
+    community: Community
+    fleet: Fleet | None
+    efforts: Array  # (year, gear): the first year's is held until the community settles, then the rest follow
+    average_years: int
+    start: Array
+    observed: Array  # (quantity, species)
+    catchability: Array
+
+    @property
+    def count(self) -> int:
+        return len(self.community)
+
+    def community_at(self, row: Array) -> Community:
+        scales, food = np.exp(row[: self.count]), np.exp(row[-1])
+        species = [
+            one if scale == 1 else one.evolve(recruitment_scale=one.recruitment_scale * scale)
+            for one, scale in zip(self.community, scales, strict=True)
+        ]
+        return self.community.evolve(species=species, other_food_tonnes=self.community.other_food_tonnes * food)
+
+    def fleet_at(self, row: Array) -> Fleet | None:
+        if self.fleet is None or not row[self.count : -1].any():
+            return self.fleet
+        times = dict(zip(map(name_key, self.community.names), np.exp(row[self.count : -1]), strict=True))
+        gears = []
+        for gear in self.fleet:
+            old = (
+                dict.fromkeys(gear.species, gear.catchability) if np.isscalar(gear.catchability) else gear.catchability
+            )
+            gears.append(gear.evolve(catchability={s: np.multiply(q, times[name_key(s)]) for s, q in old.items()}))
+        return Fleet(gears)
+
+    def tonnes(self, rows: Array, start: Array, spin_up: int) -> Array:
+        """What each row of parameters gives, by (row, quantity, species)."""
+        tables = tables_of(self.community)
+        catchability = self.catchability * np.exp(rows[:, None, self.count + tables.cells.species])
+        simulation = Simulation([*map(self.community_at, rows)], catchability, np.tile(start, (len(rows), 1)))
+        efforts = [self.efforts[0]] * spin_up + list(self.efforts)
+        total = np.zeros((len(rows), len(QUANTITIES), self.count))
+        for remaining, effort in zip(range(len(efforts), 0, -1), efforts, strict=True):
+            catch = simulation.advance(effort).catch
+            if remaining <= self.average_years:
+                biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
+                total += np.stack([simulation.ssb, biomass, catch], axis=1)
+        return total / self.average_years
+
+    def settled(self, row: Array) -> tuple[SteadyState, Array]:
+        """The steady state for one row of parameters, and the tonnes by (quantity, species) that follow from it."""
+        fleet = self.fleet_at(row)
+        schedule = None if fleet is None else EffortSchedule(dict(zip(fleet.names, self.efforts[0], strict=True)))
+        state = settle(self.community_at(row), fleet, schedule, self.start)
+        tonnes = self.tonnes(row[None], state.cell_numbers, max(0, self.average_years - len(self.efforts)))[0]
+        return state, tonnes * ~np.isin(self.community.names, state.extinct)
+
+    def misfit(self, tonnes: Array) -> Array:
+        """Log of modelled over observed, with NaN where there is no target."""
+        return np.log(np.maximum(tonnes, _NO_TONNES) / self.observed)
+
+    def fit(self, row: Array, free: NDArray[np.bool_], targets: NDArray[np.bool_], spin_up: int, limit: float) -> Any:
+        """The row that fits `targets` best, and whether the search ended there of its own accord."""
+        from scipy.optimize import least_squares
+
+        def residuals(points: Array) -> Array:
+            rows = np.tile(row, (len(points), 1))
+            rows[:, free] = points
+            return np.hstack([self.misfit(self.tonnes(rows, self.start, spin_up))[:, targets], _RIDGE * points])
+
+        def jacobian(point: Array) -> Array:
+            found = residuals(np.vstack([point, point + _NUDGE * np.eye(len(point))]))
+            return (found[1:] - found[0]).T / _NUDGE
+
+        # A stock that dies out is wrong by many powers of ten; Cauchy's loss keeps it from dragging the rest.
+        solution = least_squares(
+            lambda point: residuals(point[None])[0],
+            row[free],
+            jacobian,
+            bounds=(-limit, limit),
+            loss="cauchy",
+            ftol=1e-6,
+            xtol=1e-6,
+            max_nfev=_MOST_STEPS,
+        )
+        best = row.copy()
+        best[free] = solution.x
+        return best, solution.success
+
+
+def calibrate(
+    community: Community,
+    fleet: Fleet | None = None,
+    effort: Any = None,
+    *,
+    ssb: Any = None,
+    biomass: Any = None,
+    catch: Any = None,
+    fit: Any = (_SCALE,),
+    start: Any = None,
+    average_years: int = 1,
+    tolerance: float = 0.01,
+    max_factor: float = 1e4,
+) -> Calibration:
+    """Fit a community to observed tonnes, by robust least squares on their logarithms.
+
+    Under constant effort the observations are matched at the steady state. Under a schedule the community settles
+    at the first year's effort, follows the schedule, and is matched at its end. Stocks are those of 1 January.
+    A species whose targets cannot be reached is given up, so that the rest can be. It warns of every unmet target.
+
+    Args:
+        community: The community to start from.
+        fleet: The gears; without them nothing is fished.
+        effort: Their effort, as in `Community.project`.
+        ssb: Observed SSB in tonnes, by species. Species may be left out, or NaN.
+        biomass: Likewise, for total biomass.
+        catch: Likewise, for a year's catch.
+        fit: Any of `"recruitment_scale"`, for each species with a target; `"other_food_tonnes"`; and
+            `"catchability"`, one multiplier over all gears for each species whose targets can tell it.
+        start: Where the community settles from, as in `Community.project`.
+        average_years: The observations are means over this many last years.
+        tolerance: The relative error within which a target counts as met.
+        max_factor: The most that a parameter may be multiplied or divided by.
+    """
+    check_type(_OWNER, "community", community, Community)
+    schedule = fishing(_OWNER, fleet, effort)
+    tolerance = check_number(_OWNER, "tolerance", tolerance, above=0)
+    limit = float(np.log(check_number(_OWNER, "max_factor", max_factor, above=1, at_most=1e12)))
+    efforts = np.zeros((1, 0))
+    if fleet is not None and schedule is not None:
+        efforts = effort_values(_OWNER, schedule, fleet.names, None, schedule.n_years or 1)
+    problem = _Problem(
+        community=community,
+        fleet=fleet,
+        efforts=efforts,
+        average_years=check_whole(_OWNER, "average_years", average_years),
+        start=start_numbers(_OWNER, community, start),
+        observed=_observed(community, {"ssb": ssb, "biomass": biomass, "catch": catch}),
+        catchability=tables_of(community).catchability(fleet),
+    )
+    _check_possible(problem)
+    wanted = _free_parameters(problem, fit)
+    before = problem.settled(np.zeros(len(wanted)))[1]
+    _check_units(problem, before, limit)
+    row, free, bounded, abandoned, converged = _solve(problem, wanted, before, tolerance, limit)
+    state, tonnes = problem.settled(row)
+    names = np.array([f"{kind}: {name}" for kind in (_SCALE, _CATCHABILITY) for name in community.names] + [_FOOD])
+    result = Calibration(
+        community=state.community,
+        fleet=state.fleet,
+        effort=schedule,
+        original=community,
+        original_fleet=fleet,
+        multipliers=pd.Series(np.exp(row[free]), index=names[free].tolist(), name="multiplier"),
+        converged=converged and state.converged,
+        at_bound=names[bounded].tolist(),
+        abandoned=[name for name, given_up in zip(community.names, abandoned, strict=True) if given_up],
+        tolerance=tolerance,
+        tonnes=np.stack([problem.observed, tonnes, before]),
+    )
+    _summarise(result, state)
+    return result
+
+
+def _observed(community: Community, given: dict[str, Any]) -> Array:
+    if all(values is None for values in given.values()):
+        raise InvalidValueError(f"{_OWNER}: there is nothing to fit to; give ssb, biomass or catch by species.")
+    absent = np.full(len(community), np.nan)
+    return np.stack(
+        [
+            absent if given[name] is None else observations(_OWNER, name, given[name], community.names)
+            for name in QUANTITIES
+        ]
+    )
+
+
+def _check_possible(problem: _Problem) -> None:
+    if 1 < len(problem.efforts) < problem.average_years:
+        raise InvalidValueError(
+            f"{_OWNER}: average_years is {problem.average_years}, but effort covers only {len(problem.efforts)} years."
+        )
+    f = problem.efforts[-problem.average_years :].sum(axis=0) @ problem.catchability
+    unfished = ~np.isnan(problem.observed[2]) & (tables_of(problem.community).cells.by_species(f) == 0)
+    if names := [problem.community.names[position] for position in np.flatnonzero(unfished)]:
+        raise InvalidValueError(
+            f"{_OWNER}: catch is given for {listing(names)}, which nothing fishes; give a fleet and effort that do."
+        )
+
+
+def _check_units(problem: _Problem, before: Array, limit: float) -> None:
+    misfit = problem.misfit(before)[~np.isnan(problem.observed) & (before > 0)]
+    if misfit.size and abs(typical := np.median(misfit)) > limit:
+        raise InvalidValueError(
+            f"{_OWNER}: the observations are typically {np.exp(-typical):.2g} times what the community gives, which is "
+            "beyond max_factor. Check that they are in tonnes, or raise max_factor."
+        )
+
+
+def _free_parameters(problem: _Problem, fit: Any) -> NDArray[np.bool_]:
+    listed = fit if np.iterable(fit) and not isinstance(fit, str) else [fit]
+    kinds = {check_choice(_OWNER, "parameter to fit", kind, _FITTABLE) for kind in listed}
+    known = ~np.isnan(problem.observed)
+    scales = known.any(axis=0) & (_SCALE in kinds)
+    fished = tables_of(problem.community).cells.by_species(problem.efforts.sum(axis=0) @ problem.catchability) > 0
+    # Beside a free scale, only catch against stock tells how hard a species is fished.
+    told = known[2] & known[:2].any(axis=0) if _SCALE in kinds else known.any(axis=0)
+    catchabilities = told & fished & (_CATCHABILITY in kinds)
+    if _CATCHABILITY in kinds and not catchabilities.any():
+        raise InvalidValueError(
+            f"{_OWNER}: no target tells catchability; give a fished species both catch and either ssb or biomass."
+        )
+    if _FOOD in kinds and not problem.community.other_food_tonnes:
+        raise InvalidValueError(f"{_OWNER}: other_food_tonnes is 0, which no multiplier changes; start above 0.")
+    free = np.concatenate([scales, catchabilities, [_FOOD in kinds]])
+    if not 0 < free.sum() <= known.sum():
+        raise InvalidValueError(
+            f"{_OWNER}: {known.sum()} targets cannot fix {free.sum()} parameters. Fit at least one, and give as many "
+            "targets as parameters: other food needs a second target for a species that is eaten."
+        )
+    return free
+
+
+def _solve(
+    problem: _Problem, wanted: NDArray[np.bool_], before: Array, tolerance: float, limit: float
+) -> tuple[Any, ...]:
+    """The best row; which parameters were free, and which met a bound; the species given up; and success."""
+    count = problem.count
+    demand = np.nan_to_num(np.abs(problem.misfit(before))).max(axis=0)
+    abandoned, bounded = np.zeros(count, dtype=bool), np.zeros(len(wanted), dtype=bool)
+    row, spin_up = np.zeros(len(wanted)), max(_FIRST_SPIN_UP, problem.average_years)
+    while True:
+        free = wanted & ~np.concatenate([abandoned, abandoned, [False]])
+        targets = ~np.isnan(problem.observed) & ~abandoned
+        if not (free.any() and targets.any()):
+            return row, free, bounded, abandoned, True
+        row, success = problem.fit(row, free, targets, spin_up, limit)
+        state, tonnes = problem.settled(row)
+        misfit = np.where(targets, problem.misfit(tonnes), 0.0)
+        in_fit = np.where(targets, problem.misfit(problem.tonnes(row[None], problem.start, spin_up)[0]), 0.0)
+        worst = np.abs(misfit).max(axis=0)
+        unmet = np.abs(np.expm1(misfit)).max(axis=0) > tolerance
+        on_bound = free & (np.abs(row) > 0.999 * limit)
+        hopeless = unmet & (on_bound[:count] | (worst > limit))
+        still_moving = state.status != "cycle" and np.abs(misfit - in_fit).max() > tolerance / 20
+        # With a parameter for each target a miss has a culprit. With fewer, misses are the price of a compromise.
+        has_culprit = unmet.any() and free.sum() >= targets.sum() and state.converged
+        if not hopeless.any() and still_moving and spin_up < _LONGEST_SPIN_UP:
+            spin_up *= 2
+        elif hopeless.any() or has_culprit:
+            # A predator forced up a thousandfold wipes out its prey, so blame the target that asks for most change.
+            culprit = np.argmax(np.where(unmet, demand, -1.0))
+            abandoned[culprit] = True
+            bounded[[culprit, count + culprit]] = on_bound[[culprit, count + culprit]]
+            row, spin_up = np.zeros_like(row), max(_FIRST_SPIN_UP, problem.average_years)
+        else:
+            return row, free, bounded | on_bound, abandoned, bool(success or not unmet.any())
+
+
+def _summarise(result: Calibration, state: SteadyState) -> None:
+    notes = []
+    if gone := [name for name in result.abandoned if name in state.extinct]:
+        notes.append(f"{listing(gone)} cannot persist, whatever the scale: raise the recruitment slope or lower F.")
+    if result.abandoned:
+        notes.append(f"The parameters of {listing(result.abandoned)} are left as given, so that the rest can fit.")
+    if result.at_bound:
+        notes.append(f"These ran into max_factor: {listing(result.at_bound)}; check the units (tonnes).")
+    if not state.converged:
+        notes.append(f"The calibrated community reaches no fixed point ({state.status}).")
+    if notes or result.unmet or not result.converged:
+        warn(" ".join([f"{result!r}.", *notes]))
