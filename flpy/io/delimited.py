@@ -11,6 +11,7 @@ from flpy.core.errors import InvalidValueError, TooLargeError
 from flpy.io.cells import MISSING, Grid, is_number, tidy
 
 MAX_CELLS = 20_000_000
+MAX_COLUMNS = 16_384  # as in Excel
 SEPARATORS = ("\t", ";", "|", ",", " ")
 
 _SAMPLE_LINES = 200
@@ -32,6 +33,8 @@ def split_text(source: str, text: str, separator: str | None) -> Grid:
     start = text[:_SAMPLE_CHARACTERS].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     sample = [line for line in start if line.strip() and not line.startswith("#")]
     separator = separator or _find_separator(sample)
+    if any(_count_cells(line, separator) > MAX_COLUMNS for line in sample):
+        raise TooLargeError(f"{source}: the table has more than {MAX_COLUMNS:,} columns, the most that flpy reads.")
     if _count_cells(text, separator) > MAX_CELLS:
         raise TooLargeError(f"{source}: the table has more than {MAX_CELLS:,} cells, the most that flpy reads.")
 

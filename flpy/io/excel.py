@@ -10,7 +10,7 @@ from typing import Any
 
 from flpy.core.errors import FileError, FlpyError, InvalidValueError, TooLargeError, listing
 from flpy.core.labels import select
-from flpy.io.cells import Grid, tidy
+from flpy.io.cells import Grid, is_number, tidy
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEET_CELLS = 5_000_000
@@ -18,7 +18,7 @@ _MAX_ROWS = 1_048_576
 
 
 def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
-    """The named sheet, or else the only visible one that holds anything."""
+    """The named sheet, or else the only visible one that holds more than notes."""
     try:
         _check_archive(source, content)
         with warnings.catch_warnings(), _workbook(content, values=True) as book:
@@ -65,18 +65,20 @@ def _choose(source: str, book: Any, name: str | None) -> Any:
     sheets = book.worksheets
     if name is not None:
         return sheets[select(source, "sheet", [sheet.title for sheet in sheets], [name])[0]]
-    used = [
-        sheet
-        for sheet in sheets
-        if sheet.sheet_state == "visible"
-        and any(cell.value is not None for _, cells in _rows(source, sheet) for cell in cells)
-    ]
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    used = [sheet for sheet in visible if any(_is_table_row(cells) for _, cells in _rows(source, sheet))]
     if len(used) > 1:
         titles = [sheet.title for sheet in used]
         raise InvalidValueError(
             f"{source}: the workbook has the sheets {listing(titles)}; choose one, as in sheet={titles[0]!r}."
         )
-    return (used or sheets)[0]
+    return (used or visible)[0]
+
+
+def _is_table_row(cells: Any) -> bool:
+    """Whether a row is more than a line of notes."""
+    filled = [value for cell in cells if (value := _value(cell.value)) != ""]
+    return len(filled) > 1 or any(map(is_number, filled))
 
 
 def _rows(source: str, sheet: Any) -> Iterator[tuple[int, Any]]:

@@ -100,7 +100,9 @@ def read_flr_table(table: FilePath | pd.DataFrame, **fields: Any) -> Stock:
     frame = table if isinstance(table, pd.DataFrame) else read_table(table)
     frame = frame.loc[:, [option_key(column) != "cohort" for column in frame.columns]]
     frame = standard_columns(source, frame, _COLUMNS, required=("slot", "age", "year", "data"))
-    check_one_each(source, {dim: frame[dim].unique().tolist() for dim in _SPARE_DIMS if dim in frame})
+    check_one_each(
+        source, {dim: dict.fromkeys(map(name_key, frame[dim].unique().tolist())) for dim in _SPARE_DIMS if dim in frame}
+    )
     if not pd.api.types.is_numeric_dtype(frame["data"]):
         raise InvalidValueError(f"{source}: the column 'data' must hold numbers.")
     spellings = {label: name_key(str(label)) for label in frame["slot"].unique()}

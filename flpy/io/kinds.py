@@ -8,6 +8,8 @@ from flpy import community, fishing, mse, production, stock
 from flpy.community import studies
 from flpy.community.period import FishingPeriod
 from flpy.community.studies.game import Game
+from flpy.community.studies.runner import Origin
+from flpy.community.studies.summaries import Recipe
 from flpy.io.fishlife import Traits
 from flpy.mse.community_model import CommunityOperatingModel
 from flpy.mse.observation import AbundanceIndex
@@ -25,6 +27,8 @@ MODELS: dict[str, type] = {
     "effort_schedule": fishing.EffortSchedule,
     "species": community.Species,
     "community": community.Community,
+    "factor": studies.Factor,
+    "ensemble": studies.Ensemble,
     "life_history": stock.LifeHistory,
     "equilibrium": stock.Equilibrium,
     "stock": stock.Stock,
@@ -47,6 +51,11 @@ RESULTS: dict[str, type] = {
     "nash_equilibrium": studies.NashEquilibrium,
     "conditional_msy": studies.ConditionalMsy,
     "yield_curves": studies.YieldCurves,
+    "scenario_study": studies.ScenarioStudy,
+    "calibration": studies.Calibration,
+    "ensemble_run": studies.EnsembleRun,
+    "recipe": Recipe,
+    "origin": Origin,
     "traits": Traits,
     "target": stock.Target,
     "production_run": production.ProductionRun,

@@ -203,6 +203,15 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _mismatch(cls: type, stored: Mapping[str, Any]) -> str | None:
+    fields = [field for field in attrs.fields(cls) if field.init]
+    if extra := sorted(stored.keys() - {field.alias for field in fields}):
+        return f"has {listing(extra)}, which {cls.__name__} here does not take"
+    if absent := [field.alias for field in fields if field.default is attrs.NOTHING and field.alias not in stored]:
+        return f"lacks {listing(absent)}, which {cls.__name__} here needs"
+    return None
+
+
 class Decoder:
     """Builds the object that an `Encoder` described. `fetch` returns a large array from what `store` gave."""
 
@@ -211,7 +220,7 @@ class Decoder:
         self.unregistered: list[str] = []
 
     def decode(self, node: Any, strict: bool = True) -> Any:
-        """Unless `strict`, a plugin that is not registered here becomes a placeholder."""
+        """Unless `strict`, a plugin that is not registered here, or has other fields now, becomes a placeholder."""
         if isinstance(node, list):
             return [self.decode(item, strict) for item in node]
         if not isinstance(node, dict):
@@ -228,17 +237,15 @@ class Decoder:
         return _BUILDERS[node["type"]](**parts)
 
     def _build(self, cls: type, fields: dict[str, Any], strict: bool) -> Any:
-        known = {field.alias for field in attrs.fields(cls) if field.init}
-        if extra := fields.keys() - known:
-            raise FileError(
-                f"its {cls.__name__} has {listing(sorted(extra))}, which {cls.__name__} here does not take."
-            )
+        if problem := _mismatch(cls, fields):
+            raise FileError(f"its {cls.__name__} {problem}.")
         return cls(**{field: self.decode(item, strict) for field, item in fields.items()})
 
     def _plugin(self, node: dict[str, Any], strict: bool) -> Any:
         kind, name = node["registry"], node["name"]
-        if kind in REGISTRIES and name in list(REGISTRIES[kind]):
-            return self._build(REGISTRIES[kind][name], node["fields"], strict)
+        plugin = REGISTRIES[kind][name] if name in list(REGISTRIES.get(kind, ())) else None
+        if plugin is not None and (strict or not _mismatch(plugin, node["fields"])):
+            return self._build(plugin, node["fields"], strict)
         if strict:
             raise UnknownNameError(
                 f"it uses the {kind} curve {name!r}, which is not registered here. Run the code that registers it, "

@@ -29,7 +29,10 @@ def save(obj: Any, path: FilePath) -> None:
     name = type(obj).__name__
     kind = tag_of(obj)
     if kind is None:
-        raise WrongTypeError(f"{name} cannot be saved: only flpy's own models and results can, and not subclasses.")
+        raise WrongTypeError(
+            f"{name} cannot be saved, because a file holds no code and so knows only flpy's own classes. "
+            "Results that were made with it can be saved."
+        )
     target = as_path(path)
     root = netcdf.portable(_results(obj))
     root.attrs |= {"flpy_format": FORMAT, "flpy_version": VERSION, "flpy_kind": kind}
@@ -81,7 +84,7 @@ def load(path: FilePath) -> Any:
     if unregistered:
         warn(
             f"{path}: the results are complete, but {listing(dict.fromkeys(unregistered))} is not registered here "
-            "and so cannot be run again. To do that, register it before loading."
+            "with the same fields, and so cannot be run again. To do that, register it before loading."
         )
     return obj
 

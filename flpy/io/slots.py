@@ -61,12 +61,13 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     vectors = {name: slot for name, slot in slots.items() if name in FIELDS}
     ages = _common_labels(source, vectors, "age")
     years = _years(source, vectors, options.get("years"))
-    fields = {"ages": ages, **recorded}
+    fields: dict[str, Any] = {"ages": ages, **recorded}
     fields |= {FIELDS[name]: values for name, values in _complete(source, vectors, years).items()}
     if "units" not in options:
         fields["units"] = _units(source, slots) or recorded.get("units")
+    fields |= {**options, "years": years}
     try:
-        stock = Stock(**fields | dict(options) | {"years": years})
+        stock = Stock(**fields)
     except FlpyError as error:
         raise type(error)(f"{source}: {error}") from None
     if "fbar_ages" not in {*recorded, *options}:
@@ -152,7 +153,7 @@ def _compare_totals(source: str, stock: Stock, slots: Slots) -> None:
     """flpy works totals out from the vectors, so a file whose own totals say otherwise needs a look."""
     ours, worst = _totals(stock), {}
     for name in ours.keys() & slots.keys():
-        stated = slots[name].reindex(year=list(stock.years)).values.reshape(len(stock.years), -1)
+        stated = slots[name].where(np.isfinite).reindex(year=list(stock.years)).values.reshape(len(stock.years), -1)
         if stated.shape[1] in (1, stock.iters):
             larger = np.maximum(np.abs(stated), ours[name].values)
             gaps = np.nan_to_num(np.abs(stated - ours[name].values) / np.where(larger > 0, larger, 1)).max(axis=1)

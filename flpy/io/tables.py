@@ -52,7 +52,7 @@ def read_table(
 
     Args:
         path: The file. Its content decides the format, not its extension.
-        sheet: The name of a workbook's sheet, if several hold something.
+        sheet: The name of a workbook's sheet, if several hold tables.
         encoding: The code page of a text file that is neither Unicode nor Western European, such as `"cp1250"`.
         separator: `","`, `";"`, `"\\t"`, `"|"`, or `" "` for any run of white space.
         decimal: `"."` or `","`. The other is then taken to separate thousands.

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.stats
 
 import flpy
 from flpy.community import studies
@@ -102,6 +103,30 @@ def conditional_msy():
 @example
 def yield_curves():
     return studies.yield_curves(community(), fleet(), 0.2, points=3, years=3, start=steady_state())
+
+
+@example
+def scenario_study():
+    return studies.factorial(community(), fleet(), levels=[0, 0.5], years=5, start=steady_state())
+
+
+@example
+def calibration():
+    return studies.calibrate(community(), fleet(), 0.2, ssb=1.2 * steady_state().ssb())
+
+
+@example
+def ensemble():
+    factors = [
+        studies.Factor("k", times=scipy.stats.uniform(0.9, 0.2)),
+        studies.Factor("recruitment", {"a": RECRUITMENT[1], "b": RECRUITMENT[2]}, species=PREDATOR),
+    ]
+    return studies.Ensemble.from_draws(community(), factors, members=3, seed=1)
+
+
+@example
+def ensemble_run():
+    return ensemble().project(fleet(), 0.2, years=5)
 
 
 @example

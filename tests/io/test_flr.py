@@ -157,7 +157,7 @@ BY_HAND = {
     "index.dat": "Cod in 4 \n1\nC:\\VPA\\LA.DAT\nCN.DAT\ncw.dat\nsw.dat\nnm.dat\nmo.dat\npf.dat\npm.dat\ntun.dat\n\n",
     "la.dat": f"Landings\n1 1\n{SPANS}5\n140\n320\n",
     "cn.dat": "Numbers\n1\t2\n2001, 2002  years\n1 3\n1\n10, 20,\n30\n40 50\n6.0D1\n\nRevised in May\n",
-    "cw.dat": f"Вес\n1 3\n{SPANS}2\n1 2 3\n",
+    "cw.dat": "Треска" + f"\n1 3\n{SPANS}2\n1 2 3\n",
     "sw.dat": f"Weights\n1 4\n{SPANS}1\n1 2 3\n1.5 2.5 3.5\n",
     "nm.dat": f"M\n1 5\n{SPANS}3\n.2\n",
     "mo.dat": f"Maturity\n1 6\n{SPANS}2\n0 0.5 1\n",

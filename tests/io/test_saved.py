@@ -157,6 +157,17 @@ def test_results_load_without_the_plugin_that_made_them(path):
         assert load(path).value[1] == 5
 
 
+def test_a_plugin_whose_fields_have_changed(path):
+    selectivity.register("flat")(Flat)
+    Result((Flat(2.0), 5)).save(path)
+    Gear("Net", {"Cod": Flat(2.0)}).save(path.with_name("gear.nc"))
+    selectivity.registry._classes["flat"] = attrs.make_class("Flat", ["level", "slope"])
+    with pytest.warns(FlpyWarning, match="same fields"):
+        assert load(path).value[1] == 5
+    with pytest.raises(FileError, match="its Flat lacks 'slope'"):
+        load(path.with_name("gear.nc"))
+
+
 def test_a_subclass_is_not_saved_as_its_parent(path):
     class Mine(EffortSchedule):
         pass

@@ -148,7 +148,7 @@ def test_western_names_need_no_encoding(read, name):
         *((name, "cp1250") for name in ("Śledź", "Węgorz", "Okoń", "Sleď", "Úhoř", "Oslić", "Mečoun", "Pstrąg")),
         ("Треска", "cp1251"),
         ("Γαύρος", "cp1253"),
-        ("Kalkan balığı", "cp1254"),
+        ("Kalkan bal\u0131ğ\u0131", "cp1254"),
         ("İstavrit", "cp1254"),
         ("Reņģe", "cp1257"),
         ("Merlán", "mac_roman"),
@@ -219,7 +219,11 @@ def test_a_fleet_is_the_same_from_a_european_spreadsheet(read):
 
 def test_workbook_with_title_margin_and_numbers_as_text(workbook):
     rows = [["species ", "linf", "b"], ["Églefin", "70,5", 1234.5], [], ["Poor cod", 23], ["Rødspætte", 65.25, -2]]
-    path = workbook(Empty=[], Fish=[["North Sea"], [], *([None, *row] for row in rows)])
+    path = workbook(
+        Empty=[],
+        Notes=[["From the 2024 survey"], ["Lengths in cm"]],
+        Fish=[["North Sea"], [], *([None, *row] for row in rows)],
+    )
     pd.testing.assert_frame_equal(read_table(path), EXPECTED)
 
 
@@ -254,6 +258,8 @@ def test_limits_on_size(read, workbook, tmp_path, monkeypatch):
         file.truncate(tables.MAX_BYTES + 1)
     with pytest.raises(TooLargeError, match="larger than 100 MB"):
         read_table(tmp_path / "huge.csv")
+    with pytest.raises(TooLargeError, match="more than 16,384 columns"):
+        read("x," * 20_000)
     monkeypatch.setattr(delimited, "MAX_CELLS", 10)
     monkeypatch.setattr(excel, "MAX_SHEET_CELLS", 10)
     for text in (CLEAN, "a b c\n" + "1 2 3\n" * 5):
