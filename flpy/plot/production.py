@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from flpy.plot import style
 from flpy.production import AspmModel, ProductionModel, ProductionRun, dynamics
+from flpy.production.summary import rounded
 
 _MOST_PATHS = 30
 
@@ -20,7 +21,7 @@ def axis_label(name: str, units: str) -> str:
 def mark_msy(ax: Axes, x: Any, msy: Any, name: str) -> None:
     """Point out the peak of a yield curve; with iterations, the median one."""
     x, msy = float(np.median(x)), float(np.median(msy))
-    ax.plot([0, x, x], [msy, msy, 0], ":", color=style.GREY, label=f"MSY {msy:.4g} at {name} {x:.4g}")
+    ax.plot([0, x, x], [msy, msy, 0], ":", color=style.GREY, label=f"MSY {rounded(msy, 4)} at {name} {rounded(x, 4)}")
 
 
 def draw_path(ax: Axes, x: Any, y: Any, first_year: int, label: str, colour: str = style.COLOURS[1]) -> None:

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from flpy.core.labels import select
 from flpy.plot import style
 from flpy.plot.production import axis_label, finish
-from flpy.plot.production_fit import NAMES, index_panels, stamp
+from flpy.plot.production_fit import NAMES, index_name, index_panels, stamp
 from flpy.production import Bootstrap, Forecast, Hindcast, Profile, Retrospective
 from flpy.production.fit import Fit
 from flpy.production.profile import critical_rise
-from flpy.production.summary import units_of
+from flpy.production.summary import rounded, units_of
 
 
 def _ordered_colours(count: int) -> Any:
@@ -45,8 +45,10 @@ class ProfilePlots:
         ax.plot(values, np.where(np.isfinite(rise), rise, np.nan), color=style.COLOURS[0], label="Profile")
         if held.any():
             ax.plot(values[held], rise[held], "x", color=style.COLOURS[1], label="Another parameter\nis on a bound")
-        ax.plot(profile.estimate, 0, "o", color="black", clip_on=False, label=f"Estimate {profile.estimate:.4g}")
-        lower, upper = ("open" if limit is None else f"{limit:.4g}" for limit in (profile.lower, profile.upper))
+        ax.plot(
+            profile.estimate, 0, "o", color="black", clip_on=False, label=f"Estimate {rounded(profile.estimate, 4)}"
+        )
+        lower, upper = ("open" if limit is None else rounded(limit, 4) for limit in (profile.lower, profile.upper))
         ax.axhline(
             height, color=style.GREY, linestyle="--", label=f"{100 * profile.level:g}% limits:\n{lower} and {upper}"
         )
@@ -107,7 +109,7 @@ class HindcastPlots:
             panel.plot(
                 rows["year"], rows["predicted"], "D", color=style.COLOURS[1], markersize=5, label=f"Predicted: {skill}"
             )
-            panel.set(xlabel="Year", ylabel=axis_label(style.text(name), "index units"))
+            panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
             style.whole_years(panel)
             finish(panel).legend(frameon=False, fontsize="small")
         stamp(drawn, fit)
@@ -126,8 +128,14 @@ class BootstrapPlots:
         names = intervals.index[select("plot.histograms", "quantity", intervals.index.tolist(), quantities)]
         figure, axes = style.panels(len(names), ax)
         for panel, name in zip(axes, names, strict=True):
-            values = result.estimates[name]
-            panel.hist(values[~np.isnan(values)], bins=40, color=style.COLOURS[5])
+            values = result.estimates[name][~np.isnan(result.estimates[name])]
+            lower, upper = intervals.loc[name, ["lower", "upper"]]
+            near = np.abs(values - (lower + upper) / 2) <= 1.5 * (
+                upper - lower
+            )  # a few wild refits would hide the rest
+            panel.hist(values[near], bins=40, color=style.COLOURS[5])
+            if not near.all():
+                panel.set_title(f"{(~near).sum()} more off the scale", loc="right", size="small")
             for column, dashes in (("estimate", "-"), ("lower", ":"), ("upper", ":")):
                 panel.axvline(intervals.loc[name, column], color="black", linestyle=dashes, linewidth=1)
             panel.set(xlabel=_label(result.fit, name), ylabel="Refits")

@@ -16,6 +16,9 @@ from flpy.production.summary import model_name
 NAMES = {
     "biomass": "Biomass",
     "ssb": "Spawning biomass",
+    "msy": "MSY",
+    "bmsy": "$B_{MSY}$",
+    "umsy": "$U_{MSY}$",
     "b_over_bmsy": "$B / B_{MSY}$",
     "u_over_umsy": "Harvest rate / $U_{MSY}$",
 }
@@ -32,6 +35,11 @@ def stamp(target: Axes | Figure, fit: Fit) -> None:
     """Put the verdict on an unreliable fit above a figure."""
     if text := verdict(fit):
         (target.set_title if isinstance(target, Axes) else target.suptitle)(text, color=style.COLOURS[1], size="medium")
+
+
+def index_name(name: object) -> str:
+    """An index's name on an axis."""
+    return "Index" if name == "index" else style.text(name)
 
 
 def index_panels(fit: Fit, ax: Any) -> tuple[Any, list[Axes]]:
@@ -65,7 +73,12 @@ class FitPlots:
         frame = self.fit.interval(stock, level=level)
         ax.plot(frame.index, frame["estimate"], color=style.COLOURS[0], label="Estimate")
         if frame["upper"].notna().all():
-            band = {"color": style.COLOURS[0], "alpha": 0.18, "linewidth": 0, "label": f"{100 * level:g}% interval"}
+            band: dict[str, Any] = {
+                "color": style.COLOURS[0],
+                "alpha": 0.18,
+                "linewidth": 0,
+                "label": f"{100 * level:g}% interval",
+            }
             ax.fill_between(frame.index, frame["lower"], frame["upper"], **band)
         ax.axhline(self.fit.estimates["bmsy"], color=style.GREY, linestyle="--", linewidth=1, label="$B_{MSY}$")
         ax.set(xlabel="Year", ylabel=axis_label(NAMES[stock], self.fit.settings.units))
@@ -124,7 +137,7 @@ class FitPlots:
         ):
             panel.plot(series.years, fitted, color=style.COLOURS[0], label="Fitted")
             panel.plot(series.years, observed, "o", color="#333333", markersize=4, label="Observed")
-            panel.set(xlabel="Year", ylabel=axis_label(style.text(name), "index units"))
+            panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
             style.whole_years(panel)
             finish(panel).legend(frameon=False, fontsize="small")
         return self._done(drawn)
@@ -145,7 +158,7 @@ class FitPlots:
             panel.axhline(0, color=style.GREY, linewidth=1)
             panel.vlines(fit.series.years, 0, values, color="#333333", linewidth=1)
             panel.plot(fit.series.years, values, "o", color="#333333", markersize=4, label=f"Runs test: {result}")
-            panel.set(xlabel="Year", ylabel=f"{style.text(name)}: {kind[fit.settings.method]}")
+            panel.set(xlabel="Year", ylabel=f"{index_name(name)}: {kind[fit.settings.method]}")
             panel.margins(y=0.2)
             panel.legend(loc="upper center", ncols=2, frameon=False, fontsize="small")
             style.whole_years(panel)

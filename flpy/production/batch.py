@@ -13,22 +13,17 @@ from flpy.core.errors import InvalidValueError, warn
 from flpy.core.execution import Execution
 from flpy.core.labels import align, common_iters, labelled
 from flpy.core.memory import check_memory
-from flpy.core.records import FrozenDict, Saveable
+from flpy.core.records import Saveable
+from flpy.production.fields import frozen_arrays
 from flpy.production.flags import Checks, reliable
-from flpy.production.layout import Replicate
 from flpy.production.model import DEFAULT_UNITS
 from flpy.production.problem import Problem
 from flpy.production.settings import FitSettings, checked_settings
-from flpy.production.solver import quantities, reported_objective, solve
+from flpy.production.solver import part, quantities, reported_objective, solve
 from flpy.production.summary import units_of
 
 _OWNER = "fit_production_batch"
 CHUNK = 250
-
-
-def frozen_arrays(arrays: Mapping[str, Any]) -> FrozenDict[str, Any]:
-    """A read-only mapping of read-only arrays."""
-    return FrozenDict((name, read_only(values, None)) for name, values in arrays.items())
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -120,8 +115,8 @@ class _Task:
 
     def __call__(self, chunk: range) -> dict[str, Any]:
         problem = Problem(_OWNER, self.settings, self.names, self.years)
-        part = slice(chunk.start, chunk.stop)
-        catch, indices = self.catch[part], self.indices[part]
+        rows = slice(chunk.start, chunk.stop)
+        catch, indices = self.catch[rows], self.indices[rows]
         seen = ~np.isnan(indices)
         usable = ((catch >= 0) & (catch < np.inf)).all(axis=1) & (catch > 0).any(axis=1)
         usable &= ~((indices <= 0) | (indices == np.inf)).any(axis=(1, 2))
@@ -129,10 +124,10 @@ class _Task:
         usable &= seen.sum(axis=(1, 2)) >= problem.fewest_in_all()
         data = problem.replicates(catch[usable], indices[usable])
         roomy = (data.lower <= data.upper).all(axis=1)
-        data = Replicate(*(field[roomy] for field in data))
+        data = part(data, roomy)
         usable[usable] = roomy
 
-        solution = solve(problem, data, None if self.start is None else self.start[part][usable], errors=self.errors)
+        solution = solve(problem, data, None if self.start is None else self.start[rows][usable], errors=self.errors)
         raised = Checks(problem, data, solution).raised
         results = {
             "objective": reported_objective(problem, data, solution),

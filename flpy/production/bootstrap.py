@@ -16,7 +16,8 @@ from flpy.core.labels import labelled
 from flpy.core.memory import check_memory
 from flpy.core.records import Saveable
 from flpy.production import solver
-from flpy.production.batch import CHUNK, dataset_by_iter, frozen_arrays
+from flpy.production.batch import CHUNK, dataset_by_iter
+from flpy.production.fields import booleans, frozen_arrays
 from flpy.production.layout import Replicate
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Bootstrap(Saveable):
     block: int
     seed: int
     estimates: Mapping[str, Array] = attrs.field(converter=frozen_arrays)
-    at_bound: Any = attrs.field(converter=lambda value: read_only(value, bool))
+    at_bound: Any = attrs.field(converter=booleans)
     stock_values: Array = attrs.field(converter=read_only)
 
     @property
@@ -121,7 +122,7 @@ def resampled(
         logs = fitted[j, seen] + widen * sd * standard
         data.observed[:, j, seen] = np.exp(logs) if problem.least_squares else logs
     # A prior is information too. Held still, it would make the refits agree more closely than is known.
-    for i, (term, (_, sd, label)) in enumerate(problem.priors.items()):
+    for i, (_, sd, label) in enumerate(problem.priors.values()):
         draws = streams.normal(seed, f"production/{key}/prior/{label}", [0], iters)[0, :, 0]
         data.prior_mean[:, i] += sd * draws
     return data

@@ -13,12 +13,16 @@ from flpy.core.checks import Array, check_choice, check_number
 from flpy.core.execution import Execution
 from flpy.core.labels import labelled
 from flpy.core.records import FrozenDict, Saveable
-from flpy.production import bootstrap, forecast, profile, residuals, retrospective, solver, summary
+from flpy.production import residuals, solver, summary
+from flpy.production.bootstrap import Bootstrap, bootstrap
+from flpy.production.forecast import Draws, Forecast, draws, forecast
 from flpy.production.layout import END_GRADIENT, END_MSY, END_OBJECTIVE, END_STATUS, END_THETA, N_POPULATION, Replicate
 from flpy.production.messages import FitFlag
 from flpy.production.model import ProductionModel
 from flpy.production.parameters import Term
 from flpy.production.problem import Problem
+from flpy.production.profile import Profile, profile
+from flpy.production.retrospective import Hindcast, Retrospective, hindcast, peeled
 from flpy.production.series import CatchSeries
 from flpy.production.settings import FitSettings
 
@@ -195,7 +199,7 @@ class Fit(Saveable):
         """For each index, whether the signs of its residuals come in too few runs (`p` below 0.05), and outliers."""
         return residuals.runs_test(self)
 
-    def profile(self, quantity: str, values: Any = None, *, level: float = 0.95) -> "profile.Profile":
+    def profile(self, quantity: str, values: Any = None, *, level: float = 0.95) -> Profile:
         """The best objective with one quantity held at each of several values, and the interval that follows.
 
         Args:
@@ -203,7 +207,7 @@ class Fit(Saveable):
             values: Where to hold it; by default a grid a little wider than the interval.
             level: The probability that the interval covers.
         """
-        return profile.profile(self, quantity, values, level)
+        return profile(self, quantity, values, level)
 
     def bootstrap(
         self,
@@ -216,7 +220,7 @@ class Fit(Saveable):
         executor: Any = None,
         checkpoint: Any = None,
         progress: bool | None = None,
-    ) -> "bootstrap.Bootstrap":
+    ) -> Bootstrap:
         """Refit to indices made from the fitted ones and new errors. The median of each prior is drawn afresh too.
 
         Args:
@@ -230,19 +234,17 @@ class Fit(Saveable):
             progress: Whether to show a bar.
         """
         execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-        return bootstrap.bootstrap(self, iters, errors, block, seed, execution)
+        return bootstrap(self, iters, errors, block, seed, execution)
 
-    def retrospective(self, peels: int = 5) -> "retrospective.Retrospective":
+    def retrospective(self, peels: int = 5) -> Retrospective:
         """Refit without the last 1, 2, ... `peels` years. The result gives Mohn's rho."""
-        return retrospective.Retrospective(fit=self, peels=retrospective.peeled("retrospective", self, peels))
+        return Retrospective(fit=self, peels=peeled("retrospective", self, peels))
 
-    def hindcast(self, peels: int = 5, *, horizon: int = 1) -> "retrospective.Hindcast":
+    def hindcast(self, peels: int = 5, *, horizon: int = 1) -> Hindcast:
         """Predict the indices `horizon` years beyond each of `peels` shortened fits. The result gives the MASE."""
-        return retrospective.hindcast(self, peels, horizon)
+        return hindcast(self, peels, horizon)
 
-    def forecast(
-        self, catches: Any = None, *, years: int = 10, iters: int = 1000, seed: int | None = None
-    ) -> "forecast.Forecast":
+    def forecast(self, catches: Any = None, *, years: int = 10, iters: int = 1000, seed: int | None = None) -> Forecast:
         """Project the fit's uncertainty under each of several constant catches, with process error if it has any.
 
         Args:
@@ -251,7 +253,7 @@ class Fit(Saveable):
             iters: The number of draws, which every catch shares.
             seed: Seed of the draws; by default a fresh one, which the result records.
         """
-        return forecast.forecast(self, catches, years, iters, seed)
+        return forecast(self, catches, years, iters, seed)
 
     def to_dataset(self) -> xr.Dataset:
         """Data, paths and estimates, with the flags in the attributes."""
@@ -336,10 +338,10 @@ class ProductionFit(Fit):
         """Biomass at the start of each year, and of the year after the last catch."""
         return self._path("biomass")
 
-    def draws(self, iters: int, *, seed: int | None = None) -> "forecast.Draws":
+    def draws(self, iters: int, *, seed: int | None = None) -> Draws:
         """Parameters drawn from the fit's uncertainty, each with the biomass that goes with it.
 
         An observation-error fit is refitted to simulated indices, so that every draw could have supplied the
         catches. A state-space fit draws from the normal approximation. More draws leave the first ones unchanged.
         """
-        return forecast.draws(self, iters, seed)
+        return draws(self, iters, seed)

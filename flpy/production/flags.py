@@ -21,7 +21,7 @@ from flpy.production.layout import (
 )
 from flpy.production.parameters import Term
 from flpy.production.problem import Problem
-from flpy.production.solver import Solution, harvest_rates, repeated, solver_for
+from flpy.production.solver import Solution, harvest_rates, part, repeated, solver_for
 
 HALF_CHI_SQUARED_95 = 1.920729410347062
 ADVISORY = ("one_way_trip", "above_K", "prior_driven", "start_raised")
@@ -88,7 +88,7 @@ class Checks:
             sides = [(i, side) for i, side in sides if side == (self.watched[i] == SIZE)]
         if not sides or not interior.any():
             return is_open
-        data = repeated(Replicate(*(field[interior] for field in self.data)), len(sides))
+        data = repeated(part(self.data, interior), len(sides))
         for n, (i, side) in enumerate(sides):
             place = np.s_[n :: len(sides), self.watched[i]]
             data.lower[place] = data.upper[place] = (data.lower, data.upper)[side][place]

@@ -15,6 +15,7 @@ from flpy.core.memory import check_memory
 from flpy.core.records import Saveable
 from flpy.production import dynamics, solver
 from flpy.production.bootstrap import resampled
+from flpy.production.fields import booleans
 from flpy.production.layout import BMSY, FIRST_ROW, N_POPULATION
 from flpy.production.model import ProductionModel
 from flpy.production.problem import Problem
@@ -88,7 +89,7 @@ class Forecast(Saveable):
     seed: int
     stock_values: Array = attrs.field(converter=read_only)
     bmsy: Array = attrs.field(converter=read_only)
-    short: Any = attrs.field(converter=lambda value: read_only(value, bool))
+    short: Any = attrs.field(converter=booleans)
     redrawn: int
 
     def b_over_bmsy(self) -> xr.DataArray:
@@ -170,7 +171,7 @@ def _refits(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array
     pending, redrawn = np.arange(iters), 0
     for attempt in range(_ATTEMPTS):
         data = resampled(fit, "normal", 1, seed, range(iters), key=f"draws/{attempt}", widen=widen)
-        solution = solver.solve(problem, data._make(field[pending] for field in data), fit.solution.theta)
+        solution = solver.solve(problem, solver.part(data, pending), fit.solution.theta)
         theta[pending], outputs[pending] = solution.theta, solution.outputs
         pending = pending[~(solution.gradient < problem.settings.thresholds["gradient"])]
         redrawn = max(redrawn, len(pending))

@@ -24,8 +24,9 @@ from flpy.production.layout import (
 )
 
 compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
-# Functions that only compiled code calls need no wrapper for Python, which halves their compile time.
-internal: Any = njit(cache=True, nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Functions that only compiled code calls need no wrapper for Python, and compile sooner without one.
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+internal: Any = njit(cache=True, nogil=True, error_model="numpy", **_NO_WRAPPERS)
 
 SURVIVED = -1
 _STEP = 1e-5

@@ -47,7 +47,13 @@ def flag(name: str, message: str, values: Mapping[str, Any]) -> FitFlag:
 def describe(checks: Checks) -> dict[str, FitFlag]:
     """The flags of the first replicate, the serious ones first."""
     names = sorted((name for name, raised in checks.raised.items() if raised[0]), key=ADVISORY.__contains__)
-    return {name: flag(name, *_DESCRIBE[name](checks)) for name in names}
+    flags: dict[str, FitFlag] = {}
+    for name in names:
+        message, values = _DESCRIBE[name](checks)
+        if any(_PRIOR_ON_R in earlier.message for earlier in flags.values()):
+            message = message.replace(f", such as {_PRIOR_ON_R}", " on r")
+        flags[name] = flag(name, message, values)
+    return flags
 
 
 def _advice(checks: Checks) -> str:
@@ -55,7 +61,8 @@ def _advice(checks: Checks) -> str:
     if not problem.names.is_pool:
         return "Give a prior on ssb0 or on depletion"
     if problem.free[RATE] and not any(label == "r" for _, _, label in problem.priors.values()):
-        return f"Give {'method=' + repr('lognormal') + ' and ' if problem.least_squares else ''}a prior, such as {_PRIOR_ON_R}"
+        method = "method='lognormal' and " if problem.least_squares else ""
+        return f"Give {method}a prior, such as {_PRIOR_ON_R}"
     return "Give a prior on k or on depletion"
 
 
@@ -114,8 +121,9 @@ def _biomass_floor(checks: Checks) -> Described:
 def _unstable_path(checks: Checks) -> Described:
     return (
         f"An error in the first year's biomass grows {checks.amplification[0]:.3g} times by the last year. The fit "
-        "is balanced on a knife edge, where the slightest change empties the stock or lets it boom. Do not project "
-        f"from it. {_advice(checks)}.",
+        "is balanced on a knife edge, where the slightest change empties the stock or lets it boom. Such a fit copies "
+        "the ups and downs of the catch, and tends to go on improving as k grows, so it has no finite optimum. "
+        f"Do not project from it. {_advice(checks)}.",
         {"amplification": checks.amplification[0]},
     )
 

@@ -58,6 +58,14 @@ def _shape_from_peak(share: float) -> float:
     return float(np.expm1(brentq(lambda x: dynamics.bmsy_over_k(np.expm1(x)) - share, -12, 12, xtol=1e-14)))
 
 
+def _positive(value: Any, field: Any) -> Any:
+    return by_iteration(_OWNER, field.alias, value, above=0)
+
+
+def _shape(value: Any) -> Any:
+    return as_shape(_OWNER, value)
+
+
 def _plain(value: Any) -> Any:
     return float(value) if np.ndim(value) == 0 else value
 
@@ -75,9 +83,9 @@ class ProductionModel(Saveable):
         units: The units of biomass and catch, for labels only.
     """
 
-    r: Any = attrs.field(converter=lambda value: by_iteration(_OWNER, "r", value, above=0))
-    k: Any = attrs.field(converter=lambda value: by_iteration(_OWNER, "k", value, above=0))
-    shape: Any = attrs.field(default=1.0, converter=lambda value: as_shape(_OWNER, value))
+    r: Any = attrs.field(converter=attrs.Converter(_positive, takes_field=True))
+    k: Any = attrs.field(converter=attrs.Converter(_positive, takes_field=True))
+    shape: Any = attrs.field(default=1.0, converter=_shape)
     units: str = attrs.field(default=DEFAULT_UNITS, validator=is_name)
 
     def __attrs_post_init__(self) -> None:

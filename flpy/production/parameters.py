@@ -53,7 +53,7 @@ class Parameters:
         self.offsets[SHAPE] = self.is_pool
         self._by_year = {self.stock: (ZERO, 1), "depletion": (UNFISHED, -1), "b_over_bmsy": (BMSY, -1)}
 
-    def label(self, slot: int) -> str:
+    def label(self, slot: Any) -> str:
         """The name of the parameter in `slot`."""
         labels = [label for label, place in self.slot_of.items() if place == slot]
         return labels[-1].split("[")[0] if len(labels) > 1 else labels[0]

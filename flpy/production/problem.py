@@ -15,8 +15,8 @@ from flpy.production.series import CatchSeries, years_text
 from flpy.production.settings import FitSettings
 
 # The size is in multiples of the largest catch, so that nothing depends on its units.
-_POOL_BOUNDS = np.log([[0.005, 2], [1, 1000], [0.05, 2], [0.1, 9]])
-_AGE_BOUNDS = np.log([[0.21, 1], [1, 1000], [0.001, 0.9], [0.01, 3]])
+_POOL_BOUNDS = np.log([(0.005, 2.0), (1.0, 1000.0), (0.05, 2.0), (0.1, 9.0)])
+_AGE_BOUNDS = np.log([(0.21, 1.0), (1.0, 1000.0), (0.001, 0.9), (0.01, 3.0)])
 _SMALLEST_SD = np.log(1e-6)  # keeps the likelihood finite for data without error
 _SMALLEST_SEARCHED_SD = np.log(1e-3)
 _SD_PRIORS = {"process_sd": (0.07, 0.5), "index_sd": (0.15, 0.5)}
@@ -68,6 +68,9 @@ class Problem:
         self.harmless_floor = np.zeros(names.size, dtype=bool)
         self.harmless_floor[[slot for slot in names.sd_slots if slot not in self.bounds]] = not self.state_space
         self.structure = self._structure()
+        self._check_room(
+            *self._limits(np.ones(1))[0].T, skip=() if None not in self.bounds.get(SIZE, [None]) else (SIZE,)
+        )
         self.width = FIRST_ROW + (2 + len(indices)) * (len(years) + 1)
 
     @classmethod
@@ -77,22 +80,9 @@ class Problem:
 
     def replicates(self, catch: Array, indices: Array) -> Replicate:
         """Data sets for the compiled code, from catch (replicate, year) and indices (replicate, index, year)."""
-        names, count = self.names, len(catch)
-        limits = np.zeros((count, names.size, 2))
-        limits[:, :N_POPULATION] = _POOL_BOUNDS if names.is_pool else _AGE_BOUNDS
-        limits[:, SIZE] += np.log(catch.max(axis=1, keepdims=True))
-        limits[:, N_POPULATION:] = -np.inf, np.inf
-        floors = np.where(self.closed_form & ~np.bool_(self.state_space), _SMALLEST_SD, _SMALLEST_SEARCHED_SD)
-        limits[:, names.q_slots[-1] + 1 :, 0] = floors[names.q_slots[-1] + 1 :]
+        count, limits = len(catch), self._limits(catch.max(axis=1))
         if self.least_squares:
-            limits[:, names.sd_slots[0], 0] += np.log(np.nanmax(indices, axis=(1, 2)))
-        for slot, pair in self.bounds.items():
-            for side, limit in enumerate(pair):
-                if limit is not None:
-                    limits[:, slot, side] = limit
-        limits[:, ~self.free] = 0.0
-        for slot, value in self.fixed.items():
-            limits[:, slot] = value
+            limits[:, self.names.sd_slots[0], 0] += np.log(np.nanmax(indices, axis=(1, 2)))
         return Replicate(
             np.array(catch, dtype=float, order="C"),
             np.array(indices if self.least_squares else np.log(indices), dtype=float, order="C"),
@@ -125,12 +115,7 @@ class Problem:
                 f"this fit needs {self.fewest_in_all()}. Add years, or fix some parameters."
             )
         data = self.replicates(series.catch[None], series.indices[None])
-        for slot in np.flatnonzero(self.free & (data.lower[0] >= data.upper[0])):
-            low, high = (self.names.natural(limits[0])[slot] for limits in (data.lower, data.upper))
-            raise InvalidValueError(
-                f"{self.owner}: the bounds of {self.names.label(slot)} are {low:g} and {high:g}; "
-                "give both, with the lower one first."
-            )
+        self._check_room(data.lower[0], data.upper[0])
         return data
 
     def fewest_by_index(self) -> Any:
@@ -147,12 +132,39 @@ class Problem:
         """Starts for the search, and how many of them are screened before they are polished."""
         return _seeds(self.names.is_pool, tuple(self.free[:N_POPULATION]), tuple(self.usual), self.settings.thorough)
 
+    def _limits(self, largest_catch: Array) -> Array:
+        """Log bounds by (replicate, parameter, side). Those of a fixed parameter are equal."""
+        first_sd = self.names.q_slots[-1] + 1
+        limits = np.zeros((len(largest_catch), self.names.size, 2))
+        limits[:, :N_POPULATION] = _POOL_BOUNDS if self.names.is_pool else _AGE_BOUNDS
+        limits[:, SIZE] += np.log(largest_catch)[:, None]
+        limits[:, N_POPULATION:] = -np.inf, np.inf
+        is_closed = self.closed_form[first_sd:] & (not self.state_space)
+        limits[:, first_sd:, 0] = np.where(is_closed, _SMALLEST_SD, _SMALLEST_SEARCHED_SD)
+        for slot, pair in self.bounds.items():
+            for side, limit in enumerate(pair):
+                if limit is not None:
+                    limits[:, slot, side] = limit
+        limits[:, ~self.free] = 0.0
+        for slot, value in self.fixed.items():
+            limits[:, slot] = value
+        return limits
+
+    def _check_room(self, lower: Array, upper: Array, skip: tuple[int, ...] = ()) -> None:
+        for slot in np.flatnonzero(self.free & (lower >= upper)):
+            if slot not in skip:
+                low, high = (self.names.natural(limits)[slot] for limits in (lower, upper))
+                raise InvalidValueError(
+                    f"{self.owner}: the bounds of {self.names.label(slot)} are {low:g} and {high:g}; "
+                    "give both, with the lower one first."
+                )
+
     def _priors(self) -> dict[Term, tuple[float, float, str]]:
         given = dict(self.settings.priors)
         sds = {*self.names.sd_slots, self.names.process_slot}
         if self.state_space and self.settings.share_sd != "all" and not sds & set(self.fixed):
             given = _SD_PRIORS | given
-        priors = {}
+        priors: dict[Term, tuple[float, float, str]] = {}
         for name, prior in _general_first(given):
             for term in self.names.terms(name):
                 priors.pop(term, None)

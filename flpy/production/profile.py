@@ -12,6 +12,7 @@ from flpy.core.errors import InvalidValueError, warn
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
 from flpy.production import solver
+from flpy.production.fields import booleans
 from flpy.production.layout import FIRST_ROW
 from flpy.production.parameters import Term
 from flpy.production.summary import units_of
@@ -51,8 +52,8 @@ class Profile(Saveable):
     upper: float | None
     values: Array = attrs.field(converter=read_only)
     objective: Array = attrs.field(converter=read_only)
-    at_bound: Any = attrs.field(converter=lambda value: read_only(value, bool))
-    converged: Any = attrs.field(converter=lambda value: read_only(value, bool))
+    at_bound: Any = attrs.field(converter=booleans)
+    converged: Any = attrs.field(converter=booleans)
 
     def to_dataset(self) -> xr.Dataset:
         """The objective and its rise above the fit's, over `value`."""

@@ -10,6 +10,7 @@ import xarray as xr
 from flpy.core.checks import check_numbers, check_whole
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.records import Saveable
+from flpy.production.fields import as_tuple
 from flpy.production.forecast import ahead
 from flpy.production.problem import Problem
 
@@ -30,7 +31,7 @@ class Retrospective(Saveable):
     """
 
     fit: "Fit"
-    peels: tuple["Fit", ...] = attrs.field(converter=tuple)
+    peels: tuple["Fit", ...] = attrs.field(converter=as_tuple)
 
     def mohns_rho(self, *, limits: tuple[float, float] = (-0.15, 0.2)) -> pd.DataFrame:
         """The mean relative difference of each peel's last year from the full fit, and whether it is outside `limits`.
@@ -96,7 +97,7 @@ class Hindcast(Saveable):
     """
 
     fit: "Fit"
-    peels: tuple["Fit", ...] = attrs.field(converter=tuple)
+    peels: tuple["Fit", ...] = attrs.field(converter=as_tuple)
     horizon: int
 
     def mase(self) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from flpy.core.checks import Array, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing
 from flpy.core.labels import check_unique, option_key, select
 from flpy.core.records import Record
+from flpy.production.fields import as_tuple
 
 _SPELLINGS = {"year": ("year", "years", "yr"), "catch": ("catch", "catches")}
 # A column with one of these names would be fitted as an index without complaint, and give nonsense.
@@ -37,7 +38,7 @@ class CatchSeries(Record):
 
     first_year: int
     catch: Array = attrs.field(converter=read_only)
-    names: tuple[str, ...] = attrs.field(converter=tuple)
+    names: tuple[str, ...] = attrs.field(converter=as_tuple)
     indices: Array = attrs.field(converter=read_only)
     index_se: Array = attrs.field(converter=read_only)
 

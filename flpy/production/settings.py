@@ -9,10 +9,11 @@ import numpy as np
 from flpy.core.checks import Array, check_choice, check_number, check_type, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name
 from flpy.core.records import FrozenDict, Record
+from flpy.production.fields import as_tuple, frozen_arrays
 from flpy.production.model import DEFAULT_UNITS, as_shape
 
 METHODS = ("lognormal", "least_squares", "state_space")
-THRESHOLDS = FrozenDict(
+THRESHOLDS: Mapping[str, float] = FrozenDict(
     {
         "gradient": 1e-4,
         "amplification": 100.0,
@@ -38,7 +39,7 @@ class AgeSchedules(Record):
     weight: Array = attrs.field(converter=read_only)
     maturity: Array = attrs.field(converter=read_only)
     selectivity: Array = attrs.field(converter=read_only)
-    index_selectivity: Mapping[str, Array] = attrs.field(converter=FrozenDict)
+    index_selectivity: Mapping[str, Array] = attrs.field(converter=frozen_arrays)
     steepness: float
     max_harvest_rate: float
 
@@ -48,7 +49,7 @@ class FitSettings(Record):
     """The options that a fit was made with. `fit_production` describes them."""
 
     method: str = "lognormal"
-    estimate: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    estimate: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
     fixed: Mapping[str, float] = attrs.field(default=(), converter=FrozenDict)
     bounds: Mapping[str, Any] = attrs.field(default=(), converter=FrozenDict)
     priors: Mapping[str, Any] = attrs.field(default=(), converter=FrozenDict)

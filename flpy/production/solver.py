@@ -8,15 +8,12 @@ import numpy as np
 
 from flpy.core.checks import Array, read_only
 from flpy.core.records import Record
+from flpy.production.fields import booleans, optional_array
 from flpy.production.layout import END_THETA, N_POPULATION, Replicate, Structure
 from flpy.production.parameters import Term
 from flpy.production.problem import Problem
 
 _ON_BOUND = 1e-8
-
-
-def _optional(value: Any) -> Any:
-    return None if value is None else read_only(value)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -40,10 +37,10 @@ class Solution(Record):
     parts: Array = attrs.field(converter=read_only)
     gradient: Array = attrs.field(converter=read_only)
     ends: Array = attrs.field(converter=read_only)
-    at_bound: Any = attrs.field(converter=lambda value: read_only(value, bool))
-    covariance: Any = attrs.field(default=None, converter=_optional)
-    slopes: Any = attrs.field(default=None, converter=_optional)
-    state_variance: Any = attrs.field(default=None, converter=_optional)
+    at_bound: Any = attrs.field(converter=booleans)
+    covariance: Any = attrs.field(default=None, converter=optional_array)
+    slopes: Any = attrs.field(default=None, converter=optional_array)
+    state_variance: Any = attrs.field(default=None, converter=optional_array)
 
     @property
     def objective(self) -> Array:
@@ -151,6 +148,11 @@ def run_paths(problem: Problem, data: Replicate, theta: Array) -> tuple[Array, A
     outputs, failed = np.zeros((len(theta), problem.width)), np.zeros(len(theta), dtype=np.int64)
     paths(problem.structure, data, np.array(theta, order="C"), outputs, failed)
     return outputs, failed
+
+
+def part(data: Replicate, which: Any) -> Replicate:
+    """The replicates that a position, a slice or a mask picks."""
+    return Replicate(*(field[which] for field in data))
 
 
 def repeated(data: Replicate, count: int) -> Replicate:

@@ -12,7 +12,7 @@ from flpy.production import dynamics
 from flpy.production.kernel_state_space import BEND, BESIDE, DIAGONAL, PIVOT, ROWS, STATE, laplace
 from flpy.production.layout import BMSY, FIRST_ROW, MSY, N_POPULATION, RATE, SHAPE, SIZE, UNFISHED, Replicate, Structure
 from flpy.production.problem import Problem
-from flpy.production.solver import Solution, invert, on_bound, repeated, solve
+from flpy.production.solver import Solution, invert, on_bound, part, repeated, solve
 
 if TYPE_CHECKING:
     from flpy.production.fit import Fit
@@ -82,8 +82,7 @@ class Marginal:
         lower, upper, size = self.data.lower[self.slots], self.data.upper[self.slots], np.inf
         for _ in range(_MAX_ITERATIONS if point.objective < np.inf else 0):
             theta = point.theta[self.slots]
-            blocks = lambda step, theta=theta: ((theta <= lower) & (step < 0)) | ((theta >= upper) & (step > 0))  # noqa: E731
-            free = ~blocks(-point.gradient)
+            free = ~self._blocked(theta, -point.gradient)
             size = float(np.abs(point.gradient[free]).max(initial=0))
             if size < 1e-8:
                 break
@@ -93,8 +92,8 @@ class Marginal:
             size = min(size, np.sqrt(promise))
             if promise < 1e-11:
                 break
-            while blocks(step).any():
-                free &= ~blocks(step)
+            while self._blocked(theta, step).any():
+                free &= ~self._blocked(theta, step)
                 step = _downhill(hessian, point.gradient, free)
             room = np.minimum(np.where(step > 0, upper - theta, theta - lower) * (1 + 1e-9), 1.0)
             step *= np.min(room[step != 0] / np.abs(step[step != 0]), initial=1.0)
@@ -104,6 +103,12 @@ class Marginal:
                 break
             point = better
         return point, size
+
+    def _blocked(self, theta: Array, step: Array) -> Any:
+        """Whether each estimated parameter is on a bound that `step` would take it through."""
+        return np.where(
+            step < 0, theta <= self.data.lower[self.slots], (step > 0) & (theta >= self.data.upper[self.slots])
+        )
 
 
 def _downhill(hessian: Array, gradient: Array, free: Any) -> Array:
@@ -170,9 +175,7 @@ def solve_state_space(
     """As `solver.solve`, for a state-space problem."""
     starts = np.full(data.lower.shape, np.nan if start is None else start)
     rows = [
-        _solve_one(
-            problem, structure or problem.structure, data._make(f[i : i + 1] for f in data), theta, keep_start, errors
-        )
+        _solve_one(problem, structure or problem.structure, part(data, [i]), theta, keep_start, errors)
         for i, theta in enumerate(starts)
     ]
     most = max(len(row["ends"]) for row in rows)
@@ -184,7 +187,7 @@ def solve_state_space(
 def _solve_one(
     problem: Problem, structure: Structure, data: Replicate, start: Array, keep_start: bool, errors: bool
 ) -> dict[str, Any]:
-    marginal, tolerance = Marginal(structure, data._make(f[0] for f in data)), problem.settings.thresholds["gradient"]
+    marginal, tolerance = Marginal(structure, part(data, 0)), problem.settings.thresholds["gradient"]
     ends = [] if np.isnan(start[SIZE]) else [marginal.minimise(_warm(problem, marginal, start))]
     keep = keep_start and ends[0][0].objective < np.inf
     if keep_start or not ends or not ends[0][1] < tolerance:
@@ -225,7 +228,7 @@ def _mode(fit: "Fit", data: Replicate) -> Point:
 
 def one_step_residuals(fit: "Fit") -> Array:
     """Each log index minus its prediction from the observations before it, over the sd of that prediction."""
-    problem, theta, data = fit._problem, fit.solution.theta[0], fit._data._make(field[0] for field in fit._data)
+    problem, theta, data = fit._problem, fit.solution.theta[0], part(fit._data, 0)
     residuals = np.full(data.observed.shape, np.nan)
     for j, t in np.argwhere(~np.isnan(data.observed)):
         earlier = data.observed[:, : t + 1].copy()
@@ -240,7 +243,7 @@ def one_step_residuals(fit: "Fit") -> Array:
 
 def normal_draws(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array]:
     """Log parameters and outputs by iteration, from the joint normal approximation, within the bounds."""
-    problem, solution, data = fit._problem, fit.solution, fit._data._make(field[0] for field in fit._data)
+    problem, solution, data = fit._problem, fit.solution, part(fit._data, 0)
     if np.isnan(solution.covariance).any():
         raise InvalidValueError(
             f"{owner}: this fit has no standard errors to draw from (flags: {', '.join(fit.flags)}). "

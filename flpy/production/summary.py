@@ -52,14 +52,15 @@ def _table(fit: "Fit") -> pd.DataFrame:
     when |= {"u_over_umsy": f"year {years[-1]}", "umsy": "harvest rate, not F"}
     digits = {"estimate": 5, "se_log": 2, "lower": 4, "upper": 4}
     shown = pd.DataFrame(
-        {name: [_number(value, count) for value in frame[name]] for name, count in digits.items()}, frame.index.tolist()
+        {name: [rounded(value, count) for value in frame[name]] for name, count in digits.items()}, frame.index.tolist()
     )
     shown = shown.loc[:, (shown != "").any()].rename(columns={"lower": "lower 95%", "upper": "upper 95%"})
     notes = [when.get(name, "" if role in ("estimated", "derived") else role) for name, role in frame["role"].items()]
     return shown.assign(note=notes)
 
 
-def _number(value: float, digits: int) -> str:
+def rounded(value: float, digits: int) -> str:
+    """A number to `digits` significant figures, written out in full if it is large; nothing for NaN."""
     if np.isnan(value):
         return ""
     return f"{value:.0f}" if 10**digits <= value < 1e9 else f"{value:.{digits}g}"
