@@ -3,6 +3,7 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
+import operator
 import os
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flpy.core.checkpoint import Checkpoint
+from flpy.core.checkpoint import Checkpoint, stage_folder
 from flpy.core.checks import instance_of, whole
 from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError
 from flpy.core.records import fingerprint
@@ -57,10 +58,12 @@ class Execution:
     progress: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
 
     def __attrs_post_init__(self) -> None:
-        if self.executor is not None and not hasattr(self.executor, "submit"):
+        if self.executor is not None and (isinstance(self.executor, type) or not hasattr(self.executor, "submit")):
             raise WrongTypeError(
                 f"executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}."
             )
+        if self.checkpoint == "":
+            raise InvalidValueError("checkpoint is empty; name a folder, or pass None for no checkpoint.")
         if self.executor is not None and self.workers is not None:
             raise InvalidValueError("workers sets the number of threads, which an executor replaces; give one of them.")
 
@@ -68,7 +71,7 @@ class Execution:
         """The same, for one of the several stages of a job: each keeps its chunks in a folder of its own."""
         if self.checkpoint is None:
             return self
-        return attrs.evolve(self, checkpoint=os.path.join(self.checkpoint, name))
+        return attrs.evolve(self, checkpoint=stage_folder(self.checkpoint, name))
 
     def run(self, owner: str, task: Task, count: int, chunk_size: int, *, unit: str = "run") -> dict[str, Any]:
         """Call `task` on consecutive ranges of `count` items, and join its arrays along their first axis.
@@ -102,10 +105,14 @@ class Execution:
         return joined
 
     def _finished(self, owner: str, task: Task, chunks: Sequence[range]) -> Generator[tuple[range, Any], None, None]:
+        if chunks and hasattr(self.executor, "get_executor"):
+            # The task goes to Dask once, not with each chunk. Unlike scattered data, it outlives a worker.
+            sent = self.executor.submit(_same, task, pure=False)
+            executor = self.executor.get_executor(pure=False)
+            yield from _completed(owner, lambda chunk: executor.submit(operator.call, sent, chunk), chunks)
+            return
         if self.executor is not None:
-            is_dask = hasattr(self.executor, "get_executor")
-            executor = self.executor.get_executor(pure=False) if is_dask else self.executor
-            yield from _completed(owner, lambda chunk: executor.submit(task, chunk), chunks)
+            yield from _completed(owner, lambda chunk: self.executor.submit(task, chunk), chunks)
             return
         threads = min(self.workers or available_cores(), len(chunks))
         if threads <= 1:
@@ -123,6 +130,10 @@ class Execution:
                 stop.set()
 
 
+def _same(value: Any) -> Any:
+    return value
+
+
 def _completed(
     owner: str, submit: Callable[[range], Any], chunks: Sequence[range]
 ) -> Generator[tuple[range, Any], None, None]:
@@ -134,9 +145,14 @@ def _completed(
                 running[submit(chunk)] = chunk
             if not running:
                 return
-            for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
+            done = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done
+            # Failures come last, so that the chunks which finished beside them still reach the checkpoint.
+            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
                 yield running.pop(future), future.result()
-    except futures.BrokenExecutor as error:
+    except Exception as error:
+        # Dask is optional, so its error is known by name.
+        if not isinstance(error, futures.BrokenExecutor) and type(error).__name__ != "KilledWorker":
+            raise
         raise JobError(f"{owner}: a worker died. Run again; with checkpoint= the finished chunks are kept.") from error
     finally:
         for future in running:

@@ -109,7 +109,8 @@ def levels_of(factor: Factor) -> Any:
 def label_of(factor: Factor) -> str:
     """What tables call a factor."""
     chosen = " eating ".join(", ".join(map(str, names)) for names in (factor.species, factor.prey) if names)
-    return factor.name or (f"{factor.parameter} ({chosen})" if chosen else factor.parameter)
+    # Independent draws have a column for each species, which names it.
+    return factor.name or (f"{factor.parameter} ({chosen})" if chosen and not factor.independent else factor.parameter)
 
 
 @attrs.define
