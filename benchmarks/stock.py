@@ -53,7 +53,8 @@ def equilibrium(iters: int) -> Callable[[], object]:
 def projection(iters: int, years: int, quantity: str) -> Callable[[], object]:
     stock = life_history().equilibrium().stock(f=0.1)
     target = {quantity: F if quantity == "f" else 0.8 * stock.catch().item()}
-    return lambda: stock.project(**target, years=years, iters=iters, recruitment_sd=0.3, seed=1)
+    # Catches are worked out on request, and FLR's time includes them.
+    return lambda: stock.project(**target, years=years, iters=iters, recruitment_sd=0.3, seed=1).catch()
 
 
 def peak_bytes(work: Callable[[], object]) -> int:
@@ -84,8 +85,10 @@ def main() -> None:
     for name, iters, prepare, code in cases:
         small, large = prepare(iters), prepare(10 * iters)
         ours = timing.seconds(small, 9)
-        theirs = None if "--no-peer" in sys.argv else timing.peer_seconds(PACKAGES, R_SETUP + code)
-        timing.speedup_row(name, ours, "FLR", theirs, 1000)
+        if "--no-peer" in sys.argv:
+            timing.row(name, timing.duration(ours), "FLR not run", "", "1,000 times", None)
+        else:
+            timing.speedup_row(name, ours, "FLR", timing.peer_seconds(PACKAGES, R_SETUP + code), 1000)
         timing.growth_row("ten times the iterations: time", timing.seconds(large), timing.seconds(small, 9), 12)
         more, less = peak_bytes(large) / 1e6, peak_bytes(small) / 1e6
         timing.row(

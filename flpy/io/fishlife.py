@@ -31,6 +31,10 @@ _PARAMETERS = {"Loo": "linf", "K": "k", "tm": "a50", "M": "m", "logitbound_h": "
 _LOGARITHMS = {"Loo": "cm", "K": "1/year", "Winfinity": "g", "tmax": "years", "tm": "years", "M": "1/year", "Lm": "cm"}
 
 
+def _names(values: Any) -> tuple[str, ...]:
+    return tuple(map(str, values))
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Traits(Saveable):
     """FishLife's prediction for one species: a multivariate normal distribution of its traits.
@@ -43,9 +47,9 @@ class Traits(Saveable):
     """
 
     name: str
-    taxon: tuple[str, ...] = attrs.field(converter=tuple)
+    taxon: tuple[str, ...] = attrs.field(converter=_names)
     rank: str
-    traits: tuple[str, ...] = attrs.field(converter=tuple)
+    traits: tuple[str, ...] = attrs.field(converter=_names)
     _mean: Array = attrs.field(converter=read_only)
     _cov: Array = attrs.field(converter=read_only)
 

@@ -134,7 +134,7 @@ class StockPlots:
             label = f"Iterations in {stock.years[-1]}"
             ax.scatter(last_x, last_y, s=9, color=style.COLOURS[0], alpha=0.5, linewidth=0, label=label)
         for position, marker, face in ((0, "s", "white"), (-1, "o", "#333333")):
-            options = {"color": "#333333", "markerfacecolor": face, "markersize": 8, "clip_on": False}
+            options: dict[str, Any] = {"color": "#333333", "markerfacecolor": face, "markersize": 8, "clip_on": False}
             ax.plot(path_x[position], path_y[position], marker, label=f"Year {stock.years[position]}", **options)
         style.kobe_background(ax, 1.08 * max(path_x.max(), last_x.max()), 1.08 * max(path_y.max(), last_y.max()))
         ax.set(xlabel="SSB / SSB at MSY", ylabel="Mean F / F at MSY")

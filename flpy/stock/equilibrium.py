@@ -1,6 +1,5 @@
 """The equilibrium model of a stock: per-recruit and equilibrium curves, and reference points."""
 
-import html
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,8 @@ from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import check_unique, common_iters
 from flpy.core.memory import check_memory
 from flpy.core.records import Saveable
-from flpy.stock import fields, per_recruit
+from flpy.curves.recruitment import Constant
+from flpy.stock import fields, per_recruit, tables
 from flpy.stock.arrays import RATE, as_range, conform, counted, describe, over_ages, ratio, rows_of
 from flpy.stock.engine import VECTORS, Biology
 from flpy.stock.fields import AtAge
@@ -99,8 +99,13 @@ class Equilibrium(Saveable):
             raise InvalidValueError(
                 f"{owner}: M is 0 in the plus group, so it grows without limit; raise M or drop the plus group."
             )
-        if not (self._unfished["ssb"] > 0).all():
-            raise InvalidValueError(f"{owner}: no fish lives to spawn; check maturity, stock_weight, m and ages.")
+        for i in np.flatnonzero(self._unfished["ssb"][0] <= 0)[:1]:
+            where = f" in iteration {i}" if self.iters > 1 else ""
+            raise InvalidValueError(
+                f"{owner}: no fish lives to spawn{where}; check maturity, stock_weight, m and ages."
+            )
+        if self.recruitment is not None:  # refuses a curve that has no equilibrium
+            self._replacement.recruits(self._unfished["ssb"] + np.zeros(self.iters))
 
     def spr0(self) -> xr.DataArray:
         """Unfished SSB per recruit, by iteration."""
@@ -227,8 +232,7 @@ class Equilibrium(Saveable):
         return f"{title}\n{table.to_string(float_format='{:.4g}'.format)}"
 
     def _repr_html_(self) -> str:
-        title, table = self._summary()
-        return f"<p>{html.escape(title)}</p>{table.to_html(float_format='{:.4g}'.format)}"
+        return tables.as_html(*self._summary())
 
     @property
     def _coords(self) -> dict[str, range]:
@@ -254,7 +258,7 @@ class Equilibrium(Saveable):
 
     @cached_property
     def _replacement(self) -> per_recruit.Replacement:
-        curve = np.ones_like if self.recruitment is None else self.recruitment
+        curve = Constant(recruits=1.0) if self.recruitment is None else self.recruitment
         return per_recruit.Replacement(owner_name(self), curve, self.iters)
 
     @cached_property

@@ -6,11 +6,12 @@ import numpy as np
 
 from flpy.core.checks import Array
 from flpy.core.errors import InvalidValueError, listing
-from flpy.core.labels import select
+from flpy.core.labels import common_iters, select
 from flpy.fishing import EffortSchedule, Fleet, Gear
 from flpy.fishing.effort import effort_values
 from flpy.fishing.gear import catchability_of, curves_for
 from flpy.stock.arrays import stack
+from flpy.stock.iterations import curve_iters
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock
@@ -31,6 +32,7 @@ def partial_f(owner: str, stock: "Stock", fleet: Fleet, effort: EffortSchedule, 
         (_catchability(owner, gear, species, stock.ages, length) * level[:, None])[None]
         for gear, level in zip(fleet, efforts, strict=True)
     ]
+    common_iters(owner, {f"gear {name!r}": part.shape[-1] for name, part in zip(fleet.names, parts, strict=True)})
     joined = stack(parts, [1] * len(parts), 0)
     return np.broadcast_to(joined, (len(fleet), *joined.shape[1:]))
 
@@ -45,5 +47,6 @@ def _catchability(owner: str, gear: Gear, species: str, ages: range, length: Any
                 'stock.evolve(catch_length=...), or make the gear by="age".'
             )
         x = length
-    shape = np.broadcast_shapes(x.shape, *(np.shape(curve(x)) for curve in curves))
+    counts = {f"curve {i} of gear {gear.name!r}": curve_iters(owner, curve) for i, curve in enumerate(curves, start=1)}
+    shape = (*x.shape[:2], common_iters(owner, {"the stock": x.shape[2], **counts}))
     return catchability_of(gear, species, lambda curve: curve(x), shape)

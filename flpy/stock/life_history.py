@@ -1,6 +1,5 @@
 """A fish's life history: what was given, and what follows from it."""
 
-import html
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -16,7 +15,7 @@ from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import recruitment as recruitment_curves
 from flpy.curves import selectivity as selectivity_curves
-from flpy.stock import at_age, draws, flpar, parameters
+from flpy.stock import at_age, draws, flpar, parameters, tables
 from flpy.stock.arrays import RATE, as_range, counted
 from flpy.stock.equilibrium import Equilibrium
 from flpy.stock.iterations import iteration_positions, take_curve
@@ -267,8 +266,7 @@ class LifeHistory(Saveable):
         return f"{title}\n{table.to_string()}"
 
     def _repr_html_(self) -> str:
-        title, table = self._summary()
-        return f"<p>{html.escape(title)}</p>{table.to_html()}"
+        return tables.as_html(*self._summary())
 
 
 def _times(owner: str, *times: Any) -> list[float]:

@@ -63,10 +63,8 @@ def derive(stock: "Stock", name: str) -> Any:
     catch, landings, discards = map(given, CATCH_NUMBERS)
     if name == "selectivity" and given("f") is not None:
         return ratio(given("f"), over_ages(fbar_weights(stock), given("f")))
-    if name == "landings_weight":
-        return given("stock_weight") if given("catch_weight") is None else given("catch_weight")
-    if name == "discards_weight":
-        return array("landings_weight")
+    if name in ("landings_weight", "discards_weight"):
+        return _part_weight(stock, name.removesuffix("_weight"))
     if name == "discard_share":
         if landings is None and discards is None:
             return np.zeros((len(stock.ages), 1, 1))
@@ -90,13 +88,24 @@ def derive(stock: "Stock", name: str) -> Any:
     return None
 
 
+def _part_weight(stock: "Stock", part: str) -> Array:
+    """The weight of landings or discards: what the catch leaves of the other part, or else a stand-in."""
+    other = "discards" if part == "landings" else "landings"
+    whole, others = stock._catch_weight, stock._given(f"{other}_weight")
+    stand_in = next(w for w in (stock._landings_weight, whole, stock._stock_weight) if w is not None)
+    if whole is None or others is None or stock._array("catch_n") is None:
+        return stand_in
+    rest = stock._array("catch_n") * whole - stock._array(f"{other}_n") * others
+    return ratio(np.maximum(rest, 0.0), stock._array(f"{part}_n"), stand_in)
+
+
 def baranov(n: Array, f: Array, m: Array) -> Array:
     """Numbers caught."""
-    minus_z = -np.maximum(m, TINY) - f
-    caught = np.expm1(minus_z)
-    caught /= minus_z
-    caught *= f
-    return caught * n
+    caught = np.empty(np.broadcast_shapes(n.shape, f.shape, m.shape))
+    for age, row in enumerate(caught):  # an age at a time, so that the temporary arrays stay small
+        minus_z = -np.maximum(m[age], TINY) - f[age]
+        np.multiply(np.expm1(minus_z) / minus_z * f[age], n[age], out=row)
+    return caught
 
 
 def fbar_weights(stock: "Stock") -> Array:

@@ -178,7 +178,7 @@ def fit_stock(stock: "Stock", curve: Any, years: Iterable[int] | None) -> Recrui
     fitted, converged, at_bound = best_curve(owner, curve, ssb, recruits)
     troubles = {
         "did not converge": ~converged,
-        "is at the edge of the curve's range, so the data do not settle every parameter,": at_bound,
+        "is at the edge of the curve's range (the data do not settle every parameter)": at_bound,
     }
     found = [f"{text} in {counted(flags.sum(), 'iteration')}" for text, flags in troubles.items() if flags.any()]
     if found:

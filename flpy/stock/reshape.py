@@ -12,6 +12,7 @@ from flpy.stock.arrays import describe, over_ages, pick, ratio, stack
 from flpy.stock.fields import AT_AGE
 from flpy.stock.iterations import iteration_positions, join_curves, take_curve
 from flpy.stock.quantities import CATCH_NUMBERS, RECORDS
+from flpy.stock.recent import share_is_known
 
 if TYPE_CHECKING:
     from flpy.stock.future import Future
@@ -98,7 +99,9 @@ def extend(
         new |= {"catch_n": caught, "landings_n": caught * (1 - share), "discards_n": caught * share}
     if history._catch_weight is not None:
         new["catch_weight"] = (1 - share) * new["landings_weight"] + share * new["discards_weight"]
-    joined = {name: stack([history._array(name), values], lengths, 1) for name, values in new.items()}
+    old = {name: history._array(name) for name in new}
+    old["discard_share"] = np.where(share_is_known(history), old["discard_share"], share[:, :1])
+    joined = {name: stack([old[name], values], lengths, 1) for name, values in new.items()}
     joined |= {name: stack([history._recorded(name), values], lengths, 0) for name, values in records.items()}
     gears = tuple(dict.fromkeys(history.gears + future.gears))
     if gears:

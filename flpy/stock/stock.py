@@ -44,8 +44,9 @@ class Stock(Saveable):
         landings_n: Numbers landed. Default: the catch that is not discarded.
         discards_n: Numbers discarded. Default: the catch that is not landed, or else none.
         catch_weight: Weight in the catch. Default: the mean over landings and discards.
-        landings_weight: Weight in the landings. Default `catch_weight`, or else `stock_weight`.
-        discards_weight: Weight in the discards. Default `landings_weight`.
+        landings_weight: Weight in the landings. Default: what the other two imply, or `catch_weight`, or else
+            `stock_weight`.
+        discards_weight: Weight in the discards. Default: what the other two imply, or else `landings_weight`.
         m_before_spawning: Share of M that comes before spawning.
         f_before_spawning: Share of F that comes before spawning.
         selectivity: The pattern of F that projections and equilibria use. Default: F over mean F.

@@ -40,7 +40,9 @@ _SETTINGS = ("name", "fbar_ages", "plus_group", "units")
 
 def to_frame(stock: "Stock") -> pd.DataFrame:
     """See `Stock.to_frame`. Settings that have no column travel in the table's `attrs`."""
-    vectors = {name: getattr(stock, name) for name in AT_AGE if stock._array(name) is not None}
+    # As columns, these would overrule any edit to the F and catches that they follow from.
+    implied = [name for name in ("selectivity", "discard_share") if stock._given(name) is None]
+    vectors = {name: getattr(stock, name) for name in AT_AGE if name not in implied and stock._array(name) is not None}
     check_memory(
         f"{owner_name(stock)}.to_frame",
         16 * (len(vectors) + 3) * stock.m.size,

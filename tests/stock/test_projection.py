@@ -1,5 +1,6 @@
 import math
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -176,6 +177,16 @@ def test_years_projected_again_keep_their_biology():
     assert stock.project(f=0.1, first_year=2009, years=5).years[-1] == 2013
 
 
+def test_a_closed_year_says_nothing_about_selectivity_or_discards():
+    stock = assessed().evolve(recruitment=Shepherd(20.0, 50.0))
+    open_ = stock.n["year"] < 2010
+    closed = stock.evolve(**{name: getattr(stock, name) * open_ for name in ("f", "landings_n", "discards_n")})
+    run, before = closed.project(f=0.1, years=1).project(f=1, years=1), stock.window(2008, 2009).equilibrium()
+    close(run.discard_share[:, -2], before.discard_share)
+    close(run.discard_share[:, -1], (stock.discard_share[:, -2] + 2 * before.discard_share) / 3)
+    close(run.f[:, -2], 0.1 * before.selectivity)
+
+
 def test_a_new_selectivity():
     run = cod_stock().project(f=0.3, years=2, selectivity=[0] * 3 + [2] * 9)
     close(run.f[:, -1], [0] * 3 + [0.3] * 9)
@@ -214,6 +225,32 @@ def test_gears_share_one_total_mortality():
     close(
         run.project(f=0.1, years=1).select_iters(1).window(2001, 2002).catch_by_gear(), run.catch_by_gear()[5:7, :, 1]
     )
+
+
+def test_a_users_curves_may_differ_by_iteration():
+    @attrs.frozen
+    class Ramp:
+        top: float
+
+        def __call__(self, x):
+            return np.minimum(x / self.top, 1.0)
+
+    @attrs.frozen
+    class Inverse:
+        level: float
+
+        def __call__(self, fish):
+            return self.level / fish.length
+
+    def run(top):
+        fish = cod(selectivity=Ramp(top / 10), natural_mortality=Inverse(top / 5), recruitment=Shepherd(top, 100.0))
+        return cod_stock(fish).project(flpy.Fleet([flpy.Gear("Line", {"Cod": Ramp(top)})]), catch=5, years=3)
+
+    both = run(np.array([40.0, 70.0]))
+    close(both.select_iters(1).n, run(70.0).n, 1e-10)
+    assert both.select_iters([1]).life_history.selectivity == Ramp(7.0)
+    with pytest.raises(flpy.FlpyError, match="iterations do not match"):
+        both.project(flpy.Fleet([flpy.Gear("Line", {"Cod": Ramp(np.ones(3))})]), years=1)
 
 
 def test_targets_and_bounds_scale_a_fleet():

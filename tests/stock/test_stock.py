@@ -38,6 +38,13 @@ def test_any_two_catch_numbers_give_the_third(given, landings, discards):
     close([stock.landings(), stock.discards(), stock.catch()], [landings, discards, landings + discards])
 
 
+@pytest.mark.parametrize("missing", ["landings_weight", "discards_weight"])
+def test_two_weights_give_the_third(missing):
+    stock = assessed().window(2010)
+    partial = stock.evolve(catch_weight=stock.catch_weight, **{missing: None})
+    close(getattr(partial, missing)[:-1], getattr(stock, missing)[:-1])
+
+
 def test_a_stock_without_an_assessment_has_catches_only():
     stock = assessed().evolve(n=None, f=None)
     assert list(stock.summary()) == ["year", "iter", "catch", "landings", "discards"]
@@ -118,7 +125,16 @@ def test_a_plus_group_keeps_the_totals(stock, age):
         close(getattr(grouped, name)(), getattr(stock, name)())
 
 
-def test_tables_round_trip_in_any_order(tmp_path):
+def test_everything_is_saved_and_loaded(tmp_path):
+    fish = cod().draw(3, sd={"k": 0.1}, seed=1)
+    fleet = flpy.Fleet([flpy.Gear("Trawl", {"Cod": "logistic"})])
+    run = cod_stock(fish).project(fleet, 0.5, years=8, recruitment_sd=0.1, seed=1)
+    for item in (fish, run, run.equilibrium(), run.fit_recruitment("constant"), assessed().evolve(n=None, f=None)):
+        item.save(tmp_path / "item.nc")
+        assert flpy.load(tmp_path / "item.nc") == item
+
+
+def test_tables_round_trip_in_any_order():
     stock = assessed(2)
     frame = stock.to_frame()
     xr.testing.assert_allclose(
