@@ -9,7 +9,7 @@ import xarray as xr
 
 from flpy.core.checks import Array, check_number, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError
-from flpy.core.labels import align, labelled, name_key, option_key, select
+from flpy.core.labels import align, labelled, name_key, option_key, select, without_notes
 
 _OWNER = "Community, diet"
 
@@ -57,12 +57,12 @@ def _as_frame(diet: Any, count: int) -> pd.DataFrame:
             f"{_OWNER}: expected a {count} by {count} DataFrame with predators' names on the rows and preys' on the "
             f"columns, not {type(diet).__name__}{found}."
         )
-    if (
-        diet.index.dtype.kind == "i"
-        and diet.shape[1]
-        and (diet.dtypes.iloc[0].kind == "O" or diet.shape[1] > len(diet))
-    ):
-        diet = diet.set_index(diet.columns[0])
+    diet = without_notes(diet)
+    if diet.index.dtype.kind == "i" and diet.shape[1]:
+        texts = [column for column, dtype in diet.dtypes.items() if dtype.kind == "O"]
+        named = [column for column in diet if option_key(column) in ("predator", "prey")]
+        if named or texts or diet.shape[1] > len(diet):
+            diet = diet.set_index([*named, *texts, diet.columns[0]][0])
     if option_key(diet.index.name) == "prey" or option_key(diet.columns.name) == "predator":
         raise InvalidValueError(f"{_OWNER}: the rows are labelled as prey, but must be predators; transpose the table.")
     return diet

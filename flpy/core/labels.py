@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name
 
+_NOTES = ("note", "remark", "comment")
 COORDINATE_UNITS = {"time": "years", "length": "cm", "age": "years"}
 
 
@@ -87,6 +88,11 @@ def labelled(values: Any, coords: Mapping[str, Any], name: str, units: str) -> x
     return xr.DataArray(view, dims=list(coords), coords=axes, name=name, attrs={"units": units})
 
 
+def without_notes(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` without its columns of free text, headed Notes, Remarks or Comments."""
+    return frame.loc[:, [option_key(column).removesuffix("s") not in _NOTES for column in frame.columns]]
+
+
 def standard_columns(
     owner: str, frame: Any, known: Mapping[str, Iterable[str]], *, required: Iterable[str] = ()
 ) -> pd.DataFrame:
@@ -97,6 +103,7 @@ def standard_columns(
         )
     spellings = {alias: name for name, aliases in known.items() for alias in (name, *aliases)}
     by_key = {option_key(alias): name for alias, name in spellings.items()}
+    frame = without_notes(frame)
     renamed: dict[str, Hashable] = {}
     for column in frame.columns:
         name = by_key.get(option_key(column))

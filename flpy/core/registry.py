@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import attrs
 
@@ -34,7 +34,7 @@ class Registry(Generic[T]):
         if not isinstance(name, str):
             raise WrongTypeError(f'{self.kind}: register needs a name, as in @register("my_name").')
 
-        def add(plugin: C) -> C:
+        def add(plugin: Any) -> Any:
             if not isinstance(plugin, type) or not attrs.has(plugin):
                 raise WrongTypeError(f"{self.kind} {name!r}: put @attrs.frozen on a class, under @register.")
             taken = self._find(name)
@@ -43,7 +43,7 @@ class Registry(Generic[T]):
                 holder = _origin(self._classes[taken])
                 raise InvalidValueError(f"{self.kind}: the name {name!r} is taken by {holder}; choose another.")
             self._classes[taken or name] = plugin
-            return cast(C, plugin)
+            return plugin
 
         return add
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from flpy.core.checks import Array, as_numbers, check_number, check_type, check_whole, read_only, whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
-from flpy.core.labels import align, check_unique, labelled, option_key
+from flpy.core.labels import align, check_unique, labelled, option_key, without_notes
 from flpy.core.records import FrozenDict, Saveable
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class EffortSchedule(Saveable):
         Years are a `year` column or the index. With pandas' default index, the schedule has no calendar years.
         """
         owner = f"{_OWNER}.from_frame"
-        check_type(owner, "frame", frame, pd.DataFrame)
+        frame = without_notes(check_type(owner, "frame", frame, pd.DataFrame))
         check_unique(owner, "gear", frame.columns)
         if not len(frame):
             raise InvalidValueError(f"{owner}: the table has no rows; give one a year.")

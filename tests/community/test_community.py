@@ -31,8 +31,13 @@ def build(table=TABLE, **options):
 def test_diet_is_aligned_by_name():
     assert build(diet=DIET.iloc[::-1, np.roll(np.arange(21), 5)].rename(columns=str.upper)) == SEA
     assert build(diet=DIET.rename(columns=lambda name: name.replace(" ", "."))) == SEA
+    assert build(diet=DIET.reset_index().iloc[:, ::-1]) == SEA
     assert SEA.diet.sel(predator="Cod", prey="Sprat") == 1
     assert SEA.diet.sel(predator="Sprat", prey="Cod") == 0
+
+
+def test_a_column_of_notes_is_passed_over():
+    assert build(TABLE.assign(Remarks="checked"), diet=DIET.assign(notes="guessed")) == SEA
 
 
 def test_tables_read_back():
