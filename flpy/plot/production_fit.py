@@ -59,7 +59,8 @@ class FitPlots:
     def summary(self, *, ax: Any = None) -> Figure:
         """Four panels: biomass, the indices over their catchabilities, the production curve and Kobe."""
         figure, axes = style.panels(4, ax, columns=2, size=(5.4, 4.4))
-        for panel, draw in zip(axes, (self.biomass, self._scaled_indices, self.production, self.kobe), strict=True):
+        drawers: tuple[Any, ...] = (self.biomass, self._scaled_indices, self.production, self.kobe)
+        for panel, draw in zip(axes, drawers, strict=True):
             draw(ax=panel)
             panel.set_title("")
             panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="x-small")

@@ -290,7 +290,7 @@ class Fit(Saveable):
     def _degrees_of_freedom(self) -> tuple[int, float]:
         """The observations, and those left to estimate the sd, which maximum likelihood puts too low without this."""
         problem, count = self._problem, int(np.isfinite(self.series.indices).sum())
-        if problem.state_space or not problem.closed_form[problem.names.sd_slots].any():
+        if not problem.free[problem.names.q_slots[-1] + 1 :].any():
             return count, np.inf
         return count, max(count - int(problem.free[: problem.names.q_slots[-1] + 1].sum()), 1)
 

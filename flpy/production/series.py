@@ -16,6 +16,7 @@ from flpy.production.fields import as_tuple
 _SPELLINGS = {"year": ("year", "years", "yr"), "catch": ("catch", "catches")}
 # A column with one of these names would be fitted as an index without complaint, and give nonsense.
 _NOT_INDICES = ("effort", "se", "cv", "sd", "landings", "discards", "tac", "iter")
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
 
 
 def years_text(years: Any) -> str:
@@ -112,7 +113,7 @@ def _by_year(owner: str, table: Any, what: str) -> tuple[Any, dict[str, Array]]:
     if option_key(table.index.name) in _SPELLINGS["year"]:
         table = table.reset_index(drop=any(option_key(name) in _SPELLINGS["year"] for name in table.columns))
     check_unique(owner, "column", map(str, table.columns))
-    columns = {str(name).strip(): column for name, column in table.items()}
+    columns = {str(name).strip(): column for name, column in table.items() if option_key(name) not in _REMARKS}
     if table.empty:
         raise InvalidValueError(f"{owner}: the {what} is empty; give a row for each year.")
     rows = np.arange(1, len(table) + 1)

@@ -174,7 +174,7 @@ def test_laplace_objective_and_gradient(stock, request):
     theta = np.r_[
         given["log_r"], given["log_K"], 0, np.log(2), given["log_q"], given["log_sigma_o"], given["log_sigma_p"]
     ]
-    point = Marginal(problem.structure, data._make(f[0] for f in data)).at(theta, np.zeros(len(table) + 1))
+    point = Marginal(problem.structure, solver.part(data, 0)).at(theta, np.zeros(len(table) + 1))
     assert_allclose(point.objective, expected["marginal_nll"], rtol=0, atol=1e-7)
     assert_allclose(point.states + given["log_K"], expected["log_biomass_mode"], rtol=0, atol=1e-7)
     gradient = np.insert(point.gradient[:-1], 2 + len(series.names), point.gradient[-1])
