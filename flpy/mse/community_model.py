@@ -159,7 +159,7 @@ class CommunityOperatingModel(OperatingModel):
 
     def _forecast(self, state: Any, f: Array) -> Step:
         simulation = state.simulation.copy()
-        year = simulation.advance(np.hstack([np.zeros((len(f), len(self.fleet))), np.minimum(f, self.max_f)]))
+        year = simulation.advance(np.hstack([np.zeros((len(f), len(self.fleet))), np.minimum(f, self._max_f)]))
         return _State(simulation), {"catch": year.catch}
 
     def _try(self, state: _State, effort: Array, deviances: Array) -> tuple[Simulation, Array, Any]:
@@ -221,7 +221,7 @@ class CommunityOperatingModel(OperatingModel):
     def _ceiling(self) -> Array:
         """The effort at which a gear alone exerts `max_f` on some length class."""
         peak = self._by_class.max(axis=(1, 2))
-        return self.max_f / np.where(peak > 0, peak, 1e-100)
+        return self._max_f / np.where(peak > 0, peak, 1e-100)
 
     @cached_property
     def _reference_effort(self) -> Array:
@@ -279,7 +279,7 @@ class CommunityOperatingModel(OperatingModel):
     def _nash(self) -> list[community_points.Nash]:
         mix = self._reference_effort / self._reference_effort.max()
         fleet = Fleet([gear.scaled(level) for gear, level in zip(self.fleet, mix, strict=True) if level > 0])
-        return [community_points.nash(member, fleet, self.max_f) for member in self._members]
+        return [community_points.nash(member, fleet, self._max_f) for member in self._members]
 
     def _unfished(self) -> Mapping[str, Array]:
         if "ssb0" in (self._reference_points or ()):
@@ -295,7 +295,7 @@ class CommunityOperatingModel(OperatingModel):
         if self._has_own_msy:
             return []
         bound = {name: None for nash in self._nash for name in nash.at_bound}
-        doubts = [f"FMSY is on a bound, 0 or max_f ({self.max_f:g}), for {listing(bound)}."] if bound else []
+        doubts = [f"FMSY is on a bound, 0 or max_f ({self._max_f:g}), for {listing(bound)}."] if bound else []
         if not all(nash.converged for nash in self._nash):
             doubts.append(
                 "No lasting Nash equilibrium was found, so FMSY is approximate; give your own reference_points."
@@ -310,9 +310,9 @@ class CommunityOperatingModel(OperatingModel):
         for year, gear in np.argwhere(efforts > self._ceiling)[: 1 if self.depletion is None else 0]:
             raise InvalidValueError(
                 f"{_OWNER}: an effort of {efforts[year, gear]:g} gives {self.fleet.names[gear]!r} an F above max_f, "
-                f"{self.max_f:g}. Give less effort, or raise max_f."
+                f"{self._max_f:g}. Give less effort, or raise max_f."
             )
         return np.broadcast_to(efforts[:, None], (len(efforts), self.iters, len(self.fleet)))
 
     def _peak_f(self, efforts: Array) -> Array:
-        return (efforts / self._ceiling).max(axis=(0, 2)) * self.max_f
+        return (efforts / self._ceiling).max(axis=(0, 2)) * self._max_f

@@ -52,7 +52,8 @@ class Shortcut(Record):
     """A stand-in for an assessment: true SSB up to the last data year, with error, and the true reference points.
 
     Its forecast carries the true stock on from that year without process error, at that year's F until the
-    advice year. The catch then takes the same error as the last SSB.
+    advice year. The catch then takes the same error as the last SSB. The forecast uses the operating model's own
+    equations, so it foresees any change that is written into them.
 
     Attributes:
         sd: Marginal error of SSB, on the log scale.

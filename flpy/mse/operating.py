@@ -22,6 +22,7 @@ Year = dict[str, Any]
 Step = tuple[Any, Year]
 
 HISTORY_YEARS = 25
+MAX_F = 4.0
 _OWNER = "OperatingModel"
 
 
@@ -45,7 +46,8 @@ class OperatingModel(Saveable):
             fishing is scaled to reach it. A number, or one an iteration.
         years: Length of the history; by default that of the path, or 25.
         first_year: The history's first year; by default 1.
-        max_f: The highest fishing mortality (per year) that the fleet can exert.
+        max_f: The highest fishing mortality (per year) that the fleet can exert. By default 4, or for an
+            age-structured stock twice its highest FMSY if that is more.
         reference_points: Your own values for any of `f_msy`, `ssb_msy`, `msy`, `ssb0` and `ssb_limit`: a
             number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssb_msy`.
     """
@@ -55,7 +57,7 @@ class OperatingModel(Saveable):
     depletion: Any = attrs.field(default=None, converter=number_or_array(optional=True, above=0))
     years: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
     first_year: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=None))
-    max_f: float = attrs.field(default=4.0, converter=number(above=0))
+    max_f: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
     _reference_points: Any = attrs.field(default=None, converter=reference.check_given)
 
     _chunk_size: ClassVar[int] = 500
@@ -70,7 +72,7 @@ class OperatingModel(Saveable):
             raise InvalidValueError(f"{_OWNER}: depletion must be one number, or one an iteration.")
         if self.relative and self.f is None:
             raise InvalidValueError(f"{_OWNER}: relative=True needs f, the history in multiples of FMSY.")
-        _ = self.iters, self._first, self._process_error
+        _ = self.iters, self._first
         if self.f is not None or self.depletion is not None:
             _ = self._efforts
 
@@ -175,6 +177,8 @@ class OperatingModel(Saveable):
         """The number of iterations that the parameters, history and reference points fix; 1 serves any number."""
         counts = {"the model": self.parameter_sets, "depletion": np.size(self.depletion)}
         counts["f"] = self.f.shape[1] if np.ndim(self.f) == 2 else 1
+        for name, value in zip(("sd", "rho"), self._process_error, strict=True):
+            counts[f"the process error's {name}"] = len(value) if np.ndim(value) == 2 else 1
         return common_iters(_OWNER, counts | reference.iteration_counts(self._reference_points))
 
     def reference_points(self) -> xr.Dataset:
@@ -206,7 +210,7 @@ class OperatingModel(Saveable):
     # The rest is what the loop calls. The built-in kinds replace some of it.
 
     def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
-        f = np.minimum(f, self.max_f)
+        f = np.minimum(f, self._max_f)
         state, given = self.advance(state, f, deviances)
         owner = f"{type(self).__name__}.advance"
         year = {"f": f, "biomass": given.get("ssb"), "vulnerable": given.get("biomass", given.get("ssb")), **given}
@@ -217,7 +221,7 @@ class OperatingModel(Saveable):
         return state, year
 
     def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
-        highest = np.full(catch.shape, self.max_f)
+        highest = np.full(catch.shape, self._max_f)
         f = solve_rising(lambda f: self._at_f(state, f, deviances)[1]["catch"], catch, highest)
         return self._at_f(state, f, deviances)
 
@@ -244,6 +248,10 @@ class OperatingModel(Saveable):
         return [f"The reference points {listing(missing)} do not exist in every iteration, {remedy}"] if missing else []
 
     @property
+    def _max_f(self) -> float:
+        return self.max_f or MAX_F
+
+    @property
     def _subject(self) -> str:
         return f"type {type(self).__name__}"
 
@@ -259,8 +267,9 @@ class OperatingModel(Saveable):
 
     @property
     def _process_error(self) -> tuple[Any, Any]:
+        """Its sd and autocorrelation: each a number, (species) or (iter, 1)."""
         prefix = "recruitment" if hasattr(self, "recruitment_sd") else "process"
-        sd, rho = (in_order(_OWNER, getattr(self, f"{prefix}_{x}", None) or 0.0, self.species) for x in ("sd", "rho"))
+        sd, rho = (in_order(_OWNER, getattr(self, f"{prefix}_{x}", 0.0), self.species) for x in ("sd", "rho"))
         return check_numbers(_OWNER, f"{prefix}_sd", sd, at_least=0), check_numbers(
             _OWNER, f"{prefix}_rho", rho, above=-1, below=1
         )
@@ -273,6 +282,7 @@ class OperatingModel(Saveable):
         sd, rho = self._process_error
         if not np.any(sd):
             return np.ones((len(years), len(iters), len(self.species)))
+        sd, rho = (for_iters(value, iters) if np.ndim(value) == 2 else value for value in (sd, rho))
         draws = streams.normal(seed, "process", years, iters, len(self.species))
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=self._mean_one)
 
@@ -322,9 +332,9 @@ class OperatingModel(Saveable):
         path = path.reshape(len(path), -1, 1)
         if self._fished_years and (self.relative or (self.f is None and self.depletion is None)):
             path = path * reference.required(f"{_OWNER}: the history", self._points, "f_msy")
-        if self.depletion is None and self._fished_years and path.max() > self.max_f:
+        if self.depletion is None and self._fished_years and path.max() > self._max_f:
             raise InvalidValueError(
-                f"{_OWNER}: the history's F reaches {path.max():.3g}, above max_f, {self.max_f:g}. "
+                f"{_OWNER}: the history's F reaches {path.max():.3g}, above max_f, {self._max_f:g}. "
                 "Give a lower f, or raise max_f."
             )
         return np.broadcast_to(path, (self._fished_years, self.iters, len(self.species)))
@@ -349,7 +359,7 @@ class OperatingModel(Saveable):
             return year["ssb"].sum(axis=1) / unfished
 
         peak = self._peak_f(efforts)
-        highest = self.max_f / np.where(peak > 0, peak, np.inf)
+        highest = self._max_f / np.where(peak > 0, peak, np.inf)
         target = np.broadcast_to(self.depletion, self.iters)
         scale = solve_rising(lambda scale: -depletion(scale), -target, highest)
         missed = np.flatnonzero(~(np.abs(depletion(scale) / target - 1) < 1e-6))
@@ -358,7 +368,7 @@ class OperatingModel(Saveable):
             where = f" in iteration {i} ({missed.size} of {self.iters} miss)" if self.iters > 1 else ""
             raise InvalidValueError(
                 f"{_OWNER}: depletion {target[i]:g} cannot be reached{where}. In {len(efforts)} years with F up to "
-                f"{self.max_f:g} the reachable range is {depletion(highest)[i]:.4g} to "
+                f"{self._max_f:g} the reachable range is {depletion(highest)[i]:.4g} to "
                 f"{depletion(0 * highest)[i]:.4g}. Choose a depletion in that range, or change years or max_f."
             )
         return read_only(efforts * scale[:, None])

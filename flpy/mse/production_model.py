@@ -101,9 +101,9 @@ class ProductionOperatingModel(OperatingModel):
         return pool_points(self._pool[0])
 
     def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
-        catch = np.minimum(catch, -np.expm1(-self.max_f) * state.biomass)
+        catch = np.minimum(catch, -np.expm1(-self._max_f) * state.biomass)
         biomass, taken = dynamics.step(state.biomass, catch, *state[1:], biomass_deviance=deviances)
-        return state._replace(biomass=biomass), pool_year(state.biomass, taken, self.max_f)
+        return state._replace(biomass=biomass), pool_year(state.biomass, taken, self._max_f)
 
     @cached_property
     def _pool(self) -> tuple[ProductionModel, Array]:
@@ -137,6 +137,6 @@ class ProductionOperatingModel(OperatingModel):
             return []
         last, biomass = self.start(iters), for_iters(self._pool[1], iters, axis=1)[..., None]
         return [
-            (last._replace(biomass=biomass[t + 1]), pool_year(biomass[t], np.full_like(biomass[t], catch), self.max_f))
+            (last._replace(biomass=biomass[t + 1]), pool_year(biomass[t], np.full_like(biomass[t], catch), self._max_f))
             for t, catch in enumerate(self.model.series.catch)
         ]

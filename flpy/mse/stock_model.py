@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from flpy.core.checks import Array, instance_of, number, whole
+from flpy.core.checks import Array, instance_of, number_or_array, whole
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters
-from flpy.mse.operating import OperatingModel, Step
+from flpy.mse.operating import MAX_F, OperatingModel, Step
 from flpy.mse.stock_source import AgeLengths, stock_years
 from flpy.mse.values import for_iters
 from flpy.stock import Equilibrium, LifeHistory, Stock, engine, recent
@@ -38,13 +38,13 @@ class AgeOperatingModel(OperatingModel):
     """What the two age-structured kinds share. F is mean F.
 
     Attributes:
-        recruitment_sd: Marginal standard deviation of log recruitment.
-        recruitment_rho: Its autocorrelation.
+        recruitment_sd: Marginal standard deviation of log recruitment: a number, or one an iteration.
+        recruitment_rho: Its autocorrelation, likewise.
         bias_correct: Whether the deviances have mean 1, rather than median 1.
     """
 
-    recruitment_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
-    recruitment_rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
+    recruitment_sd: Any = attrs.field(default=0.0, converter=number_or_array(at_least=0))
+    recruitment_rho: Any = attrs.field(default=0.0, converter=number_or_array(above=-1, below=1))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
 
     @property
@@ -71,14 +71,14 @@ class AgeOperatingModel(OperatingModel):
         return equilibrium_points(self._equilibrium)
 
     def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
-        return self.advance(state, np.minimum(f, self.max_f), deviances)
+        return self.advance(state, np.minimum(f, self._max_f), deviances)
 
     def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
         year = engine.Year(state.biology, state.recruitment, state.stock, deviances[:, 0])
-        return _step(state, year.fish(year.solve("catch", catch[:, 0], self.max_f)[0]))
+        return _step(state, year.fish(year.solve("catch", catch[:, 0], self._max_f)[0]))
 
     def _forecast(self, state: Any, f: Array) -> Step:
-        outcome = engine.Year(*state).fish(np.minimum(f[:, 0], self.max_f))
+        outcome = engine.Year(*state).fish(np.minimum(f[:, 0], self._max_f))
         return state._replace(stock=outcome.next_state), {"catch": outcome.catch[:, None]}
 
     def _begin(self, iters: range, stock: engine.State) -> _State:
@@ -89,6 +89,15 @@ class AgeOperatingModel(OperatingModel):
     @property
     def _equilibrium(self) -> Equilibrium:
         raise NotImplementedError
+
+    @cached_property
+    def _max_f(self) -> float:
+        # Mean F has no natural scale, and the FMSY of a short-lived fish can exceed the usual limit.
+        return self.max_f or float(np.nanmax(np.append(2 * self._points["f_msy"], MAX_F)))
+
+    @property
+    def _process_error(self) -> tuple[Any, Any]:
+        return np.reshape(self.recruitment_sd, (-1, 1)), np.reshape(self.recruitment_rho, (-1, 1))
 
     @property
     def _recruit_units(self) -> str:

@@ -26,6 +26,8 @@ _LEVELS = {
 _SCORES = ("catch_msy", "catch_change", "p_closure", "risk3", "p_green", "ssb_ssb_msy", "f_f_msy")
 _MARKERS = "osD^vP*"
 _MOST_POINTS = 300
+_MOST_NAMES = 6
+_WIDEST_KOBE = 4.0
 
 
 def dominated(scores: Any) -> Any:
@@ -176,7 +178,8 @@ class EvaluationPlots:
     ) -> Figure | Axes:
         """The last year's status in a panel for each procedure, for one scenario (the first).
 
-        For one species, dots are iterations and the line is the median's path. For several, dots are their medians.
+        For one species, dots are iterations and the line is the median's path. For several, dots are their medians,
+        and the most depleted outside the green are named. A dot beyond the frame is drawn on its edge.
         """
         scenario, data = self._run(scenario, procedures, species)
         managed, single = data.isel(year=slice(-self._result.years, None)), data.sizes["species"] == 1
@@ -186,16 +189,19 @@ class EvaluationPlots:
         if np.isnan(dots[0] + dots[1]).all():
             raise InvalidValueError("plot: a Kobe plot needs f_msy and ssb_msy; give the operating model its own.")
         limits = [
-            1.1 * max(np.nanquantile(d, 0.98), np.nanmax(path) * single) for d, path in zip(dots, paths, strict=True)
+            1.1 * max(min(np.nanmax(dot), _WIDEST_KOBE), np.nanmax(path if single else path[:, -1]))
+            for dot, path in zip(dots, paths, strict=True)
         ]
         figure, axes = style.panels(data.sizes["procedure"], ax, size=(3.7, 3.5), sharex=True, sharey=True)
         for p, panel in enumerate(axes):
             style.kobe_background(panel, *limits)
-            # A point beyond the frame is drawn on its edge, so that none is hidden.
             x, y = np.minimum(dots[0][p], panel.get_xlim()[1]), np.minimum(dots[1][p], panel.get_ylim()[1])
             label = "Iterations, last year" if single else "Species' medians, last year"
             look: dict[str, Any] = {"s": 9, "alpha": 0.4} if single else {"s": 22}
             panel.scatter(x, y, color="#333333", linewidths=0, label=label, clip_on=False, **look)
+            for s in [] if single else [s for s in np.argsort(x)[:_MOST_NAMES] if x[s] < 1 or y[s] > 1]:
+                name = style.text(data["species"].values[s])
+                panel.annotate(name, (x[s], y[s]), (4, 2), textcoords="offset points", fontsize="x-small")
             if single:
                 x, y = paths[0][p, :, 0], paths[1][p, :, 0]
                 panel.plot(x, y, color=style.COLOURS[0], label="Median's path")
@@ -223,9 +229,9 @@ class EvaluationPlots:
         )
         several = len(self._result.runs) > 1
         signs = np.array([STATISTICS.get(name, ("", 0))[1] or np.nan for name in names])
-        scored = (table[names] * signs).groupby(level="scenario", sort=False)
+        scored = (table[names].round(2) * signs).groupby(level="scenario", sort=False)
         low, high = scored.transform("min").to_numpy(), scored.transform("max").to_numpy()
-        merit = ratio(table[names].to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
+        merit = ratio(table[names].round(2).to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
         ax = style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.42 * len(table)))
         ax.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.7, aspect="auto")
         for (row, column), value in np.ndenumerate(table[names].to_numpy()):

@@ -24,7 +24,7 @@ def _roc_axes(ax: Axes) -> None:
 
 
 def _with_units(name: str, units: Any) -> str:
-    return style.text(name if str(units) == "1" else f"{name} ({units})")
+    return style.text(name if str(units) == "1" or units == f"{name} units" else f"{name} ({units})")
 
 
 class RocPlots:
