@@ -8,19 +8,23 @@ import attrs
 import numpy as np
 
 from flpy.community import Community
-from flpy.community.simulation import Simulation, batch_key
+from flpy.community.simulation import Simulation
+from flpy.community.studies import Ensemble
+from flpy.community.tables import tables_of
 from flpy.core.checks import Array, check_type, instance_of
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.labels import name_key, select
 from flpy.fishing import Fleet
 from flpy.fishing.effort import as_schedule, effort_values
 from flpy.mse import community_points, points
+from flpy.mse.community_batch import simulate
 from flpy.mse.community_source import CommunitySource, catchability_by_class
 from flpy.mse.mixed import Choice, StoppingRule, exhaust_quotas
 from flpy.mse.operating import OperatingModel, Step
 from flpy.mse.values import for_iters, number_by_name
 
 _OWNER = "OperatingModel.from_community"
+_QUIET_SECONDS = 5
 _MSY_POINTS = ("f_msy", "ssb_msy", "msy")
 
 
@@ -29,16 +33,16 @@ class _State(NamedTuple):
     last: tuple[Array, Array] | None = None  # last year's effort multiples, and its catch rates per unit of biomass
 
 
-def _communities(value: Any) -> Community | tuple[Community, ...]:
+def _communities(value: Any) -> Community | Ensemble | tuple[Community, ...]:
     if not isinstance(value, list | tuple):
-        return check_type(_OWNER, "community", value, Community)
-    members = tuple(check_type(_OWNER, "each community", member, Community) for member in value)
-    if len({(member.names, batch_key(member)) for member in members}) != 1:
-        raise InvalidValueError(
-            f"{_OWNER}: give one or more communities that share their species, length classes, weights, diet and "
-            "step. Make those that differ in these into separate scenarios."
-        )
-    return members
+        return check_type(_OWNER, "community", value, Community, Ensemble)
+    return tuple(check_type(_OWNER, "each community", member, Community) for member in value)
+
+
+def _layout(community: Community) -> tuple[Any, ...]:
+    tables = tables_of(community)
+    arrays = tables.cells.bounds, tables.cells.top, tables.weight
+    return community.names, community.compat, *(array.tobytes() for array in arrays)
 
 
 def _fleet(value: Any) -> Fleet:
@@ -61,7 +65,7 @@ class CommunityOperatingModel(OperatingModel):
     last year: it fixes each species' selectivity for the reference points, and each gear's share of its quota.
 
     Attributes:
-        community: The community, or one for each iteration.
+        community: The community; or an `Ensemble` or a list, with one for each iteration.
         fleet: Its gears.
         effort: The history: a number, a dict by gear, a table or an `EffortSchedule`.
         stop_at: A gear stops when it has taken its share of the `"first"` quota, of the `"last"`, or of a named
@@ -83,6 +87,7 @@ class CommunityOperatingModel(OperatingModel):
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
 
     _chunk_size: ClassVar[int] = 100
+    _shows_deviances: ClassVar[bool] = True
     _limit: ClassVar[tuple[float, str]] = (0.1, "ssb0")
 
     def __attrs_post_init__(self) -> None:
@@ -111,7 +116,7 @@ class CommunityOperatingModel(OperatingModel):
         members = self._members if len(self._members) == 1 else self._members[iters.start : iters.stop]
         # One further gear for each species fishes it alone, for forecasts.
         catchability = np.vstack([self._catchability, self._own_gears])
-        return _State(Simulation(members, catchability, for_iters(self._unfished_numbers, iters)))
+        return _State(simulate(members, catchability, for_iters(self._unfished_numbers, iters)))
 
     def advance(self, state: Any, f: Array, deviances: Array) -> Step:
         """A year in which the gears follow advice on each species' F, under the stopping rule."""
@@ -189,9 +194,15 @@ class CommunityOperatingModel(OperatingModel):
         """Tonnes (iter, cell) times each gear's reference F, summed to (iter, gear, species)."""
         return (self._gear_sums @ by_cell.T).T.reshape(len(by_cell), len(self.fleet), -1)
 
-    @property
+    @cached_property
     def _members(self) -> tuple[Community, ...]:
-        return self.community if isinstance(self.community, tuple) else (self.community,)
+        members = (self.community,) if isinstance(self.community, Community) else tuple(self.community)
+        if len(set(map(_layout, members))) != 1:
+            raise InvalidValueError(
+                f"{_OWNER}: give one or more communities that share their species, length classes and weights. "
+                "Make those that differ in these into separate scenarios."
+            )
+        return members
 
     @property
     def _subject(self) -> str:
@@ -277,9 +288,12 @@ class CommunityOperatingModel(OperatingModel):
 
     @cached_property
     def _nash(self) -> list[community_points.Nash]:
+        from tqdm.auto import tqdm
+
         mix = self._reference_effort / self._reference_effort.max()
         fleet = Fleet([gear.scaled(level) for gear, level in zip(self.fleet, mix, strict=True) if level > 0])
-        return [community_points.nash(member, fleet, self._max_f) for member in self._members]
+        members = tqdm(self._members, "reference points", delay=_QUIET_SECONDS, disable=len(self._members) < 3)
+        return [community_points.nash(member, fleet, self._max_f) for member in members]
 
     def _unfished(self) -> Mapping[str, Array]:
         if "ssb0" in (self._reference_points or ()):

@@ -73,7 +73,7 @@ class Evaluation(Saveable):
     years: int
     seed: int
     runs: Mapping[str, xr.Dataset] = attrs.field(converter=sealed_by_name)
-    warnings: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    warnings: tuple[str, ...] = ()
 
     @property
     def iters(self) -> int:

@@ -194,8 +194,10 @@ class Future:
         world = self.world
 
         def catch_at(f: Array) -> Array:
-            state = self.states[count - 1]
-            for _ in range(self.gap):
+            # Process error that has yet to show in the data is kept out, by running the last data year again.
+            again = int(count > 1 and not world.model._shows_deviances)
+            state = self.states[count - 1 - again]
+            for _ in range(self.gap + again):
                 state = world.model._forecast(state, self.truth[count - 1]["f"])[0]
             return world.model._forecast(state, self._shaped(f, "f"))[1]["catch"]
 

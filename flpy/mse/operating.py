@@ -12,6 +12,7 @@ import xarray as xr
 from flpy.core import streams
 from flpy.core.checks import Array, check_numbers, instance_of, number, number_or_array, read_only, whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
+from flpy.core.execution import stop_if_cancelled
 from flpy.core.labels import common_iters, labelled
 from flpy.core.records import Saveable
 from flpy.mse import points as reference
@@ -61,6 +62,7 @@ class OperatingModel(Saveable):
     _reference_points: Any = attrs.field(default=None, converter=reference.check_given)
 
     _chunk_size: ClassVar[int] = 500
+    _shows_deviances: ClassVar[bool] = False  # whether process error can be seen in its own year, as recruits can
     _limit: ClassVar[tuple[float, str]] = (0.3, "ssb_msy")
 
     def __attrs_post_init__(self) -> None:
@@ -125,7 +127,7 @@ class OperatingModel(Saveable):
         """A length-based community in a mixed fishery, starting unfished.
 
         Args:
-            community: A `Community`, or a list with one an iteration.
+            community: A `Community`; or an `Ensemble` or a list, with one an iteration.
             fleet: The `Fleet` that fishes it.
             **options: `effort` of the history (in place of `f`); `stop_at`, which is `"first"`, `"last"` or a
                 species; `quota_species`; `recruitment_sd` (0), `recruitment_rho` (0), `bias_correct` (True); and
@@ -381,6 +383,7 @@ class OperatingModel(Saveable):
         steps = self._past(iters)
         state = steps[-1][0] if steps else self.start(iters)
         for effort, deviance in zip(for_iters(efforts, iters, axis=1), deviances, strict=False):
+            stop_if_cancelled()
             steps.append(self._at_effort(state, effort, deviance))
             state = steps[-1][0]
         return steps

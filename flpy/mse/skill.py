@@ -53,7 +53,7 @@ class SkillStudy(Saveable):
     level: float
     seed: int
     data: xr.Dataset = attrs.field(converter=sealed)
-    warnings: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    warnings: tuple[str, ...] = ()
 
     def auc(self) -> xr.DataArray:
         """Area under the ROC curve, over (scenario, indicator, year); NaN where there is only one class."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -46,6 +46,8 @@ class AgeOperatingModel(OperatingModel):
     recruitment_sd: Any = attrs.field(default=0.0, converter=number_or_array(at_least=0))
     recruitment_rho: Any = attrs.field(default=0.0, converter=number_or_array(above=-1, below=1))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+
+    _shows_deviances: ClassVar[bool] = True
 
     @property
     def species(self) -> tuple[str, ...]:

@@ -43,7 +43,7 @@ class Tuning(Saveable):
     value: float
     trials: pd.DataFrame
     evaluation: Evaluation
-    warnings: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    warnings: tuple[str, ...] = ()
 
     @property
     def reached(self) -> bool:

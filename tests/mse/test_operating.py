@@ -101,11 +101,15 @@ def test_a_bound_on_fmsy_is_reported():
 
 def test_a_community_for_each_iteration():
     community, fleet, _ = sea()
-    members, own = [community, community.evolve(other_food_tonnes=1e5)], {"f_msy": 0.3, "ssb_msy": 1, "msy": 1}
-    both = run(OperatingModel.from_community(members, fleet, reference_points=own), ConstantEffort(), iters=2)
-    second = run(OperatingModel.from_community(members[1], fleet, reference_points=own), ConstantEffort())
-    close(both["ssb"][:, 1], second["ssb"].squeeze())
-    close(both["ssb0"][1], second["ssb0"].squeeze())
+    members = [community, community.evolve(prey_ratio=-2), community.evolve(other_food_tonnes=1e6)]
+    rule = flpy.procedures.HockeyStick()
+    together = run(OperatingModel.from_community(members, fleet), rule, iters=3)
+    for i, member in enumerate(members):
+        alone = run(OperatingModel.from_community(member, fleet), rule)
+        for name in ("ssb", "catch", "f_msy", "ssb0"):
+            close(together[name].isel(iter=i), alone[name].squeeze(), 1e-10)
+    with pytest.raises(flpy.FlpyError, match="separate scenarios"):
+        OperatingModel.from_community([community, community.evolve(n_classes=10)], fleet)
 
 
 def test_a_fit_is_continued():
@@ -195,7 +199,7 @@ def test_a_short_lived_fish_can_be_fished_at_its_fmsy():
 def test_recruitment_from_a_fit():
     stock = fish().equilibrium().stock(0.1).project(f=np.linspace(0, 0.6, 30), recruitment_sd=0.3, iters=3, seed=1)
     fit = stock.fit_recruitment("ricker")
-    model = OperatingModel.from_stock(stock, recruitment=fit, recruitment_sd=fit.recruitment_sd() * [0, 1, 1])
+    model = OperatingModel.from_stock(stock, recruitment=fit, recruitment_sd=fit.recruitment_sd * [0, 1, 1])
     expected = stock.project(f=0.2, years=10, recruitment=fit).ssb()
     found = run(model, ConstantF(0.2), iters=3)["ssb"].squeeze()
     close(found[:, 0], expected[:, 0])
