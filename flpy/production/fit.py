@@ -115,7 +115,7 @@ class Fit(Saveable):
             role = "derived" if term.sign else "estimated" if problem.free[term.first] else "fixed"
             if role == "estimated" and self.solution.at_bound[0, term.first]:
                 role = "at bound"
-            if role == "fixed" or (problem.least_squares and name.startswith("index_sd")):
+            if role == "fixed" or se == 0 or (problem.least_squares and name.startswith("index_sd")):
                 se = np.nan
             lower, upper = _limits(value + offset, reach * se) - offset
             rows[name] = (value, se, lower, upper, role, summary.units_of(name, self.settings))

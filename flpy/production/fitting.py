@@ -47,7 +47,7 @@ def fit_production(
 
     Args:
         table: Columns `year`, `catch` and one for each index, with a row for every year. An index may have gaps.
-            A column called `notes`, `remarks`, `comments` or `source` is ignored.
+            A column of `notes`, `remarks` or `comments` is ignored.
         method: "lognormal" errors in the indices; "least_squares" on the indices; or "state_space", which has
             process error too.
         shape: "schaefer" (1, the default), "fox" (0), or a Pella-Tomlinson exponent, to hold fixed.

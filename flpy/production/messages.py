@@ -89,7 +89,15 @@ def _bounded(checks: Checks, first: int = 0) -> tuple[str, dict[str, Any]]:
 def _at_bound(checks: Checks) -> Described:
     where, values = _bounded(checks)
     text = f"{where}. "
-    if checks.solution.at_bound[0, [RATE, SIZE]].any():
+    is_upper = (checks.solution.theta[0] > checks.data.lower[0] + 1e-6).astype(int)
+    given = checks.problem.bounds
+    slots = np.flatnonzero(checks.solution.at_bound[0]).tolist()
+    if all(slot in given and given[slot][is_upper[slot]] is not None for slot in slots):
+        text += (
+            "Your bound, not the data, set these numbers. If widening it only moves them, the data do not determine "
+            "the parameter: fix it or give it a prior."
+        )
+    elif checks.solution.at_bound[0, [RATE, SIZE]].any():
         text += (
             "The fit was still improving when the bound stopped it: the data point to no finite optimum, so the "
             "bound, not the data, set these numbers. Widening it will only move them. "

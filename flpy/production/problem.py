@@ -19,6 +19,7 @@ _POOL_BOUNDS = np.log([(0.005, 2.0), (1.0, 1000.0), (0.05, 2.0), (0.1, 9.0)])
 _AGE_BOUNDS = np.log([(0.21, 1.0), (1.0, 1000.0), (0.001, 0.9), (0.01, 3.0)])
 _SMALLEST_SD = np.log(1e-6)  # keeps the likelihood finite for data without error
 _SMALLEST_SEARCHED_SD = np.log(1e-3)
+_NO_SD = np.log(1e-12)  # stands for 0, where the known errors are all the error there is
 _SD_PRIORS = {"process_sd": (0.07, 0.5), "index_sd": (0.15, 0.5)}
 _FEWEST_FOR_OWN_SD = 5
 _THOROUGH_STARTS = 100
@@ -39,8 +40,12 @@ class Problem:
             raise InvalidValueError(f"{owner}: index_se needs a likelihood; use method='lognormal'.")
 
         self.fixed: dict[int, float] = {}
+        self.as_given: dict[int, float] = {} if settings.ages is None else {RATE: settings.ages.steepness}
         for name, value in _general_first(settings.fixed):
-            self.fixed |= {slot: names.to_log(Term(slot), value, f"fixed {name}") for slot in names.slots(name)}
+            for slot in names.slots(name):
+                all_known = value == 0 and self.known_variance[names.sd_slots == slot].any()
+                self.fixed[slot] = _NO_SD if all_known else names.to_log(Term(slot), value, f"fixed {name}")
+                self.as_given[slot] = value
         self.bounds: dict[int, list[float | None]] = {}
         for name, pair in _general_first(settings.bounds):
             for slot in names.slots(name):
@@ -113,6 +118,16 @@ class Problem:
             raise InvalidValueError(
                 f"{self.owner}: {seen.sum()} observations, in {years_text(years[seen.any(axis=0)])}, are too few; "
                 f"this fit needs {self.fewest_in_all()}. Add years, or fix some parameters."
+            )
+        exact = (
+            seen
+            & (series.index_se == 0)
+            & np.array([[self.as_given.get(int(slot)) == 0] for slot in self.names.sd_slots])
+        )
+        if exact.any():
+            raise InvalidValueError(
+                f"{self.owner}: index_sd is fixed at 0 and index_se is 0 in {years_text(years[exact.any(axis=0)])}, "
+                "which leaves no error at all; raise one of them."
             )
         data = self.replicates(series.catch[None], series.indices[None])
         self._check_room(data.lower[0], data.upper[0])

@@ -9,14 +9,13 @@ import pandas as pd
 
 from flpy.core.checks import Array, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing
-from flpy.core.labels import check_unique, option_key, select
+from flpy.core.labels import check_unique, option_key, select, without_notes
 from flpy.core.records import Record
 from flpy.production.fields import as_tuple
 
 _SPELLINGS = {"year": ("year", "years", "yr"), "catch": ("catch", "catches")}
 # A column with one of these names would be fitted as an index without complaint, and give nonsense.
 _NOT_INDICES = ("effort", "se", "cv", "sd", "landings", "discards", "tac", "iter")
-_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
 
 
 def years_text(years: Any) -> str:
@@ -62,7 +61,7 @@ class CatchSeries(Record):
             raise InvalidValueError(f"{owner}: the table has no index; add a column for each, such as 'cpue'.")
         for name, values in columns.items():
             words = name.casefold().replace("_", " ").replace(".", " ").split()
-            if not words or words[0] == "unnamed:" or words[-1] in _NOT_INDICES:
+            if not words or words[0] == "unnamed:" or (words[-1] in _NOT_INDICES and "per" not in words):
                 raise InvalidValueError(
                     f"{owner}: column {name!r} would be fitted as an index of biomass, and does not look like one. "
                     "Drop it, or rename it if it is. Standard errors go in index_se; effort gives the index "
@@ -112,8 +111,9 @@ def _by_year(owner: str, table: Any, what: str) -> tuple[Any, dict[str, Array]]:
         )
     if option_key(table.index.name) in _SPELLINGS["year"]:
         table = table.reset_index(drop=any(option_key(name) in _SPELLINGS["year"] for name in table.columns))
+    table = without_notes(table)
     check_unique(owner, "column", map(str, table.columns))
-    columns = {str(name).strip(): column for name, column in table.items() if option_key(name) not in _REMARKS}
+    columns = {str(name).strip(): column for name, column in table.items()}
     if table.empty:
         raise InvalidValueError(f"{owner}: the {what} is empty; give a row for each year.")
     rows = np.arange(1, len(table) + 1)

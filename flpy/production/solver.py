@@ -195,6 +195,9 @@ def quantities(problem: Problem, data: Replicate, solution: Solution) -> dict[st
     for name in ("msy", "bmsy", "umsy", names.stock, "depletion", "b_over_bmsy"):
         terms[name] = names.terms(name)[0]
     values = {name: (np.exp(solution.log(term)) - names.offset(term), term) for name, term in terms.items()}
+    for label, slot in names.slot_of.items():
+        if slot in problem.as_given and not problem.free[slot]:  # exactly, which the trip through logs would spoil
+            values[label] = (np.full(len(solution.theta), problem.as_given[slot]), terms[label])
     pressure = Term(vulnerable(problem).first[-1], terms["umsy"].first, 1)
     values["u_over_umsy"] = (data.catch[:, -1] * np.exp(-solution.log(pressure)), pressure)
     if problem.least_squares:

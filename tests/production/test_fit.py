@@ -46,6 +46,7 @@ def slow_objective(values, table, priors=None, index_se=None, index_timing=0, ha
         {"priors": {"msy": (110, 0.05), "depletion[2000]": (0.3, 0.2), "shape": (0.5, 0.2)}},
         {"priors": {"q[cpue]": (0.012, 0.1), "index_sd[survey]": (0.3, 0.2)}, "shape": 2},
         {"index_se": ERRORS, "fixed": {"q[survey]": 0.45}},
+        {"index_se": ERRORS + np.array([0, 0.05]), "fixed": {"index_sd[cpue]": 0}},
         {"harvest_penalty": (0.3, 200)},
     ],
 )
@@ -105,7 +106,13 @@ def test_shared_sd_aic_and_bounds():
     bounded = fit(TWO, bounds={"r": (None, 0.3), "q[cpue]": (0.001, 1)})
     assert bounded.at_bound == ("r",)
     assert_allclose(bounded.objective, flpy.fit_production(TWO, fixed={"r": 0.3}).objective)
+    assert "Your bound" in bounded.flags["at_bound"].message
     assert bounded.to_frame()["se_log"].isna().all()
+
+
+def test_fixed_values_read_back_unchanged():
+    result = fit(simulated().rename(columns={"index": "catch per unit effort"}), shape=2, fixed={"K": 1234.5})
+    assert (result.model.shape, result.model.k) == (2, 1234.5)
 
 
 def test_least_squares_on_several_indices_warns():
@@ -242,6 +249,8 @@ def changed(column, value, row=4):
         (TWO, {"start": {"r": 3}}, "its bounds are 0.005 and 2"),
         (TWO, {"start": {"k": 900, "initial_biomass": 450}}, "estimate='initial_depletion'"),
         (TWO, {"index_se": ERRORS.iloc[1:]}, "index_se of 'cpue' .* year 1981"),
+        (TWO, {"index_se": ERRORS.round(1), "fixed": {"index_sd[cpue]": 0}}, "is 0 in years 1981"),
+        (TWO, {"fixed": {"index_sd": 0}}, "above 0"),
         (TWO, {"thresholds": {"se": 1}}, "unknown threshold"),
         (TWO, {"method": "statespace"}, "Did you mean 'state_space'"),
     ],
