@@ -71,14 +71,15 @@ def finish_panels(figure: Figure, axes: Sequence[Axes], xlabel: str, ylabel: str
 
 def _heat_map(ax: Axes, table: pd.DataFrame, label: str, number: str, top: float | None = None) -> None:
     values = table.to_numpy(float)
-    image = ax.imshow(values, origin="lower", aspect="auto", cmap="YlOrBr", vmin=0, vmax=top or np.nanmax(values) or 1)
+    top = top or float(np.nanmax(values)) or 1.0
+    image = ax.imshow(values, origin="lower", aspect="auto", cmap="YlOrBr", vmin=0, vmax=top)
     for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         shown = np.arange(len(labels))[:: -(-len(labels) // 30)]
         axis.set_ticks(shown, [f"{x:.3g}" if isinstance(x, float) else style.text(x) for x in labels[shown]])
     if values.size <= _MOST_WRITTEN:
         for (row, column), value in np.ndenumerate(values):
             if not np.isnan(value):
-                colour = "white" if image.norm(value) > 0.6 else "black"
+                colour = "white" if value > 0.6 * top else "black"
                 ax.text(column, row, format(value, number), ha="center", va="center", color=colour, fontsize="small")
     ax.grid(False)
     ax.figure.colorbar(image, ax=ax, label=label)

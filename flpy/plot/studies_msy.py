@@ -17,7 +17,7 @@ from flpy.plot.studies import finish_panels
 if TYPE_CHECKING:
     from flpy.community.studies import YieldCurves
 
-_NAME_GAP = 0.03  # of the axes' height
+_NAME_GAP = 0.026  # of the axes' height
 
 
 def _effort_label(game: Game) -> str:
@@ -60,23 +60,22 @@ def _points(ax: Axes, optimum: Optimum, x: Any, y: Any, label: str) -> None:
 
 
 def _name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], top: float) -> None:
-    """Names to the left and right in turn, each on a line of its own, for the points crowd along the diagonal."""
-    order = np.argsort(y, kind="stable")
-    for side, points in ((1, order[::2]), (-1, order[1::2])):
-        gap = top * min(_NAME_GAP, 0.9 / max(len(points), 1))
-        floors = gap * np.arange(len(points))
-        heights = np.minimum(np.maximum.accumulate(y[points] - floors), 0.97 * top - gap * (len(points) - 1)) + floors
-        for point, height in zip(points, heights, strict=True):
-            inward = side if side > 0 or x[point] > 0.2 * top else 1  # there is no room on the left near the origin
-            ax.annotate(
-                style.text(names[point]),
-                (x[point], y[point]),
-                (x[point] + top * (0.05 * side if inward == side else 0.22), height),
-                ha="left" if inward > 0 else "right",
-                va="center",
-                fontsize="small",
-                arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "relpos": (inward < 0, 0.5)},
-            )
+    """Each name on a line of its own, as near as can be to its point's, and clear of every point on that line."""
+    from scipy.optimize import isotonic_regression
+
+    order, gap = np.argsort(y, kind="stable"), top * min(_NAME_GAP, 0.9 / len(y))
+    floors = gap * np.arange(len(y))
+    heights = np.clip(isotonic_regression(y[order] - floors).x, gap / 2, top - gap * len(y)) + floors
+    for point, height in zip(order, heights, strict=True):
+        clear = max(x[point], x[np.abs(y - height) < gap].max(initial=0.0))
+        ax.annotate(
+            style.text(names[point]),
+            (x[point], y[point]),
+            (clear + 0.04 * top + 1.5 * abs(height - y[point]), height),
+            va="center",
+            fontsize="small",
+            arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "relpos": (0, 0.5)},
+        )
 
 
 class YieldCurvePlots:
@@ -135,6 +134,6 @@ class NashPlots(OptimumPlots):
             ("FMSY (per year)", "Nash F (per year)") if game.by == "species" else ("best effort", "Nash effort")
         )
         across = f"Conditional {across}" if conditional else across[0].upper() + across[1:]
-        ax.set(xlim=(0, 1.15 * top), ylim=(0, top), xlabel=across, ylabel=up)
+        ax.set(xlim=(0, 1.25 * top), ylim=(0, top), xlabel=across, ylabel=up)
         ax.legend(frameon=False, fontsize="small", loc="lower right")
         return ax

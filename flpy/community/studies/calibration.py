@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.community.community import Community
-from flpy.community.studies.inputs import shares
+from flpy.community.studies.inputs import as_tuple, shares
 from flpy.core.checks import Array, frozen_array
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
@@ -45,8 +45,8 @@ class Calibration(Saveable):
     original_fleet: Fleet | None
     multipliers: pd.Series
     converged: bool
-    at_bound: tuple[str, ...] = attrs.field(converter=tuple)
-    abandoned: tuple[str, ...] = attrs.field(converter=tuple)
+    at_bound: tuple[str, ...] = attrs.field(converter=as_tuple)
+    abandoned: tuple[str, ...] = attrs.field(converter=as_tuple)
     tolerance: float
     tonnes: Array = attrs.field(converter=frozen_array)  # ([observed, modelled, before], quantity, species)
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from flpy.community.community import Community
 from flpy.community.studies.factors import Factor, Setting, as_factors, label_of, levels_of
+from flpy.community.studies.inputs import as_tuple
 from flpy.community.studies.members import Members
 from flpy.core import streams
 from flpy.core.checks import check_type, check_whole, instance_of, read_only
@@ -55,7 +56,7 @@ class Ensemble(Saveable):
     """
 
     community: Community = attrs.field(validator=instance_of(Community))
-    factors: tuple[Factor, ...] = attrs.field(converter=tuple)
+    factors: tuple[Factor, ...] = attrs.field(converter=as_tuple)
     choices: NDArray[np.int32] = attrs.field(converter=_choices)
     members: NDArray[np.int64] = attrs.field(converter=_labels)
     seed: int | None = None

@@ -9,7 +9,7 @@ import xarray as xr
 
 from flpy.community.period import FishingPeriod
 from flpy.community.studies.ensemble import Ensemble, builder_of
-from flpy.community.studies.inputs import fishing, observations
+from flpy.community.studies.inputs import as_tuple, fishing, observations
 from flpy.community.studies.results import Summarised
 from flpy.community.studies.runner import EnsembleJob, Origin, ensemble_origin, span
 from flpy.community.studies.summaries import INDICATORS, make_recipe
@@ -39,7 +39,7 @@ class EnsembleRun(Summarised):
     """
 
     ensemble: Ensemble
-    failed: tuple[int, ...] = attrs.field(converter=tuple)
+    failed: tuple[int, ...] = attrs.field(converter=as_tuple)
     end: Origin
 
     def screen(
@@ -124,7 +124,8 @@ class EnsembleRun(Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """A row a member: its parameters, the indicators and the total catch in tonnes."""
-        return self.ensemble.to_frame().join(self.summaries[[*INDICATORS, "total_catch"]].to_dataframe(), lsuffix=" ")
+        summaries = self.summaries[[*INDICATORS, "total_catch"]].to_dataframe()
+        return pd.concat([self.ensemble.to_frame(), summaries], axis=1)
 
     @property
     def plot(self) -> "EnsembleRunPlots":

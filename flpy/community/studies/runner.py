@@ -15,7 +15,7 @@ from flpy.community.projection import start_numbers
 from flpy.community.run import CommunityRun
 from flpy.community.simulation import Simulation
 from flpy.community.studies.ensemble import Ensemble, builder_of
-from flpy.community.studies.inputs import even_chunks
+from flpy.community.studies.inputs import as_tuple, even_chunks
 from flpy.community.studies.members import Batch
 from flpy.community.studies.summaries import Recipe, against_unfished, largest_chunk, summarise
 from flpy.community.tables import tables_of
@@ -40,7 +40,7 @@ class Origin(Record):
     """
 
     numbers: xr.DataArray | None = None
-    periods: tuple[FishingPeriod, ...] = attrs.field(default=(), converter=tuple)
+    periods: tuple[FishingPeriod, ...] = attrs.field(default=(), converter=as_tuple)
 
 
 def origin_at(community: Community, numbers: Array) -> Origin:

@@ -224,7 +224,8 @@ def _study(
     unfished_ssb: Any,
     spin_up: Any,
 ) -> ScenarioStudy:
-    community, ensemble, failed = _base(owner, model, fleet), None, ()
+    community, ensemble = _base(owner, model, fleet), None
+    failed: tuple[int, ...] = ()
     catchability = tables_of(community).catchability(fleet)
     risk_threshold = check_number(owner, "risk_threshold", risk_threshold, at_least=0, at_most=1)
     spin_up = None if spin_up is None else check_whole(owner, "spin_up", spin_up)

@@ -13,7 +13,7 @@ from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.community.projection import start_numbers
 from flpy.community.run import CommunityRun
 from flpy.community.simulation import Simulation
-from flpy.community.studies.inputs import fishing
+from flpy.community.studies.inputs import as_tuple, fishing
 from flpy.community.tables import tables_of
 from flpy.core.checks import Array, check_number, check_type, check_whole, frozen_array
 from flpy.core.errors import InvalidValueError, listing, warn
@@ -51,7 +51,7 @@ class SteadyState(Saveable):
     effort: EffortSchedule | None
     status: str
     period: float | None
-    extinct: tuple[str, ...] = attrs.field(converter=tuple)
+    extinct: tuple[str, ...] = attrs.field(converter=as_tuple)
     tolerance: float
     averaged_years: int
     cell_numbers: Array = attrs.field(converter=frozen_array)  # (cell,), fish at the end

@@ -11,6 +11,7 @@ import xarray as xr
 from flpy.community.community import Community
 from flpy.community.run import CommunityRun
 from flpy.community.studies.ensemble import Ensemble
+from flpy.community.studies.inputs import as_tuple
 from flpy.community.studies.results import Summarised
 from flpy.community.studies.runner import Origin
 from flpy.community.studies.summaries import INDICATORS
@@ -44,7 +45,7 @@ class ScenarioStudy(Summarised):
 
     community: Community
     ensemble: Ensemble | None
-    failed: tuple[int, ...] = attrs.field(converter=tuple)
+    failed: tuple[int, ...] = attrs.field(converter=as_tuple)
     fleet: Fleet
     efforts: xr.DataArray
     origin: Origin
@@ -65,7 +66,7 @@ class ScenarioStudy(Summarised):
         return self._kept("relative_ssb", False, species)
 
     def at_risk(self, *, species: Any = None) -> xr.DataArray:
-        """Whether SSB is below `risk_threshold` of unfished SSB, or is gone; by species."""
+        """Whether SSB is below `risk_threshold` of unfished SSB, by species. If that is 0, the limit is 1 kg."""
         return self._kept("at_risk", False, species)
 
     def stocks_at_risk(self) -> xr.DataArray:

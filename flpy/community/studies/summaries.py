@@ -13,7 +13,7 @@ from flpy.community import indicators
 from flpy.community.community import Community
 from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.community.simulation import Simulation
-from flpy.community.studies.inputs import shares
+from flpy.community.studies.inputs import as_tuple, shares
 from flpy.community.tables import tables_of
 from flpy.core.checks import Array, check_choice, check_number, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
@@ -46,6 +46,7 @@ QUANTITIES: dict[str, tuple[tuple[str, ...], str]] = {
 _ALWAYS = (*INDICATORS, "total_catch")
 _SLOPE_LENGTHS = (20.0, 80.0)
 _TREND_YEARS = 10
+_GONE_TONNES = 1e-3
 _MOST_RUNS = 128  # in a chunk: enough to hide Python's cost, and few enough to stay in the cache
 _MOST_STATES = 2_000_000  # numbers in one year of a chunk
 
@@ -66,7 +67,7 @@ class Recipe(Record):
     first_year: int
     average_years: int
     lfi_threshold: float
-    keep: tuple[str, ...] = attrs.field(converter=tuple)
+    keep: tuple[str, ...] = attrs.field(converter=as_tuple)
 
     def axes(self, species: Sequence[str], gears: Sequence[str]) -> dict[str, Any]:
         """The labels of each dimension."""
@@ -191,8 +192,9 @@ def summarise(
 
 
 def against_unfished(ssb: Array, unfished: Array, threshold: float) -> dict[str, Any]:
-    """SSB relative to unfished, and whether it is below `threshold` of it. A stock that is gone is at risk."""
-    return {"relative_ssb": shares(ssb, unfished), "at_risk": (ssb < threshold * unfished) | (ssb == 0)}
+    """SSB relative to unfished, and whether it is below `threshold` of it (or, if there is none, is gone)."""
+    limit = np.where(unfished > 0, threshold * unfished, _GONE_TONNES)
+    return {"relative_ssb": shares(ssb, unfished), "at_risk": ssb < limit}
 
 
 class _Meter:
