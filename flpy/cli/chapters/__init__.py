@@ -1,0 +1,69 @@
+"""A chapter for each kind of result. Every finding is computed from the result itself."""
+
+from collections.abc import Callable
+from typing import Any
+
+from flpy import community, mse, production, stock
+from flpy.cli.chapters import communities, management, pools, stocks, studies
+from flpy.cli.chapters.parts import Chapter, columns
+from flpy.community import studies as community_studies
+from flpy.core.errors import WrongTypeError
+
+_WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
+    community.Community: communities.community,
+    community.CommunityRun: communities.projection,
+    community_studies.SteadyState: communities.steady_state,
+    community_studies.Calibration: communities.calibration,
+    community_studies.ScenarioStudy: studies.scenarios,
+    community_studies.NashEquilibrium: studies.optimum,
+    community_studies.ConditionalMsy: studies.optimum,
+    community_studies.YieldCurves: studies.yield_curves,
+    community_studies.Ensemble: studies.ensemble,
+    community_studies.EnsembleRun: studies.ensemble_run,
+    stock.Stock: stocks.stock,
+    stock.LifeHistory: stocks.life_history,
+    stock.Equilibrium: stocks.equilibrium,
+    stock.RecruitmentFit: stocks.recruitment_fit,
+    production.ProductionFit: pools.fit,
+    production.AspmFit: pools.fit,
+    production.Forecast: pools.forecast,
+    production.Retrospective: pools.retrospective,
+    production.Hindcast: pools.hindcast,
+    production.Bootstrap: pools.bootstrap,
+    production.Profile: pools.profile,
+    production.ProductionRun: pools.projection,
+    production.BatchFit: pools.batch,
+    mse.Evaluation: management.evaluation,
+    mse.Tuning: management.tuning,
+    mse.SkillStudy: management.skill,
+    mse.Roc: management.roc,
+}
+
+
+def check_result(name: str, result: Any) -> None:
+    """Refuse what no chapter can be written of."""
+    if not hasattr(result, "to_dataset") or not hasattr(result, "save"):
+        raise WrongTypeError(
+            f"report: {name} is a {type(result).__name__}. Give a flpy model or result, such as a run, a fit or an "
+            "evaluation, or a dict of them by name."
+        )
+
+
+def chapter_of(result: Any) -> Chapter:
+    """The chapter on a result, with its figures drawn."""
+    chapter = Chapter(result)
+    next((write for kind, write in _WRITERS.items() if isinstance(result, kind)), _plain)(result, chapter)
+    chapter.set(seed=getattr(result, "seed", None))
+    return chapter
+
+
+def _plain(result: Any, chapter: Chapter) -> None:
+    """Any other model: its own summary and table."""
+    chapter.title = type(result).__name__
+    chapter.findings.append(repr(result).splitlines()[0].rstrip(".") + ".")
+    data, frame = result.to_dataset(), result.to_frame()
+    if "warnings" in data.attrs:
+        chapter.warnings.append(data.attrs["warnings"])
+    if all(name in data and data[name].ndim for name in frame) and frame.index.name is not None:
+        frame = columns({str(name): data[name] for name in frame})
+    chapter.table("values", "Its values.", frame)

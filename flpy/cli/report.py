@@ -1,0 +1,183 @@
+"""The report: one HTML file that needs nothing else."""
+
+import base64
+import datetime
+import numbers
+import os
+import platform
+import re
+from collections.abc import Iterable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from flpy.cli.chapters import chapter_of, check_result
+from flpy.cli.chapters.parts import Chapter, Table
+from flpy.core.checks import check_type
+from flpy.core.errors import FileError, InvalidValueError
+from flpy.core.files import replacing
+from flpy.core.version import VERSION
+from flpy.io.source import as_path
+
+_MOST_ROWS = 120
+_LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "matplotlib")
+
+
+def report(results: Any, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
+    """Write results as one HTML file that opens offline and prints well.
+
+    Warnings and findings come first, then figures and tables with units, then inputs, seeds and versions.
+
+    Args:
+        results: A model or result, such as a run, a fit or an evaluation; or a dict of them by name.
+        path: The file to write, whose name ends in `.html`. An existing one is replaced.
+        title: The heading of the page; by default, the kind of the result.
+
+    Returns:
+        The path of the file.
+    """
+    check_type("report", "title", title, str, type(None))
+    file = as_path(path)
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise InvalidValueError(f"report: {path} is to be an HTML file; give a name that ends in .html.")
+    if not file.parent.is_dir():
+        raise FileError(f"{path}: could not be written: the folder {file.parent} does not exist.")
+    named = isinstance(results, Mapping) and not hasattr(results, "save")
+    if named and not results:
+        raise InvalidValueError("report: there are no results; give at least one.")
+    given = dict(results) if named else {"results": results}
+    for name, result in given.items():
+        check_result(repr(name) if named else name, result)
+    built = Report.of(given)
+    chapters = list(built.chapters.values())
+    for name, chapter in zip(given, chapters, strict=True) if named else ():
+        chapter.title = f"{name}: {chapter.title}"
+    page = built.html(title or (chapters[0].title if len(chapters) == 1 else "flpy report"))
+    with replacing(file) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return file
+
+
+@attrs.define
+class Report:
+    """Chapters, each under a stem that is safe in a file name or a link."""
+
+    chapters: dict[str, Chapter]
+    _other_warnings: list[str] = attrs.Factory(list)
+
+    @classmethod
+    def of(cls, results: Mapping[Any, Any]) -> Self:
+        """A chapter for each result."""
+        chapters: dict[str, Chapter] = {}
+        for name, result in results.items():
+            stem = "-".join(re.findall("[a-z0-9]+", str(name).lower()))[:40] or "result"
+            while stem in chapters:
+                stem += f"-{len(chapters) + 1}"
+            chapters[stem] = chapter_of(result)
+        return cls(chapters)
+
+    def add_warnings(self, messages: Iterable[str]) -> None:
+        """Add the warnings that were issued on the way, unless a chapter already tells them."""
+        covered = tuple(start for chapter in self.chapters.values() for start in chapter.covers)
+        self._other_warnings += [message for message in dict.fromkeys(messages) if not message.startswith(covered)]
+
+    def _labelled(self, part: str) -> list[str]:
+        several = len(self.chapters) > 1
+        return [f"{c.title}: " * several + text for c in self.chapters.values() for text in getattr(c, part)]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What must be read before the findings."""
+        return self._labelled("warnings") + self._other_warnings
+
+    @property
+    def notes(self) -> list[str]:
+        """Lesser flags."""
+        return self._labelled("notes")
+
+    def html(
+        self,
+        title: str,
+        *,
+        seed: int | None = None,
+        studies: Mapping[str, str] | None = None,
+        files: Mapping[str, str] | None = None,
+        beside_tables: bool = False,
+    ) -> str:
+        """The page. `studies` are the texts of study files, and `files` the SHA-256 of each file that they read."""
+        import jinja2
+
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("flpy.cli"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters |= {"base64": lambda png: base64.b64encode(png).decode(), "laid_out": _laid_out}
+        versions = {"flpy": VERSION, "Python": platform.python_version()}
+        return environment.get_template("report.html").render(
+            title=title,
+            report=self,
+            inputs=self._distinct_inputs(),
+            seed=seed,
+            studies=studies or {},
+            files=files or {},
+            beside_tables=beside_tables,
+            versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+            system=f"{platform.system()} {platform.machine()}",
+            written=datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        )
+
+    def _distinct_inputs(self) -> dict[str, list[Table | tuple[str, str]]]:
+        """Each chapter's input tables; in place of a repeat, its caption and the chapter that shows it."""
+        shown: list[tuple[Table, str]] = []
+        inputs: dict[str, list[Table | tuple[str, str]]] = {stem: [] for stem in self.chapters}
+        for stem, chapter in self.chapters.items():
+            for table in chapter.inputs:
+                earlier = next((title for other, title in shown if other.frame.equals(table.frame)), None)
+                inputs[stem].append(table if earlier is None else (table.caption.split(".")[0], earlier))
+                shown.append((table, chapter.title))
+        return inputs
+
+
+def _laid_out(frame: pd.DataFrame) -> dict[str, Any]:
+    """A table's first rows as text, and which of its columns are numbers."""
+    part = frame.head(_MOST_ROWS)
+    numeric = [dtype.kind in "fiu" for dtype in part.dtypes]
+    cells = [_cells(column.tolist(), str(name)) for name, column in part.items()]
+    return {
+        "head": list(map(str, part)),
+        "numeric": numeric,
+        "rows": list(zip(*cells, strict=True)),
+        "count": len(frame),
+    }
+
+
+def _cells(values: list[Any], name: str) -> list[str]:
+    """A column to a common number of decimals, so that its digits line up; values too small for that keep two."""
+    floats = np.array([value for value in values if isinstance(value, float) and np.isfinite(value)])
+    sizes = np.abs(floats[floats != 0])
+    decimals = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 6)) if sizes.size else 0
+    while decimals and np.array_equal(floats.round(decimals - 1), floats):
+        decimals -= 1
+
+    def cell(value: Any) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if isinstance(value, numbers.Integral):
+            return str(value) if name.casefold() in ("year", "scenario", "member", "iter") else f"{value:,}"
+        if not isinstance(value, float):
+            return "" if value is None else str(value)
+        if np.isnan(value):
+            return "\N{EN DASH}"
+        rounded = round(value, decimals) if np.isfinite(value) else value
+        if abs(value) >= 1e12 or (rounded != value and abs(value) < 10.0 ** (1 - decimals)):
+            return f"{value:.{3 if abs(value) >= 1 else 2}g}"
+        return f"{value:,.{decimals}f}"
+
+    return [cell(value) for value in values]

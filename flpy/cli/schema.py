@@ -1,0 +1,178 @@
+"""Every key of a study file, and the form of its value. Ranges and names are checked by the models themselves.
+
+Stored studies must keep working, so within one `FORMAT` keys are only ever added.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+FORMAT = 1
+
+
+class Form(NamedTuple):
+    """What a value may be: in words, and as a test."""
+
+    words: str
+    fits: Callable[[Any], bool]
+
+
+Schema = Mapping[str, Form]
+
+
+def either(*forms: Form) -> Form:
+    """Any of several forms."""
+    return Form(", or ".join(form.words for form in forms), lambda value: any(form.fits(value) for form in forms))
+
+
+def _list_of(item: Form, words: str) -> Form:
+    return Form(words, lambda value: isinstance(value, list) and all(map(item.fits, value)))
+
+
+def _named(item: Form, words: str) -> Form:
+    return Form(words, lambda value: isinstance(value, dict) and all(map(item.fits, value.values())))
+
+
+def names_a_file(value: Any) -> bool:
+    """Whether a value is a file's name, alone or with the options for reading it."""
+    return isinstance(value, str) or (isinstance(value, dict) and isinstance(value.get("file"), str))
+
+
+NUMBER = Form("a number", lambda value: type(value) in (int, float))
+WHOLE = Form("a whole number", lambda value: type(value) is int)
+TEXT = Form("text in quotes", lambda value: isinstance(value, str))
+SWITCH = Form("true or false", lambda value: isinstance(value, bool))
+NUMBERS = _list_of(NUMBER, "a list of numbers, as in [0, 0.5, 1]")
+TEXTS = _list_of(TEXT, 'a list of names, as in ["a", "b"]')
+PAIR = Form("two numbers, as in [0.3, 0.5]", lambda value: NUMBERS.fits(value) and len(value) == 2)
+SPAN = Form("a first and a last, as in [1, 10]", lambda value: PAIR.fits(value) and all(map(WHOLE.fits, value)))
+BY_NAME = _named(NUMBER, "numbers by name, as in { a = 1, b = 2 }")
+ONE_OR_EACH = either(NUMBER, BY_NAME)
+LISTS_BY_NAME = _named(either(NUMBER, NUMBERS), "numbers or lists by name, as in { a = 1, b = [1, 2] }")
+PAIRS_BY_NAME = _named(PAIR, "two numbers for each name, as in { a = [0.3, 0.5] }")
+FILE = Form('a file, as in "table.csv" or { file = "book.xlsx", sheet = "Name" }', names_a_file)
+GROUP = Form("a [section] of keys", lambda value: isinstance(value, dict))
+GROUPS = _named(GROUP, "a section for each, under its name")
+PLUGIN = Form(
+    'a name in quotes, or { name = "...", ... } with parameters',
+    lambda value: TEXT.fits(value) or (isinstance(value, dict) and TEXT.fits(value.get("name"))),
+)
+EFFORT = either(NUMBER, FILE, LISTS_BY_NAME)
+
+
+def _all(form: Form, names: str) -> dict[str, Form]:
+    return dict.fromkeys(names.split(), form)
+
+
+TOP = {"format": WHOLE, "kind": TEXT, "title": TEXT, "seed": WHOLE, "csv_decimal": TEXT}
+TABLE = {**_all(TEXT, "file sheet encoding separator decimal"), "header_row": WHOLE, "text_columns": TEXTS}
+
+COMMUNITY = {
+    **_all(FILE, "species diet gears"),
+    "n_classes": WHOLE,
+    "length_bounds": NUMBERS,
+    "step": either(NUMBER, Form('"auto"', lambda value: value == "auto")),
+    **_all(NUMBER, "other_food_tonnes prey_ratio prey_ratio_variance growth_efficiency efficiency_decay eps"),
+    **_all(NUMBER, "spectrum_intercept spectrum_slope"),
+    **_all(SWITCH, "vary_efficiency force_mature"),
+    "compat": TEXT,
+}
+PROJECTION = {"effort": EFFORT, **_all(WHOLE, "years first_year spin_up")}
+FACTORIAL = {
+    "levels": either(NUMBERS, LISTS_BY_NAME),
+    "scenarios": FILE,
+    **_all(WHOLE, "years average_years spin_up"),
+    **_all(NUMBER, "lfi_threshold risk_threshold"),
+}
+NASH = {
+    "by": TEXT,
+    "bounds": either(PAIR, PAIRS_BY_NAME),
+    **_all(ONE_OR_EACH, "prices guess"),
+    "tolerance": NUMBER,
+    **_all(WHOLE, "years max_rounds spin_up"),
+}
+
+FIT = {
+    **_all(FILE, "data index_se"),
+    **_all(TEXT, "method units share_sd"),
+    "shape": either(TEXT, NUMBER),
+    "estimate": TEXTS,
+    **_all(BY_NAME, "fixed thresholds"),
+    **_all(PAIRS_BY_NAME, "bounds priors"),
+    "index_timing": ONE_OR_EACH,
+    "harvest_penalty": PAIR,
+    "thorough": SWITCH,
+}
+DIAGNOSTICS = {**_all(WHOLE, "retrospective hindcast bootstrap"), "profiles": TEXTS}
+FORECAST = {"catches": NUMBERS, **_all(WHOLE, "years iters")}
+
+BIOLOGY = _all(
+    NUMBER,
+    "linf k t0 l50 a50 ato95 lto95 maturity_asymptote weight_a weight_b steepness ssb0 m "
+    "selectivity_peak selectivity_left selectivity_right",
+)
+TIMING = {"ages": SPAN, "fbar_ages": SPAN, **_all(NUMBER, "spawning_time catch_time mortality_time")}
+LIFE_HISTORY = {
+    "parameters": FILE,
+    **BIOLOGY,
+    **_all(TEXT, "name selectivity_by maturity_by t0_rule"),
+    **_all(PLUGIN, "natural_mortality recruitment selectivity"),
+    "units": _named(TEXT, 'units by name, as in { biomass = "tonnes" }'),
+    "sd": BY_NAME,
+    **TIMING,
+    "plus_group": SWITCH,
+}
+STOCK = {**_all(TEXT, "file form which"), "fbar_ages": SPAN, "plus_group": SWITCH, "recruitment": PLUGIN}
+PRODUCTION = {**_all(NUMBER, "r k"), "shape": either(TEXT, NUMBER), "units": TEXT}
+
+_HISTORY = {
+    "f": either(NUMBER, NUMBERS, FILE),
+    **_all(SWITCH, "relative bias_correct"),
+    **_all(NUMBER, "depletion max_f"),
+    **_all(WHOLE, "years first_year"),
+    "reference_points": _named(ONE_OR_EACH, "numbers by name, as in { ssb_limit = 100 }"),
+}
+_AGED = {**_HISTORY, **_all(NUMBER, "recruitment_sd recruitment_rho")}
+_POOLED = {**_HISTORY, **_all(NUMBER, "process_sd process_rho")}
+_MIXED = {
+    **{key: form for key, form in _HISTORY.items() if key not in ("f", "relative")},
+    "effort": EFFORT,
+    "stop_at": TEXT,
+    "quota_species": TEXTS,
+    **_all(ONE_OR_EACH, "recruitment_sd recruitment_rho"),
+}
+# The section that describes a population: its own keys, and those of [operating_model] that go with it.
+POPULATIONS: dict[str, tuple[Schema, Schema]] = {
+    "life_history": (LIFE_HISTORY, _AGED),
+    "stock": (STOCK, _AGED),
+    "production": (PRODUCTION, _POOLED),
+    "fit": (FIT, {**_POOLED, "draws": SWITCH}),
+    "community": (COMMUNITY, _MIXED),
+}
+
+OBSERVATION = {
+    **_all(NUMBER, "catch_sd catch_bias index_sd index_rho index_catchability index_power index_creep"),
+    **_all(NUMBER, "length_cv length_width length_min_age length_time survey_sd lfi_threshold"),
+    **_all(TEXT, "index_of length_of length_definitions length_growth"),
+    "indices": GROUPS,
+    "length_samples": WHOLE,
+    "bias_correct": SWITCH,
+}
+MSE = _all(WHOLE, "years iters")
+SKILL = {
+    "indicators": either(TEXTS, _named(TEXT, 'a truth for each, as in { lmean = "f > f_msy" }')),
+    **_all(TEXT, "truth species"),
+    "period": SPAN,
+    **_all(WHOLE, "iters bootstrap"),
+    "level": NUMBER,
+}
+
+_SIMULATED = {**dict.fromkeys(POPULATIONS, GROUP), **_all(GROUP, "operating_model observation"), "scenarios": GROUPS}
+# The sections of each kind of study.
+KINDS: dict[str, Schema] = {
+    "community": _all(GROUP, "community projection"),
+    "factorial": _all(GROUP, "community factorial"),
+    "nash": _all(GROUP, "community nash"),
+    "production": _all(GROUP, "fit diagnostics forecast"),
+    "skill": {**_SIMULATED, "skill": GROUP},
+    "mse": {**_SIMULATED, "mse": GROUP, "procedures": _named(PLUGIN, 'a section for each, with name = "..." in it')},
+}
