@@ -13,11 +13,12 @@ import xarray as xr
 
 from flpy.core.checks import Array, as_numbers, check_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing
-from flpy.core.labels import align
+from flpy.core.labels import align, option_key
 from flpy.core.records import FrozenDict
 
 RATE = "1/year"
 BLOCK = 32_000  # cells worked on at once: few enough to stay in the processor's cache
+_AXES = {"age": "age", "year": "year", "iter": "iter", "iteration": "iter"}
 _UNITS = {"numbers": "fish", "weight": "weight units", "biomass": "weight units"}
 
 
@@ -40,7 +41,7 @@ def as_range(owner: str, field: str, labels: Any, *, at_least: int | None = None
         raise WrongTypeError(f"{owner}: {field} must list the {field}, as in range(1, 11), not {labels!r}.")
     values: Any = labels
     if not isinstance(labels, range):
-        values = [check_whole(owner, f"each of {field}", x, at_least=None) for x in np.asarray(labels).tolist()]
+        values = [check_whole(owner, f"each of {field}", x, at_least=None) for x in np.asarray(labels, object)]
     if not len(values):
         raise InvalidValueError(f"{owner}: {field} is empty; give at least one.")
     span = range(check_whole(owner, f"the first of {field}", values[0], at_least=at_least), values[0] + len(values))
@@ -55,7 +56,7 @@ def as_fbar_ages(owner: str, value: Any, ages: range) -> tuple[int, int]:
         return ages[0], ages[-1]
     if isinstance(value, range) and value.step == 1 and value:
         value = value[0], value[-1]
-    if np.shape(value) != (2,):
+    if shape_of(value) != (2,):
         raise WrongTypeError(f"{owner}: fbar_ages must be the first and last age, as in (2, 6), not {value!r}.")
     first, last = (check_whole(owner, "fbar_ages", age, at_least=0) for age in np.asarray(value).tolist())
     if not ages[0] <= first <= last <= ages[-1]:
@@ -80,16 +81,36 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def shape_of(value: Any) -> tuple[int, ...]:
+    """The shape of a user's value. A ragged list has none, and is left for `conform` to refuse."""
+    try:
+        return np.shape(value)
+    except ValueError:
+        return ()
+
+
+def axis_name(name: Any) -> str | None:
+    """The dimension that the name of a table's axis stands for, however it is spelt."""
+    return _AXES.get(option_key(name).removesuffix("s"))
+
+
 def with_labels(value: Any, dims: Sequence[str]) -> Any:
     """A Series, DataFrame or dict as a DataArray; axes without one of our names take the leading `dims`."""
     if isinstance(value, Mapping):
         value = pd.Series(dict(value))
     if not isinstance(value, pd.Series | pd.DataFrame):
         return value
-    named = [axis.name if axis.name in ("age", "year", "iter") else None for axis in value.axes]
+    named = [axis_name(axis.name) for axis in value.axes]
     spare = iter([dim for dim in dims if dim not in named] + ["column"])
     names = [name or next(spare) for name in named]
-    return xr.DataArray(value.to_numpy(), coords=list(zip(names, map(np.asarray, value.axes), strict=True)))
+    return xr.DataArray(value.to_numpy(), coords=list(zip(names, map(_whole_labels, value.axes), strict=True)))
+
+
+def _whole_labels(axis: pd.Index) -> Any:
+    """The headings of a table that was read from a file are text, even if they are years or ages."""
+    labels = np.asarray(axis)
+    is_text = all(isinstance(label, str) and label.strip().isdecimal() for label in labels)
+    return labels.astype(int) if is_text else labels
 
 
 def conform(owner: str, field: str, value: Any, axes: Mapping[str, Any], **limits: float) -> Array:

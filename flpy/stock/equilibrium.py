@@ -20,7 +20,7 @@ from flpy.stock.arrays import RATE, as_range, conform, counted, describe, over_a
 from flpy.stock.engine import VECTORS, Biology
 from flpy.stock.fields import AtAge
 from flpy.stock.reference_points import find_points
-from flpy.stock.schedules import by_year, count_years
+from flpy.stock.schedules import by_year, count_years, year_labels
 
 if TYPE_CHECKING:
     from flpy.plot.stock_biology import EquilibriumPlots
@@ -131,7 +131,7 @@ class Equilibrium(Saveable):
             spr: Percentages of unfished SSB per recruit.
         """
         owner = f"{owner_name(self)}.reference_points"
-        shares = [check_number(owner, "spr", p, above=0, at_most=100) for p in np.atleast_1d(np.asarray(spr)).tolist()]
+        shares = [check_number(owner, "spr", p, above=0, at_most=100) for p in np.array(spr, object, ndmin=1)]
         if any(p < 1 for p in shares):
             raise InvalidValueError(f"{owner}: spr is {min(shares):g}, but it is a percentage; give 30 for 30%.")
         points = [*_POINTS, *(f"spr.{p:g}" for p in shares)]
@@ -169,20 +169,22 @@ class Equilibrium(Saveable):
         del values["biomass_at_spawning"]
         return self._dataset({"f": np.broadcast_to(grid, (len(grid), iters))} | values, range(len(grid)))
 
-    def stock(self, f: Any = 0.0, *, years: int | None = None, first_year: int = 1) -> "Stock":
+    def stock(self, f: Any = 0.0, *, years: int | None = None, first_year: int | None = None) -> "Stock":
         """A stock that is in equilibrium in every year.
 
         Args:
             f: Mean F per year: a number; the name of a reference point; a list with one a year; an array
                 (year, iter); or a DataArray over either or both.
             years: The number of years. Default: as many as `f` has, or else the fewest that can be projected.
-            first_year: The label of the first year.
+            first_year: The label of the first year. Default: the first that labels `f`, or else 1.
         """
         from flpy.stock.stock import Stock
 
         owner = f"{owner_name(self)}.stock"
         if isinstance(f, str):
             f = self._f_at(owner, f)[None]
+        if first_year is None:
+            first_year = min(year_labels(f) or [1])
         first_year = check_whole(owner, "first_year", first_year, at_least=None)
         if years is None:
             years = count_years(f, first_year) or max(self.ages[0], 1)

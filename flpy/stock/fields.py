@@ -10,7 +10,7 @@ from flpy.core.checks import Array, check_type, check_whole, owner_name
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters, labelled
 from flpy.curves import recruitment
-from flpy.stock.arrays import RATE, as_fbar_ages, as_units, conform
+from flpy.stock.arrays import RATE, as_fbar_ages, as_units, axis_name, conform, shape_of
 from flpy.stock.flpar import RECRUITMENT_NAMES
 from flpy.stock.iterations import curve_iters
 
@@ -94,12 +94,15 @@ def settle(instance: Any, axes: Mapping[str, Any], counts: dict[str, int]) -> in
 
 def iters_given(value: Any, n_dims: int) -> int:
     """The number of iterations in a user's value, even if they are all alike."""
+    if isinstance(value, Mapping):
+        return len(value) if n_dims == 1 else 1
     if hasattr(value, "sizes"):
         return value.sizes.get("iter", 1)
     if hasattr(value, "axes"):
-        named = [len(axis) for axis in value.axes if axis.name == "iter"]
+        named = [len(axis) for axis in value.axes if axis_name(axis.name) == "iter"]
         return named[0] if named else value.shape[-1] if value.ndim == n_dims else 1
-    return np.shape(value)[-1] if np.ndim(value) == n_dims else 1
+    shape = shape_of(value)
+    return shape[-1] if len(shape) == n_dims else 1
 
 
 def as_recruitment(owner: str, value: Any) -> Any:

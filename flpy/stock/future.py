@@ -67,7 +67,7 @@ def plan_future(
     """A year that the stock already has keeps its own vectors; later ones get the means of its last years."""
     for name in "nf":
         stock._needed(name, "a projection")
-    means = recent.mean_vectors(recent.last_years(owner, stock, recent_years))
+    means = recent.mean_vectors(owner, stock, recent_years)
     vectors: dict[str, Any] = {name: None if values is None else values[:, None] for name, values in means.items()}
     rows = rows_of(stock.ages, stock.fbar_ages)
     if span[0] in stock.years:

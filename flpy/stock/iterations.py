@@ -67,7 +67,10 @@ def _parameters(owner: str, curve: Any) -> dict[str, Any]:
 
 def iteration_positions(owner: str, wanted: Any, count: int) -> Any:
     """Checked positions among `count` iterations, from one, several, a slice or a mask. They may repeat."""
-    index = np.arange(count)[wanted] if isinstance(wanted, slice) else np.atleast_1d(np.asarray(wanted))
+    try:
+        index = np.arange(count)[wanted] if isinstance(wanted, slice) else np.atleast_1d(np.asarray(wanted))
+    except (TypeError, ValueError):
+        index = np.empty(0)
     if index.dtype == bool and index.shape == (count,):
         index = np.flatnonzero(index)
     if index.ndim != 1 or not index.size or index.dtype.kind not in "iu":

@@ -110,6 +110,16 @@ class LifeHistory(Saveable):
     def __attrs_post_init__(self) -> None:
         self.iters  # noqa: B018  (completes and checks the parameters)
 
+    def evolve(self, **changes: Any) -> Self:
+        """A copy with some fields changed and the rest derived again.
+
+        If just one of `l50` and `a50` was given, setting the other replaces it, as they describe the same fish.
+        """
+        for name, other in (("l50", "a50"), ("a50", "l50")):
+            if changes.get(name) is not None and name not in self.given:
+                changes.setdefault(other, None)
+        return super().evolve(**changes)
+
     @classmethod
     def from_flpar(cls, par: Any, **options: Any) -> Self:
         """A life history from parameters under FLife's names.

@@ -86,6 +86,8 @@ def project(
             f"of {n_iters:,}, in years {listing(missed, 8)}. Mean F there is 0 or its limit "
             f"({max_f or DEFAULT_MAX_F:g}); see .shortfall() and .unreachable()."
         )
+    if seed is None and history._deviances is not None:
+        seed = history.seed
     records = {"deviances": deviances[: len(span)], "shortfall": run.shortfall, "unreachable": run.unreachable * 1.0}
     return extend(history, span, sealed(run.n), sealed(run.f), future, records, recruitment=curve, seed=seed)
 

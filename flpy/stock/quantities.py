@@ -1,5 +1,6 @@
 """What follows from a stock's fields, on compact arrays (age, year, iter)."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from flpy.core.checks import Array, owner_name
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import check_unique
 from flpy.stock import fields
-from flpy.stock.arrays import as_range, conform, over_ages, ratio, rows_of, with_labels
+from flpy.stock.arrays import as_range, conform, describe, over_ages, ratio, rows_of, with_labels
 from flpy.stock.engine import TINY
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 RECORDS = {"deviances": 1.0, "shortfall": 0.0, "unreachable": 0.0}  # with their values outside a projection
 CATCH_NUMBERS = ("catch_n", "landings_n", "discards_n")
+_OLDEST_RECRUIT = 200
 
 
 def settle_stock(stock: "Stock") -> None:
@@ -25,6 +27,11 @@ def settle_stock(stock: "Stock") -> None:
     for field, dim in (("ages", "age"), ("years", "year")):
         labels = _labels_of_vectors(stock, dim) if getattr(stock, field) is None else getattr(stock, field)
         object.__setattr__(stock, field, as_range(owner, field, labels, at_least=0 if dim == "age" else None))
+    if stock.ages[0] > _OLDEST_RECRUIT:
+        raise InvalidValueError(
+            f"{owner}: the ages are {describe(stock.ages)}, which look like years. A table has a row an age and a "
+            'column a year; transpose it, or name its index "year".'
+        )
     yearly = {"year": stock.years, "iter": None}
     counts = {}
     for name in (*RECORDS, "gear_share"):
@@ -85,6 +92,30 @@ def derive(stock: "Stock", name: str) -> Any:
             return np.maximum(array("catch_n") - discards, 0.0)
         share = array("discard_share")
         return array("catch_n") * (share if name == "discards_n" else 1 - share)
+    return None
+
+
+def patterns_after_edit(old: "Stock", new: "Stock", changed: Collection[str]) -> dict[str, Array]:
+    """A stored selectivity or discarded share that only mirrored F or the catches, redone for their new values."""
+    redone = {}
+    for name, sources in (("selectivity", {"f"}), ("discard_share", set(CATCH_NUMBERS))):
+        if name in changed or sources.isdisjoint(changed) or old._given(name) is None:
+            continue
+        before, after = _stored_and_shown(old, name), _stored_and_shown(new, name)
+        if before and after and np.allclose(*before):
+            redone[name] = after[1]
+    return redone
+
+
+def _stored_and_shown(stock: "Stock", name: str) -> tuple[Array, Array] | None:
+    """A stored pattern, and the same with what F or the catches show in its place wherever there was fishing."""
+    stored = stock._given(name)
+    if name == "selectivity" and stock._f is not None:
+        weights = fbar_weights(stock)
+        stored = ratio(stored, over_ages(weights, stored))
+        return stored, ratio(stock._f, over_ages(weights, stock._f), stored)
+    if name == "discard_share" and (discards := stock._array("discards_n")) is not None:
+        return stored, ratio(discards, stock._array("landings_n") + discards, stored)
     return None
 
 

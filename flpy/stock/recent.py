@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flpy.core.checks import Array, check_whole, owner_name
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, warn
 from flpy.stock import quantities
-from flpy.stock.arrays import counted, describe, pick, ratio, rows_of
-from flpy.stock.engine import VECTORS, Biology, State, grow_older
+from flpy.stock.arrays import counted, describe, over_ages, pick, ratio, rows_of
+from flpy.stock.engine import VECTORS, YIELDS, Biology, State, grow_older
 from flpy.stock.equilibrium import Equilibrium
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock
+
+_CATCH_TOLERANCE = 0.05
 
 
 def last_years(owner: str, stock: "Stock", recent_years: int) -> "Stock":
@@ -21,8 +23,10 @@ def last_years(owner: str, stock: "Stock", recent_years: int) -> "Stock":
     return stock if count >= len(stock.years) else stock.window(stock.years[-count])
 
 
-def mean_vectors(recent: "Stock") -> dict[str, Any]:
-    """Each vector (age, iter) averaged over the years. Selectivity is 0 where no year was fished."""
+def mean_vectors(owner: str, stock: "Stock", recent_years: int) -> dict[str, Any]:
+    """Each vector (age, iter) averaged over the last years. Selectivity is 0 where no year was fished."""
+    recent = last_years(owner, stock, recent_years)
+    _warn_of_parts_that_do_not_add_up(owner, recent)
     means = {}
     for name in (*VECTORS, "catch_length"):
         values = recent._array(name)
@@ -31,7 +35,25 @@ def mean_vectors(recent: "Stock") -> dict[str, Any]:
         level = pattern[rows_of(recent.ages, recent.fbar_ages)].mean(axis=0)
         means["selectivity"] = _mean_where(ratio(pattern, level), level > 0)
     means["discard_share"] = _mean_where(recent._array("discard_share"), share_is_known(recent))
+    for part in ("landings", "discards"):
+        # Files hold a weight of 0, or none, where there were no fish to weigh.
+        weight = recent._array(f"{part}_weight")
+        if not weight.all() and (numbers := recent._array(f"{part}_n")) is not None:
+            means[f"{part}_weight"] = _mean_where(weight, (weight > 0) | (numbers > 0))
     return means
+
+
+def _warn_of_parts_that_do_not_add_up(owner: str, recent: "Stock") -> None:
+    """The future is built from landings and discards, so a catch that is not their sum would jump."""
+    if (recent._catch_n is None and recent._catch_weight is None) or recent._array("catch_n") is None:
+        return
+    catch, landings, discards = (over_ages(*quantities.terms(recent, name)) for name in YIELDS)
+    gap = ratio(np.abs(catch - landings - discards), np.maximum(catch, landings + discards)).max()
+    if gap > _CATCH_TOLERANCE:
+        warn(
+            f"{owner}: in {describe(recent.years)} the catch differs from landings plus discards by up to {gap:.0%}. "
+            "The weights of landings and discards are used, not catch_weight; check all three, and their numbers."
+        )
 
 
 def share_is_known(stock: "Stock") -> Any:
@@ -66,7 +88,7 @@ def check_recruitment_age(owner: str, stock: "Stock", maturity: Array) -> None:
 
 def recent_biology(owner: str, stock: "Stock", recent_years: int = 3) -> Biology:
     """The engine's vectors for years after the stock's last. The multiplier of F is mean F."""
-    means = mean_vectors(last_years(owner, stock, recent_years))
+    means = mean_vectors(owner, stock, recent_years)
     check_fished(owner, means["selectivity"])
     check_recruitment_age(owner, stock, means["maturity"])
     return Biology(**{name: means[name] for name in VECTORS}, plus_group=stock.plus_group)
@@ -89,7 +111,7 @@ def final_state(owner: str, stock: "Stock", iters: int) -> State:
 def equilibrium(stock: "Stock", recruitment: Any, recent_years: int) -> Equilibrium:
     """See `Stock.equilibrium`."""
     owner = f"{owner_name(stock)}.equilibrium"
-    means = mean_vectors(last_years(owner, stock, recent_years))
+    means = mean_vectors(owner, stock, recent_years)
     check_fished(owner, means["selectivity"])
     shared = ("ages", "iters", "fbar_ages", "plus_group", "life_history", "name", "units")
     return Equilibrium(

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from flpy.core.checks import Array, check_whole
 from flpy.core.errors import InvalidValueError
-from flpy.stock.arrays import conform, with_labels
+from flpy.stock.arrays import conform, shape_of, with_labels
 
 _DIMS = ("year", "iter")
 
@@ -31,14 +30,14 @@ def count_years(value: Any, first_year: int) -> int | None:
         return max(max(labels) - first_year + 1, 1)
     if isinstance(value, xr.DataArray):
         return value.sizes.get("year")
-    shape = np.shape(value)
+    shape = shape_of(value)
     return shape[0] if shape and (len(shape) == 1 or shape[0] > 1) else None
 
 
 def by_year(owner: str, field: str, value: Any, years: Any, iters: int, **limits: float) -> Array:
     """A compact array (year, iter) for these `years`. A plain list is by year."""
     value = as_labelled(value)
-    if not isinstance(value, xr.DataArray) and iters > 1 and np.shape(value) == (iters,):
+    if not isinstance(value, xr.DataArray) and iters > 1 and shape_of(value) == (iters,):
         raise InvalidValueError(
             f"{owner}: {field} is a plain list of {iters} values, and there are {iters} iterations, so it is unclear "
             f'what they are by. Pass xr.DataArray(values, dims="iter") or xr.DataArray(values, dims="year").'

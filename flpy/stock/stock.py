@@ -62,7 +62,7 @@ class Stock(Saveable):
         name: The stock's name, by which gears know it.
         units: The units of `numbers`, `weight` and `biomass`, for labels only.
         gears: The names of the gears that a projection fished with.
-        seed: The seed of the last projection's recruitment deviances, if they were drawn.
+        seed: The seed of the last recruitment deviances that were drawn, if any.
     """
 
     name: str | None = None
@@ -117,6 +117,15 @@ class Stock(Saveable):
 
     def __attrs_post_init__(self) -> None:
         quantities.settle_stock(self)
+
+    def evolve(self, **changes: Any) -> Self:
+        """A copy with some fields changed.
+
+        A `selectivity` that was the pattern of F follows a new `f`, and `discard_share` likewise new catch numbers.
+        """
+        stock = super().evolve(**changes)
+        patterns = quantities.patterns_after_edit(self, stock, changes)
+        return stock.evolve(**patterns) if patterns else stock
 
     def numbers(self) -> xr.DataArray:
         """Numbers on 1 January, by age, year and iteration."""
@@ -271,8 +280,8 @@ class Stock(Saveable):
         """A stock from a tidy table with a row for each age, year and iteration.
 
         Args:
-            frame: The columns `age`, `year`, perhaps `iter`, and one for each vector; or FLR's long form, with
-                `slot` and `data`. FLR's names are accepted.
+            frame: The columns `age`, `year`, perhaps `iter`, and one for each vector. FLR's names are
+                accepted; for its long table, with `slot` and `data`, use `flpy.io.read_flr_table`.
             **options: Other fields, such as `fbar_ages`, `name` and `units`, or vectors that the table lacks.
         """
         return cls(**tables.from_frame(frame, options, [field.alias for field in attrs.fields(cls)]))

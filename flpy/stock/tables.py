@@ -33,8 +33,6 @@ _FLR_NAMES = {
     "f_before_spawning": ("harvest.spwn",),
 }
 _COLUMNS = {name: _FLR_NAMES.get(name, ()) for name in (*_KEYS, *AT_AGE)}
-_FLR_AXES = ("unit", "season", "area")
-_FLR_TOTALS = ("catch", "landings", "discards", "stock")
 _SETTINGS = ("name", "fbar_ages", "plus_group", "units")
 
 
@@ -66,7 +64,7 @@ def from_frame(frame: Any, options: Mapping[str, Any], fields: list[str]) -> dic
     if any(option_key(name) in _KEYS for name in frame.index.names):
         frame = frame.reset_index()
     if "slot" in map(option_key, frame.columns):
-        frame = _widened(frame)
+        raise InvalidValueError(f"{_OWNER}: this is FLR's long table; read it with flpy.io.read_flr_table.")
     frame = standard_columns(_OWNER, frame, _COLUMNS, required=("age", "year"))
     frame = frame if "iter" in frame else frame.assign(iter=0)
     for key in _KEYS:
@@ -74,7 +72,9 @@ def from_frame(frame: Any, options: Mapping[str, Any], fields: list[str]) -> dic
         if numbers.isna().any():
             raise InvalidValueError(f"{_OWNER}: {key} is {frame[key][numbers.isna()].iloc[0]!r}; it must be a number.")
         frame = frame.assign(**{key: numbers})
-    _check_unique_rows(frame, list(_KEYS))
+    for row in frame.loc[frame.duplicated(list(_KEYS)), list(_KEYS)].head(1).to_dict("records"):
+        place = ", ".join(f"{key} {value}" for key, value in row.items())
+        raise InvalidValueError(f"{_OWNER}: there is more than one row for {place}; keep one.")
     labels, positions = zip(*(np.unique(frame[key], return_inverse=True) for key in _KEYS), strict=True)
     ages, years = as_range(_OWNER, "ages", labels[0], at_least=0), as_range(_OWNER, "years", labels[1])
     shape = tuple(map(len, labels))
@@ -90,26 +90,6 @@ def from_frame(frame: Any, options: Mapping[str, Any], fields: list[str]) -> dic
     if missing := [name for name in ("m", "maturity", "stock_weight") if name not in {*vectors, *options}]:
         raise InvalidValueError(f"{_OWNER}: the table has no {listing(missing)}; add the column, or pass it by name.")
     return {"ages": ages, "years": years, "iters": shape[2], **settings, **vectors, **options}
-
-
-def _widened(frame: pd.DataFrame) -> pd.DataFrame:
-    """FLR's long table with a column for each slot. Its totals are left out: they follow from the rest."""
-    known = dict.fromkeys(("slot", *_KEYS, *_FLR_AXES), ())
-    frame = standard_columns(_OWNER, frame, {**known, "data": ("value",)}, required=("slot", "age", "year", "data"))
-    for axis in _FLR_AXES:
-        if axis in frame and frame[axis].nunique() > 1:
-            raise InvalidValueError(
-                f"{_OWNER}: {axis} has the values {listing(frame[axis].unique())}, and a stock has one; choose one."
-            )
-    frame, keys = frame[~frame["slot"].isin(_FLR_TOTALS)], [key for key in _KEYS if key in frame]
-    _check_unique_rows(frame, ["slot", *keys])
-    return frame.pivot(index=keys, columns="slot", values="data").reset_index()
-
-
-def _check_unique_rows(frame: pd.DataFrame, keys: list[str]) -> None:
-    for row in frame.loc[frame.duplicated(keys), keys].head(1).to_dict("records"):
-        place = ", ".join(f"{key} {value}" for key, value in row.items())
-        raise InvalidValueError(f"{_OWNER}: there is more than one row for {place}; keep one.")
 
 
 def totals(stock: "Stock") -> dict[str, xr.DataArray]:

@@ -21,14 +21,12 @@ _LEVELS = ("value", "min", "max")
 
 
 def _quantity(name: Any) -> str:
-    if name == "biomass":
+    if check_type("Target", "quantity", name, str) == "biomass":
         raise InvalidValueError(
             "Target: biomass is that of 1 January, which the year's F cannot influence; "
             "use biomass_end, the biomass that survives the year."
         )
-    return check_choice(
-        "Target", "quantity", _OTHER_NAMES.get(name, name) if isinstance(name, str) else name, QUANTITIES
-    )
+    return check_choice("Target", "quantity", _OTHER_NAMES.get(name, name), QUANTITIES)
 
 
 def _level(value: Any, target: Any, field: Any) -> Any:
@@ -44,7 +42,7 @@ def _level(value: Any, target: Any, field: Any) -> Any:
 def _years(value: Any) -> tuple[int, ...] | None:
     if value is None:
         return None
-    years = tuple(check_whole("Target", "in_years", year, at_least=None) for year in np.atleast_1d(value).tolist())
+    years = tuple(check_whole("Target", "in_years", year, at_least=None) for year in np.array(value, object, ndmin=1))
     check_unique("Target", "year", years)
     if not years:
         raise InvalidValueError("Target: in_years is empty; name at least one year, or leave it out for all.")

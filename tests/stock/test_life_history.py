@@ -184,3 +184,12 @@ def test_tables_and_text():
     assert fish.to_dataset()["a50"].attrs == {"units": "years", "source": "derived"}
     assert "2 iterations" in repr(fish)
     assert "<b>" not in fish._repr_html_()
+
+
+def test_l50_and_a50_replace_each_other():
+    by_age = flpy.LifeHistory(linf=100, k=0.2, t0=0, a50=3)
+    close(by_age.evolve(l50=75).a50, np.log(4) / 0.2)
+    close(by_age.evolve(l50=75).evolve(a50=3).l50, by_age.l50)
+    drawn = by_age.draw(5, sd={"l50": 0.1}, seed=1)
+    close(drawn.a50, -np.log(1 - drawn.l50 / 100) / 0.2)
+    assert by_age.evolve(l50=75, a50=3).evolve(l50=70).a50 == 3

@@ -311,3 +311,11 @@ def test_bad_requests(changes, options, message):
 def test_weightless_ages_under_a_catch_target_draw_a_warning():
     with pytest.warns(flpy.FlpyWarning, match="ages 12 are fished"):
         cod_stock().evolve(landings_weight=[1] * 11 + [0]).project(catch=1, years=2)
+
+
+def test_chained_projections_equal_one_long_one_and_keep_their_seed():
+    options = {"f": 0.3, "recruitment_sd": {0: 0.2, 1: 0.5}, "seed": 4}
+    chained = cod_stock().project(years=2, **options).project(years=3, **options)
+    close(chained.n, cod_stock().project(years=5, **options).n)
+    assert chained.project(f=0.2, years=1).seed == 4
+    assert chained.project(f=0.2, first_year=2001).seed is None

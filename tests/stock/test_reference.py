@@ -136,7 +136,7 @@ def test_scenarios_of_the_vignette():
 
 @pytest.fixture(scope="module")
 def plaice(shared):
-    return flpy.Stock.from_frame(pd.read_csv(shared / "peer-data/flr/ple4.csv"), fbar_ages=(2, 6))
+    return flpy.io.read_flr_table(shared / "peer-data/flr/ple4.csv", fbar_ages=(2, 6))
 
 
 def test_plaice_series(shared, plaice):

@@ -140,16 +140,13 @@ def test_tables_round_trip_in_any_order():
     xr.testing.assert_allclose(
         flpy.Stock.from_frame(frame.sample(frac=1, random_state=1)).to_dataset(), stock.to_dataset()
     )
-    long = frame.rename(columns={"n": "stock.n", "f": "harvest"}).melt(
-        ["age", "year", "iter"], var_name="slot", value_name="data"
-    )
-    close(flpy.Stock.from_frame(long.assign(iter=long["iter"] + 1, unit="unique")).ssb(), stock.ssb())
+    close(flpy.Stock.from_frame(frame.rename(columns={"n": "stock.n", "f": "harvest"})).ssb(), stock.ssb())
     for table, message in [
         (frame.iloc[1:], "no row for age 1, year 1996, iter 0"),
         (pd.concat([frame, frame[:1]]), "more than one row"),
         (frame.drop(columns="m"), "no 'm'"),
         (frame.rename(columns={"maturity": "maturty"}), "Did you mean"),
-        (long.assign(area=np.arange(len(long)) % 2), "area"),
+        (frame.melt(["age", "year", "iter"], var_name="slot", value_name="data"), "read_flr_table"),
     ]:
         with pytest.raises(flpy.FlpyError, match=message):
             flpy.Stock.from_frame(table)
@@ -161,3 +158,60 @@ def test_units_and_text():
     assert all(values.attrs["units"] for values in stock.to_dataset().values())
     assert "ages 1 to 12+, years 1996 to 2010, 2 iterations" in repr(stock)
     assert "<i>" not in stock._repr_html_()
+
+
+def test_a_new_f_brings_its_selectivity_unless_one_was_chosen():
+    stock, dome = cod_stock().project(f=0.2, years=2), np.array([1, 2, 3, 4, 4, 4, 4, 4, 3, 2, 1, 1]) / 4
+    close(stock.evolve(f=0.1 * dome).project(f=0.3, years=1).f[:, -1], 0.3 * dome)
+    close(stock.evolve(f=0).project(f=0.2, years=1).f[:, -1], stock.f[:, -1])
+    close(stock.evolve(selectivity=dome).evolve(f=0.1).project(f=0.3, years=1).f[:, -1], 0.3 * dome)
+
+
+def test_new_discards_bring_their_share():
+    stock = cod_stock()
+    run = stock.evolve(discards_n=0.3 * stock.catch_n).project(f=0.2, years=1)
+    close(run.discards() / run.catch(), np.full(6, 0.3))
+
+
+def test_a_catch_that_is_not_landings_plus_discards_draws_a_warning():
+    stock = cod_stock()
+    stock = stock.evolve(catch_weight=2 * stock.landings_weight)
+    for use in (stock.equilibrium, lambda: stock.project(f=0.2, years=1)):
+        with pytest.warns(flpy.FlpyWarning, match="differs from landings plus discards by up to 50%"):
+            use()
+
+
+def test_a_year_with_no_fish_to_weigh_is_left_out_of_the_mean_weight():
+    catches = {"landings_n": 5, "discards_n": [[2, 0, 2], [0, 0, 0]], "discards_weight": [[0.4, 0, 0.6], [0, 0, 0]]}
+    stock = flpy.Stock(**BIOLOGY | {"years": range(2000, 2003)}, n=100, f=0.2, **catches)
+    close(stock.equilibrium().discards_weight, [0.5, 0])
+
+
+def test_a_table_from_a_file_is_read_by_the_names_of_its_axes():
+    by_year = pd.DataFrame([[0.1, 0.2], [0.3, 0.4]], pd.Index([2001, 2002], name="Year"), ["1", "2"])
+    stock = flpy.Stock(m=by_year, maturity=1, stock_weight=1)
+    assert (stock.ages, stock.years) == (range(1, 3), range(2001, 2003))
+    close(stock.m.sel(age=2), [0.2, 0.4])
+    with pytest.raises(flpy.FlpyError, match="look like years"):
+        flpy.Stock(m=by_year.rename_axis(None), maturity=1, stock_weight=1)
+    model = cod_stock().equilibrium()
+    assert model.stock(pd.Series([0.1, 0.2], pd.Index([0, 1], name="Iteration"))).iters == 2
+    assert model.stock({2002: 0.1, 2001: 0.2}).years == range(2001, 2003)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda stock, ragged: stock.project(f=0.2, deviances=ragged),
+        lambda stock, ragged: stock.project(f=0.2, years=2, recruitment_sd=ragged),
+        lambda stock, ragged: stock.evolve(fbar_ages=ragged),
+        lambda stock, ragged: stock.evolve(ages=ragged),
+        lambda stock, ragged: stock.select_iters(ragged),
+        lambda stock, ragged: stock.equilibrium().stock(ragged),
+        lambda stock, ragged: stock.equilibrium().reference_points(spr=ragged),
+        lambda stock, ragged: flpy.Target("f", 0.2, in_years=ragged),
+    ],
+)
+def test_a_ragged_list_gets_a_clear_error(use):
+    with pytest.raises(flpy.FlpyError):
+        use(cod_stock(), [[1, 2], [3]])
