@@ -34,12 +34,14 @@ class Grid:
         rows: The cells of each row that is not blank, by its number in the file. A cell is text or a float.
         separator: What divides the cells of a text file; a space stands for any run of white space.
         quoted_rows: Whether the rows, and the header too, start with a quotation mark, as in R's files.
+        merged: The rows and the columns of each block of a workbook's cells that share one value.
     """
 
     source: str
     rows: dict[int, list[Any]]
     separator: str | None = None
     quoted_rows: bool = False
+    merged: list[tuple[range, range]] = attrs.Factory(list)
 
     def error(self, row: int, column: str | int | None, cause: str) -> InvalidValueError:
         """The error for one cell, whose column is given by name or position, or for a whole row."""

@@ -1,6 +1,7 @@
 """Giving each column of a table its type, and each number its one meaning."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
@@ -11,9 +12,15 @@ from flpy.core.labels import option_key
 from flpy.io.cells import MISSING, TRUTH, Grid, as_number
 from flpy.io.layout import Layout, as_text
 
-_NAME_COLUMN = re.compile(r"^$|names?$|^(catch)?species$|^(gear|predator|procedure|scenario)$")
+_CODE_COLUMN = re.compile(
+    r"(name|code)s?$|^((catch)?species|gear|predator|id|date|(ices)?((sub)?(area|division)|rectangle))$"
+)
+_LABEL_COLUMNS = ("", "procedure", "scenario")  # these may hold any numbers, or a mix of numbers and words
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}|Err:\d+")
-_TOTAL = re.compile(r"(grand |sub)?(total[est]?|totaal|sum|summe?a?|somme|suma|gesamt|i alt)\W*", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(total[est]?|totaal|sum|summe?a?|somme|suma|gesamt|i alt|all (species|gears|years))\b.*",
+    re.IGNORECASE,
+)
 
 Readings = dict[Any, tuple[float | None, float | None]]  # by cell: with a decimal point, and with a decimal comma
 
@@ -32,7 +39,7 @@ def typed_columns(grid: Grid, layout: Layout, decimal: str | None, text_columns:
         else _words(cells, name in text_columns)
         for name, cells in layout.columns.items()
     }
-    _check_no_totals(grid, layout, [columns[name] for name in readings])
+    _check_no_totals(grid, layout, {name: columns[name] for name in readings})
     return columns
 
 
@@ -52,11 +59,13 @@ def _number_readings(grid: Grid, layout: Layout, name: str) -> Readings | None:
     cells = layout.columns[name]
     readings = {cell: _both_readings(cell) for cell in dict.fromkeys(cells) if cell not in MISSING}
     words = [cell for cell, both in readings.items() if both == (None, None)]
+    is_code = _CODE_COLUMN.search(option_key(name))
+    # As numbers, the codes 007, 27.10 and 31E5 would change, and 27.4 would pass for proof of a decimal point.
     if not words:
-        return readings
+        return None if is_code and not all(re.fullmatch(r"0|[1-9]\d*", as_text(c)) for c in readings) else readings
     if broken := next(filter(_SPREADSHEET_ERROR.fullmatch, words), None):
         raise _error(grid, layout, name, broken, f"{broken} is a spreadsheet's error; mend the cell or empty it.")
-    if _NAME_COLUMN.search(option_key(name)) or words == ["all"]:  # FLR's totals have the age "all"
+    if is_code or option_key(name) in _LABEL_COLUMNS or words == ["all"]:  # FLR's totals have the age "all"
         return None
     among_words = set(words)
     if 2 * sum(cell in among_words for cell in cells) > sum(cell not in MISSING for cell in cells):
@@ -86,7 +95,9 @@ def _find_decimal(grid: Grid, layout: Layout, readings: dict[str, Readings]) -> 
         return marks[0]
     # Programs that put commas or spaces between cells never put points between thousands.
     if not marks and "?," not in examples and grid.separator in (",", " "):
-        return "."
+        if (typed := _typed_thousands(readings)) is None:
+            return "."
+        examples["?."] = typed
     doubtful = examples.get("?,") or examples.get("?.")
     if doubtful is None:
         return None
@@ -105,6 +116,15 @@ def _find_decimal(grid: Grid, layout: Layout, readings: dict[str, Readings]) -> 
     )
 
 
+def _typed_thousands(readings: dict[str, Readings]) -> tuple[str, str] | None:
+    """A cell such as 1.500 in a column with 980: a program would have written 1.5, or 980.000."""
+    for name, column in readings.items():
+        padded = next((cell for cell, (point, comma) in column.items() if point != comma and cell.endswith("0")), None)
+        if padded and any(cell.isdigit() and cell != "0" for cell in column):
+            return name, padded
+    return None
+
+
 def _numbers(grid: Grid, layout: Layout, name: str, readings: Readings, decimal: str | None) -> Any:
     values = dict.fromkeys(MISSING, np.nan)
     for cell, (point, comma) in readings.items():
@@ -121,17 +141,25 @@ def _words(cells: tuple[Any, ...], as_written: bool) -> Any:
     distinct = set(cells)
     if not as_written and distinct - MISSING <= TRUTH.keys():
         return pd.array([TRUTH.get(cell) for cell in cells], dtype="boolean" if distinct & MISSING else bool)
-    texts = {cell: None if cell in MISSING else as_text(cell) for cell in distinct}
+    gaps = {""} if as_written else MISSING
+    texts = {cell: None if cell in gaps else as_text(cell) for cell in distinct}
     return pd.Series([texts[cell] for cell in cells]).array
 
 
-def _check_no_totals(grid: Grid, layout: Layout, numbers: list[Any]) -> None:
-    """A last row of totals would pass for one more species."""
-    labels = [cells[-1] for cells in layout.columns.values() if isinstance(cells[-1], str)]
-    label = next(filter(_TOTAL.fullmatch, labels), None)
-    if label and any(
-        len(column) > 2 and np.isclose(sum(column[:-1].tolist()), column[-1], rtol=0.01) for column in numbers
-    ):
-        raise grid.error(
-            layout.row_numbers[-1], None, f"{label!r} adds up the rows above it. Delete the row of totals."
-        )
+def _check_no_totals(grid: Grid, layout: Layout, numbers: dict[str, Any]) -> None:
+    """A row of totals would pass for one more species. A label that recurs, as in a long table, is not one."""
+    for name in (name for name in layout.columns if name not in numbers):
+        cells = layout.columns[name]
+        for label, count in Counter(cells).items():
+            if count == 1 and isinstance(label, str) and _TOTAL.fullmatch(label):
+                row = cells.index(label)
+                if any(_is_sum(column, row) for column in numbers.values()):
+                    cause = f"{label!r} adds up other rows. Delete the row of totals."
+                    raise grid.error(layout.row_numbers[row], None, cause)
+
+
+def _is_sum(column: Any, row: int) -> bool:
+    """Whether a value is the sum of those above it, or of those below."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        sums = [np.nansum(part) for part in (column[:row], column[row + 1 :]) if len(part) > 1]
+        return bool(column[row] and np.isclose(sums, column[row], rtol=0.01).any())

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from flpy.io.cells import Grid, is_number, tidy
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEET_CELLS = 5_000_000
 _MAX_ROWS = 1_048_576
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
 def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
@@ -33,6 +35,7 @@ def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
                 gaps.update((number, i) for i, cell in enumerate(cells) if _may_be_uncalculated(cell))
             if gaps:
                 _check_calculated(grid, content, chosen.title, gaps)
+            _note_merged(grid, chosen)
             return grid
     except FlpyError:
         raise
@@ -93,6 +96,29 @@ def _rows(source: str, sheet: Any) -> Iterator[tuple[int, Any]]:
             )
         if cells:
             yield number, cells
+
+
+def _note_merged(grid: Grid, sheet: Any) -> None:
+    """Repeat a name that is merged down its rows, and list the other merged blocks, whose meaning is unclear."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
+        blocks = _MERGED.findall(source.read())
+    covered = 0
+    for block in blocks:
+        left, top, right, bottom = range_boundaries(block.decode())
+        rows, columns = range(top, bottom + 1), range(left - 1, right)
+        if (covered := covered + len(rows)) > MAX_SHEET_CELLS:
+            raise TooLargeError(f"{grid.source}: more than {MAX_SHEET_CELLS:,} cells are merged. Unmerge them.")
+        value = next(iter(grid.rows.get(top, [])[left - 1 :]), "")
+        if value == "":
+            continue
+        if len(columns) > 1 or is_number(value):
+            grid.merged.append((rows, columns))
+            continue
+        for row in filter(None, map(grid.rows.get, rows)):
+            row += [""] * (left - len(row))
+            row[left - 1] = value
 
 
 def _value(value: Any) -> Any:

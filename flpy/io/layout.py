@@ -48,6 +48,7 @@ def find_table(grid: Grid, header_row: int | None) -> Layout:
         header = ["", *header]
     if grid.separator is not None:
         _check_widths(grid, header, numbers)
+    _check_merged(grid, header, set(numbers))
     if len(rows) * max(len(header), *map(len, rows)) > MAX_CELLS:
         raise TooLargeError(f"{grid.source}: the table spans more than {MAX_CELLS:,} cells, the most that flpy reads.")
 
@@ -150,6 +151,16 @@ def _lacks_corner(grid: Grid, header: list[Any], rows: list[list[Any]]) -> bool:
         return False
     counted = grid.separator != "," and names == [str(i + 1) for i in range(len(rows))]
     return counted or grid.quoted_rows or set(map(name_key, names)) == set(map(name_key, header))
+
+
+def _check_merged(grid: Grid, header: list[Any], body: set[int]) -> None:
+    """A number that spans several rows or columns may be the value of each, or their total."""
+    for rows, columns in grid.merged:
+        named = _filled(header[columns.start : columns.stop])
+        if rows[0] in body and (len(named) > 1 or not body.isdisjoint(rows[1:])):
+            raise grid.error(
+                rows[0], columns[0], "the cell is merged with others. Unmerge it and fill in each, or delete the row."
+            )
 
 
 def _check_widths(grid: Grid, header: list[Any], numbers: list[int]) -> None:

@@ -57,7 +57,7 @@ def read_table(
         separator: `","`, `";"`, `"\\t"`, `"|"`, or `" "` for any run of white space.
         decimal: `"."` or `","`. The other is then taken to separate thousands.
         header_row: The row with the column names, counted from 1 as a spreadsheet does.
-        text_columns: Columns to keep as text although they hold numbers, such as area codes.
+        text_columns: Columns of codes to keep as written, such as `007` or `NA`; only an empty cell is a gap.
 
     Returns:
         The table, with stray spaces removed from names. Gaps are NaN, and a column of whole numbers is of

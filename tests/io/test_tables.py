@@ -107,6 +107,11 @@ REFUSED = {
     "spreadsheet error": ("year,catch\n1990,#DIV/0!\n", "row 2, column 'catch': #DIV/0!"),
     "units": ("year,catch\n,t\n1990,1\n", "row 2, column 'catch'.*units"),
     "totals": ("species,catch\nCod,1\nDab,2\nTotal,3\n", "row 4: 'Total' adds up"),
+    "totals by another name": ("species,catch\nCod,1\nDab,2\nRay,NA\nTotal catch (t),3\n", "row 5: 'Total catch"),
+    "totals, then a mean": ("species,catch\nCod,1\nDab,2\nTotal,3\nMean,1.5\n", "row 4: 'Total' adds up"),
+    "totals first": ("species,catch\nAll species,3\nCod,1\nDab,2\n", "row 2: 'All species' adds up"),
+    "an area is no decimal": ("area;catch\n27.4;1.250\n27.7;980\n", "row 2, column 'catch'.*decimal="),
+    "typed thousands": ("year catch\n1990 1.234\n1991 980\n1992 12.250\n", "row 4, column 'catch'.*12250"),
     "row commented out": ("year,catch\n1990,1\n#1991,2\n1992,3\n", "row 3, column 'year'"),
     "unquoted decimal commas": ("year,catch\n1,12,5\n2,13,5\n", "row 2: there are 3 cells"),
     "unquoted thousands": ("year,catch,index\n1990,900,1.5\n1991,1,200,1.4\n", "row 3: there are 4 cells"),
@@ -174,6 +179,9 @@ def test_another_code_page_is_asked_for_not_guessed(read, name, encoding):
         ("x y\n1.234 1\n", {}, 1.234),
         ('x,y\n"1,234",0.5\n', {}, 1234),
         ("x,y\n007,1\n", {"text_columns": "X"}, "007"),
+        ("x,y\nNA,1\nNS,2\n", {"text_columns": "x"}, "NA"),
+        ("x y\n1.500 1\n2.250 2\n", {}, 1.5),
+        ("x,y\n1,Total biomass\n1,SSB\n2,Total biomass\n", {}, 1),
         ("a,b\n1,2\nx,y\n3,4\n", {"header_row": 3}, 3),
         ("x\n1,5\n2,5\n", {}, 1.5),
         ("x\nCod, North Sea\nDab\n", {"separator": ";"}, "Cod, North Sea"),
@@ -225,6 +233,28 @@ def test_workbook_with_title_margin_and_numbers_as_text(workbook):
         Fish=[["North Sea"], [], *([None, *row] for row in rows)],
     )
     pd.testing.assert_frame_equal(read_table(path), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("name", "codes"), [("Species", ["007", "12"]), ("ICES area", ["27.1", "27.10"]), ("rectangle", ["31E5", "32E6"])]
+)
+def test_codes_stay_as_written(read, name, codes):
+    assert read(f"{name},k\n{codes[0]},1\n{codes[1]},2\n")[name].to_list() == codes
+
+
+def test_a_merged_name_is_repeated_and_a_merged_number_refused(workbook):
+    def merged(*blocks):
+        rows = [["Gears"], ["gear", "Catch"], [None, "species", "q"], ["Otter", "Cod", 0.5], [None, "Dab", 1]]
+        book = openpyxl.load_workbook(path := workbook(S=rows))
+        for block in ("A1:C1", "A2:A3", "B2:C2", "A4:A5", *blocks):
+            book["S"].merge_cells(block)
+        book.save(path)
+        return read_table(path)
+
+    assert merged("C5:D5").to_dict("list") == {"gear": ["Otter", "Otter"], "species": ["Cod", "Dab"], "q": [0.5, 1]}
+    for block, place in (("C4:C5", "row 4, column 3"), ("B5:C5", "row 5, column 2")):
+        with pytest.raises(InvalidValueError, match=f"{place}: the cell is merged"):
+            merged(block)
 
 
 def test_one_of_several_sheets_must_be_chosen(workbook):
