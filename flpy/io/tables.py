@@ -96,7 +96,8 @@ def _with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
     first = frame.columns[0]
     if first in _ROW_NUMBER_HEADINGS and frame.shape[1] > 1:
         labels = frame[first].to_list()
-        if labels in (list(range(len(frame))), list(range(1, len(frame) + 1))):
+        is_matrix = first == "" and all(map(is_number, frame.columns[1:]))  # under years, rows 1, 2, 3 are ages
+        if not is_matrix and labels in (list(range(len(frame))), list(range(1, len(frame) + 1))):
             return _with_row_names(frame.drop(columns=first))
         if first == "":
             frame = frame.set_index(first).rename_axis(None)

@@ -210,6 +210,7 @@ def test_row_names_that_mean_something_become_the_index(read):
     diet = read('"","Poor.cod","Dab"\n"Poor cod",0,1\n"Dab",0,0\n')
     assert list(diet.index) == list(diet.columns) == ["Poor cod", "Dab"]
     assert diet.loc["Poor cod", "Dab"] == 1
+    assert list(read('"","2001","2002"\n"1",5,6\n"2",7,8\n').index) == [1, 2]
     assert EffortSchedule.from_frame(read(",Otter\n2020,1\n2021,2\n")).first_year == 2020
 
 
