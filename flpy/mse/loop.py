@@ -124,7 +124,7 @@ class Future:
         fish = {"catch": model._at_catch, "f": model._at_f, "effort": model._at_effort}[str(self.kind)]
         scale = self._implementation()
         if self.kind == "effort":
-            scale = scale * self.truth[-1]["effort" if "effort" in self.truth[-1] else "f"]
+            scale = scale * self._unit_effort()
         decisions = []
         for step, deviances in enumerate(world.deviances):
             stop_if_cancelled()
@@ -159,6 +159,8 @@ class Future:
         if self.kind not in (None, kind):
             raise InvalidValueError(f"the rule advised on {self.kind} and then on {kind}; keep to one.")
         raw = self._shaped(getattr(given, kind), kind)
+        if kind == "effort" and self.previous is None:
+            self._unit_effort()
         previous = self.previous
         if previous is None:
             previous = {"catch": data.previous, "f": self.truth[count - 1]["f"], "effort": np.ones(raw.shape)}[kind]
@@ -173,6 +175,16 @@ class Future:
         self.previous.flags.writeable = False
         last = None if estimate is None else self._shaped(estimate.biomass[-1], "biomass")
         return Decision(kind, self.previous, failed, (advice != raw) & ~failed, last)
+
+    def _unit_effort(self) -> Array:
+        """What advice on effort multiplies."""
+        last = self.truth[self.world.past - 1]
+        fished = last["effort" if "effort" in last else "f"].any(axis=-1, keepdims=True)
+        if "effort" in last:
+            return np.where(fished, last["effort"], 1.0)
+        if not fished.all():
+            raise InvalidValueError("effort is a multiple of the history's last F, which is 0; advise on F instead.")
+        return last["f"]
 
     def _shaped(self, values: Any, kind: str) -> Array:
         model = self.world.model

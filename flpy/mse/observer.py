@@ -63,7 +63,7 @@ class Observer:
         if self.source._lengths is None:
             raise InvalidValueError(
                 f"lengths are needed, and there are none for {self.source._subject}. They come from a community, "
-                "a life history, or a stock that has its life history."
+                "a life history, or a stock that is given one as life_history."
             )
         return self.source._lengths
 

@@ -70,6 +70,7 @@ class ConstantEffort(Procedure):
 
     Attributes:
         effort: A multiple of the effort in the last year of the history: one number, or one for each gear by name.
+            In a community whose history ends unfished, it is the effort itself.
     """
 
     effort: Any = attrs.field(default=1.0, converter=number_by_name(at_least=0))

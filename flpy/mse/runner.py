@@ -54,6 +54,13 @@ def named(owner: str, what: str, values: Any, default: str) -> dict[str, Any]:
     return values
 
 
+def seed_for(owner: str, seed: int | None, execution: Execution) -> int:
+    """The user's seed, or a fresh one if the job need not be resumed."""
+    if execution.checkpoint is not None and seed is None:
+        raise InvalidValueError(f"{owner}: a checkpoint can be resumed only with the same draws; give a seed.")
+    return streams.resolve_seed(owner, seed)
+
+
 def evaluate(
     operating_model: OperatingModel | Mapping[str, OperatingModel],
     observation: ObservationModel,
@@ -83,8 +90,7 @@ def evaluate(
         progress: Whether to show a bar; by default, only once the job has taken two seconds.
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    if checkpoint is not None and seed is None:
-        raise InvalidValueError(f"{_OWNER}: a checkpoint can be resumed only with the same draws; give a seed.")
+    seed = seed_for(_OWNER, seed, execution)
     result = run(operating_model, observation, procedures, years, iters, seed, execution)
     if result.warnings:
         warn(f"{_OWNER}: " + " ".join(result.warnings))
@@ -92,7 +98,7 @@ def evaluate(
 
 
 def run(
-    operating_model: Any, observation: Any, procedures: Any, years: Any, iters: Any, seed: Any, execution: Execution
+    operating_model: Any, observation: Any, procedures: Any, years: Any, iters: Any, seed: int, execution: Execution
 ) -> Evaluation:
     """`evaluate`, with its warnings recorded but not issued."""
     models = named(_OWNER, "scenario", operating_model, "base")
@@ -100,7 +106,7 @@ def run(
         check_type(_OWNER, f"the operating model {name!r}", model, OperatingModel)
     check_type(_OWNER, "observation", observation, ObservationModel)
     rules = _procedures(procedures)
-    years, seed = check_whole(_OWNER, "years", years), streams.resolve_seed(_OWNER, seed)
+    years = check_whole(_OWNER, "years", years)
     count = _iterations(models, iters)
     cells = sum((model._length + years) * (len(model.species) + 1) for model in models.values())
     check_memory(_OWNER, _BYTES_PER_CELL * count * cells * len(rules), "Use fewer iterations or procedures at a time.")

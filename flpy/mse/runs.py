@@ -86,7 +86,7 @@ def _stock(stock: Stock) -> Source:
         units=stock.units["biomass"],
         truth=lambda iters, seed: stock_years(stock, iters),
         points=lambda: {} if stock.recruitment is None else equilibrium_points(stock.equilibrium()),
-        subject="a stock without its life history",
+        subject="a stock without a life history",
         lengths=None if stock.life_history is None else AgeLengths(stock.life_history, stock.ages, at_catch),
         recruit_units=stock.units["numbers"],
     )

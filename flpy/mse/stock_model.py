@@ -107,7 +107,7 @@ class AgeOperatingModel(OperatingModel):
 
     @property
     def _subject(self) -> str:
-        return "an age-structured stock"
+        return "an age-structured stock" + " without a life history" * (self._lengths is None)
 
     @cached_property
     def _lengths(self) -> AgeLengths | None:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import streams
 from flpy.core.checks import check_choice, check_number, check_numbers, check_type
 from flpy.core.errors import InvalidValueError, unknown_name, warn
 from flpy.core.execution import Execution
@@ -129,10 +128,9 @@ def tune(
         progress: Whether to show a bar for each trial.
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    if checkpoint is not None and seed is None:
-        raise InvalidValueError(f"{_OWNER}: a checkpoint can be resumed only with the same draws; give a seed.")
+    seed = runner.seed_for(_OWNER, seed, execution)
     sign = STATISTICS[check_choice(_OWNER, "statistic", statistic, STATISTICS)][1] or -1
-    target, seed = check_number(_OWNER, "target", target), streams.resolve_seed(_OWNER, seed)
+    target = check_number(_OWNER, "target", target)
     tolerance = check_number(_OWNER, "tolerance", tolerance, at_least=1e-12, below=1)
     ends = check_numbers(_OWNER, "bounds", bounds)
     if np.shape(ends) != (2,) or ends[0] >= ends[1]:

@@ -40,6 +40,17 @@ def _wrapped(label: str, width: int) -> str:
     return style.text(textwrap.fill(label, width))
 
 
+def _name_the_worst(ax: Axes, names: Any, x: Any, y: Any) -> None:
+    """Names stand in a column, for the dots often overlap."""
+    worst = [s for s in np.argsort(x) if x[s] < 1 or y[s] > 1][:_MOST_NAMES]
+    line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0, 0.5)}
+    for row, s in enumerate(sorted(worst, key=lambda s: -y[s])):
+        place = (0.55, 0.85 - 0.07 * row)
+        ax.annotate(
+            style.text(names[s]), (x[s], y[s]), place, textcoords="axes fraction", fontsize="small", arrowprops=line
+        )
+
+
 class EvaluationPlots:
     """`result.plot`. `procedures` and `species` choose some by name; `period` and `last` are as in `performance`."""
 
@@ -189,7 +200,7 @@ class EvaluationPlots:
         if np.isnan(dots[0] + dots[1]).all():
             raise InvalidValueError("plot: a Kobe plot needs f_msy and ssb_msy; give the operating model its own.")
         limits = [
-            1.1 * max(min(np.nanmax(dot), _WIDEST_KOBE), np.nanmax(path if single else path[:, -1]))
+            1.1 * max(min(np.nanmax(dot), _WIDEST_KOBE), np.nanmax(path) * single)
             for dot, path in zip(dots, paths, strict=True)
         ]
         figure, axes = style.panels(data.sizes["procedure"], ax, size=(3.7, 3.5), sharex=True, sharey=True)
@@ -199,13 +210,12 @@ class EvaluationPlots:
             label = "Iterations, last year" if single else "Species' medians, last year"
             look: dict[str, Any] = {"s": 9, "alpha": 0.4} if single else {"s": 22}
             panel.scatter(x, y, color="#333333", linewidths=0, label=label, clip_on=False, **look)
-            for s in [] if single else [s for s in np.argsort(x)[:_MOST_NAMES] if x[s] < 1 or y[s] > 1]:
-                name = style.text(data["species"].values[s])
-                panel.annotate(name, (x[s], y[s]), (4, 2), textcoords="offset points", fontsize="x-small")
             if single:
                 x, y = paths[0][p, :, 0], paths[1][p, :, 0]
                 panel.plot(x, y, color=style.COLOURS[0], label="Median's path")
                 panel.plot(x[-1], y[-1], "o", color=style.COLOURS[0], markeredgecolor="white", label="Its last year")
+            else:
+                _name_the_worst(panel, data["species"].values, x, y)
             panel.set(xlabel="SSB / SSB at MSY", ylabel="F / FMSY")
             panel.set_title(_wrapped(data["procedure"].values[p], 30), fontsize="medium")
         axes[0].legend(loc="upper right", fontsize="x-small", framealpha=0.6)

@@ -200,3 +200,11 @@ def test_the_seed_is_kept():
 def test_bad_arguments(options, message):
     with pytest.raises(flpy.FlpyError, match=message):
         flpy.evaluate(**{"operating_model": Ricker(), "observation": PERFECT, "procedures": "rb"} | options)
+
+
+def test_a_stock_without_growth_has_no_lengths():
+    stock = fish().equilibrium().stock(0.2, years=8).evolve(life_history=None)
+    with pytest.raises(flpy.FlpyError, match="none for an age-structured stock without a life history"):
+        flpy.evaluate(flpy.OperatingModel.from_stock(stock), PERFECT, "rfb")
+    given = run(flpy.OperatingModel.from_stock(stock, life_history=fish()), "rfb")
+    assert given.equals(run(flpy.OperatingModel.from_stock(stock.evolve(life_history=fish())), "rfb"))

@@ -3,7 +3,7 @@ import pytest
 
 import flpy
 from flpy.mse.procedures import ConstantCatch, ConstantEffort, ConstantF
-from tests.mse.examples import PERFECT, close, mixed, run, sea
+from tests.mse.examples import PERFECT, Ricker, close, mixed, run, sea
 
 MET = 2.5e-4
 
@@ -74,3 +74,19 @@ def test_chokes_table(quotas):
     result = flpy.evaluate(mixed(), PERFECT, rules, years=3, iters=2)
     assert result.chokes().values.tolist() == [[0, 1, 0], [1, 0, 0], [0, 0, 0], [0, 0, 0]]
     assert result.performance().loc["quota", "unused_quota"] > 0
+
+
+def test_effort_after_an_unfished_history():
+    close(run(mixed(effort=0, years=2), ConstantEffort(0.7))["effort"][-1], 0.7)
+    with pytest.raises(flpy.FlpyError, match="last F, which is 0"):
+        run(Ricker(f=0), ConstantEffort())
+
+
+def test_a_species_that_no_gear_takes():
+    community, fleet, _ = sea()
+    model = flpy.OperatingModel.from_community(community, fleet.drop_species("Whiting"))
+    rules = {"rule": flpy.procedures.HockeyStick(), "f": ConstantF(), "index": flpy.procedures.TwoOverThree()}
+    result = flpy.evaluate(model, PERFECT, rules, years=5, iters=2)
+    assert (result.catch().sel(species="Whiting") == 0).all()
+    assert (result.catch().sel(species="Cod") > 0).all()
+    assert result.performance().drop(columns=["unused_quota", "over_quota"]).notna().all(axis=None)

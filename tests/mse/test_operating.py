@@ -204,3 +204,20 @@ def test_recruitment_from_a_fit():
     found = run(model, ConstantF(0.2), iters=3)["ssb"].squeeze()
     close(found[:, 0], expected[:, 0])
     assert not np.allclose(found[:, 1], expected[:, 1])
+
+
+def test_an_ensemble_is_its_members():
+    community, fleet, _ = sea()
+    ensemble = flpy.Ensemble.from_grid(community, {"other_food_tonnes": [1e6, 3e6]})
+    whole, listed = (
+        run(OperatingModel.from_community(x, fleet), ConstantF(), iters=2) for x in (ensemble, [*ensemble])
+    )
+    assert whole.identical(listed)
+    close(whole["ssb"][:, 1], run(mixed(), ConstantF())["ssb"].squeeze(), 1e-10)
+
+
+def test_an_assessed_stock_with_discards(shared):
+    stock = flpy.io.read_flstock(shared / "peer-data/flr/ple4.RData")
+    found = run(OperatingModel.from_stock(stock, recruitment=stock.fit_recruitment()), ConstantF(), years=200)
+    close(found["catch"][: len(stock.years)], stock.catch().squeeze())
+    close(found["catch"][-1], found["msy"].item(), 1e-6)
