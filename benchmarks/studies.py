@@ -62,11 +62,8 @@ NASH_FULL = """elapsed(repeat {
   if (max(abs(f - before)) < 0.01) break
 })"""
 MEMBER = f"""
-one <- function(mu) {{
-  member <- build(NS_mixed_fish, pred_mu = mu)
-  get_SSB(member, run_LeMans(member, years = 50, effort = matrix(0, 50, 4)), time_steps = 492:501)
-}}
-cat(elapsed(for (mu in seq(-2.75, -1.75, length.out = {SAMPLE})) one(mu)) / {SAMPLE})
+one <- function() get_SSB(params, run_LeMans(params, years = 50, effort = matrix(0, 50, 4)), time_steps = 492:501)
+cat(elapsed(for (i in 1:{SAMPLE}) one()) / {SAMPLE})
 """
 
 
@@ -131,7 +128,7 @@ def main():
     timing.speedup_row("The Nash equilibrium of 21 species, to 0.001", ours, peer, theirs, 200)
 
     seconds, peak = ensemble_figures(fresh)
-    peer = f"LeMaRns (mean of {SAMPLE} members)"
+    peer = f"LeMaRns (mean of {SAMPLE} runs, not counting the building)"
     work = f"One member of {MEMBERS:,}, built and run for 50 years ({seconds:.0f} s in all)"
     timing.speedup_row(work, seconds / MEMBERS, peer, lemarns(MEMBER), 200)
     memory_row("The ensemble's memory", peak, 1000)

@@ -14,6 +14,8 @@ from flpy.core.execution import Execution
 from flpy.fishing import Fleet
 
 _FINEST = 1e-7  # a flat peak cannot be placed more closely in double precision
+_PATIENCE = 20  # rounds without coming any nearer, after which the replies are going round in circles
+_FINALISTS = 3
 _FIRST_GUESS = 0.15  # of the way through the bounds
 _PRECISION = 0.1  # of a player's last move: a reply to others who are still moving need be no closer
 
@@ -105,7 +107,8 @@ def nash_equilibrium(
     if not result.converged:
         problems.append(
             f"not converged after {result.rounds} rounds: {game.players[result.gain.values.argmax()]!r} could still "
-            f"gain {result.max_gain:.2%} alone. Raise max_rounds or try another guess; there may be no equilibrium"
+            f"gain {result.max_gain:.2%} alone. This is the nearest point found; there may be no exact equilibrium. "
+            "Try another guess, or more max_rounds if it used them all"
         )
     _summarise(owner, result, problems)
     return result
@@ -121,33 +124,43 @@ def _equilibrium(
     low, high = game.bounds.T
     close = tolerance / 4  # leaves room for the errors of one player to pass to another
     move, weight = np.minimum(high - low, DEFAULT_BOUNDS[1]) / 4, np.ones(len(effort))
-    settled = False
-    for rounds in range(1, max_rounds + 2):
-        part = execution.part(f"round-{rounds}")
-        if settled or rounds > max_rounds:
-            replies = game.best_replies(owner, part, effort, close / 2)
-            converged = bool(np.abs(replies["effort"] - effort).max() <= tolerance / 2)
-            if converged or rounds > max_rounds:
-                break
-        else:
-            precision = np.maximum(_PRECISION * np.abs(move), close)
-            replies = game.best_replies(owner, part, effort, precision, np.maximum(np.abs(move) / 3, close))
-        last, move = move, replies["effort"] - effort
+    tried: list[NashEquilibrium] = []
+
+    def judged(effort: Array, stage: str, precision: Any = close / 2, steps: Any = None) -> tuple[Any, Array]:
+        replies = game.best_replies(owner, execution.part(stage), effort, precision, steps)
+        result = NashEquilibrium(
+            game=game,
+            best=effort,
+            best_payoff=replies["before"],
+            reply_payoff=replies["payoff"],
+            tolerance=tolerance,
+            converged=steps is None and bool(np.abs(replies["effort"] - effort).max() <= tolerance / 2),
+            rounds=rounds,
+        )
+        return result, replies["effort"]
+
+    settled, gains = False, []
+    for rounds in range(1, max_rounds + 1):
+        precision = np.maximum(_PRECISION * np.abs(move), close)
+        climbing = () if settled else (precision, np.maximum(np.abs(move) / 3, close))
+        result, replies = judged(effort, f"round-{rounds}", *climbing)
+        if result.converged:
+            return result
+        tried.append(result)
+        gains.append(result.max_gain)
+        last, move = move, replies - effort
         # Simultaneous replies can overshoot one another for ever, so a player that swings back moves less far.
         swung = (rounds > 2) & (move * last < 0) & (np.abs(move) > 0.7 * np.abs(last)) & (np.abs(move) > tolerance)
         weight = np.where(swung, weight / 2, np.minimum(1.25 * weight, 1.0))
         whole = (weight == 1) | (np.abs(move) <= tolerance)
-        effort = np.where(whole, replies["effort"], np.clip(effort + weight * move, low, high))
+        effort = np.where(whole, replies, np.clip(effort + weight * move, low, high))
         settled = bool(np.abs(move).max() <= tolerance and precision.max() <= tolerance)
-    return NashEquilibrium(
-        game=game,
-        best=effort,
-        best_payoff=replies["before"],
-        reply_payoff=replies["payoff"],
-        tolerance=tolerance,
-        converged=converged,
-        rounds=min(rounds, max_rounds),
-    )
+        if rounds - np.argmin(gains) > _PATIENCE:
+            break
+    # Rivals that sit on their kinks can leave no exact equilibrium, and the last round may be one of the worst.
+    nearest = [effort, *(tried[position].best for position in np.argsort(gains)[:_FINALISTS])]
+    finalists = [judged(one, f"after-{rounds}-{place}")[0] for place, one in enumerate(nearest)]
+    return min(finalists, key=lambda finalist: (not finalist.converged, finalist.max_gain))
 
 
 def _summarise(owner: str, result: Optimum, problems: list[str]) -> None:

@@ -150,7 +150,8 @@ class NashEquilibrium(Optimum):
 
     Attributes:
         game: The community, the players and their pay-off.
-        converged: Whether every player's best reply is within `tolerance` of what it plays.
+        converged: Whether every player's best reply is within `tolerance` of what it plays. If not, this is the
+            point with the smallest `max_gain` that was found.
         rounds: The number of rounds of replies.
         tolerance: How closely the equilibrium was sought.
     """

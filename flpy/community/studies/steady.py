@@ -1,6 +1,7 @@
 """The state that a community settles to under constant effort."""
 
 import functools
+import html
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -131,6 +132,9 @@ class SteadyState(Saveable):
         mover = self.community.names[self.species_drift.argmax()]
         gone = f"; died out: {listing(self.extinct)}" if self.extinct else ""
         return f"SteadyState: {found} after {self.years} years, with drift {self.max_drift:.2g} a year ({mover}){gone}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(repr(self))}</p>{self.to_frame().to_html(float_format='{:.4g}'.format)}"
 
 
 def steady_state(

@@ -125,6 +125,14 @@ def test_an_unfinished_search_says_so_and_how_much_is_left():
     np.testing.assert_allclose(1 + result.gain, replies.payoff / result.payoff, rtol=1e-3)
 
 
+def test_replies_that_go_round_in_circles_end_early_at_the_nearest_point():
+    community, fleet = flpy.datasets.north_sea()
+    free = dict.fromkeys(["Mackerel", "Horse mackerel", "Sandeel", "Sprat"], (0, 4))
+    with pytest.warns(flpy.FlpyWarning, match="not converged.*nearest point"):
+        result = flpy.nash_equilibrium(community, fleet, bounds=free, max_rounds=200)
+    assert not result.converged and result.rounds < 100 and result.max_gain < 0.005
+
+
 def test_very_wide_bounds_do_not_hide_the_peak():
     result = flpy.conditional_fmsy(*sea(), nash().f, start=unfished(), bounds=(0, 500))
     np.testing.assert_allclose(result.f, nash().f, atol=2e-3)
