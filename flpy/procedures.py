@@ -1,0 +1,3 @@
+"""."""
+from flpy.mse.procedures import *
+from flpy.mse.procedures import __all__
