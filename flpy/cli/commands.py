@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 
 _DEMO_KINDS = ("community", "factorial", "mse")
+_DEMO_TITLE = "A tour of flpy: the North Sea and an example stock, not for advice"
 _RESUME = "Interrupted. Finished work is kept: run the same command again to resume."
 _FIT_OPTIONS = {
     "method": "--method",
@@ -224,8 +225,8 @@ def fit(
         given = {key: value for key, value in keys.items() if value is not None}
         study = Study(Section(Source(str(file), Path(), _FIT_OPTIONS), (), {**values, "fit": given}))
         folder = OutputFolder(output or Path(f"{file.stem}-fit"), "fit", overwrite)
-        estimates = running.run([study], folder, seed=seed)["fit"]
-        typer.echo(f"\n{estimates}")
+        result = running.run([study], folder, seed=seed)["fit"]
+        typer.echo("\n" + study.top.source.in_own_terms(str(result)))
         _point_to(folder.path)
 
 
@@ -251,6 +252,6 @@ def demo(
         with tempfile.TemporaryDirectory() as scratch:
             paths = [starters.write_starter(kind, Path(scratch, kind), name=f"{kind}.toml")[0] for kind in _DEMO_KINDS]
             studies = [study_file.read_study(path) for path in paths]
-            running.run(studies, folder, title="A tour of flpy: example data, not for advice")
+            running.run(studies, folder, title=_DEMO_TITLE)
         _point_to(folder.path)
         typer.echo("To use your own data: flpy init community my-study")

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +10,10 @@ from flpy.cli import schema
 from flpy.cli.populations import community_of, effort_of, fitter_of, operating_models, procedure_in
 from flpy.cli.sections import Section
 from flpy.community import Community, studies
-from flpy.core.checks import check_choice, check_numbers, check_whole
+from flpy.core.checks import check_numbers, check_whole
 from flpy.core.errors import FlpyError, listing, warn
 from flpy.core.execution import Execution
+from flpy.core.labels import common_iters
 from flpy.core.memory import check_memory
 from flpy.fishing.effort import effort_values
 from flpy.mse import ObservationModel, evaluate, indicator_skill
@@ -23,7 +25,6 @@ Job = Callable[[Execution], Results]
 _PROJECTION_YEARS = 30
 _ITERS = 200
 _PEELS = 5
-_PROFILED = ("q", "index_sd", "process_sd", "msy", "bmsy", "umsy", "biomass", "depletion", "b_over_bmsy")
 
 
 class _Accepted(Exception):
@@ -59,7 +60,7 @@ def _unfished(community: Community, spin_up: int | None) -> Any:
         return community.project(years=spin_up)
     state = studies.steady_state(community)
     if state.extinct:
-        warn(f"{listing(state.extinct)} died out before any fishing. Check recruitment, mortality and the diet.")
+        warn(f"Without fishing, {listing(state.extinct)} died out. Check recruitment, mortality and the diet.")
     return state
 
 
@@ -125,7 +126,12 @@ def _production(top: Section, seed: int) -> Job:
     refits, profiles = _count(checks, "bootstrap", 0, at_least=0), checks.get("profiles", [])
     with checks.blame("profiles"):
         for name in profiles:
-            check_choice("Profile", "quantity", name.split("[")[0], (*problem.names.population, *_PROFILED))
+            if problem.least_squares:
+                raise checks.error('a profile needs a likelihood; use method = "lognormal".', "profiles")
+            term, *others = problem.names.terms(name)
+            if others:
+                raise checks.error(f'each index has its own {name}; name one, as "{name}[...]".', "profiles")
+            problem.check_estimated("Profile", term, name, "it has no profile")
     years = _count(ahead, "years", 1, at_least=0)
     _count(ahead, "iters", None)
     with ahead.blame("catches"):
@@ -140,7 +146,10 @@ def _production(top: Section, seed: int) -> Job:
             stages["forecast"] = lambda: fit.forecast(**ahead.values, seed=seed)
         elif years:
             warn("No forecast was made, because the fit is not reliable.")
-        stages |= {key: functools.partial(getattr(fit, key), count) for key, count in peels.items() if count}
+        for key, count in peels.items():
+            # Unasked, these would only bury the reason why a fit is not reliable.
+            if count and (fit.reliable or key in checks):
+                stages[key] = functools.partial(getattr(fit, key), count)
         if refits:
             stages["bootstrap"] = lambda: fit.bootstrap(refits, seed=seed, **_keywords(execution, "bootstrap"))
         stages |= {f"profile of {name}": functools.partial(fit.profile, name) for name in profiles}
@@ -186,18 +195,20 @@ def _skill(top: Section, seed: int) -> Job:
         options["period"] = section.span("period")
     observation = _observation(top)
 
-    def study(count: int, **changes: Any) -> Any:
-        models = operating_models(top, count, seed)
-        own = max(model.iters for model in models.values())
+    def study(models: dict[str, Any], count: int | None, **changes: Any) -> Any:
         with section.blame():
-            return indicator_skill(
-                models, observation, indicators, iters=own if own > 1 else count, seed=seed, **options | changes
-            )
+            return indicator_skill(models, observation, indicators, iters=count, seed=seed, **options | changes)
 
     with section.blame("iters"):
         check_memory("Skill", 4000.0 * iters * max(1, len(indicators)), "Use fewer iterations.")
-    study(2, bootstrap=0)
-    return lambda execution: {"skill": study(iters)}
+    models = operating_models(top, iters, seed)
+    with section.blame("iters"):
+        common_iters("Skill", {"iters": section.get("iters", 1), **{name: m.iters for name, m in models.items()}})
+    # Two iterations show up a wrong name, but say nothing of the skill that the study will find.
+    with warnings.catch_warnings(action="ignore"):
+        few = operating_models(top, 2, seed)
+        study(few, max(2, *(model.iters for model in few.values())), bootstrap=0)
+    return lambda execution: {"skill": study(models, _iters(section, models, iters))}
 
 
 def _mse(top: Section, seed: int) -> Job:
@@ -212,8 +223,9 @@ def _mse(top: Section, seed: int) -> Job:
     with section.blame("iters"):
         check_memory("Evaluation", 4000.0 * iters, "Use fewer iterations.")
 
+    models = operating_models(top, iters, seed)
+
     def job(execution: Execution) -> Results:
-        models = operating_models(top, iters, seed)
         options = {**section.only("years"), "iters": _iters(section, models, iters), **_keywords(execution, "mse")}
         with section.blame():
             try:

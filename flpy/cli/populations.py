@@ -76,11 +76,12 @@ def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Callable[[
 
 def _life_history(section: Section, iters: int, seed: int) -> Any:
     fields = section.without("parameters", "sd", "plus_group", *schema.TIMING)
+    only_a_table = "parameters" in section and set(fields) <= {"units"}
     if "parameters" in section:
         fields = _parameter_row(section) | fields
     if "linf" not in fields:
         section.require("linf", "50")
-    with section.blame("parameters" if "parameters" in section else None):
+    with section.blame("parameters" if only_a_table else None):
         if "m" in fields:
             if "natural_mortality" in fields:
                 raise section.error("m and natural_mortality are both given; keep one.")

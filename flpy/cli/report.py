@@ -145,11 +145,11 @@ class Report:
         return inputs
 
 
-def _laid_out(frame: pd.DataFrame) -> dict[str, Any]:
-    """A table's first rows as text, and which of its columns are numbers."""
+def _laid_out(frame: pd.DataFrame, exact: bool) -> dict[str, Any]:
+    """A table's first rows as text, and which of its columns are numbers. Inputs are `exact`, not rounded."""
     part = frame.head(_MOST_ROWS)
     numeric = [dtype.kind in "fiu" for dtype in part.dtypes]
-    cells = [_cells(column.tolist(), str(name)) for name, column in part.items()]
+    cells = [_cells(column.tolist(), str(name), exact) for name, column in part.items()]
     return {
         "head": list(map(str, part)),
         "numeric": numeric,
@@ -158,7 +158,7 @@ def _laid_out(frame: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _cells(values: list[Any], name: str) -> list[str]:
+def _cells(values: list[Any], name: str, exact: bool) -> list[str]:
     """A column to a common number of decimals, so that its digits line up; values too small for that keep two."""
     floats = np.array([value for value in values if isinstance(value, float) and np.isfinite(value)])
     sizes = np.abs(floats[floats != 0])
@@ -170,11 +170,13 @@ def _cells(values: list[Any], name: str) -> list[str]:
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"
         if isinstance(value, numbers.Integral):
-            return str(value) if name.casefold() in ("year", "scenario", "member", "iter") else f"{value:,}"
+            return str(value) if exact or name.casefold() in ("year", "scenario", "member", "iter") else f"{value:,}"
         if not isinstance(value, float):
             return "" if value is None else str(value)
         if np.isnan(value):
             return "\N{EN DASH}"
+        if exact:
+            return f"{value:.10g}"
         rounded = round(value, decimals) if np.isfinite(value) else value
         if abs(value) >= 1e12 or (rounded != value and abs(value) < 10.0 ** (1 - decimals)):
             return f"{value:.{3 if abs(value) >= 1 else 2}g}"

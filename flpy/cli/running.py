@@ -49,8 +49,7 @@ def check(study: Study) -> None:
     """Say that a study is sound, or raise its first mistake."""
     with _collected() as messages:
         jobs.prepare(study.top, study.top.get("seed", 0))
-    # A trial of two iterations says nothing of the skill that the study will find.
-    for message in (message for message in messages if not message.startswith("indicator_skill:")):
+    for message in messages:
         say(message, "Warning: ", err=True)
     source = study.top.source
     typer.echo(f"{source.name}: this {study.kind} study is ready to run.")
@@ -103,7 +102,8 @@ def run(
     if workers is not None and dask is not None:
         raise InvalidValueError("--workers sets the threads on this machine, which --dask replaces; give one of them.")
     first = studies[0].top
-    seed = resolve_seed("--seed", first.get("seed", folder.unfinished_seed) if seed is None else seed)
+    seeds = (seed, *(study.top.get("seed") for study in studies), folder.unfinished_seed)
+    seed = resolve_seed("--seed", next((given for given in seeds if given is not None), None))
     with _collected() as read_warnings:
         prepared = [jobs.prepare(study.top, seed) for study in studies]
     files = {name: digest(path) for study in studies for name, path in study.top.source.files.items()}
@@ -115,13 +115,15 @@ def run(
         execution = Execution(workers=workers, executor=client, checkpoint=folder.checkpoint)
         with _collected() as run_warnings:
             for study, job in zip(studies, prepared, strict=True):
-                typer.echo(f"Running the {study.kind} study: {study.title}")
+                typer.echo(f"Running the {study.kind} study.")
                 results |= job(execution)
     typer.echo("Writing the results, tables, figures and report.")
-    early = [message for message in read_warnings if not message.startswith("indicator_skill:")]
     with _collected() as late_warnings:
         report = Report.of(results)
-    report.add_warnings([*early, *run_warnings, *late_warnings])
+    report.add_warnings([*read_warnings, *run_warnings, *late_warnings])
+    for chapter in report.chapters.values():
+        for messages in (chapter.warnings, chapter.notes):
+            messages[:] = map(first.source.in_own_terms, messages)
     texts = {Path(study.top.source.name).name: study.text for study in studies if study.text}
     for stem, chapter in report.chapters.items():
         chapter.result.save(folder.stage / "saved" / f"{stem}.nc")

@@ -16,6 +16,7 @@ from flpy.core.errors import FlpyError, InvalidValueError, unknown_name
 from flpy.io import read_table
 from flpy.io.source import existing_file
 
+_SUBJECT = re.compile(r"(?:^|(?<=[:,] ))(?:unknown (?!species|name)(\w+) |(\w+)(?: (?:is|must|has|of|needs)\b|:))")
 _READING_OPTION = re.compile(r"\b(sheet|encoding|separator|decimal|header_row|text_columns)=")
 
 
@@ -44,6 +45,11 @@ class Source:
     folder: Path
     options: Mapping[str, str] | None = None
     files: dict[str, Path] = attrs.Factory(dict)
+
+    def in_own_terms(self, message: str) -> str:
+        """A model's advice on a prior, as this user would type it rather than in Python."""
+        form = r"priors = { \1 = [\2, \3] } under [fit]" if self.options is None else r"--prior \1=\2,\3"
+        return re.sub(r"priors=\{'(\w+)': \(([\d.]+), ([\d.]+)\)\}", form, message)
 
 
 @attrs.frozen
@@ -116,7 +122,7 @@ class Section:
 
     def error(self, message: str, key: str | None = None) -> StudyError:
         """An error about a key, or the whole section."""
-        where = self.where(key)
+        where, message = self.where(key), message.removeprefix("Study: ")
         return StudyError(message if message.startswith(f"{where}:") else f"{where}: {message}")
 
     @contextlib.contextmanager
@@ -129,10 +135,8 @@ class Section:
         except FlpyError as error:
             message = str(error)
             # Keys have the names of the models' fields, and a model's message begins with its field.
-            subject = re.search(r"[:,] (?:unknown (\w+) |(\w+)(?: (?:is|must|has|of|needs)\b|:))", message)
-            key = subject and (subject[1] or subject[2])
-            named = key in self.values and not (subject and subject[1] and key == "species")
-            raise self.error(message, key if named else default) from None
+            subjects = (found[1] or found[2] for found in _SUBJECT.finditer(message))
+            raise self.error(message, next((key for key in subjects if key in self.values), default)) from None
 
     def file(self, key: str, name: str) -> Path:
         """An existing file, named relative to the study."""

@@ -30,7 +30,7 @@ _HINTS = (
 
 @attrs.frozen
 class Study:
-    """A study whose top-level keys have been checked. `text` is the file, if there is one."""
+    """A study whose top-level keys have been checked. `text` is its file without comments, if it has a file."""
 
     top: Section
     text: str | None = None
@@ -65,7 +65,8 @@ def read_study(path: Path) -> Study:
         top.checked({**schema.TOP, **schema.KINDS[kind]})
         check_choice("Study", "csv_decimal", top.get("csv_decimal", "."), (".", ","))
         check_whole("Study", "seed", top.get("seed", 0), at_least=0)
-    return Study(top, text)
+    plain = _STRINGS_AND_COMMENTS.sub(lambda found: "" if found[0].startswith("#") else found[0], text)
+    return Study(top, re.sub(r"\n(?=\[)", "\n\n", re.sub(r"\s*\n", "\n", plain)).strip())
 
 
 def _parsed(path: Path, text: str) -> dict[str, object]:

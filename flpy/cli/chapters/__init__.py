@@ -5,7 +5,7 @@ from typing import Any
 
 from flpy import community, mse, production, stock
 from flpy.cli.chapters import communities, management, pools, stocks, studies
-from flpy.cli.chapters.parts import Chapter, columns
+from flpy.cli.chapters.parts import Chapter, heading
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError
 
@@ -64,6 +64,5 @@ def _plain(result: Any, chapter: Chapter) -> None:
     data, frame = result.to_dataset(), result.to_frame()
     if "warnings" in data.attrs:
         chapter.warnings.append(data.attrs["warnings"])
-    if all(name in data and data[name].ndim for name in frame) and frame.index.name is not None:
-        frame = columns({str(name): data[name] for name in frame})
-    chapter.table("values", "Its values.", frame)
+    headings = {name: heading(name, data[name].attrs.get("units")) for name in frame if name in data}
+    chapter.table("values", "Its values.", frame.rename(columns=headings))

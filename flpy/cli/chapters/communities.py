@@ -65,6 +65,12 @@ def projection(run: CommunityRun, chapter: Chapter) -> None:
             "The run starts from the default size spectrum, which is arbitrary. Its first years, and every comparison "
             "with its start, say little about the community."
         )
+    if lost[0].any():
+        chapter.covers = ("Without fishing, ",)
+        chapter.warnings.append(
+            f"{joined(names[lost[0]], 25)} had died out before this run began. "
+            "Check recruitment, mortality and the diet."
+        )
     if (gone := lost[1] & ~lost[0]).any():
         chapter.warnings.append(f"{joined(names[gone], 25)} died out during the run.")
     chapter.findings += _changes(run, names, ratio)
@@ -73,10 +79,10 @@ def projection(run: CommunityRun, chapter: Chapter) -> None:
         "Mean maximum length": run.mml(time=times),
         "Typical length": run.tyl(time=times),
     }
-    lfi, mml, tyl = (values.values[[0, -1]] for values in indicators.values())
+    lfi, mml, tyl = (values.values for values in indicators.values())
     chapter.findings.append(
-        f"The share of biomass above {_LARGE_FISH:g} cm (LFI) {moved(*lfi)}. Mean maximum length "
-        f"{moved(*mml, 'cm')}, and typical length {moved(*tyl, 'cm')}."
+        f"The share of biomass above {_LARGE_FISH:g} cm (LFI) {moved(lfi)}. Mean maximum length "
+        f"{moved(mml, 'cm')}, and typical length {moved(tyl, 'cm')}."
     )
     summary = {
         f"SSB, start of {first} (tonnes)": before,
@@ -117,16 +123,25 @@ def projection(run: CommunityRun, chapter: Chapter) -> None:
 def _changes(run: CommunityRun, names: Any, ratio: Any) -> list[str]:
     first, last = run.first_year, run.last_year
     biomass, catch = run.biomass(time=[first, last + 1]).values.sum(axis=1), run.catch().values
-    findings = [f"Over years {first} to {last}, the total biomass of {len(names)} species {moved(*biomass, 'tonnes')}."]
+    findings = [f"Over years {first} to {last}, the total biomass of {len(names)} species {moved(biomass, 'tonnes')}."]
     if not np.isnan(ratio).all():
         low, high = np.nanargmin(ratio), np.nanargmax(ratio)
         depleted = [f"{names[i]} ({percent(ratio[i])})" for i in np.argsort(ratio) if ratio[i] < _DEPLETED]
+        nobody = "No species that began with fish" if np.isnan(ratio).any() else "No species"
         findings.append(
-            f"{len(depleted)} of {len(names)} species ended below {_DEPLETED:.0%} of their starting SSB: {joined(depleted)}."
+            f"{len(depleted)} of {len(names)} species ended below {_DEPLETED:.0%} of their starting SSB: "
+            f"{joined(depleted)}."
             if depleted
-            else f"No species ended below {_DEPLETED:.0%} of its starting SSB. The lowest was {names[low]}, at "
-            f"{percent(ratio[low])}."
+            else f"{nobody} ended below {_DEPLETED:.0%} of its "
+            f"starting SSB. The lowest was {names[low]}, at {percent(ratio[low])}."
         )
+        ssb = run.ssb(time=np.arange(first, last + 2)).values
+        dips = [
+            f"{names[i]} ({percent(ssb[:, i].min() / ssb[0, i])} at the start of year {first + ssb[:, i].argmin()})"
+            for i in np.flatnonzero((ratio >= _DEPLETED) & (ssb.min(axis=0) < _DEPLETED * ssb[0]))
+        ]
+        if dips:
+            findings.append(f"Below that level for a time, before recovering: {joined(dips)}.")
         if ratio[high] > 1.05:
             findings.append(f"{names[high]} gained most, and ended at {percent(ratio[high])} of its starting SSB.")
     if total := catch[-1].sum():

@@ -9,6 +9,7 @@ from flpy.cli.chapters.communities import add_inputs
 from flpy.cli.chapters.parts import Chapter, counted, heading, joined, number, percent, spread, value_text
 from flpy.community import Community
 from flpy.core.records import given_fields
+from flpy.fishing import Fleet
 from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
 from flpy.mse.performance import STATISTICS, WEIGHTS
 from flpy.production.fit import Fit
@@ -75,7 +76,8 @@ def _verdict(scores: pd.DataFrame, units: str) -> list[str]:
     def told(name: str) -> str:
         row = scores.loc[name]
         share = "" if np.isnan(row["catch_msy"]) else f" ({percent(row['catch_msy'])} of MSY)"
-        return f"'{name}', with a mean catch of {number(row['catch'])} {units} a year{share} at a risk of {percent(row['risk3'])}"
+        catch = f"{number(row['catch'])} {units} a year{share}"
+        return f"'{name}', with a mean catch of {catch} at a risk of {percent(row['risk3'])}"
 
     risk, largest = scores["risk3"], scores["catch"].idxmax()
     if risk.isna().any():
@@ -89,8 +91,10 @@ def _verdict(scores: pd.DataFrame, units: str) -> list[str]:
         findings = [
             f"Only one procedure keeps risk within {limit}: {told(best)}."
             if len(safe) == 1
-            else f"Risk is within {limit} under {_quoted(safe.index)}. The largest catch of these is that of {told(best)}."
+            else f"Risk is within {limit} under {_quoted(safe.index)}. Of these, most is caught by {told(best)}."
         ]
+        if risky := [f"'{name}' ({percent(value)})" for name, value in risk[risk > _PRECAUTIONARY].items()]:
+            findings.append(f"Risk is above {limit} under {joined(risky)}.")
     if best != largest:
         findings.append(f"The largest catch of all is that of {told(largest)}.")
     if len(close := scores.index[(risk - _PRECAUTIONARY).abs() < 2 * scores["risk3_se"]]):
@@ -135,7 +139,7 @@ def _part(part: Any) -> Any:
         return {"life_history": part.life_history, "ages": part.ages, "fbar_ages": part.fbar_ages}
     if isinstance(part, tuple) and part and isinstance(part[0], Community):
         return f"{len(part)} communities"
-    large = isinstance(part, Community | Stock | Equilibrium) or hasattr(part, "gears") and not hasattr(part, "effort")
+    large = isinstance(part, Community | Fleet | Stock | Equilibrium)
     return repr(part).splitlines()[0] if large else part
 
 
@@ -162,8 +166,10 @@ def skill(study: SkillStudy, chapter: Chapter) -> None:
         mean=("auc", "mean"), low=("auc", "min"), high=("auc", "max"), tss=("tss", "mean"), n=("auc", "count")
     )
     chapter.findings.append(
-        f"{counted(len(study.truths), 'indicator')} were scored on {counted(study.data.sizes['iter'], 'iteration')}, in "
-        f"years {years[0]} to {years[-1]}. The area under the ROC curve (AUC) is 1 for a perfect test and 0.5 for chance."
+        f"The study scored {counted(len(study.truths), 'indicator')} "
+        f"on {counted(study.data.sizes['iter'], 'iteration')}, "
+        f"in years {years[0]} to {years[-1]}. The area under the ROC curve (AUC) is 1 for a perfect test and 0.5 for "
+        "chance."
     )
     for scenario, auc in table["mean"].groupby("scenario", sort=False):
         auc, where = (
@@ -187,6 +193,7 @@ def skill(study: SkillStudy, chapter: Chapter) -> None:
     chapter.table("summary", "Skill over the years. TSS is the true skill statistic at the best threshold.", table)
     level = f"{study.level:.0%}"
     labels = {"auc": "AUC", "auc_low": f"AUC, lower {level}", "auc_high": f"AUC, upper {level}", "tss": "TSS"}
+    frame = frame.astype({"positives": int, "cases": int})
     frame["threshold units"] = frame["indicator"].map(study.data["observed_units"].to_series())
     chapter.table("years", "Skill by year.", frame.rename(columns=lambda n: labels.get(n, n.capitalize())), shown=False)
     if table["Years with a value"].any():

@@ -61,6 +61,11 @@ class Chapter:
     settings: dict[str, str] = attrs.Factory(dict)
     inputs: list[Table] = attrs.Factory(list)
 
+    @property
+    def seed(self) -> str | None:
+        """The seed behind the result, if it drew anything."""
+        return self.settings.get("seed")
+
     def table(self, name: str, caption: str, frame: pd.DataFrame, *, shown: bool = True) -> None:
         """Add a table, with its named index as columns."""
         self.tables.append(Table(name, caption, flat(frame), shown))
@@ -162,8 +167,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def moved(before: Any, after: Any, units: str = "") -> str:
-    """How a quantity changed, such as `fell from 5 to 3 cm`."""
+def moved(path: Any, units: str = "") -> str:
+    """How a series changed from its first value to its last, such as `fell from 5 to 3 cm`."""
+    before, after = path[0], path[-1]
     first, last = number(before), number(after)
     verb = "rose" if after > before else "fell" if after < before else "went"
     return (f"stayed at {last}" if first == last else f"{verb} from {first} to {last}") + f" {units}".rstrip()

@@ -60,6 +60,12 @@ def fit(result: Fit, chapter: Chapter) -> None:
         f"The model ({model_name(result)}) was fitted to the catches of years {series.years[0]} to {last}, and to "
         f"{joined(series.names)}. " + ("It has no serious flags." if result.reliable else "It is not reliable.")
     )
+    if "initial_depletion" in frame.index and frame.loc["initial_depletion", "role"] == "fixed":
+        start = frame.loc["initial_depletion", "estimate"]
+        level = "unfished" if start == 1 else f"at {percent(start)} of its unfished biomass"
+        chapter.findings[0] += f" It assumes that the stock was {level} at the start of year {series.years[0]}."
+    if priors := [name for name, prior in settings.priors.items() if prior is not None]:
+        chapter.findings[0] += f" It uses a prior on {joined(priors)}."
     if result.reliable:
         msy = frame.loc["msy"]
         chapter.findings += [
@@ -136,7 +142,7 @@ def forecast(result: Forecast, chapter: Chapter) -> None:
 def _peels(chapter: Chapter, result: Any) -> None:
     _doubt(chapter, result.fit)
     if doubtful := sum(not peel.reliable for peel in result.peels):
-        chapter.warnings.append(f"{doubtful} of {counted(len(result.peels), 'shortened fit')} are not reliable.")
+        chapter.warnings.append(f"Not reliable: {doubtful} of {counted(len(result.peels), 'shortened fit')}.")
     chapter.set(peels=len(result.peels))
 
 
@@ -178,13 +184,12 @@ def bootstrap(result: Bootstrap, chapter: Chapter) -> None:
     _doubt(chapter, result.fit)
     if result.share_at_bound or result.share_failed:
         chapter.notes.append(
-            f"{percent(result.share_at_bound)} of the refits ended on a bound, and {percent(result.share_failed)} failed."
+            f"{percent(result.share_at_bound)} of the refits ended on a bound, and "
+            f"{percent(result.share_failed)} failed."
         )
     table, settings = result.intervals(), result.fit.settings
-    chapter.findings.append(
-        f"Over {counted(len(result.at_bound), 'refit')}, MSY is {_estimate(table.loc['msy'], ' ' + units_of('msy', settings))}"
-        f", and B / BMSY is {_estimate(table.loc['b_over_bmsy'])}."
-    )
+    msy, status = _estimate(table.loc["msy"], " " + units_of("msy", settings)), _estimate(table.loc["b_over_bmsy"])
+    chapter.findings.append(f"Over {counted(len(result.at_bound), 'refit')}, MSY is {msy}, and B / BMSY is {status}.")
     table = table.rename(columns={"lower": "lower 95%", "upper": "upper 95%"}).rename(columns=str.capitalize)
     table["Units"] = [units.removeprefix("1") for units in (units_of(name, settings) for name in table.index)]
     chapter.table("intervals", "Percentile intervals.", table)
@@ -216,7 +221,7 @@ def projection(run: ProductionRun, chapter: Chapter) -> None:
         chapter.warnings.append(f"The stock was emptied in {emptied:,} of {counted(iters, 'iteration')}.")
     middle = biomass.median("iter").values
     chapter.findings.append(
-        f"Over years {years[0]} to {years[-1]}, {'median ' * (iters > 1)}biomass {moved(middle[0], middle[-1], units)}. "
+        f"Over years {years[0]} to {years[-1]}, {'median ' * (iters > 1)}biomass {moved(middle, units)}. "
         f"The mean catch was {number(catch.mean())} {units} a year."
     )
     table = pd.concat([spread({"Biomass on 1 January": biomass}), spread({"Catch": catch})], axis=1)

@@ -27,7 +27,7 @@ def stock(result: Stock, chapter: Chapter) -> None:
     for label, values in list(series.items())[:3]:
         path, units = values.median("iter").values, values.attrs["units"].replace("1/year", "per year")
         chapter.findings.append(
-            f"{label} {moved(path[0], path[-1], units)} between years {first} and {last}. It was highest in year "
+            f"{label} {moved(path, units)} between years {first} and {last}. It was highest in year "
             f"{result.years[path.argmax()]}, at {number(path.max())}."
         )
     if result.iters > 1:
@@ -90,8 +90,8 @@ def recruitment_fit(fit: RecruitmentFit, chapter: Chapter) -> None:
         if count:
             chapter.warnings.append(f"The fit {what} in {int(count):,} of {counted(fit.iters, 'iteration')}.")
     chapter.findings.append(
-        f"About the {type(fit.curve).__name__} curve, {counted(len(fit.years), 'year')} of log recruitment have a standard "
-        f"deviation of {number(fit.recruitment_sd.median(), 2)} and an autocorrelation of "
+        f"About the {type(fit.curve).__name__} curve, {counted(len(fit.years), 'year')} of log recruitment have "
+        f"a standard deviation of {number(fit.recruitment_sd.median(), 2)} and an autocorrelation of "
         f"{number(fit.recruitment_rho.median(), 2)}."
     )
     if fit.iters > 1:

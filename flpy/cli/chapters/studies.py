@@ -8,7 +8,7 @@ import pandas as pd
 from flpy.cli.chapters.communities import add_inputs
 from flpy.cli.chapters.parts import Chapter, columns, counted, heading, joined, number, percent, spread
 from flpy.community.studies import Ensemble, EnsembleRun, NashEquilibrium, ScenarioStudy, YieldCurves
-from flpy.community.studies.optima import Optimum
+from flpy.community.studies.optima import ConditionalMsy
 
 _BEST = 10
 _MOST_ROWS = 500_000  # of the table by scenario and species; the saved result has it all
@@ -27,6 +27,7 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
     recipe, efforts, members = study.recipe, study.effort().to_pandas(), study.ensemble is not None
     _left_out(chapter, study.failed)
     if study.unfished_ssb is not None and (gone := study.unfished_ssb.to_series().eq(0)).any():
+        chapter.covers = ("factorial: '", "run_scenarios: '")
         chapter.warnings.append(
             f"{joined(gone.index[gone], 25)} died out without fishing, and so always count as at risk."
         )
@@ -47,7 +48,7 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
     )
 
     def told(scenario: Any) -> str:
-        levels = ", ".join(f"{gear} {effort:g}" for gear, effort in efforts.loc[scenario].items())
+        levels = ", ".join(f"{gear}={effort:g}" for gear, effort in efforts.loc[scenario].items())
         return f"{number(catch[scenario])} tonnes a year, in scenario {scenario} (efforts: {levels})"
 
     largest, safest = catch.idxmax(), catch[risk == risk.min()].idxmax()
@@ -57,8 +58,9 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
         chapter.findings.append(f"The largest catch with {fewest} at risk is {told(safest)}.")
     chapter.findings += _drivers(efforts, {"the number of stocks at risk": risk, "the large fish indicator": lfi})
     at_risk = study.at_risk().mean([dim for dim in study.at_risk().dims if dim != "species"]).to_series()
+    at_risk = at_risk.sort_values(ascending=False, kind="stable")
     if at_risk.any():
-        often = at_risk[at_risk > 0].sort_values(ascending=False, kind="stable").head(3)
+        often = at_risk[at_risk > 0].head(3)
         names = joined(f"{name} ({percent(share)})" for name, share in often.items())
         chapter.findings.append(f"Most often at risk, as a share of the runs: {names}.")
 
@@ -103,7 +105,7 @@ def _drivers(efforts: pd.DataFrame, outcomes: dict[str, pd.Series]) -> list[str]
     return findings
 
 
-def optimum(result: Optimum, chapter: Chapter) -> None:
+def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
     game, best = result.game, pd.Series(result.best, result.game.players)
     what, units = ("F", "per year") if game.by == "species" else ("Effort", "")
     chapter.title, chapter.covers = "Conditional FMSY", ("nash_equilibrium: not conv", "conditional_fmsy:")
@@ -126,8 +128,8 @@ def optimum(result: Optimum, chapter: Chapter) -> None:
         )
     tied = {name: joined(best.index[best == value], 4) for name, value in (("low", best.min()), ("high", best.max()))}
     chapter.findings.append(
-        f"{what} ranges from {number(best.min())} ({tied['low']}) to {number(best.max())} {units} ({tied['high']}), with "
-        f"a median of {number(best.median())}.".replace("  ", " ")
+        f"{what} ranges from {number(best.min())} ({tied['low']}) to {number(best.max())} {units} ({tied['high']}), "
+        f"with a median of {number(best.median())}.".replace("  ", " ")
     )
     caption = "Each optimum, and the range in which the yield is at least 95% of it while the others are held."
     chapter.table("optima", caption, columns(values))
