@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs vignettes
 
 demo: .venv/.runtime
 	$(BIN)/flpy demo
@@ -15,6 +15,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	$(BIN)/python -m sphinx -W --keep-going -q -d build/doctrees docs build/site
+
+vignettes: .venv/.docs
+	$(BIN)/python vignettes/render.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -24,4 +30,8 @@ $(BIN)/python:
 
 .venv/.dev: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@ .venv/.runtime
+
+.venv/.docs: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
 	touch $@ .venv/.runtime

@@ -285,7 +285,7 @@ def parts():
         *plugins,
         flpy.Target("catch", max=100),
         AbundanceIndex(sd=0.2),
-        flpy.FitFlag(name="poor", message="A poor fit.", serious=True, values={}),
+        flpy.results.FitFlag(name="poor", message="A poor fit.", serious=True, values={}),
     ]
 
 
