@@ -130,7 +130,7 @@ def calibrate(
     ssb: Any = None,
     biomass: Any = None,
     catch: Any = None,
-    fit: Any = (_SCALE,),
+    estimate: Any = (_SCALE,),
     start: Any = None,
     average_years: int = 1,
     tolerance: float = 0.01,
@@ -149,7 +149,7 @@ def calibrate(
         ssb: Observed SSB in tonnes, by species. Species may be left out, or NaN.
         biomass: Likewise, for total biomass.
         catch: Likewise, for a year's catch.
-        fit: Any of `"recruitment_scale"`, for each species with a target; `"other_food_tonnes"`; and
+        estimate: Any of `"recruitment_scale"`, for each species with a target; `"other_food_tonnes"`; and
             `"catchability"`, one multiplier over all gears for each species whose targets can tell it.
         start: Where the community settles from, as in `Community.project`.
         average_years: The observations are means over this many last years.
@@ -173,7 +173,7 @@ def calibrate(
         catchability=tables_of(community).catchability(fleet),
     )
     _check_possible(problem)
-    wanted = _free_parameters(problem, fit)
+    wanted = _free_parameters(problem, estimate)
     before = problem.settled(np.zeros(len(wanted)))[1]
     _check_units(problem, before, limit)
     row, free, bounded, abandoned, converged = _solve(problem, wanted, before, tolerance, limit)
@@ -230,9 +230,9 @@ def _check_units(problem: _Problem, before: Array, limit: float) -> None:
         )
 
 
-def _free_parameters(problem: _Problem, fit: Any) -> NDArray[np.bool_]:
-    listed = fit if np.iterable(fit) and not isinstance(fit, str) else [fit]
-    kinds = {check_choice(_OWNER, "parameter to fit", kind, _FITTABLE) for kind in listed}
+def _free_parameters(problem: _Problem, estimate: Any) -> NDArray[np.bool_]:
+    listed = estimate if np.iterable(estimate) and not isinstance(estimate, str) else [estimate]
+    kinds = {check_choice(_OWNER, "parameter to estimate", kind, _FITTABLE) for kind in listed}
     known = ~np.isnan(problem.observed)
     scales = known.any(axis=0) & (_SCALE in kinds)
     fished = tables_of(problem.community).cells.by_species(problem.efforts.sum(axis=0) @ problem.catchability) > 0

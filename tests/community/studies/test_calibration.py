@@ -55,13 +55,13 @@ def test_a_species_without_a_target_is_left_alone():
 def test_catchability_is_recovered():
     fleet = flpy.Fleet([gear.scaled(1.6) for gear in sea()[1]])
     targets = {"ssb": truth().ssb(), "catch": truth().catch()}
-    result = flpy.calibrate(wrong(), fleet, 0.5, fit=["recruitment_scale", "catchability"], **targets)
+    result = flpy.calibrate(wrong(), fleet, 0.5, estimate=["recruitment_scale", "catchability"], **targets)
     np.testing.assert_allclose(sea()[0].catchability(result.fleet), sea()[0].catchability(sea()[1]), rtol=1e-3)
 
 
 def test_other_food_is_recovered():
     community, targets = wrong().evolve(other_food_tonnes=6e5), {"ssb": truth().ssb(), "biomass": truth().biomass()}
-    result = flpy.calibrate(community, sea()[1], 0.5, fit=["recruitment_scale", "other_food_tonnes"], **targets)
+    result = flpy.calibrate(community, sea()[1], 0.5, estimate=["recruitment_scale", "other_food_tonnes"], **targets)
     assert result.community.other_food_tonnes == pytest.approx(2e5, rel=0.01)
 
 
@@ -102,8 +102,8 @@ def test_targets_that_contradict_one_another_are_both_named():
         ({"ssb": [1, 2, 3]}, "tonnes by species"),
         ({"ssb": {"Cod": 1e11, "Sprat": 1e11}}, "in tonnes"),
         ({"catch": {"Cod": 1}}, "nothing fishes"),
-        ({"ssb": {"Cod": 1}, "fit": ["recruitment_scale", "other_food_tonnes"]}, "1 targets cannot fix 2"),
-        ({"ssb": {"Cod": 1}, "fit": "catchability"}, "no target tells catchability"),
+        ({"ssb": {"Cod": 1}, "estimate": ["recruitment_scale", "other_food_tonnes"]}, "1 targets cannot fix 2"),
+        ({"ssb": {"Cod": 1}, "estimate": "catchability"}, "no target tells catchability"),
     ],
 )
 def test_bad_input_is_refused(options, message):
