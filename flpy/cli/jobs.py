@@ -124,6 +124,8 @@ def _production(top: Section, seed: int) -> Job:
             raise checks.error(f"the data are too short to drop {count} years; give at most {most}.", key)
         peels[key] = most
     refits, profiles = _count(checks, "bootstrap", 0, at_least=0), checks.get("profiles", [])
+    if refits and problem.state_space:
+        raise checks.error("resampling the index would leave out process error; use profiles instead.", "bootstrap")
     with checks.blame("profiles"):
         for name in profiles:
             if problem.least_squares:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.cli.chapters import chapter_of, check_result
-from flpy.cli.chapters.parts import Chapter, Table
+from flpy.cli.chapters.parts import Chapter, Table, number
 from flpy.core.checks import check_type
 from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import replacing
@@ -163,6 +163,9 @@ def _cells(values: list[Any], name: str, exact: bool) -> list[str]:
     floats = np.array([value for value in values if isinstance(value, float) and np.isfinite(value)])
     sizes = np.abs(floats[floats != 0])
     decimals = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 6)) if sizes.size else 0
+    unlike = bool(decimals and sizes.max() > max(100, 100 * np.median(sizes)))  # as in a column of estimates
+    if sizes.size and sizes.max() <= 1:
+        decimals = max(decimals, 3)  # a chance of 0.998 is not a certainty
     while decimals and np.array_equal(floats.round(decimals - 1), floats):
         decimals -= 1
 
@@ -177,6 +180,8 @@ def _cells(values: list[Any], name: str, exact: bool) -> list[str]:
             return "\N{EN DASH}"
         if exact:
             return f"{value:.10g}"
+        if unlike:
+            return number(value, 4)
         rounded = round(value, decimals) if np.isfinite(value) else value
         if abs(value) >= 1e12 or (rounded != value and abs(value) < 10.0 ** (1 - decimals)):
             return f"{value:.{3 if abs(value) >= 1 else 2}g}"

@@ -58,6 +58,17 @@ def check(study: Study) -> None:
 
 
 @contextlib.contextmanager
+def _without_logs(wanted: bool) -> Iterator[None]:
+    """Dask logs tracebacks of its own, under several loggers, when a cluster goes away."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL if wanted else before)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+@contextlib.contextmanager
 def _cluster(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
@@ -66,7 +77,6 @@ def _cluster(address: str | None) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InvalidValueError('--dask: Dask is not installed. Run: pip install "dask[distributed]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it would log its own tracebacks
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -109,7 +119,7 @@ def run(
     files = {name: digest(path) for study in studies for name, path in study.top.source.files.items()}
     keys = [study.top.without("title", "seed", "csv_decimal") for study in studies]
     results: dict[str, Any] = {}
-    with _cluster(dask) as client:
+    with _without_logs(dask is not None), _cluster(dask) as client:
         if folder.begin(fingerprint([keys, files, seed, VERSION]), seed):
             typer.echo(f"Resuming the interrupted run in {folder.path}.")
         execution = Execution(workers=workers, executor=client, checkpoint=folder.checkpoint)

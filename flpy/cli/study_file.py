@@ -9,7 +9,7 @@ import attrs
 from flpy.cli import schema
 from flpy.cli.sections import Section, Source, StudyError
 from flpy.core.checks import check_choice, check_whole
-from flpy.core.errors import FileError
+from flpy.core.errors import FileError, FlpyError
 from flpy.io.source import read_bytes
 from flpy.io.text import decode
 
@@ -53,7 +53,13 @@ def read_study(path: Path) -> Study:
         raise FileError(
             f"{path}: this is not a study file. `flpy init` writes one, and `flpy fit` takes a catch and index table."
         )
-    text = re.sub(r"\r+\n?", "\n", decode(path, read_bytes(path, _MAX_BYTES), None))
+    content = read_bytes(path, _MAX_BYTES)
+    try:
+        text = decode(path, content, None)
+    except FlpyError as error:  # its remedies are those for a table
+        row = re.search(r", row (\d+):", str(error))
+        place = f"{path}, line {row[1]}" if row else path
+        raise FileError(f"{place}: this cannot be read as text. Save the study as plain text, in UTF-8.") from None
     top = Section(Source(str(path), path.parent), (), _parsed(path, text))
     # The format comes first, since a newer study may have keys that this version does not know.
     attrs.evolve(top, values=top.only("format", "kind")).checked(schema.TOP)

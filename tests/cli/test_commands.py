@@ -1,9 +1,9 @@
-import importlib
 import json
 import socket
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openpyxl
@@ -107,6 +107,16 @@ def test_fit_names_the_option_at_fault(flpy_command, options, expected):
     assert expected in flpy_command("fit", data_path("studies", "catch.csv"), *options, status=1).err
 
 
+def test_a_run_without_a_seed_resumes_with_the_one_it_drew(flpy_command, starter, monkeypatch):
+    study = starter("mse", SMALL_MSE, ("seed = 1", ""))
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "write_table", mock.Mock(side_effect=KeyboardInterrupt))
+        flpy_command("run", study, "-o", "out", status=130)
+    seed = json.loads(Path("out/flpy-run.json").read_text())["seed"]
+    assert "Resuming" in flpy_command("run", study, "-o", "out").out
+    assert flpy.load("out/saved/mse.nc").seed == seed
+
+
 def test_an_mse_takes_a_stock_from_a_file(flpy_command, starter):
     study = starter("mse")
     stock = flpy.LifeHistory(linf=50).equilibrium(ages=range(1, 11), fbar_ages=(2, 6)).stock(f=0.1, years=5)
@@ -126,7 +136,7 @@ def test_the_seed_decides_the_results_and_the_workers_do_not(flpy_command, start
     a, b, c = (flpy.load(f"{folder}/saved/mse.nc") for folder in "abc")
     assert a == b
     assert not a.catch().equals(c.catch())
-    assert "--seed 2" in Page("c/report.html").sections["versions"]
+    assert "seed was 2." in Page("c/report.html").sections["versions"]
 
 
 def test_earlier_results_are_replaced_only_when_asked_and_other_files_never(flpy_command, starter):
@@ -200,7 +210,7 @@ def test_an_interrupted_run_is_not_mixed_with_other_inputs(flpy_command, starter
 
 
 def test_a_run_on_a_dask_cluster_equals_one_on_threads(flpy_command, starter):
-    distributed = importlib.import_module("distributed")
+    distributed = pytest.importorskip("distributed")
     study = starter("mse", SMALL_MSE)
     flpy_command("run", study, "-o", "threads")
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}

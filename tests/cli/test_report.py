@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import flpy
-from flpy.cli.chapters.parts import number, percent
+from flpy.cli.chapters.parts import flat, number, percent
 from flpy.cli.report import _cells, report
 from tests.cli.pages import Page
 from tests.io.examples import EXAMPLES
@@ -18,12 +18,12 @@ NAMES = ["<b>x</b>", "=1+1", "$x_$", "../../escaped"]
 @pytest.mark.parametrize("kind", [kind for kind in EXAMPLES if kind != "parts"])
 def test_every_kind_of_result_has_a_report(tmp_path, kind):
     result = EXAMPLES[kind]()
-    if not hasattr(result, "to_dataset"):
+    if not hasattr(result, "to_frame"):
         with pytest.raises(flpy.FlpyError, match="Give a flpy model or result"):
             report(result, tmp_path / "r.html")
         return
     page = Page(report(result, tmp_path / "r.html"))
-    assert len(page.sections["findings"].split()) > 8
+    assert len(page.sections["findings"].split()) > 6
     assert not re.search(r"\bnan\b|None", page.sections["findings"])
     assert "is left out" not in page.sections.get("notes", "")
     assert not plt.get_fignums()
@@ -102,10 +102,17 @@ def test_a_mistake_writes_nothing(tmp_path, results, path, expected):
     assert not list(tmp_path.iterdir())
 
 
+def test_row_labels_are_kept_whether_or_not_they_have_a_name():
+    assert flat(pd.DataFrame({"x": [1]}, ["msy"])).to_dict("list") == {"Name": ["msy"], "x": [1]}
+    assert flat(pd.DataFrame({"x": [1]})).to_dict("list") == {"x": [1]}
+
+
 def test_rounding_hides_nothing():
     assert [number(x) for x in (1234567, 999.6, 0.012345, 0, 3e-9)] == ["1,230,000", "1,000", "0.0123", "0", "3e-09"]
     assert [percent(x) for x in (0, 1e-5, 0.0504, 0.99999, 1)] == ["0%", "under 0.1%", "5.04%", "over 99.9%", "100%"]
     assert _cells([12345.6, 2000.0, 5000.0, 0.0312, float("nan")], "x", False) == [
         *("12,346", "2,000", "5,000", "0.031", "\N{EN DASH}")
     ]
+    assert _cells([0.01003, 0.5, 1.25, 40787.2], "x", False) == ["0.01003", "0.5", "1.25", "40,790"]
+    assert _cells([1.0, 0.998], "x", False) == ["1.000", "0.998"]
     assert _cells([16.55, 149.87], "linf", True) == ["16.55", "149.87"]

@@ -36,6 +36,7 @@ MISTAKES = [
     ("production", "# priors = { r = [0.3, 0.5] }", "priors = { rr = [0.3, 0.5] }", "Did you mean 'r'?"),
     ("production", "# retrospective = 5", "retrospective = 28", "diagnostics.retrospective: the data are too short"),
     ("production", '# profiles = ["r", "msy"]', 'profiles = ["mssy"]', "Did you mean 'msy'?"),
+    ("production", '# profiles = ["r", "msy"]', 'profiles = ["shape"]', "diagnostics.profiles"),
     ("skill", 'indicators = ["index", ', 'indicators = ["indx", ', "Did you mean 'index'?"),
     ("skill", "period = [11, 30]", "period = [11, 31]", "unknown year 31"),
     ("skill", 'f = { file = "fishing.csv", column = "rising" }', 'f = "fishing.csv"', 'scenarios."Rising F".f'),
@@ -111,6 +112,8 @@ def test_a_study_is_read_however_an_editor_saved_it(flpy_command, starter, saved
 def test_other_files_are_not_taken_for_a_study(flpy_command, starter):
     study = starter("production")
     assert "flpy fit" in flpy_command("run", study.with_name("catch.csv"), status=1).err
+    study.with_name("russian.toml").write_bytes("format = 1\n# \u0442\u0440\u0435\u0441\u043a\u0430".encode("cp1251"))
+    assert "line 2: this cannot be read" in flpy_command("check", study.with_name("russian.toml"), status=1).err
     assert "Did you mean 'study.toml'" in flpy_command("check", study.with_name("stuy.toml"), status=1).err
 
 

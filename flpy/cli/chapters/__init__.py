@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import xarray as xr
+
 from flpy import community, mse, production, stock
 from flpy.cli.chapters import communities, management, pools, stocks, studies
-from flpy.cli.chapters.parts import Chapter, heading
+from flpy.cli.chapters.parts import Chapter, counted, heading
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError
 
@@ -42,7 +44,7 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
 
 def check_result(name: str, result: Any) -> None:
     """Refuse what no chapter can be written of."""
-    if not hasattr(result, "to_dataset") or not hasattr(result, "save"):
+    if not hasattr(result, "to_frame") or not hasattr(result, "save"):
         raise WrongTypeError(
             f"report: {name} is a {type(result).__name__}. Give a flpy model or result, such as a run, a fit or an "
             "evaluation, or a dict of them by name."
@@ -60,8 +62,9 @@ def chapter_of(result: Any) -> Chapter:
 def _plain(result: Any, chapter: Chapter) -> None:
     """Any other model: its own summary and table."""
     chapter.title = type(result).__name__
-    chapter.findings.append(repr(result).splitlines()[0].rstrip(".") + ".")
-    data, frame = result.to_dataset(), result.to_frame()
+    frame, data = result.to_frame(), result.to_dataset() if hasattr(result, "to_dataset") else xr.Dataset()
+    summary = repr(result).splitlines()[0].rstrip(".:")
+    chapter.findings.append(f"{summary}. Its table has {counted(len(frame), 'row')}.")
     if "warnings" in data.attrs:
         chapter.warnings.append(data.attrs["warnings"])
     headings = {name: heading(name, data[name].attrs.get("units")) for name in frame if name in data}

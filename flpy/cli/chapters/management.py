@@ -34,7 +34,9 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     )
     for scenario in result.runs:
         where = f"In scenario '{scenario}': " * several
-        verdict = _verdict(scores.loc[scenario] if several else scores, result.runs[scenario]["catch"].attrs["units"])
+        verdict = _verdict(
+            scores.loc[scenario] if several else scores, result.runs[scenario]["catch"].attrs["units"], result.iters
+        )
         chapter.findings += [where + " ".join(verdict)] if several else verdict
     if several and not scores["risk3"].isna().any():
         worst = scores["risk3"].groupby("procedure", sort=False).max()
@@ -70,7 +72,7 @@ def _quoted(names: Any) -> str:
     return joined(f"'{name}'" for name in names)
 
 
-def _verdict(scores: pd.DataFrame, units: str) -> list[str]:
+def _verdict(scores: pd.DataFrame, units: str, iters: int) -> list[str]:
     """Which procedures are precautionary, and which of them catches most."""
 
     def told(name: str) -> str:
@@ -97,7 +99,9 @@ def _verdict(scores: pd.DataFrame, units: str) -> list[str]:
             findings.append(f"Risk is above {limit} under {joined(risky)}.")
     if best != largest:
         findings.append(f"The largest catch of all is that of {told(largest)}.")
-    if len(close := scores.index[(risk - _PRECAUTIONARY).abs() < 2 * scores["risk3_se"]]):
+    # The error is that of a risk at the limit, since an observed risk of 0 would claim to have none.
+    error = np.sqrt(_PRECAUTIONARY * (1 - _PRECAUTIONARY) / iters)
+    if len(close := scores.index[(risk - _PRECAUTIONARY).abs() < 2 * error]):
         findings.append(
             f"For {_quoted(close)}, risk is within two standard errors of {limit}; more iterations would tell."
         )
@@ -110,6 +114,9 @@ def _evaluation_figures(result: Evaluation, chapter: Chapter) -> None:
     for position, scenario in enumerate(list(result.runs)[:_MOST_SCENARIOS], 1):
         suffix, where = (f"-{position}", f" in scenario '{scenario}'") if len(result.runs) > 1 else ("", "")
         caption = f"SSB, F and catch{where}: medians with 50% and 90% bands. The history is shaded."
+        caption += " SSB and catch are sums over the species, and F is a mean." * (
+            result.runs[scenario].sizes["species"] > 1
+        )
         chapter.draw(f"trajectories{suffix}", caption, result.plot.trajectories, scenario=scenario)
         chapter.draw(f"kobe{suffix}", f"Stock status in the last year{where}.", result.plot.kobe, scenario=scenario)
     if len(result.runs) > _MOST_SCENARIOS:
@@ -126,6 +133,9 @@ def _evaluation_inputs(result: Evaluation, chapter: Chapter) -> None:
         if isinstance(source, Fit) and not source.reliable:
             serious = joined(name for name, flag in source.flags.items() if flag.serious)
             chapter.warnings.insert(0, f"Scenario '{scenario}' rests on a fit that is NOT RELIABLE ({serious}).")
+    if calm := [name for name, model in result.operating_models.items() if not np.any(model._process_error[0])]:
+        where = f" in {_quoted(calm)}" * (len(result.runs) > 1)
+        chapter.notes.append(f"The population has no process error{where}, so the risks are likely to be too low.")
     first = next(iter(result.operating_models.values()))
     if isinstance(getattr(first, "community", None), Community):
         add_inputs(chapter, first.community, first.fleet)

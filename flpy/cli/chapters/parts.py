@@ -67,7 +67,7 @@ class Chapter:
         return self.settings.get("seed")
 
     def table(self, name: str, caption: str, frame: pd.DataFrame, *, shown: bool = True) -> None:
-        """Add a table, with its named index as columns."""
+        """Add a table, with its index as columns."""
         self.tables.append(Table(name, caption, flat(frame), shown))
 
     def input(self, caption: str, frame: pd.DataFrame) -> None:
@@ -102,12 +102,12 @@ class Chapter:
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:
-    """A table whose row labels, if they have a name, are ordinary columns."""
-    named = [name for name in frame.index.names if name is not None]
+    """A table whose row labels, unless they only count, are ordinary columns."""
     frame = frame.rename_axis(columns=None)
-    if not named:
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
         return frame.reset_index(drop=True)
-    labels = [str(name)[:1].upper() + str(name)[1:] for name in frame.index.names]
+    names = [str(name or "name").replace("_", " ") for name in frame.index.names]
+    labels = [name[:1].upper() + name[1:] for name in names]
     return frame.rename_axis(labels).reset_index(allow_duplicates=True)
 
 

@@ -23,11 +23,11 @@ _MEANINGS = {
     "msy": "maximum sustainable yield",
     "bmsy": "biomass at MSY",
     "umsy": "harvest rate at MSY (not F)",
-    "biomass": "biomass, start of {next}",
-    "ssb": "SSB, start of {next}",
-    "depletion": "biomass / unfished, start of {next}",
-    "b_over_bmsy": "biomass / biomass at MSY, start of {next}",
-    "u_over_umsy": "harvest rate / that at MSY, in {last}",
+    "biomass": "biomass, start of year {next}",
+    "ssb": "SSB, start of year {next}",
+    "depletion": "biomass / unfished, start of year {next}",
+    "b_over_bmsy": "biomass / that at MSY, start of year {next}",
+    "u_over_umsy": "harvest rate / that at MSY, in year {last}",
 }
 _LIKELY = 0.95
 
@@ -64,7 +64,7 @@ def fit(result: Fit, chapter: Chapter) -> None:
         start = frame.loc["initial_depletion", "estimate"]
         level = "unfished" if start == 1 else f"at {percent(start)} of its unfished biomass"
         chapter.findings[0] += f" It assumes that the stock was {level} at the start of year {series.years[0]}."
-    if priors := [name for name, prior in settings.priors.items() if prior is not None]:
+    if priors := [label for *_, label in result._problem.priors.values()]:
         chapter.findings[0] += f" It uses a prior on {joined(priors)}."
     if result.reliable:
         msy = frame.loc["msy"]
@@ -87,7 +87,12 @@ def fit(result: Fit, chapter: Chapter) -> None:
     verdict = "" if result.reliable else " This fit is not reliable."
     chapter.table("estimates", f"Estimates.{verdict}", table if result.reliable else table.assign(Reliable=False))
     chapter.table("years", f"By year; biomass is that of 1 January.{verdict}", _by_year(result))
-    runs = result.runs_test().rename(columns=lambda name: name.replace("_", " ").capitalize()).rename_axis("index")
+    runs = result.runs_test()
+    if len(failed := runs.index[runs["result"] == "fail"]):
+        chapter.notes.append(
+            f"The residuals of {joined(failed)} come in long runs, so the intervals may be too narrow."
+        )
+    runs = runs.rename(columns=lambda name: name.replace("_", " ").capitalize()).rename_axis("index")
     chapter.table("runs-test", "Runs test of the residuals. An index fails if their signs come in too few runs.", runs)
     chapter.draw("summary", "Biomass, the indices, production and stock status.", result.plot.summary)
     chapter.draw("index", "Each index and its fit.", result.plot.index)
@@ -124,6 +129,8 @@ def forecast(result: Forecast, chapter: Chapter) -> None:
     year, chance = table.columns[-1], table.iloc[:, -1]
     for level in (0.5, _LIKELY):
         catches = chance.index[chance >= level]
+        if level < _LIKELY and len(catches) and chance[catches.max()] >= _LIKELY:
+            continue
         goal = f"at least a {level:.0%} chance of being above the biomass at MSY at the start of year {year}"
         chapter.findings.append(
             f"Of the constant catches tried, the largest with {goal} is {number(catches.max(), 4)} {units} a year "
@@ -192,7 +199,7 @@ def bootstrap(result: Bootstrap, chapter: Chapter) -> None:
     chapter.findings.append(f"Over {counted(len(result.at_bound), 'refit')}, MSY is {msy}, and B / BMSY is {status}.")
     table = table.rename(columns={"lower": "lower 95%", "upper": "upper 95%"}).rename(columns=str.capitalize)
     table["Units"] = [units.removeprefix("1") for units in (units_of(name, settings) for name in table.index)]
-    chapter.table("intervals", "Percentile intervals.", table)
+    chapter.table("intervals", "Percentile intervals.", table.rename_axis("quantity"))
     chapter.draw("histograms", "The spread of the refits.", result.plot.histograms)
     chapter.set(errors=result.errors, block=result.block)
 
@@ -208,7 +215,7 @@ def profile(result: Profile, chapter: Chapter) -> None:
         f"{heading(name, units)} is {number(result.estimate)}. The lower end of its {result.level:.0%} interval is "
         f"{lower}, and the upper end is {upper}."
     )
-    table = result.to_frame().rename_axis(index={"value": heading(name, units)})
+    table = result.to_frame().rename_axis(heading(f"value of {name}", units))
     chapter.table("values", "The objective at each value.", table, shown=False)
     chapter.draw("curve", "The rise of the objective away from the estimate.", result.plot.curve)
 

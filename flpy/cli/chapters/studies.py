@@ -29,7 +29,7 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
     if study.unfished_ssb is not None and (gone := study.unfished_ssb.to_series().eq(0)).any():
         chapter.covers = ("factorial: '", "run_scenarios: '")
         chapter.warnings.append(
-            f"{joined(gone.index[gone], 25)} died out without fishing, and so always count as at risk."
+            f"{joined(gone.index[gone], 25)} died out without fishing, so risk means little for them."
         )
     values = {
         "Total catch": study.total_catch().assign_attrs(units="tonnes per year"),
@@ -40,9 +40,10 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
     }
     outcomes = columns({name: v.mean("member", keep_attrs=True) if members else v for name, v in values.items()})
     catch, risk, lfi = (outcomes.iloc[:, column] for column in range(3))
+    extremes = " to ".join(dict.fromkeys(map(number, (risk.min(), risk.max()))))
     chapter.findings.append(
-        f"{counted(len(study), 'scenario')} of {counted(recipe.years, 'year')} put {number(risk.min())} to "
-        f"{number(risk.max())} of {len(study.community)} stocks at risk, that is, below "
+        f"{counted(len(study), 'scenario')} of {counted(recipe.years, 'year')} put {extremes} of "
+        f"{len(study.community)} stocks at risk, that is, below "
         f"{percent(study.risk_threshold)} of unfished SSB."
         + (f" All figures are means over {counted(len(study.ensemble), 'member')}." if study.ensemble else "")
     )
@@ -98,7 +99,7 @@ def _drivers(efforts: pd.DataFrame, outcomes: dict[str, pd.Series]) -> list[str]
     for name, outcome in outcomes.items():
         means = {gear: outcome.groupby(efforts[gear]).mean() for gear in efforts}
         gear = max(means, key=lambda gear: means[gear].max() - means[gear].min())
-        if means[gear].max() > means[gear].min():
+        if number(means[gear].max()) != number(means[gear].min()):
             ends = means[gear].loc[sorted((means[gear].idxmin(), means[gear].idxmax()))]
             told = " and ".join(f"{number(mean)} at an effort of {effort:g}" for effort, mean in ends.items())
             findings.append(f"{gear} has the largest effect on {name}, whose mean is {told}.")
@@ -127,9 +128,12 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
             "Widen the bounds to see whether the yield peaks beyond them."
         )
     tied = {name: joined(best.index[best == value], 4) for name, value in (("low", best.min()), ("high", best.max()))}
+    highest = f"{number(best.max())} {units}".rstrip()
     chapter.findings.append(
-        f"{what} ranges from {number(best.min())} ({tied['low']}) to {number(best.max())} {units} ({tied['high']}), "
-        f"with a median of {number(best.median())}.".replace("  ", " ")
+        f"{what} ranges from {number(best.min())} ({tied['low']}) to {highest} ({tied['high']}), "
+        f"with a median of {number(best.median())}."
+        if best.nunique() > 1
+        else f"{what} is {highest} for {joined(best.index)}."
     )
     caption = "Each optimum, and the range in which the yield is at least 95% of it while the others are held."
     chapter.table("optima", caption, columns(values))
