@@ -42,14 +42,17 @@ class CommunityRun(Saveable):
         community: The community that was run.
         periods: How it was fished.
         first_year: The label of the first year.
+        cell_numbers: What `numbers` labels: fish by state and cell.
+        cell_exposure: Tonne-years by step and cell; times F, it is the catch.
+        yearly_recruits: What `recruits` labels: fish by year and species.
     """
 
     community: Community
     periods: tuple[FishingPeriod, ...]
     first_year: int = attrs.field(converter=whole(at_least=None))
-    cell_numbers: Array = attrs.field(converter=frozen_array)  # (state, cell), fish
-    cell_exposure: Array = attrs.field(converter=frozen_array)  # (step, cell), tonne-years; times F, the catch
-    yearly_recruits: Array = attrs.field(converter=frozen_array)  # (year, species), fish
+    cell_numbers: Array = attrs.field(converter=frozen_array)
+    cell_exposure: Array = attrs.field(converter=frozen_array)
+    yearly_recruits: Array = attrs.field(converter=frozen_array)
 
     @property
     def last_year(self) -> int:

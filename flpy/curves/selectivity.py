@@ -27,7 +27,7 @@ register = registry.register
 @register("logistic")
 @attrs.frozen(eq=False, kw_only=True)
 class Logistic(Record):
-    """`1 / (1 + exp(-slope (x - midpoint)))`. LeMaRns: `L50` and `eta`."""
+    """`1 / (1 + exp(-slope (x - midpoint)))`, with `x` in cm or years. LeMaRns: `L50` and `eta`."""
 
     midpoint: Any = attrs.field(default=50.0, converter=number_or_array(), metadata=aliases("L50"))
     slope: Any = attrs.field(default=0.25, converter=number_or_array(), metadata=aliases("eta"))
@@ -39,7 +39,7 @@ class Logistic(Record):
 @register("log_gaussian")
 @attrs.frozen(eq=False, kw_only=True)
 class LogGaussian(Record):
-    """The lognormal density with this `median` and log-scale deviation. LeMaRns: `Lmu` and `Lsigma`."""
+    """The lognormal density with this `median` (cm or years) and `sd_log`. LeMaRns: `Lmu` and `Lsigma`."""
 
     median: Any = attrs.field(default=50.0, converter=number_or_array(above=0), metadata=aliases("Lmu"))
     sd_log: Any = attrs.field(default=1.0, converter=number_or_array(above=0), metadata=aliases("Lsigma"))
@@ -53,7 +53,7 @@ class LogGaussian(Record):
 @register("knife_edge")
 @attrs.frozen(eq=False, kw_only=True)
 class KnifeEdge(Record):
-    """1 from `minimum` on, and 0 below. LeMaRns: `Lmin`."""
+    """1 from `minimum` (cm or years) on, and 0 below. LeMaRns: `Lmin`."""
 
     minimum: Any = attrs.field(default=50.0, converter=number_or_array(at_least=0), metadata=aliases("Lmin"))
 
@@ -68,8 +68,9 @@ class KnifeEdge(Record):
 @register("double_normal")
 @attrs.frozen(eq=False, kw_only=True)
 class DoubleNormal(Record):
-    """`2^(-((x - peak) / width)^2)`. Each width is the distance from the peak at which selectivity is one half.
+    """`2^(-((x - peak) / width)^2)`, with `x` in cm or years.
 
+    Selectivity is one half at `left_width` below the peak and at `right_width` above it.
     FLife calls the parameters `sel1`, `sel2` and `sel3`.
     """
 

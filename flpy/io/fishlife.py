@@ -44,6 +44,8 @@ class Traits(Saveable):
         taxon: The lineage that was found, from its class down.
         rank: The rank that was found. Above `"species"`, the values are for an unsampled species in it.
         traits: FishLife's names. `Loo`, `K`, `Winfinity`, `tmax`, `tm`, `M` and `Lm` are natural logarithms.
+        mean: The mean of each trait, on FishLife's scale.
+        cov: Their covariance matrix.
     """
 
     name: str

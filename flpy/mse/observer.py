@@ -197,7 +197,7 @@ class Observations:
 
     @property
     def catch(self) -> Array:
-        """Reported catch."""
+        """Reported catch, in the operating model's units."""
         return self["catch"]
 
     @property

@@ -138,7 +138,7 @@ class ProductionModel(Saveable):
 
     @property
     def bmsy(self) -> Any:
-        """The biomass at which production peaks."""
+        """The biomass at which production peaks, in the units of `k`."""
         return _plain(self.k * dynamics.bmsy_over_k(self.shape))
 
     @property

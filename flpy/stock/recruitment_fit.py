@@ -40,6 +40,8 @@ class RecruitmentFit(Saveable):
     Attributes:
         curve: The fitted curve; with several iterations each parameter has a value for each.
         years: The years of recruitment that were used.
+        ssb: The parents' SSB for each of those years, in the stock's unit of biomass.
+        recruits: The observed recruits, in its unit of numbers.
         converged: Whether the search ended at an optimum, by iteration.
         at_bound: Whether the optimum is on the edge of the curve's range, by iteration. The data then show
             recruitment that is flat, or that does not level off, and cannot settle every parameter.
@@ -60,11 +62,11 @@ class RecruitmentFit(Saveable):
         return self._ssb.shape[1]
 
     def ssb(self) -> xr.DataArray:
-        """The SSB of each year's parents, by year of recruitment and iteration."""
+        """The SSB of each year's parents, in the stock's unit of biomass, by year of recruitment and iteration."""
         return self._series("ssb", self._ssb, self.units["biomass"])
 
     def recruits(self) -> xr.DataArray:
-        """Observed recruits, by year and iteration."""
+        """Observed recruits, in the stock's unit of numbers, by year and iteration."""
         return self._series("recruits", self._recruits, self.units["numbers"])
 
     def fitted(self) -> xr.DataArray:

@@ -62,6 +62,8 @@ class Stock(Saveable):
         name: The stock's name, by which gears know it.
         units: The units of `numbers`, `weight` and `biomass`, for labels only.
         gears: The names of the gears that a projection fished with.
+        deviances: What `project` recorded for the method of this name, as are `shortfall` and `unreachable`.
+        gear_share: Each gear's share of F, which `project` records for `catch_by_gear`.
         seed: The seed of the last recruitment deviances that were drawn, if any.
     """
 
@@ -128,19 +130,19 @@ class Stock(Saveable):
         return stock.evolve(**patterns) if patterns else stock
 
     def numbers(self) -> xr.DataArray:
-        """Numbers on 1 January, by age, year and iteration."""
+        """Numbers on 1 January, in `units["numbers"]`, by age, year and iteration."""
         return fields.label(self._coords, self._needed("n", "numbers"), "numbers", self.units["numbers"])
 
     def recruits(self) -> xr.DataArray:
-        """Numbers at the first age, by year and iteration."""
+        """Numbers at the first age, in `units["numbers"]`, by year and iteration."""
         return self._series("recruits", self._needed("n", "recruits")[0], self.units["numbers"])
 
     def ssb(self) -> xr.DataArray:
-        """Mature biomass at spawning time, by year and iteration."""
+        """Mature biomass at spawning time, in `units["biomass"]`, by year and iteration."""
         return self._series("ssb", quantities.ssb(self))
 
     def biomass(self) -> xr.DataArray:
-        """Total biomass on 1 January, by year and iteration."""
+        """Total biomass on 1 January, in `units["biomass"]`, by year and iteration."""
         return self._series("biomass", over_ages(self._stock_weight, self._needed("n", "biomass")))
 
     def vulnerable_biomass(self) -> xr.DataArray:
@@ -152,19 +154,19 @@ class Stock(Saveable):
         return self._series("fbar", over_ages(*quantities.terms(self, "fbar")), RATE)
 
     def catch(self) -> xr.DataArray:
-        """Weight landed or discarded, by year and iteration."""
+        """Weight landed or discarded, in `units["biomass"]`, by year and iteration."""
         return self._series("catch", over_ages(*quantities.terms(self, "catch")))
 
     def landings(self) -> xr.DataArray:
-        """Weight landed, by year and iteration."""
+        """Weight landed, in `units["biomass"]`, by year and iteration."""
         return self._series("landings", over_ages(*quantities.terms(self, "landings")))
 
     def discards(self) -> xr.DataArray:
-        """Weight discarded, by year and iteration."""
+        """Weight discarded, in `units["biomass"]`, by year and iteration."""
         return self._series("discards", over_ages(*quantities.terms(self, "discards")))
 
     def catch_by_gear(self) -> xr.DataArray:
-        """Catch by year, gear and iteration; NaN in years that were fished without a fleet."""
+        """Catch in `units["biomass"]` by year, gear and iteration; NaN in years that were fished without a fleet."""
         return quantities.by_gear(self, "catch", self.units["biomass"])
 
     def fbar_by_gear(self) -> xr.DataArray:

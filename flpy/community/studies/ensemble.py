@@ -82,7 +82,7 @@ class Ensemble(Saveable):
 
         Args:
             community: The community to vary.
-            factors: A list of `Factor`s, or a dict from a parameter to its values.
+            factors: A list of `Factor` objects, or a dict from a parameter to its values.
         """
         owner = f"{_OWNER}.from_grid"
         factors = as_factors(owner, factors)
@@ -103,7 +103,7 @@ class Ensemble(Saveable):
 
         Args:
             community: The community to vary.
-            factors: A list of `Factor`s, or a dict from a parameter to its distribution or values.
+            factors: A list of `Factor` objects, or a dict from a parameter to its distribution or values.
             members: How many to draw.
             seed: Fixes the draws; by default a fresh one, which the ensemble records.
         """

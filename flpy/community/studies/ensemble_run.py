@@ -33,6 +33,8 @@ class EnsembleRun(Summarised):
     They are means over the last years or, with `yearly=True`, series that `keep=` asked for.
 
     Attributes:
+        recipe: Which summaries were kept, and how they were computed.
+        summaries: Their values, which the methods read.
         ensemble: The members that ran.
         failed: The labels of those that could not be run.
         end: The start, and all the fishing since.

@@ -118,7 +118,9 @@ class ConditionalMsy(Optimum):
 
     Attributes:
         game: The community, the players and their pay-off.
-        others: Where the others were held.
+        best: What `effort` labels.
+        best_payoff: What `payoff` labels.
+        others: The F or effort at which the others were held.
         tolerance: How closely each optimum was found.
     """
 
@@ -150,6 +152,9 @@ class NashEquilibrium(Optimum):
 
     Attributes:
         game: The community, the players and their pay-off.
+        best: What `effort` labels.
+        best_payoff: What `payoff` labels.
+        reply_payoff: What each player could get by moving alone, in the same units.
         converged: Whether every player's best reply is within `tolerance` of what it plays. If not, this is the
             point with the smallest `max_gain` that was found.
         rounds: The number of rounds of replies.
@@ -158,7 +163,7 @@ class NashEquilibrium(Optimum):
 
     converged: bool
     rounds: int
-    reply_payoff: Array = attrs.field(converter=frozen_array)  # what each could get by moving alone
+    reply_payoff: Array = attrs.field(converter=frozen_array)
 
     @functools.cached_property
     def _outcome(self) -> Outcome:

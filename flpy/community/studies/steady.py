@@ -45,6 +45,10 @@ class SteadyState(Saveable):
         period: The mean length of a cycle in years, or None.
         extinct: The species that fell to less than one fish. They count as 0, and have no drift.
         tolerance: The drift per year that counted as none.
+        averaged_years: How many last years the stocks and catch are means over.
+        cell_numbers: What `final_numbers` labels: fish by cell at the end.
+        species_drift: What `drift` labels.
+        yearly_tonnes: Biomass, SSB and catch on the way there, by year, quantity and species.
     """
 
     community: Community
@@ -55,9 +59,9 @@ class SteadyState(Saveable):
     extinct: tuple[str, ...] = attrs.field(converter=as_tuple)
     tolerance: float
     averaged_years: int
-    cell_numbers: Array = attrs.field(converter=frozen_array)  # (cell,), fish at the end
+    cell_numbers: Array = attrs.field(converter=frozen_array)
     species_drift: Array = attrs.field(converter=frozen_array)
-    yearly_tonnes: Array = attrs.field(converter=frozen_array)  # (year, [biomass, ssb, catch], species)
+    yearly_tonnes: Array = attrs.field(converter=frozen_array)
 
     @property
     def converged(self) -> bool:

@@ -33,6 +33,8 @@ class ScenarioStudy(Summarised):
     They are means over the last years or, with `yearly=True`, series that `keep=` asked for.
 
     Attributes:
+        recipe: Which summaries were kept, and how they were computed.
+        summaries: Their values, which the methods read.
         community: The community; for an ensemble, the one that its factors change.
         ensemble: The members that ran, if any.
         failed: The labels of members that could not be run.

@@ -32,12 +32,14 @@ class YieldCurves(Saveable):
     Attributes:
         game: The community, the players and their pay-off.
         others: The F or effort at which each player is held while another's is varied.
+        payoffs: What `payoff` labels, by player and point.
+        stock_ssb: What `ssb` labels: tonnes by player, point and species.
     """
 
     game: Game
     others: Array = attrs.field(converter=frozen_array)
-    payoffs: Array = attrs.field(converter=frozen_array)  # (player, point)
-    stock_ssb: Array = attrs.field(converter=frozen_array)  # (player, point, species), tonnes
+    payoffs: Array = attrs.field(converter=frozen_array)
+    stock_ssb: Array = attrs.field(converter=frozen_array)
 
     def _curves(self, values: Array, name: str, units: str, **trailing: Any) -> xr.DataArray:
         axes = {self.game.by: self.game.players, "point": np.arange(self.payoffs.shape[1])}
