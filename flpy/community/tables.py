@@ -153,6 +153,10 @@ class Tables:
         """F per year at an effort of 1, by (gear, cell). Without a fleet there are no gears."""
         if fleet is None:
             return np.zeros((0, len(self.cells)))
+        return self.cells.from_grid(self.catchability_by_class(fleet))
+
+    def catchability_by_class(self, fleet: Fleet) -> Array:
+        """F per unit effort (gear, species, class), even in classes that a species never reaches."""
         check_type("Community", "fleet", fleet, Fleet)
         names, shape = self.community.names, self.cells.midpoints.shape
         grid = np.zeros((len(fleet), len(names), *shape))
@@ -162,7 +166,7 @@ class Tables:
             positions = select(f"Gear {gear.name!r}", "species", names, gear.species) if gear.species else ()
             for position, species in zip(positions, gear.species, strict=True):
                 row[position] = catchability_of(gear, species, self._selectivity_by_class, shape)
-        return self.cells.from_grid(grid)
+        return grid
 
     def _selectivity_by_class(self, curve: Any) -> Any:
         lower, middle, upper = self.cells.bounds[:-1], self.cells.midpoints, self.cells.bounds[1:]

@@ -11,6 +11,7 @@ from flpy.core.checks import Array, instance_of
 from flpy.core.records import FrozenDict, Record
 from flpy.mse.estimators import Estimate, estimators
 from flpy.mse.observer import Observations
+from flpy.mse.operating import MAX_F
 from flpy.mse.production_model import as_f
 from flpy.mse.values import ratio
 from flpy.production import dynamics
@@ -18,7 +19,6 @@ from flpy.production.batch import fit_arrays
 from flpy.production.settings import FitSettings, checked_settings, entries, names_in
 
 _OWNER = "ProductionAssessment"
-_HIGHEST_F = 4.0  # stands for a harvest rate at MSY of 1 or more, which has no F
 _FEWEST_YEARS = 5
 
 
@@ -86,4 +86,4 @@ class ProductionAssessment(Record):
                 ahead = dynamics.step(ahead, rate * ahead, r, k, p)[0]
             return -np.expm1(-f) * ahead
 
-        return Estimate(biomass, f_msy=as_f(umsy, _HIGHEST_F), biomass_msy=bmsy, catch_at=catch_at)
+        return Estimate(biomass, f_msy=as_f(umsy, MAX_F), biomass_msy=bmsy, catch_at=catch_at)

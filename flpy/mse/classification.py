@@ -22,6 +22,8 @@ def _numbers(field: str, values: Any) -> Array:
         if np.asarray(values).dtype.kind in "USc":
             raise TypeError
         array = np.asarray(values, dtype=float)
+        if np.ma.is_masked(values):
+            array = np.where(values.mask, np.nan, array)
     except (TypeError, ValueError):
         raise WrongTypeError(f"roc: {field} must be numbers or True and False, with none missing.") from None
     if np.isnan(array).any():
@@ -134,13 +136,16 @@ def roc(labels: Any, scores: Any) -> Roc:
     Args:
         labels: Whether each case is truly positive, such as `f > f_msy`.
         scores: A number for each case, higher when a positive is more likely. Negate an indicator that falls.
-            Two Series or two DataArrays are matched by label.
+            Two Series, DataFrames or DataArrays are matched by label.
 
     Returns:
         The curve, with `auc`, `tss` and the best `threshold`. These are NaN, with a warning, for one class.
     """
-    if isinstance(labels, pd.Series) and isinstance(scores, pd.Series) and not labels.index.equals(scores.index):
-        scores = scores.iloc[align("roc, scores", "case", list(scores.index), list(labels.index))]
+    if isinstance(labels, pd.Series | pd.DataFrame) and isinstance(scores, type(labels)):
+        for axis, (given, wanted) in enumerate(zip(scores.axes, labels.axes, strict=True)):
+            # The one column of a table of labels need not share its name with that of the scores.
+            if not given.equals(wanted) and (axis == 0 or len(wanted) > 1):
+                scores = scores.take(align("roc, scores", "case", list(given), list(wanted)), axis=axis)
     if isinstance(labels, xr.DataArray) and isinstance(scores, xr.DataArray):
         scores = scores.transpose(*(scores.dims[i] for i in align("roc", "dimension", scores.dims, labels.dims)))
         for dim in set(labels.indexes) & set(scores.indexes):

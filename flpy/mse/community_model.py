@@ -1,6 +1,6 @@
 """A length-based community and its fleet as an operating model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -18,9 +18,9 @@ from flpy.fishing import Fleet
 from flpy.fishing.effort import as_schedule, effort_values
 from flpy.mse import community_points, points
 from flpy.mse.community_batch import simulate
-from flpy.mse.community_source import CommunitySource, catchability_by_class
+from flpy.mse.community_source import CommunitySource
 from flpy.mse.mixed import Choice, StoppingRule, exhaust_quotas
-from flpy.mse.operating import OperatingModel, Step
+from flpy.mse.operating import OperatingModel, Step, Year
 from flpy.mse.values import for_iters, number_by_name
 
 _OWNER = "OperatingModel.from_community"
@@ -30,6 +30,7 @@ _MSY_POINTS = ("f_msy", "ssb_msy", "msy")
 
 class _State(NamedTuple):
     simulation: Simulation
+    usual: Any = 1.0  # the history's last effort (iter, gear), as a multiple of the reference effort
     last: tuple[Array, Array] | None = None  # last year's effort multiples, and its catch rates per unit of biomass
 
 
@@ -54,6 +55,7 @@ def _schedule(value: Any, model: Any) -> Any:
 
 
 def _names(value: Any) -> tuple[str, ...] | None:
+    check_type(_OWNER, "quota_species", value, str, Iterable, type(None))
     return None if value is None else (value,) if isinstance(value, str) else tuple(value)
 
 
@@ -71,7 +73,7 @@ class CommunityOperatingModel(OperatingModel):
         stop_at: A gear stops when it has taken its share of the `"first"` quota, of the `"last"`, or of a named
             species'. A gear that does not catch that species stops at its first.
         quota_species: The species whose advice counts; by default all. A gear that catches none of them keeps its
-            reference effort.
+            last effort.
         recruitment_sd: Marginal standard deviation of log recruitment: one number, or one for each species.
         recruitment_rho: Its autocorrelation. Species vary independently.
         bias_correct: Whether the deviances have mean 1, rather than median 1.
@@ -121,7 +123,7 @@ class CommunityOperatingModel(OperatingModel):
     def advance(self, state: Any, f: Array, deviances: Array) -> Step:
         """A year in which the gears follow advice on each species' F, under the stopping rule."""
         allowed = f / np.where(self._reference_f > 0, self._reference_f, np.nan)
-        choice = self._rule(allowed[:, None, :])
+        choice = attrs.evolve(self._rule, usual=state.usual)(allowed[:, None, :])
         tried = self._try(state, choice.multiple * self._reference_effort, deviances)
         return self._step(state, tried, choice, self._rule.capped(choice))
 
@@ -136,9 +138,10 @@ class CommunityOperatingModel(OperatingModel):
         return self.advance(state, f, deviances)
 
     def _at_effort(self, state: Any, effort: Array, deviances: Array) -> Step:
-        ceiling = self._ceiling
+        ceiling, reference = self._ceiling, self._reference_effort
         tried = self._try(state, np.minimum(effort, ceiling), deviances)
         choice = Choice(np.ones(effort.shape), np.full(effort.shape, np.nan))
+        state = state._replace(usual=tried[1] / np.where(reference > 0, reference, 1.0))
         return self._step(state, tried, choice, (effort > ceiling * (1 + 1e-9)).any(axis=-1))
 
     def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
@@ -153,14 +156,16 @@ class CommunityOperatingModel(OperatingModel):
             return self._by_gear(tried[2].exposure), tried
 
         multiple, relative_rate = state.last or (np.zeros(rates.shape[:2]), 1.0)
-        guess = multiple, rates * relative_rate
-        choice, tried, unsettled = exhaust_quotas(self._rule, catch[:, None] * rates / total, partial_f, guess, fish)
+        guess, rule = (multiple, rates * relative_rate), attrs.evolve(self._rule, usual=state.usual)
+        choice, tried, unsettled = exhaust_quotas(rule, catch[:, None] * rates / total, partial_f, guess, fish)
         after, year = self._step(state, tried, choice, unsettled | self._rule.capped(choice))
-        quota = np.where(self._managed, catch, np.nan)
-        left = np.where(self._managed, catch - year["catch"], 0.0)
-        year |= {"quota": quota, "unused_quota": np.maximum(left, 0), "over_quota": np.maximum(-left, 0)}
         relative_rate = self._by_gear(tried[2].exposure) / np.where(rates > 0, rates, np.inf)
         return after._replace(last=(choice.multiple, relative_rate)), year
+
+    def _quota_accounts(self, year: Year, quota: Array) -> Year:
+        left = np.where(self._managed, quota - year["catch"], 0.0)
+        unused, over = np.maximum(left, 0), np.maximum(-left, 0)
+        return {"quota": np.where(self._managed, quota, np.nan), "unused_quota": unused, "over_quota": over}
 
     def _forecast(self, state: Any, f: Array) -> Step:
         simulation = state.simulation.copy()
@@ -175,7 +180,7 @@ class CommunityOperatingModel(OperatingModel):
         (simulation, effort, outcome), source = tried, self._source
         biomass, f = before.simulation.numbers * source.tonnes, np.einsum("ig,gc->ic", effort, self._catchability)
         blank = np.full(outcome.catch.shape, np.nan)
-        return _State(simulation), {
+        return _State(simulation, before.usual), {
             "ssb": before.simulation.ssb,
             "biomass": source.cells.by_species(biomass),
             "vulnerable": source.cells.by_species(biomass * self._selectivity),
@@ -226,7 +231,7 @@ class CommunityOperatingModel(OperatingModel):
 
     @cached_property
     def _by_class(self) -> Array:
-        return catchability_by_class(self._members[0], self.fleet)
+        return tables_of(self._members[0]).catchability_by_class(self.fleet)
 
     @cached_property
     def _ceiling(self) -> Array:

@@ -8,9 +8,6 @@ from flpy.community import Community, indicators
 from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.community.tables import tables_of
 from flpy.core.checks import Array
-from flpy.core.labels import select
-from flpy.fishing import Fleet
-from flpy.fishing.gear import catchability_of
 from flpy.mse.observation import ObservationModel
 from flpy.mse.operating import Year
 from flpy.mse.values import for_iters
@@ -56,17 +53,3 @@ class CommunitySource:
         """F (..., species, class) by cell, as a share of its species' F; 0 for a species that is not fished."""
         peak = f.max(axis=-1, keepdims=True)
         return self.cells.from_grid(f / np.where(peak > 0, peak, 1.0))
-
-
-def catchability_by_class(community: Community, fleet: Fleet) -> Array:
-    """F per unit effort (gear, species, class), even in classes that a species never reaches.
-
-    A species' F is the highest over all classes, as in a gear and in `nash_equilibrium`.
-    """
-    tables = tables_of(community)
-    grid = tables.cells.to_grid(tables.catchability(fleet))
-    for row, gear in zip(grid, fleet, strict=True):
-        for name in gear.species:
-            position = select(f"Gear {gear.name!r}", "species", community.names, name)
-            row[position] = catchability_of(gear, name, tables._selectivity_by_class, grid.shape[2:])
-    return grid

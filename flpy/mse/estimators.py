@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 import attrs
+import numpy as np
 
-from flpy.core.checks import Array, is_name, number
+from flpy.core.checks import Array, as_numbers, is_name, number
+from flpy.core.errors import InvalidValueError
 from flpy.core.records import Record
 from flpy.core.registry import Registry
 from flpy.mse.observer import Observations
@@ -25,6 +27,17 @@ class Estimate:
     f_msy: Array | None = attrs.field(default=None, kw_only=True)
     biomass_msy: Array | None = attrs.field(default=None, kw_only=True)
     catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
+
+
+def checked_estimate(estimate: Estimate, data: Observations) -> Estimate:
+    """`estimate`, if its axes are right: without `year`, the last iteration would pass for the last year."""
+    shape, biomass = data.previous.shape, as_numbers("the estimator", "its biomass", estimate.biomass)
+    if np.ndim(biomass) != 3 or not len(biomass) or biomass.shape[1:] != shape:
+        raise InvalidValueError(
+            f"the estimator's biomass has shape {np.shape(biomass)}; give a series (year, iter, species), here "
+            f"(year, {shape[0]}, {shape[1]}), even of one year."
+        )
+    return attrs.evolve(estimate, biomass=biomass)
 
 
 Estimator = Callable[[Observations], Estimate]

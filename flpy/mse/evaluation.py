@@ -140,10 +140,11 @@ class Evaluation(Saveable):
         """
         own = dict(check_type("performance", "statistics", {} if statistics is None else statistics, Mapping))
         for name, statistic in own.items():
-            if name in scores.STATISTICS:
+            if check_type("performance", "the name of a statistic", name, str).removesuffix("_se") in scores.STATISTICS:
                 raise InvalidValueError(f"performance: {name!r} is a built-in statistic; give yours another name.")
             if not callable(statistic):
                 raise WrongTypeError(f"performance: the statistic {name!r} must be a function, not {statistic!r}.")
+        check_type("performance", "by_species", by_species, bool)
         table = {}
         for key, data, rows in self._cases(period, last, species, by_species):
             values = scores.by_iteration({str(name): v.values for name, v in data.variables.items()}, rows)

@@ -161,7 +161,7 @@ def length_indicators(
     """
     owner = "length_indicators"
     check_choice(owner, "definitions", definitions, DEFINITIONS)
-    given = {"linf": linf, "k": k, "weight_b": weight_b}
+    given = {"linf": linf, "k": k, "weight_b": check_number(owner, "weight_b", weight_b)}
     growth = {name: check_number(owner, name, value, above=0) for name, value in given.items() if value is not None}
     wide = _by_length(owner, table)
     lengths = check_numbers(owner, "length", wide.index.to_numpy(), at_least=0)

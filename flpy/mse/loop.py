@@ -133,7 +133,7 @@ class Future:
             decisions.append(decision)
             state, year = fish(self.states[-1], decision.advice * scale[step], deviances)
             self.states.append(state)
-            self.truth.append(year)
+            self.truth.append(year | model._quota_accounts(year, decision.advice) if self.kind == "catch" else year)
         return self._truth_and_data() | self._outcome(decisions, scale)
 
     def decide(self, position: int) -> Decision:
@@ -171,7 +171,10 @@ class Future:
                 raise InvalidValueError(f"limits apply to a catch, and the rule advises on {kind}; drop them.")
             advice = procedure.limits(raw, previous, self._shaped(given.healthy, kind) > 0)
         share: Any = {"previous": 1.0, "closure": 0.0}.get(str(procedure.fallback), procedure.fallback)
-        self.previous = np.where(failed, share * previous, advice)
+        fallback = share * previous
+        if procedure.limits is not None:
+            fallback = procedure.limits._capped(fallback)
+        self.previous = np.where(failed, fallback, advice)
         self.previous.flags.writeable = False
         last = None if estimate is None else self._shaped(estimate.biomass[-1], "biomass")
         return Decision(kind, self.previous, failed, (advice != raw) & ~failed, last)
@@ -190,6 +193,8 @@ class Future:
         model = self.world.model
         what, names = ("gear", model._gears) if kind == "effort" else ("species", model.species)
         if isinstance(values, Mapping | pd.Series):
+            if any(np.ndim(value) for value in dict(values).values()):
+                raise InvalidValueError(f"the {kind} is by name, which allows one number each; give (iter, {what}).")
             values = in_order("advice", dict(values), names, what)
         shape = (len(self.world.iters), len(names))
         try:
@@ -207,8 +212,8 @@ class Future:
 
         def catch_at(f: Array) -> Array:
             # Process error that has yet to show in the data is kept out, by running the last data year again.
-            again = int(count > 1 and not world.model._shows_deviances)
-            state = self.states[count - 1 - again]
+            again = int(not world.model._shows_deviances)
+            state = self.states[count - 1 - again] if count > again else world.model.start(world.iters)
             for _ in range(self.gap + again):
                 state = world.model._forecast(state, self.truth[count - 1]["f"])[0]
             return world.model._forecast(state, self._shaped(f, "f"))[1]["catch"]
@@ -250,7 +255,7 @@ class Future:
         for name in ("fallback", "limited"):
             flags = np.array([getattr(decision, name) for decision in decisions])
             # A gear's advice bears on every species.
-            by_species = flags.any(axis=-1, keepdims=True) if kind == "effort" else flags
+            by_species = flags.any(axis=-1, keepdims=True) if kind == "effort" else flags & self.world.model._managed
             series[name] = np.broadcast_to(by_species, (*flags.shape[:2], len(self.world.model.species)))
         if decisions[0].estimate is not None:
             series["estimate"] = np.array([decision.estimate for decision in decisions])

@@ -31,19 +31,21 @@ class StoppingRule:
         counts: Whether a species' advice bears on a gear (gear, species).
         last: Whether a gear goes on to the highest of those efforts, rather than stopping at the lowest.
         ceiling: The highest multiple of each gear.
+        usual: The multiple (iter, gear) that a gear without advice keeps.
     """
 
     counts: Any
     last: bool
     ceiling: Array
+    usual: Any = 1.0
 
     def __call__(self, allowed: Array) -> Choice:
-        """`allowed` is NaN where there is nothing to catch. A gear without advice keeps its reference effort."""
+        """`allowed` is NaN where there is nothing to catch."""
         bears = self.counts & ~np.isnan(allowed)
         allowed = np.where(bears, allowed, -np.inf if self.last else np.inf)
         choke = allowed.argmax(axis=-1) if self.last else allowed.argmin(axis=-1)
         advised = bears.any(axis=-1)
-        multiple = np.where(advised, np.take_along_axis(allowed, choke[..., None], -1)[..., 0], 1.0)
+        multiple = np.where(advised, np.take_along_axis(allowed, choke[..., None], -1)[..., 0], self.usual)
         return Choice(np.minimum(multiple, self.ceiling), np.where(advised & (multiple <= self.ceiling), choke, np.nan))
 
     def capped(self, choice: Choice) -> Any:

@@ -10,20 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.checks import Array, check_numbers, instance_of, number, number_or_array, read_only, whole
+from flpy.core.checks import Array, check_numbers, instance_of, number, read_only, whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.execution import stop_if_cancelled
 from flpy.core.labels import common_iters, labelled
 from flpy.core.records import Saveable
 from flpy.mse import points as reference
-from flpy.mse.roots import solve_rising
-from flpy.mse.values import build, check_path, for_iters, in_order
+from flpy.mse.roots import solve_catches, solve_rising
+from flpy.mse.values import build, check_path, for_iters, in_order, number_by_iter
+from flpy.stock.engine import DEFAULT_MAX_F
 
 Year = dict[str, Any]
 Step = tuple[Any, Year]
 
 HISTORY_YEARS = 25
-MAX_F = 4.0
+MAX_F = DEFAULT_MAX_F
 _OWNER = "OperatingModel"
 
 
@@ -48,14 +49,14 @@ class OperatingModel(Saveable):
         years: Length of the history; by default that of the path, or 25.
         first_year: The history's first year; by default 1.
         max_f: The highest fishing mortality (per year) that the fleet can exert. By default 4, or for an
-            age-structured stock twice its highest FMSY if that is more.
+            age-structured stock twice its FMSY if that is more.
         reference_points: Your own values for any of `f_msy`, `ssb_msy`, `msy`, `ssb0` and `ssb_limit`: a
             number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssb_msy`.
     """
 
     f: Any = attrs.field(default=None, converter=_path)
     relative: bool = attrs.field(default=False, validator=instance_of(bool))
-    depletion: Any = attrs.field(default=None, converter=number_or_array(optional=True, above=0))
+    depletion: Any = attrs.field(default=None, converter=number_by_iter(optional=True, above=0))
     years: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
     first_year: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=None))
     max_f: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
@@ -70,8 +71,6 @@ class OperatingModel(Saveable):
             raise WrongTypeError(
                 f"{_OWNER}: build one with from_life_history, from_stock, from_production or from_community."
             )
-        if np.ndim(self.depletion) > 1:
-            raise InvalidValueError(f"{_OWNER}: depletion must be one number, or one an iteration.")
         if self.relative and self.f is None:
             raise InvalidValueError(f"{_OWNER}: relative=True needs f, the history in multiples of FMSY.")
         _ = self.iters, self._first
@@ -213,8 +212,10 @@ class OperatingModel(Saveable):
 
     def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
         f = np.minimum(f, self._max_f)
-        state, given = self.advance(state, f, deviances)
-        owner = f"{type(self).__name__}.advance"
+        step, owner = self.advance(state, f, deviances), f"{type(self).__name__}.advance"
+        if not (isinstance(step, tuple) and len(step) == 2 and isinstance(step[1], Mapping)):
+            raise WrongTypeError(f"{owner} must return the next state and a dict with 'ssb' and 'catch'.")
+        state, given = step
         year = {"f": f, "biomass": given.get("ssb"), "vulnerable": given.get("biomass", given.get("ssb")), **given}
         for name in ("ssb", "catch", *year):
             if np.shape(year.get(name, 0.0)) != f.shape:
@@ -224,11 +225,15 @@ class OperatingModel(Saveable):
 
     def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
         highest = np.full(catch.shape, self._max_f)
-        f = solve_rising(lambda f: self._at_f(state, f, deviances)[1]["catch"], catch, highest)
+        f = solve_catches(lambda f: self._at_f(state, f, deviances)[1]["catch"], catch, highest)
         return self._at_f(state, f, deviances)
 
     def _at_effort(self, state: Any, effort: Array, deviances: Array) -> Step:
         return self._at_f(state, effort, deviances)
+
+    def _quota_accounts(self, year: Year, quota: Array) -> Year:
+        """What to record of a year's catch beside its quota, which is the advice before implementation error."""
+        return {}
 
     def _forecast(self, state: Any, f: Array) -> Step:
         """A year without process error, in which each species suffers exactly `f`."""
@@ -250,7 +255,8 @@ class OperatingModel(Saveable):
         return [f"The reference points {listing(missing)} do not exist in every iteration, {remedy}"] if missing else []
 
     @property
-    def _max_f(self) -> float:
+    def _max_f(self) -> Any:
+        """A number, or (iter, 1)."""
         return self.max_f or MAX_F
 
     @property
@@ -261,6 +267,11 @@ class OperatingModel(Saveable):
     def _gears(self) -> tuple[str, ...]:
         """The names along the effort axis. Without a fleet, effort is each species' F."""
         return self.species
+
+    @property
+    def _managed(self) -> Any:
+        """Which species' advice counts."""
+        return True
 
     @property
     def _lengths(self) -> Any:
@@ -334,12 +345,13 @@ class OperatingModel(Saveable):
         path = path.reshape(len(path), -1, 1)
         if self._fished_years and (self.relative or (self.f is None and self.depletion is None)):
             path = path * reference.required(f"{_OWNER}: the history", self._points, "f_msy")
-        if self.depletion is None and self._fished_years and path.max() > self._max_f:
+        path = np.broadcast_to(path, (self._fished_years, self.iters, len(self.species)))
+        if self.depletion is None and (over := path > self._max_f).any():
             raise InvalidValueError(
-                f"{_OWNER}: the history's F reaches {path.max():.3g}, above max_f, {self._max_f:g}. "
-                "Give a lower f, or raise max_f."
+                f"{_OWNER}: the history's F reaches {path[over][0]:.3g}, above max_f, "
+                f"{np.broadcast_to(self._max_f, path.shape)[over][0]:g}. Give a lower f, or raise max_f."
             )
-        return np.broadcast_to(path, (self._fished_years, self.iters, len(self.species)))
+        return path
 
     def _peak_f(self, efforts: Array) -> Array:
         """The highest F (iter) of a history."""
@@ -360,8 +372,8 @@ class OperatingModel(Saveable):
                 state, year = self._at_effort(state, effort * scale[:, None], calm)
             return year["ssb"].sum(axis=1) / unfished
 
-        peak = self._peak_f(efforts)
-        highest = self._max_f / np.where(peak > 0, peak, np.inf)
+        peak, max_f = self._peak_f(efforts), np.broadcast_to(np.ravel(self._max_f), self.iters)
+        highest = max_f / np.where(peak > 0, peak, np.inf)
         target = np.broadcast_to(self.depletion, self.iters)
         scale = solve_rising(lambda scale: -depletion(scale), -target, highest)
         missed = np.flatnonzero(~(np.abs(depletion(scale) / target - 1) < 1e-6))
@@ -370,7 +382,7 @@ class OperatingModel(Saveable):
             where = f" in iteration {i} ({missed.size} of {self.iters} miss)" if self.iters > 1 else ""
             raise InvalidValueError(
                 f"{_OWNER}: depletion {target[i]:g} cannot be reached{where}. In {len(efforts)} years with F up to "
-                f"{self._max_f:g} the reachable range is {depletion(highest)[i]:.4g} to "
+                f"{max_f[i]:g} the reachable range is {depletion(highest)[i]:.4g} to "
                 f"{depletion(0 * highest)[i]:.4g}. Choose a depletion in that range, or change years or max_f."
             )
         return read_only(efforts * scale[:, None])

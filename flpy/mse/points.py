@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.checks import Array, check_choice, check_numbers, check_type, read_only
+from flpy.core.checks import Array, check_choice, check_type, read_only
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import FrozenDict
-from flpy.mse.values import check_by_name, in_order
+from flpy.mse.values import check_by_iter, check_by_name, in_order
 
 MODEL_POINTS = ("f_msy", "ssb_msy", "msy", "ssb0")
 POINTS = (*MODEL_POINTS, "ssb_limit")
@@ -18,7 +18,7 @@ _OWNER = "reference_points"
 
 
 def check_given(given: Any) -> FrozenDict[str, Any] | None:
-    """The user's points, each a number, an array (iter), or a mapping by species of numbers or such arrays."""
+    """The user's points, each a number, an array (iter), or a mapping of numbers by species."""
     if given is None:
         return None
     check_type(_OWNER, "the value", given, Mapping)
@@ -28,14 +28,8 @@ def check_given(given: Any) -> FrozenDict[str, Any] | None:
 def _point(name: str, value: Any) -> Any:
     if isinstance(value, xr.DataArray):
         value = value.squeeze(drop=True)
-        if value.dims == ("iter",):
-            value = value.sortby("iter").values
-    if isinstance(value, Mapping | pd.Series | xr.DataArray):
-        return check_by_name(_OWNER, name, value, at_least=0)
-    value = check_numbers(_OWNER, name, value, at_least=0)
-    if np.ndim(value) > 1:
-        raise InvalidValueError(f"{_OWNER}: give {name} as a number, one an iteration, or a dict by species.")
-    return value
+    by_name = isinstance(value, Mapping | pd.Series) or (isinstance(value, xr.DataArray) and value.dims != ("iter",))
+    return (check_by_name if by_name else check_by_iter)(_OWNER, name, value, at_least=0)
 
 
 def iteration_counts(given: Mapping[str, Any] | None) -> dict[str, int]:

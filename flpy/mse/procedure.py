@@ -1,5 +1,6 @@
 """What every management procedure has: an estimator, a rule, limits, a timetable and a fallback."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from flpy.core.checks import Array, check_choice, check_number, instance_of, num
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.records import Record, given_fields
 from flpy.core.registry import Registry
-from flpy.mse.estimators import Estimate, estimators
+from flpy.mse.estimators import Estimate, checked_estimate, estimators
 from flpy.mse.observer import Observations
 from flpy.mse.values import build
 
@@ -56,7 +57,7 @@ class Limits(Record):
         down: The largest relative fall from the previous advice, such as 0.2.
         up: The largest relative rise.
         always: Whether they hold even when the rule finds the stock below its trigger. In ICES practice they do not.
-        max_catch: A ceiling on the advice for each species, applied last.
+        max_catch: A ceiling on the advice for each species, applied last and to a fallback too.
     """
 
     down: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0, at_most=1))
@@ -69,6 +70,10 @@ class Limits(Record):
         low = 0.0 if self.down is None else (1 - self.down) * previous
         high = np.inf if self.up is None else (1 + self.up) * previous
         catch = np.where((previous > 0) & np.logical_or(healthy, self.always), np.clip(catch, low, high), catch)
+        return self._capped(catch)
+
+    def _capped(self, catch: Array) -> Array:
+        """The advice, no higher than `max_catch`."""
         return catch if self.max_catch is None else np.minimum(catch, self.max_catch)
 
 
@@ -140,7 +145,7 @@ class Procedure(Record):
         if self.estimator is None:
             return None
         estimate = self.estimator(data)
-        return estimate if isinstance(estimate, Estimate) else Estimate(np.asarray(estimate, dtype=float))
+        return checked_estimate(estimate if isinstance(estimate, Estimate) else Estimate(estimate), data)
 
     def __repr__(self) -> str:
         shown = [f"{name}={getattr(value, '__name__', repr(value))}" for name, value in self._changed().items()]
@@ -155,6 +160,16 @@ class Procedure(Record):
 
 def _from_rule(name: str, default: Any) -> Any:
     return attrs.Factory(lambda self: getattr(self.rule, name) if isinstance(self.rule, Procedure) else default, True)
+
+
+def _takes(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return True
 
 
 @register("composed")
@@ -178,6 +193,10 @@ class Composed(Procedure):
             ignored = set(attrs.fields_dict(Procedure)) - {"estimator", "limits", "interval"}
             for name in sorted(ignored & set(self.rule._changed())):
                 raise InvalidValueError(f"Composed: {name} would have no effect inside the rule; give it beside it.")
+        elif not _takes(self.rule, 1 if self.estimator is None else 2):
+            raise WrongTypeError(
+                "Composed: the rule must take (data) if there is no estimator, and (data, estimate) if there is one."
+            )
 
     def advise(self, data: Observations, estimate: Any) -> Any:
         """The advice of `rule`."""

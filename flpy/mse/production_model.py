@@ -71,6 +71,8 @@ class ProductionOperatingModel(OperatingModel):
             if not isinstance(self.model, ProductionFit):
                 raise InvalidValueError(f"{_OWNER}: draws needs a fit; give a model one r and k for each iteration.")
             object.__setattr__(self, "seed", streams.resolve_seed(_OWNER, self.seed))
+        elif self.seed is not None:
+            raise InvalidValueError(f"{_OWNER}: seed is only for draws; give the seed of the errors to evaluate.")
         super().__attrs_post_init__()
 
     @property

@@ -1,5 +1,6 @@
 """Constant policies and the hockey stick."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -12,13 +13,15 @@ from flpy.mse.observer import Observations
 from flpy.mse.procedure import Advice, Procedure, as_estimator, register
 from flpy.mse.values import in_order, number_by_name
 
+_HIGHEST_MULTIPLE = 25  # of biomass at MSY; a trigger above it was meant as a biomass
+
 
 def estimated(procedure: Procedure, estimate: Any, name: str) -> Any:
     """A part of an estimate that a rule cannot do without."""
     value = getattr(estimate, name, None)
     if value is None:
         raise InvalidValueError(
-            f"{type(procedure).__name__} needs an estimator that gives {name}, and {procedure.estimator!r} does not. "
+            f"{type(procedure).__name__} needs an estimator that gives {name}, and this one does not. "
             "Use Shortcut or ProductionAssessment."
         )
     return value
@@ -80,6 +83,10 @@ class ConstantEffort(Procedure):
         return Advice(effort=in_order("ConstantEffort, effort", self.effort, data.gears, "gear"))
 
 
+def _if_relative(multiple: float) -> Any:
+    return attrs.Factory(lambda self: multiple if self.relative else None, takes_self=True)
+
+
 @register("hockey_stick")
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class HockeyStick(Procedure):
@@ -88,27 +95,35 @@ class HockeyStick(Procedure):
     Biomass is the estimator's last. Each level is one number, or one for each species by name.
 
     Attributes:
-        target: The highest F.
-        trigger: The biomass below which F is reduced.
+        target: The highest F; by default FMSY.
+        trigger: The biomass below which F is reduced; by default half that at MSY.
         limit: The biomass at and below which F is `minimum`.
         minimum: The lowest F.
         relative: Whether those are multiples of the estimator's FMSY and biomass at MSY, rather than F per year
-            and biomass.
+            and biomass. If not, `target` and `trigger` must be given.
         advice: `"catch"` turns F into a catch limit by the estimator's forecast; `"f"` imposes F itself.
     """
 
-    target: Any = attrs.field(default=1.0, converter=number_by_name(at_least=0))
-    trigger: Any = attrs.field(default=0.5, converter=number_by_name(at_least=0))
+    relative: bool = attrs.field(default=True, validator=instance_of(bool))
+    target: Any = attrs.field(default=_if_relative(1.0), converter=number_by_name(optional=True, at_least=0))
+    trigger: Any = attrs.field(default=_if_relative(0.5), converter=number_by_name(optional=True, at_least=0))
     limit: Any = attrs.field(default=0.0, converter=number_by_name(at_least=0))
     minimum: Any = attrs.field(default=0.0, converter=number_by_name(at_least=0))
-    relative: bool = attrs.field(default=True, validator=instance_of(bool))
     advice: str = attrs.field(default="catch", validator=one_of("catch", "f"))
     estimator: Any = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if isinstance(self.limit, float) and isinstance(self.trigger, float):
-            _check_order(self.limit, self.trigger)
+        if self.target is None or self.trigger is None:
+            raise InvalidValueError("HockeyStick: with relative=False, give both target (F per year) and trigger.")
+        highest = max(self.trigger.values(), default=0) if isinstance(self.trigger, Mapping) else self.trigger
+        if self.relative and highest > _HIGHEST_MULTIPLE:
+            raise InvalidValueError(
+                f"HockeyStick: trigger is {highest:g} times the biomass at MSY. If it is a biomass, and target is F "
+                "per year, add relative=False."
+            )
+        if all(isinstance(level, float) for level in (self.target, self.trigger, self.limit, self.minimum)):
+            _check_order(self.target, self.trigger, self.limit, self.minimum)
 
     def advise(self, data: Observations, estimate: Any) -> Advice:
         """F, or the catch at that F."""
@@ -116,7 +131,7 @@ class HockeyStick(Procedure):
             in_order(f"HockeyStick, {name}", getattr(self, name), data.species)
             for name in ("target", "trigger", "limit", "minimum")
         )
-        _check_order(limit, trigger)
+        _check_order(target, trigger, limit, minimum)
         biomass, f_unit = estimated(self, estimate, "biomass")[-1], 1.0
         if self.relative:
             biomass, f_unit = biomass / estimated(self, estimate, "biomass_msy"), estimated(self, estimate, "f_msy")
@@ -128,6 +143,8 @@ class HockeyStick(Procedure):
         return Advice(catch=np.where(np.isfinite(f), catch, np.nan), healthy=biomass >= trigger)
 
 
-def _check_order(limit: Any, trigger: Any) -> None:
+def _check_order(target: Any, trigger: Any, limit: Any, minimum: Any) -> None:
+    if np.any(minimum > target):
+        raise InvalidValueError(f"HockeyStick: minimum is {minimum}, above the target, {target}; lower it.")
     if np.any(limit > trigger):
         raise InvalidValueError(f"HockeyStick: limit is {limit}, above the trigger, {trigger}; lower it.")

@@ -107,7 +107,7 @@ def run(
     check_type(_OWNER, "observation", observation, ObservationModel)
     rules = _procedures(procedures)
     years = check_whole(_OWNER, "years", years)
-    count = _iterations(models, iters)
+    count = iteration_count(_OWNER, models, iters, _DEFAULT_ITERS)
     cells = sum((model._length + years) * (len(model.species) + 1) for model in models.values())
     check_memory(_OWNER, _BYTES_PER_CELL * count * cells * len(rules), "Use fewer iterations or procedures at a time.")
     scenarios = tuple(Scenario(name, model, model._efforts, model._points) for name, model in models.items())
@@ -137,13 +137,14 @@ def _procedures(given: Any) -> dict[str, Procedure]:
     return {name: as_procedure(value) for name, value in named(_OWNER, "procedure", given, default).items()}
 
 
-def _iterations(models: Mapping[str, OperatingModel], iters: Any) -> int:
-    own = common_iters(_OWNER, {f"scenario {name!r}": model.iters for name, model in models.items()})
+def iteration_count(owner: str, scenarios: Mapping[str, Any], iters: Any, default: int) -> int:
+    """The scenarios' own number of iterations; if they have just one, `iters` or else `default`."""
+    own = common_iters(owner, {f"scenario {name!r}": scenario.iters for name, scenario in scenarios.items()})
     if iters is None:
-        return own if own > 1 else _DEFAULT_ITERS
-    iters = check_whole(_OWNER, "iters", iters)
+        return own if own > 1 else default
+    iters = check_whole(owner, "iters", iters)
     if own not in (1, iters):
-        raise InvalidValueError(f"{_OWNER}: iters is {iters}, but the operating model has {own}; leave iters out.")
+        raise InvalidValueError(f"{owner}: iters is {iters}, but the model has {own} of its own; leave iters out.")
     return iters
 
 

@@ -9,24 +9,23 @@ import xarray as xr
 
 from flpy.community import CommunityRun
 from flpy.community.period import FishingPeriod
+from flpy.community.tables import tables_of
 from flpy.core import streams
-from flpy.core.checks import Array, check_type, check_whole
-from flpy.core.errors import InvalidValueError
+from flpy.core.checks import Array, check_type
 from flpy.core.labels import common_iters
 from flpy.core.memory import check_memory
 from flpy.mse import lengths, points
 from flpy.mse.community_model import CommunityOperatingModel
-from flpy.mse.community_source import CommunitySource, catchability_by_class
+from flpy.mse.community_source import CommunitySource
 from flpy.mse.observation import SURVEY_INDICATORS, ObservationModel
 from flpy.mse.observer import Observer
 from flpy.mse.operating import OperatingModel, Year
 from flpy.mse.production_model import pool_points, pool_year
-from flpy.mse.runner import units_of
-from flpy.mse.stock_model import equilibrium_points
+from flpy.mse.runner import iteration_count, units_of
 from flpy.mse.stock_source import AgeLengths, stock_years
 from flpy.mse.values import for_iters
 from flpy.production import ProductionRun
-from flpy.stock import Stock
+from flpy.stock import Stock, plain
 
 _POOL_MAX_F = 10.0  # stands for a harvest rate of 1 or more, which has no F
 
@@ -71,6 +70,7 @@ def _history(model: OperatingModel) -> Source:
         units=model.units,
         truth=truth,
         points=lambda: model._points,
+        limit=model._limit,
         subject=model._subject,
         lengths=model._lengths,
         recruit_units=units_of("recruits", model),
@@ -78,14 +78,14 @@ def _history(model: OperatingModel) -> Source:
 
 
 def _stock(stock: Stock) -> Source:
-    at_catch = None if stock._catch_length is None else stock._catch_length[:, -1]
+    at_catch = plain.catch_length(stock)
     return Source(
         species=(stock.name or "stock",),
         years=stock.years,
         iters=stock.iters,
         units=stock.units["biomass"],
         truth=lambda iters, seed: stock_years(stock, iters),
-        points=lambda: {} if stock.recruitment is None else equilibrium_points(stock.equilibrium()),
+        points=lambda: {} if stock.recruitment is None else plain.msy_points(stock.equilibrium()),
         subject="a stock without a life history",
         lengths=None if stock.life_history is None else AgeLengths(stock.life_history, stock.ages, at_catch),
         recruit_units=stock.units["numbers"],
@@ -115,7 +115,7 @@ def _community(run: CommunityRun) -> Source:
     source, years = CommunitySource([run.community]), range(run.first_year, run.last_year + 1)
     cells, by_step = source.cells, (len(years), -1, len(source.cells))
     biomass = run.cell_numbers[:-1].reshape(by_step)[:, 0] * source.tonnes
-    catch = (run.cell_exposure * run._accounts.f).reshape(by_step).sum(axis=1)
+    catch = (run.cell_exposure * cells.from_grid(run.f().values)).reshape(by_step).sum(axis=1)
     f = np.concatenate([_f_by_class(run, period, source) for period in run.periods])
     series = {
         "ssb": run.ssb(time=list(years)).values,
@@ -148,7 +148,7 @@ def _f_by_class(run: CommunityRun, period: FishingPeriod, source: CommunitySourc
     """Mean F (year, species, class) in one stretch of a run."""
     f = source.cells.to_grid(np.zeros((period.years, len(source.cells))))
     if period.fleet is not None:
-        f += np.tensordot(period.effort_by_year(), catchability_by_class(run.community, period.fleet), 1)
+        f += np.tensordot(period.effort_by_year(), tables_of(run.community).catchability_by_class(period.fleet), 1)
     if period.direct_f is not None:
         years = 1 if len(period.direct_f) == 1 else period.years
         f += source.cells.to_grid(period.direct_f.reshape(years, -1, len(source.cells)).mean(axis=1))
@@ -157,10 +157,7 @@ def _f_by_class(run: CommunityRun, period: FishingPeriod, source: CommunitySourc
 
 def iterations(owner: str, sources: Mapping[str, Source], iters: Any) -> int:
     """How many iterations to observe."""
-    own = common_iters(owner, {f"scenario {name!r}": source.iters for name, source in sources.items()})
-    count = own if iters is None else check_whole(owner, "iters", iters)
-    if own not in (1, count):
-        raise InvalidValueError(f"{owner}: iters is {count}, but what is observed has {own}; leave iters out.")
+    count = iteration_count(owner, sources, iters, 1)
     cells = max(
         len(source.years) * len(source.species) * (100 if source._lengths else 3) for source in sources.values()
     )

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from flpy.plot.skill import SkillPlots
 
 _OWNER = "indicator_skill"
+_OVERFISHING = "f > f_msy"
 _STATES = ("f", "ssb", "biomass", "vulnerable", *SURVEY_INDICATORS)
 _RISE_WITH_FISHING = ("f", "catch", "harvest_rate", "bheqz")
 _SUMMARY = ("auc", "auc_low", "auc_high", "tss", "threshold", "positives", "cases")
@@ -114,7 +115,7 @@ def indicator_skill(
     observation: ObservationModel,
     indicators: Sequence[str] | Mapping[str, str] | str,
     *,
-    truth: str = "f > f_msy",
+    truth: str = _OVERFISHING,
     species: str | None = None,
     period: Any = None,
     reference_points: Mapping[str, Any] | None = None,
@@ -150,6 +151,10 @@ def indicator_skill(
     level = check_number(_OWNER, "level", level, above=0, below=1)
     listed = [indicators] if isinstance(indicators, str) else indicators
     check_type(_OWNER, "indicators", listed, list, tuple, Mapping)
+    for name in listed:
+        check_type(_OWNER, "each indicator", name, str)
+    if isinstance(listed, Mapping) and truth != _OVERFISHING:
+        raise InvalidValueError(f"{_OWNER}: indicators already gives each its truth; leave truth out, or list them.")
     truths = named(_OWNER, "indicator", listed if isinstance(listed, Mapping) else dict.fromkeys(listed, truth), "")
     statements = {name: _parse(text) for name, text in truths.items()}
     given = points.check_given(reference_points)

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import numpy as np
 
-from flpy.core.checks import Array, instance_of, number_or_array, whole
+from flpy.core.checks import Array, instance_of, whole
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters
 from flpy.mse.operating import MAX_F, OperatingModel, Step
 from flpy.mse.stock_source import AgeLengths, stock_years
-from flpy.mse.values import for_iters
-from flpy.stock import Equilibrium, LifeHistory, Stock, engine, recent
+from flpy.mse.values import for_iters, number_by_iter
+from flpy.stock import Equilibrium, LifeHistory, Stock, engine, plain, recent
 from flpy.stock.iterations import take_curve
 
 _OWNER = "OperatingModel"
@@ -23,14 +23,7 @@ class _State(NamedTuple):
     biology: engine.Biology
     recruitment: Any
     stock: engine.State
-
-
-def equilibrium_points(equilibrium: Equilibrium) -> dict[str, Array]:
-    """The points by iteration. FMSY maximises landings, and `msy` is the whole catch there."""
-    table = equilibrium.reference_points(spr=())
-    virgin, msy = (table["point"].values.tolist().index(point) for point in ("virgin", "msy"))
-    f, ssb, catch = (table[name].values for name in ("f", "ssb", "catch"))
-    return {"f_msy": f[msy], "ssb_msy": ssb[msy], "msy": catch[msy], "ssb0": ssb[virgin]}
+    max_f: Array
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -43,8 +36,8 @@ class AgeOperatingModel(OperatingModel):
         bias_correct: Whether the deviances have mean 1, rather than median 1.
     """
 
-    recruitment_sd: Any = attrs.field(default=0.0, converter=number_or_array(at_least=0))
-    recruitment_rho: Any = attrs.field(default=0.0, converter=number_or_array(above=-1, below=1))
+    recruitment_sd: Any = attrs.field(default=0.0, converter=number_by_iter(at_least=0))
+    recruitment_rho: Any = attrs.field(default=0.0, converter=number_by_iter(above=-1, below=1))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
 
     _shows_deviances: ClassVar[bool] = True
@@ -70,32 +63,34 @@ class AgeOperatingModel(OperatingModel):
 
     def equilibrium(self) -> Mapping[str, Any]:
         """The deterministic equilibrium's points."""
-        return equilibrium_points(self._equilibrium)
+        return plain.msy_points(self._equilibrium)
 
     def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
-        return self.advance(state, np.minimum(f, self._max_f), deviances)
+        return self.advance(state, np.minimum(f, state.max_f[:, None]), deviances)
 
     def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
         year = engine.Year(state.biology, state.recruitment, state.stock, deviances[:, 0])
-        return _step(state, year.fish(year.solve("catch", catch[:, 0], self._max_f)[0]))
+        return _step(state, year.fish(year.solve("catch", catch[:, 0], state.max_f)[0]))
 
     def _forecast(self, state: Any, f: Array) -> Step:
-        outcome = engine.Year(*state).fish(np.minimum(f[:, 0], self._max_f))
+        outcome = engine.Year(*state[:3]).fish(np.minimum(f[:, 0], state.max_f))
         return state._replace(stock=outcome.next_state), {"catch": outcome.catch[:, None]}
 
     def _begin(self, iters: range, stock: engine.State) -> _State:
         model, part = self._equilibrium, slice(iters.start, iters.stop)
         stock = stock.take(for_iters(np.arange(stock.survivors.shape[1]), iters))
-        return _State(model._biology.take(part), take_curve(_OWNER, model.recruitment, part), stock)
+        max_f = for_iters(np.ravel(self._max_f), iters)
+        return _State(plain.biology(model).take(part), take_curve(_OWNER, model.recruitment, part), stock, max_f)
 
     @property
     def _equilibrium(self) -> Equilibrium:
         raise NotImplementedError
 
     @cached_property
-    def _max_f(self) -> float:
+    def _max_f(self) -> Any:
         # Mean F has no natural scale, and the FMSY of a short-lived fish can exceed the usual limit.
-        return self.max_f or float(np.nanmax(np.append(2 * self._points["f_msy"], MAX_F)))
+        # Each iteration has its own, so that none depends on the others.
+        return self.max_f or np.fmax(2 * self._points["f_msy"], MAX_F)
 
     @property
     def _process_error(self) -> tuple[Any, Any]:
@@ -111,8 +106,11 @@ class AgeOperatingModel(OperatingModel):
 
     @cached_property
     def _lengths(self) -> AgeLengths | None:
-        model = self._equilibrium
-        return None if model.life_history is None else AgeLengths(model.life_history, model.ages, model._catch_length)
+        return self._own_lengths()
+
+    def _own_lengths(self) -> AgeLengths | None:
+        model, growth = self._equilibrium, self._equilibrium.life_history
+        return None if growth is None else AgeLengths(growth, model.ages, plain.catch_length(model))
 
 
 def _step(state: _State, outcome: engine.Outcome) -> Step:
@@ -173,14 +171,17 @@ class StockOperatingModel(AgeOperatingModel):
 
     def start(self, iters: range) -> Any:
         """The stock after its last year."""
-        state = recent.final_state(_OWNER, self.stock, self.stock.iters)
-        return self._begin(iters, state)
+        return self._begin(iters, self._final)
 
     @property
     def parameter_sets(self) -> int:
         """The number of iterations of the stock, its recruitment and its growth."""
         growth = 1 if self.life_history is None else self.life_history.iters
         return common_iters(_OWNER, {"the stock": self._equilibrium.iters, "life_history": growth})
+
+    @cached_property
+    def _final(self) -> engine.State:
+        return recent.final_state(f"{_OWNER}.from_stock", self.stock, self.stock.iters)
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
@@ -190,17 +191,16 @@ class StockOperatingModel(AgeOperatingModel):
                 f"{_OWNER}.from_stock: the stock has no stock-recruit curve; give one, as in "
                 "recruitment=stock.fit_recruitment('beverton_holt')."
             )
-        recent.final_state(f"{_OWNER}.from_stock", stock, stock.iters)
+        _ = self._final
         model = stock.equilibrium(self.recruitment, recent_years=self.recent_years)
-        recent.check_recruitment_age(f"{_OWNER}.from_stock", stock, model._biology.maturity)
+        recent.check_recruitment_age(f"{_OWNER}.from_stock", stock, plain.biology(model).maturity)
         return model
 
     @cached_property
     def _lengths(self) -> AgeLengths | None:
         if self.life_history is not None:
             return AgeLengths(self.life_history, self.stock.ages, None)
-        growth = self.stock.life_history
-        return None if growth is None else AgeLengths(growth, self.stock.ages, self._equilibrium._catch_length)
+        return self._own_lengths()
 
     @property
     def _past_years(self) -> range:
@@ -208,7 +208,9 @@ class StockOperatingModel(AgeOperatingModel):
 
     def _past(self, iters: range) -> list[Step]:
         stock, years, last = self.stock, stock_years(self.stock, iters), self.start(iters)
-        z = np.broadcast_to(stock._m + stock._f, (len(stock.ages), len(years), stock.iters))
+        z = np.broadcast_to(
+            plain.at_age(stock, "m") + plain.at_age(stock, "f"), (len(stock.ages), len(years), stock.iters)
+        )
         survival = np.exp(-(z if stock.iters == 1 else for_iters(z, iters, axis=2)))
         steps = []
         for t, year in enumerate(years):

@@ -11,7 +11,7 @@ from flpy.mse import lengths
 from flpy.mse.observation import ObservationModel
 from flpy.mse.operating import Year
 from flpy.mse.values import for_iters
-from flpy.stock import LifeHistory, Stock
+from flpy.stock import LifeHistory, Stock, plain
 
 _HEADROOM = 1.25  # classes reach this multiple of linf
 
@@ -74,17 +74,9 @@ def stock_years(stock: Stock, iters: range) -> list[Year]:
     """The truth of each of a stock's years."""
     if stock.iters not in (1, len(iters)):
         stock = stock.select_iters(slice(iters.start, iters.stop))
-    totals = {
-        "ssb": stock.ssb,
-        "biomass": stock.biomass,
-        "vulnerable": stock.vulnerable_biomass,
-        "catch": stock.catch,
-        "f": stock.fbar,
-        "recruits": stock.recruits,
-    }
     shape = (len(stock.years), len(iters))
-    series = {name: np.broadcast_to(total().values, shape)[..., None] for name, total in totals.items()}
+    series = {name: np.broadcast_to(total, shape)[..., None] for name, total in plain.totals(stock).items()}
     series["vulnerable"] = np.where(np.isnan(series["vulnerable"]), series["biomass"], series["vulnerable"])
     for name in ("n", "catch_n"):
-        series[f"_{name}"] = np.broadcast_to(stock._needed(name, "observing"), (len(stock.ages), *shape)).swapaxes(0, 1)
+        series[f"_{name}"] = np.broadcast_to(plain.at_age(stock, name), (len(stock.ages), *shape)).swapaxes(0, 1)
     return [{name: values[year] for name, values in series.items()} for year in range(shape[0])]

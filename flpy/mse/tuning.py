@@ -17,7 +17,7 @@ from flpy.mse.evaluation import Evaluation
 from flpy.mse.observation import ObservationModel
 from flpy.mse.operating import OperatingModel
 from flpy.mse.performance import STATISTICS
-from flpy.mse.procedure import as_procedure
+from flpy.mse.procedure import Composed, Procedure, as_procedure
 
 _OWNER = "tune"
 
@@ -186,7 +186,11 @@ def tune(
 
 def _with(part: Any, path: Sequence[str], value: float) -> Any:
     """`part` with the field at `path` set to `value`."""
+    if part is None:
+        raise InvalidValueError(f"{_OWNER}: the part that would have {path[0]!r} is None; give the procedure one.")
     fields = given_fields(part) if attrs.has(type(part)) else {}
     if path[0] not in fields:
         raise unknown_name(f"{_OWNER}, {type(part).__name__}", "parameter", path[0], fields)
+    if isinstance(part, Composed) and path[0] == "rule" and path[1:] and path[1] in attrs.fields_dict(Procedure):
+        raise InvalidValueError(f"{_OWNER}: {path[1]} has no effect inside a rule; tune {'.'.join(path[1:])!r}.")
     return attrs.evolve(part, **{path[0]: _with(fields[path[0]], path[1:], value) if path[1:] else value})

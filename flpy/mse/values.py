@@ -1,6 +1,6 @@
 """Options that may differ by species, iteration or year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -10,7 +10,7 @@ import xarray as xr
 
 from flpy.core.checks import Array, check_number, check_numbers, check_whole, owner_name
 from flpy.core.errors import InvalidValueError, unknown_name
-from flpy.core.labels import align, check_unique
+from flpy.core.labels import align, check_unique, option_key
 from flpy.core.records import FrozenDict
 
 T = TypeVar("T")
@@ -39,13 +39,31 @@ def check_by_name(owner: str, field: str, value: Any, **limits: float) -> Any:
 
 def number_by_name(*, optional: bool = False, **limits: float) -> Any:
     """Converter for a field that holds one number, or one for each species or gear."""
+    return _converter(check_by_name, optional, limits)
 
+
+def _converter(check: Callable[..., Any], optional: bool, limits: Mapping[str, float]) -> Any:
     def convert(value: Any, instance: Any, field: Any) -> Any:
         if optional and value is None:
             return None
-        return check_by_name(owner_name(instance), field.alias, value, **limits)
+        return check(owner_name(instance), field.alias, value, **limits)
 
     return attrs.Converter(convert, takes_self=True, takes_field=True)
+
+
+def check_by_iter(owner: str, field: str, value: Any, **limits: float) -> Any:
+    """One number, or an array with one an iteration."""
+    if isinstance(value, xr.DataArray) and "iter" in value.indexes:
+        value = value.sortby("iter")
+    value = check_numbers(owner, field, value, **limits)
+    if np.ndim(value) > 1 or not np.size(value):
+        raise InvalidValueError(f"{owner}: {field} has shape {value.shape}; give one number, or one an iteration.")
+    return value
+
+
+def number_by_iter(*, optional: bool = False, **limits: float) -> Any:
+    """Converter for a field that holds one number, or one an iteration."""
+    return _converter(check_by_iter, optional, limits)
 
 
 def in_order(owner: str, value: Any, names: Sequence[str], what: str = "species") -> Any:
@@ -57,6 +75,9 @@ def in_order(owner: str, value: Any, names: Sequence[str], what: str = "species"
 
 def check_path(owner: str, field: str, value: Any) -> Any:
     """A number, an array (year) or (year, iter), or the same with its calendar years as a DataArray."""
+    if isinstance(value, pd.DataFrame):
+        for column in [column for column in value if option_key(column) == "year"][:1]:
+            value = value.set_index(column)
     if isinstance(value, pd.Series | pd.DataFrame):
         if value.index.name is None and value.index.equals(pd.RangeIndex(len(value))):
             value = value.to_numpy()

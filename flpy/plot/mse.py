@@ -17,7 +17,7 @@ from flpy.mse.performance import STATISTICS, WEIGHTS
 from flpy.mse.values import ratio
 from flpy.plot import style
 
-_NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "Vulnerable biomass"}
+NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
 _LEVELS = {
     "ssb": (("ssb_msy", "At MSY", "--"), ("ssb_limit", "Limit", ":")),
     "f": (("f_msy", "At MSY", "--"),),
@@ -111,7 +111,8 @@ class EvaluationPlots:
                 panel.plot(years, values[:, i], color="black", linewidth=0.6, linestyle=dashes, label=f"Iteration {i}")
             for point, label, dashes in _LEVELS.get(name, ()):
                 panel.axhline(np.median(pooled(data[point], name)), color=style.GREY, linestyle=dashes, label=label)
-            units, title = data[name].attrs["units"], _NAMES.get(name, name.replace("_", " ").capitalize())
+            units, title = data[name].attrs["units"], NAMES.get(name, name.replace("_", " "))
+            title = title[0].upper() + title[1:]
             panel.set(xlabel="Year", ylabel=_wrapped(title if units == "1" else f"{title} ({units})", 22))
             panel.set_xlim(years[0], years[-1])
             style.whole_years(panel)
@@ -162,7 +163,7 @@ class EvaluationPlots:
         (x, y), table = self._scores([x, y], options)
         signs = [STATISTICS.get(name, ("", 0))[1] for name in (x, y)]
         if better is not None:
-            signs = [{"higher": 1, "lower": -1}.get(way, 0) for way in better]
+            signs = [{"higher": 1, "lower": -1}.get(str(way), 0) for way in np.ravel(better)]
         if len(signs) != 2 or not all(signs):
             raise InvalidValueError(f"plot: say which way is better for {x} and {y}, as in better=('lower', 'higher').")
         figure, axes = style.panels(len(self._result.runs), ax, size=(7.0 if len(self._result.runs) == 1 else 4.6, 4.2))
@@ -239,13 +240,16 @@ class EvaluationPlots:
         )
         several = len(self._result.runs) > 1
         signs = np.array([STATISTICS.get(name, ("", 0))[1] or np.nan for name in names])
-        scored = (table[names].round(2) * signs).groupby(level="scenario", sort=False)
+        # A risk of 0.054 must not read as 0.05.
+        digits = {name: 3 if name.startswith(("risk", "p_")) else 2 for name in names}
+        rounded = table[names].round(digits)
+        scored = (rounded * signs).groupby(level="scenario", sort=False)
         low, high = scored.transform("min").to_numpy(), scored.transform("max").to_numpy()
-        merit = ratio(table[names].round(2).to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
+        merit = ratio(rounded.to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
         ax = style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.42 * len(table)))
         ax.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.7, aspect="auto")
         for (row, column), value in np.ndenumerate(table[names].to_numpy()):
-            shown = "n/a" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2f}"
+            shown = "n/a" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 100 else digits[names[column]]}f}"
             ax.text(column, row, shown, ha="center", va="center")
         only = None if several else next(iter(self._result.runs))
         ax.set_xticks(range(len(names)), [_wrapped(self._label(name, only), 14) for name in names], fontsize="small")

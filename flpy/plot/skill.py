@@ -12,9 +12,9 @@ from flpy.core.labels import select
 from flpy.mse.classification import Roc
 from flpy.mse.skill import SkillStudy
 from flpy.plot import style
+from flpy.plot.mse import NAMES
 
 _MOST_CURVES = 6
-_TRUE_NAMES = {"f": "F", "ssb": "SSB", "vulnerable": "vulnerable biomass", "lfi": "LFI", "mml": "MML", "tyl": "TyL"}
 
 
 def _roc_axes(ax: Axes) -> None:
@@ -174,4 +174,4 @@ class SkillPlots:
     def _true_label(cell: xr.Dataset, standardised: bool = False) -> str:
         name = cell["true_name"].item()
         units = "standardised" if standardised else cell["true_units"].item()
-        return _with_units(f"True {_TRUE_NAMES.get(name, name)}", units)
+        return _with_units(f"True {NAMES.get(name, name)}", units)

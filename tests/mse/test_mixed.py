@@ -90,3 +90,18 @@ def test_a_species_that_no_gear_takes():
     assert (result.catch().sel(species="Whiting") == 0).all()
     assert (result.catch().sel(species="Cod") > 0).all()
     assert result.performance().drop(columns=["unused_quota", "over_quota"]).notna().all(axis=None)
+
+
+def test_overshooting_the_advice_is_over_quota_catch(quotas):
+    year = run(mixed(), ConstantCatch(quotas, implementation_bias=0.2), years=1).isel(year=-1, iter=0)
+    close(year["quota"], list(quotas.values()))
+    close(year["over_quota"].sel(species="Whiting"), 0.2 * quotas["Whiting"], 6 * MET)
+    close(year["catch"] + year["unused_quota"] - year["over_quota"], list(quotas.values()))
+
+
+@pytest.mark.parametrize("procedure", [ConstantCatch(), ConstantF(0.1)])
+def test_a_gear_without_advice_keeps_the_effort_that_reached_the_depletion(procedure):
+    model = mixed(quota_species=["Cod"], depletion=[0.7, 0.8], years=10)
+    net = run(model, procedure, years=3, iters=2)["effort"].sel(gear="Net").values
+    assert np.abs(net[9] - 1).min() > 0.05
+    close(net[10:], np.tile(net[9], (3, 1)))
