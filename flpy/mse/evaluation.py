@@ -95,11 +95,11 @@ class Evaluation(Saveable):
         return self["ssb"]
 
     def biomass(self) -> xr.DataArray:
-        """True total biomass at the start of the year."""
+        """True total biomass at the start of the year, in the operating model's units."""
         return self["biomass"]
 
     def catch(self) -> xr.DataArray:
-        """True catch."""
+        """True catch, in the operating model's units."""
         return self["catch"]
 
     def f(self) -> xr.DataArray:
@@ -107,7 +107,7 @@ class Evaluation(Saveable):
         return self["f"]
 
     def recruits(self) -> xr.DataArray:
-        """True recruits."""
+        """True recruits, in the operating model's unit of numbers."""
         return self["recruits"]
 
     def reference_points(self) -> xr.Dataset:

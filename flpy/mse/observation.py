@@ -103,7 +103,7 @@ class ObservationModel(Saveable):
             seed: Seed of the errors; by default a fresh one, kept in the result's `attrs`.
 
         Returns:
-            Over (year, iter, species): the observed `catch`, `index`, other indices and relative `harvest_rate`;
+            By year, iteration and species, the observed `catch`, `index`, other indices and relative `harvest_rate`;
             where the model has lengths, `lengths` and their indicators; for a community, the survey's `lfi`, `mml`
             and `tyl`; and the truth, under names such as `true_ssb` and `true_f`.
         """
