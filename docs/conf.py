@@ -1,0 +1,89 @@
+"""Sphinx settings. Neither building the site nor reading it needs a network."""
+
+import sys
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.addnodes import desc_addname
+
+import flpy
+
+sys.path.insert(0, str(Path(__file__).parent))
+import interface
+
+project = "flpy"
+author = "The flpy developers"
+copyright = f"2026, {author}"
+release = flpy.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "literal"  # docstrings mark code as Markdown does
+
+autodoc_default_options = {"members": True, "inherited-members": "BaseException"}
+autodoc_member_order = "alphabetical"
+autodoc_typehints = "none"
+napoleon_custom_sections = [("Attributes", "params_style")]
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"flpy {release}"
+html_static_path = ["_static"]
+html_css_files = ["flpy.css"]
+html_math_renderer = "mathml"
+html_copy_source = False
+
+# The sidebar. It is kept out of index.md, where a git host would show it as code.
+CONTENTS = {
+    "Models": ["community", "studies", "stock", "production", "curves"],
+    "Management": ["mse", "skill"],
+    "Files": ["command-line", "tables", "r-files", "saving"],
+    "About": ["glossary", "differences", "validation", "performance", "limits", "contributing"],
+    "API reference": ["api/flpy", "api/results", "api/curves", "api/procedures", "api/io", "api/plots"],
+}
+
+
+def add_generated_text(app, page, source):
+    if page == "index":
+        for caption, pages in CONTENTS.items():
+            source[0] += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
+    elif page == "api/plots":
+        for name, cls in sorted(interface.accessors().items(), key=lambda item: _short(item[0])):
+            source[0] += f"\n.. _{name}:\n\n{_short(name)}\n{'-' * len(name)}\n\n.. py:currentmodule:: None\n"
+            for method in interface.figures(cls):
+                source[0] += f"\n.. automethod:: {cls.__module__}::{cls.__name__}.{method}\n   :no-index:\n"
+
+
+def _short(name):
+    return ".".join(name.split(".")[-2:])
+
+
+def link_to_figures(app, what, name, value, options, lines):
+    if name in interface.accessors():
+        lines += ["", f"See :ref:`{name}`."]
+
+
+def hide_accessor_classes(app, tree):
+    """Users reach a figure as `x.plot.name`, and never name its class."""
+    if app.env.docname == "api/plots":
+        for prefix in list(tree.findall(desc_addname)):
+            prefix.children = []
+            prefix += nodes.Text("plot.")
+
+
+def write_mathml(writer, node):
+    if isinstance(node, nodes.math_block):
+        writer.body.append(f'<div class="equation">{convert(node.astext(), display="block")}</div>')
+    else:
+        writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.connect("source-read", add_generated_text)
+    app.connect("autodoc-process-docstring", link_to_figures)
+    app.connect("doctree-read", hide_accessor_classes)
