@@ -66,6 +66,11 @@ def link_to_figures(app, what, name, value, options, lines):
         lines += ["", f"See :ref:`{name}`."]
 
 
+def hide_factories(app, what, name, value, options, signature, returns):
+    """attrs shows a default that it builds for each object as NOTHING."""
+    return signature and signature.replace("=NOTHING", "=..."), returns
+
+
 def hide_accessor_classes(app, tree):
     """Users reach a figure as `x.plot.name`, and never name its class."""
     if app.env.docname == "api/plots":
@@ -86,4 +91,5 @@ def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_generated_text)
     app.connect("autodoc-process-docstring", link_to_figures)
+    app.connect("autodoc-process-signature", hide_factories)
     app.connect("doctree-read", hide_accessor_classes)
