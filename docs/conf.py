@@ -1,5 +1,6 @@
 """Sphinx settings. Neither building the site nor reading it needs a network."""
 
+import inspect
 import sys
 from pathlib import Path
 
@@ -66,6 +67,15 @@ def link_to_figures(app, what, name, value, options, lines):
         lines += ["", f"See :ref:`{name}`."]
 
 
+def add_inherited_fields(app, what, name, value, options, lines):
+    """An internal base class has no entry of its own, so its fields are described with each class that has them."""
+    public = interface.exports().values()
+    for base in value.__mro__[1:] if what == "class" else ():
+        fields = inspect.cleandoc(base.__doc__ or "").partition("\nAttributes:\n")[2]
+        if fields and base not in public:
+            lines += ["", "Other Parameters:", *fields.splitlines(), ""]
+
+
 def hide_factories(app, what, name, value, options, signature, returns):
     """attrs shows a default that it builds for each object as NOTHING."""
     return signature and signature.replace("=NOTHING", "=..."), returns
@@ -91,5 +101,6 @@ def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_generated_text)
     app.connect("autodoc-process-docstring", link_to_figures)
+    app.connect("autodoc-process-docstring", add_inherited_fields, priority=400)  # before Napoleon reads the lines
     app.connect("autodoc-process-signature", hide_factories)
     app.connect("doctree-read", hide_accessor_classes)

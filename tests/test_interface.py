@@ -27,6 +27,9 @@ def shown(default):
     """A default, if it prints the same whatever the libraries' versions."""
     if type(default) is tuple:
         return f"({', '.join(map(shown, default))}{',' * (len(default) == 1)})"
+    if attrs.has(type(default)):
+        fields = (f"{name}={shown(value)}" for name, value in attrs.asdict(default, recurse=False).items())
+        return f"{type(default).__name__}({', '.join(fields)})"
     return repr(default) if type(default) in (type(None), bool, int, float, str, range) else "..."
 
 
