@@ -3,6 +3,7 @@
 import concurrent.futures as futures
 import contextlib
 import logging
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,6 +24,8 @@ from flpy.core.version import VERSION
 from flpy.io import write_table
 
 _CONNECT_SECONDS = 10
+_ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
+_WHICH_ADDRESS = "Give the one that `dask scheduler` printed, such as tcp://host:8786."
 
 
 def say(text: str, label: str = "", *, err: bool = False) -> None:
@@ -73,6 +76,10 @@ def _cluster(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    # Given a malformed address, Dask's client hangs as it is torn down.
+    parts = _ADDRESS.fullmatch(address)
+    if not parts or not 0 < int(parts["port"]) < 2**16:
+        raise InvalidValueError(f"--dask: {address!r} is no address. {_WHICH_ADDRESS}")
     try:
         import distributed
     except ImportError:
@@ -80,10 +87,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise FileError(
-            f"--dask: no scheduler answered at {address!r} ({error}). Give the address that `dask scheduler` "
-            "printed, such as tcp://host:8786."
-        ) from None
+        raise FileError(f"--dask: no scheduler answered at {address!r} ({error}). {_WHICH_ADDRESS}") from None
     with client:
         if not client.nthreads():
             say("The Dask scheduler has no workers yet; the job waits for them.", err=True)

@@ -230,6 +230,7 @@ def test_a_dask_address_that_does_not_answer_is_a_plain_error(flpy_command, star
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert "no scheduler answered" in flpy_command("run", study, "-o", "out", "--dask", address, status=1).err
         assert "one of them" in flpy_command("run", study, "--dask", address, "--workers", 2, status=1).err
+    assert "is no address" in flpy_command("run", study, "--dask", "tcp://127.0.0.1:port", status=1).err
     assert not Path("out").exists()
 
 

@@ -91,7 +91,7 @@ def _verdict(scores: pd.DataFrame, units: str, iters: int) -> list[str]:
     else:
         best = safe["catch"].idxmax()
         findings = [
-            f"Only one procedure keeps risk within {limit}: {told(best)}."
+            f"Risk is within {limit} {'only ' * (len(scores) > 1)}under {told(best)}."
             if len(safe) == 1
             else f"Risk is within {limit} under {_quoted(safe.index)}. Of these, most is caught by {told(best)}."
         ]
