@@ -159,7 +159,7 @@ OBSERVATION = {
 }
 MSE = _all(WHOLE, "years iters")
 SKILL = {
-    "indicators": either(TEXTS, _named(TEXT, 'a truth for each, as in { lmean = "f > f_msy" }')),
+    "indicators": either(TEXTS, _named(TEXT, 'a truth for each, as in { lmean = "f > fmsy" }')),
     **_all(TEXT, "truth species"),
     "period": SPAN,
     **_all(WHOLE, "iters bootstrap"),

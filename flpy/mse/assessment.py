@@ -86,4 +86,4 @@ class ProductionAssessment(Record):
                 ahead = dynamics.step(ahead, rate * ahead, r, k, p)[0]
             return -np.expm1(-f) * ahead
 
-        return Estimate(biomass, f_msy=as_f(umsy, MAX_F), biomass_msy=bmsy, catch_at=catch_at)
+        return Estimate(biomass, fmsy=as_f(umsy, MAX_F), bmsy=bmsy, catch_at=catch_at)

@@ -35,7 +35,7 @@ def _labels(values: Any) -> Any:
     array = _numbers("labels", values)
     other = array[(array != 0) & (array != 1)]
     if other.size:
-        raise InvalidValueError(f"roc: a label is {other[0]:g}; give True or False (1 or 0), such as f > f_msy.")
+        raise InvalidValueError(f"roc: a label is {other[0]:g}; give True or False (1 or 0), such as f > fmsy.")
     return read_only(array, bool)
 
 
@@ -134,7 +134,7 @@ def roc(labels: Any, scores: Any) -> Roc:
     """The ROC curve of `scores` as a test for `labels`.
 
     Args:
-        labels: Whether each case is truly positive, such as `f > f_msy`.
+        labels: Whether each case is truly positive, such as `f > fmsy`.
         scores: A number for each case, higher when a positive is more likely. Negate an indicator that falls.
             Two Series, DataFrames or DataArrays are matched by label.
 

@@ -25,7 +25,7 @@ from flpy.mse.values import for_iters, number_by_name
 
 _OWNER = "OperatingModel.from_community"
 _QUIET_SECONDS = 5
-_MSY_POINTS = ("f_msy", "ssb_msy", "msy")
+_MSY_POINTS = ("fmsy", "ssbmsy", "msy")
 
 
 class _State(NamedTuple):

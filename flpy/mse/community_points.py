@@ -56,7 +56,7 @@ def nash(community: Community, fleet: Fleet, max_f: float) -> Nash:
     )
     f = np.zeros(len(community.names))
     f[select("reference points", "species", community.names, players)] = found.f.values
-    points = {"f_msy": f, "ssb_msy": state.ssb().values, "msy": state.catch().values}
+    points = {"fmsy": f, "ssbmsy": state.ssb().values, "msy": state.catch().values}
     at_bound = tuple(name for name, bound in zip(players, np.asarray(found.at_bound), strict=True) if bound)
     lasting = bool(np.all(points["msy"] >= _LASTING * found.catch().values))
     return Nash(points, at_bound, lasting and (found.converged or found.max_gain < _SMALL_GAIN))

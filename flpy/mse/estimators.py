@@ -18,14 +18,14 @@ class Estimate:
 
     Attributes:
         biomass: A series (year, iter, species) of biomass, or of something in proportion to it.
-        f_msy: FMSY (iter, species), per year, if it is estimated.
-        biomass_msy: `biomass` at MSY (iter, species), if it is estimated.
+        fmsy: FMSY (iter, species), per year, if it is estimated.
+        bmsy: `biomass` at MSY (iter, species), if it is estimated.
         catch_at: A forecast: the catch (iter, species) of the advice year as a function of its F.
     """
 
     biomass: Array
-    f_msy: Array | None = attrs.field(default=None, kw_only=True)
-    biomass_msy: Array | None = attrs.field(default=None, kw_only=True)
+    fmsy: Array | None = attrs.field(default=None, kw_only=True)
+    bmsy: Array | None = attrs.field(default=None, kw_only=True)
     catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from flpy.plot.mse import EvaluationPlots
 
 _OWNER = "Evaluation"
-_HEADLINE = ["catch", "catch_msy", "catch_change", "risk3", "p_green"]
+_HEADLINE = ["catch", "catch_over_msy", "catch_change", "risk3", "p_green"]
 
 
 def sealed(data: xr.Dataset) -> xr.Dataset:

@@ -219,7 +219,7 @@ class Future:
             return world.model._forecast(state, self._shaped(f, "f"))[1]["catch"]
 
         ssb = world.observer.series("true_ssb", count)
-        return Estimate(ssb, f_msy=world.points["f_msy"], biomass_msy=world.points["ssb_msy"], catch_at=catch_at)
+        return Estimate(ssb, fmsy=world.points["fmsy"], bmsy=world.points["ssbmsy"], catch_at=catch_at)
 
     def _implementation(self) -> Array:
         world, procedure = self.world, self.procedure

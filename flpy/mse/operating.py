@@ -50,8 +50,8 @@ class OperatingModel(Saveable):
         first_year: The history's first year; by default 1.
         max_f: The highest fishing mortality (per year) that the fleet can exert. By default 4, or for an
             age-structured stock twice its FMSY if that is more.
-        reference_points: Your own values for any of `f_msy`, `ssb_msy`, `msy`, `ssb0` and `ssb_limit`: a
-            number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssb_msy`.
+        reference_points: Your own values for any of `fmsy`, `ssbmsy`, `msy`, `ssb0` and `ssb_limit`: a
+            number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssbmsy`.
     """
 
     f: Any = attrs.field(default=None, converter=_path)
@@ -64,7 +64,7 @@ class OperatingModel(Saveable):
 
     _chunk_size: ClassVar[int] = 500
     _shows_deviances: ClassVar[bool] = False  # whether process error can be seen in its own year, as recruits can
-    _limit: ClassVar[tuple[float, str]] = (0.3, "ssb_msy")
+    _limit: ClassVar[tuple[float, str]] = (0.3, "ssbmsy")
 
     def __attrs_post_init__(self) -> None:
         if type(self) is OperatingModel:
@@ -110,8 +110,9 @@ class OperatingModel(Saveable):
 
         Args:
             model: A `ProductionModel`, which starts at carrying capacity; or a fit, whose years are the history.
-            **options: `process_sd` (log scale, on biomass), `process_rho` (0), `bias_correct` (True), and the
-                attributes of this class. With a fit, `draws` parameter sets are drawn from its uncertainty, by `seed`.
+            **options: `process_sd` (log scale, on biomass), `process_rho` (0), `bias_correct` (True), the
+                stock's `name` in results, and the attributes of this class. With a fit, `draws` parameter sets are
+                drawn from its uncertainty, by `seed`.
         """
         from flpy.mse.production_model import ProductionOperatingModel
 
@@ -155,7 +156,7 @@ class OperatingModel(Saveable):
         raise self._unwritten("advance(state, f, deviances)")
 
     def equilibrium(self) -> Mapping[str, Any]:
-        """The model's own `f_msy`, `ssb_msy`, `msy` and `ssb0`: each a number, (iter) or (iter, species)."""
+        """The model's own `fmsy`, `ssbmsy`, `msy` and `ssb0`: each a number, (iter) or (iter, species)."""
         raise self._unwritten("equilibrium(), or pass reference_points")
 
     @property
@@ -183,12 +184,12 @@ class OperatingModel(Saveable):
         return common_iters(_OWNER, counts | reference.iteration_counts(self._reference_points))
 
     def reference_points(self) -> xr.Dataset:
-        """The true `f_msy` (per year), `ssb_msy`, `msy`, `ssb0` and `ssb_limit`, over (iter, species).
+        """The true `fmsy` (per year), `ssbmsy`, `msy`, `ssb0` and `ssb_limit`, over (iter, species).
 
         Any doubt about them, such as an FMSY on a bound, is in the attribute `warnings`.
         """
         coords = {"iter": range(self.iters), "species": self.species}
-        units = {name: "per year" if name == "f_msy" else self.units for name in self._points}
+        units = {name: "per year" if name == "fmsy" else self.units for name in self._points}
         arrays = {name: labelled(v, coords, name, units[name]) for name, v in self._points.items()}
         return xr.Dataset(arrays, attrs={"warnings": " ".join(self._doubts)} if self._doubts else {})
 
@@ -344,7 +345,7 @@ class OperatingModel(Saveable):
         path = np.atleast_1d(1.0 if self.f is None else np.asarray(self.f))
         path = path.reshape(len(path), -1, 1)
         if self._fished_years and (self.relative or (self.f is None and self.depletion is None)):
-            path = path * reference.required(f"{_OWNER}: the history", self._points, "f_msy")
+            path = path * reference.required(f"{_OWNER}: the history", self._points, "fmsy")
         path = np.broadcast_to(path, (self._fished_years, self.iters, len(self.species)))
         if self.depletion is None and (over := path > self._max_f).any():
             raise InvalidValueError(

@@ -17,7 +17,7 @@ ROUNDING = 1e-9  # fishing at exactly FMSY must not be overfishing
 # Each statistic's label, and whether more of it is better (1), worse (-1) or neither (0).
 STATISTICS = {
     "catch": ("Mean catch", 1),
-    "catch_msy": ("Catch / MSY", 1),
+    "catch_over_msy": ("Catch / MSY", 1),
     "catch_change": ("Yearly change in catch (%)", -1),
     "p_stable": ("P(catch changes by under 20%)", 1),
     "p_closure": ("P(closure)", -1),
@@ -28,8 +28,8 @@ STATISTICS = {
     "p_orange": ("P(Kobe orange)", 0),
     "p_yellow": ("P(Kobe yellow)", 0),
     "p_red": ("P(Kobe red)", -1),
-    "ssb_ssb_msy": ("SSB / SSB at MSY", 1),
-    "f_f_msy": ("F / FMSY", -1),
+    "ssb_over_ssbmsy": ("SSB / SSB at MSY", 1),
+    "f_over_fmsy": ("F / FMSY", -1),
     "depletion": ("SSB / unfished SSB", 1),
     "lowest_depletion": ("Lowest SSB / unfished SSB", 1),
     "p_fallback": ("P(fallback)", -1),
@@ -57,12 +57,12 @@ def by_iteration(series: Mapping[str, Array], rows: Any) -> dict[str, Array]:
     change = 100 * np.abs(ratio(catch, np.where(before < CLOSURE * msy, 0, before)) - 1)
     change[rows == 0] = np.nan
     low = _less(ssb, series["ssb_limit"])
-    small, gentle = _less(ssb, series["ssb_msy"] * (1 - ROUNDING)), 1 - _less(series["f_msy"] * (1 + ROUNDING), f)
+    small, gentle = _less(ssb, series["ssbmsy"] * (1 - ROUNDING)), 1 - _less(series["fmsy"] * (1 + ROUNDING), f)
     depletion = ratio(ssb, series["ssb0"])
-    fished = (series["f_msy"] != 0).any(axis=0)  # a community may hold species that no gear takes
+    fished = (series["fmsy"] != 0).any(axis=0)  # a community may hold species that no gear takes
     values = {
         "catch": catch.mean(axis=0),
-        "catch_msy": ratio(catch.mean(axis=0), msy),
+        "catch_over_msy": ratio(catch.mean(axis=0), msy),
         "catch_change": _known_mean(change),
         "p_stable": _known_mean(_less(change, STABLE * (1 - ROUNDING))),
         "p_closure": _mean(_less(series["catch"][rows], CLOSURE * series["msy"])),
@@ -73,8 +73,8 @@ def by_iteration(series: Mapping[str, Array], rows: Any) -> dict[str, Array]:
         "p_orange": _mean((1 - small) * (1 - gentle)),
         "p_yellow": _mean(small * gentle),
         "p_red": _mean(small * (1 - gentle)),
-        "ssb_ssb_msy": _mean(ratio(ssb, series["ssb_msy"])),
-        "f_f_msy": _mean(ratio(f, series["f_msy"])[..., fished if fished.any() else slice(None)]),
+        "ssb_over_ssbmsy": _mean(ratio(ssb, series["ssbmsy"])),
+        "f_over_fmsy": _mean(ratio(f, series["fmsy"])[..., fished if fished.any() else slice(None)]),
         "depletion": _mean(depletion),
         "lowest_depletion": depletion.min(axis=0).mean(axis=-1),
         "p_fallback": _mean(series["fallback"][rows]),

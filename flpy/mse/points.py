@@ -12,7 +12,7 @@ from flpy.core.errors import InvalidValueError
 from flpy.core.records import FrozenDict
 from flpy.mse.values import check_by_iter, check_by_name, in_order
 
-MODEL_POINTS = ("f_msy", "ssb_msy", "msy", "ssb0")
+MODEL_POINTS = ("fmsy", "ssbmsy", "msy", "ssb0")
 POINTS = (*MODEL_POINTS, "ssb_limit")
 _OWNER = "reference_points"
 

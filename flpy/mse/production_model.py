@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.checks import Array, instance_of, number, whole
+from flpy.core.checks import Array, instance_of, is_name, number, whole
 from flpy.core.errors import InvalidValueError
 from flpy.mse.operating import OperatingModel, Step, Year
 from flpy.mse.values import for_iters
@@ -34,8 +34,8 @@ def as_f(harvest_rate: Any, max_f: float = np.inf) -> Any:
 
 def pool_points(model: ProductionModel) -> dict[str, Any]:
     """The model's points. FMSY does not exist if MSY takes the whole start-of-year biomass."""
-    f_msy = as_f(model.umsy)
-    return {"f_msy": np.where(f_msy < np.inf, f_msy, np.nan), "ssb_msy": model.bmsy, "msy": model.msy, "ssb0": model.k}
+    fmsy = as_f(model.umsy)
+    return {"fmsy": np.where(fmsy < np.inf, fmsy, np.nan), "ssbmsy": model.bmsy, "msy": model.msy, "ssb0": model.k}
 
 
 def pool_year(biomass: Array, catch: Array, max_f: float) -> Year:
@@ -50,6 +50,7 @@ class ProductionOperatingModel(OperatingModel):
 
     Attributes:
         model: A `ProductionModel` or a `ProductionFit`.
+        name: The stock's name in results, so that it can be chosen beside the same species in other models.
         process_sd: Marginal standard deviation of the log error on each year's surviving biomass. By default that
             of a state-space fit, and otherwise 0.
         process_rho: Its autocorrelation.
@@ -60,6 +61,7 @@ class ProductionOperatingModel(OperatingModel):
     """
 
     model: Any = attrs.field(validator=instance_of(ProductionModel, ProductionFit))
+    name: str = attrs.field(default="stock", validator=is_name)
     process_sd: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
     process_rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
     bias_correct: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
@@ -74,6 +76,11 @@ class ProductionOperatingModel(OperatingModel):
         elif self.seed is not None:
             raise InvalidValueError(f"{_OWNER}: seed is only for draws; give the seed of the errors to evaluate.")
         super().__attrs_post_init__()
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The one stock's name."""
+        return (self.name,)
 
     @property
     def parameter_sets(self) -> int:

@@ -63,7 +63,7 @@ class ConstantF(Procedure):
     def advise(self, data: Observations, estimate: Any) -> Advice:
         """The constant F."""
         f = 1.0 if self.f is None else in_order("ConstantF, f", self.f, data.species)
-        return Advice(f=f * estimated(self, estimate, "f_msy") if self.relative or self.f is None else f)
+        return Advice(f=f * estimated(self, estimate, "fmsy") if self.relative or self.f is None else f)
 
 
 @register("constant_effort")
@@ -134,7 +134,7 @@ class HockeyStick(Procedure):
         _check_order(target, trigger, limit, minimum)
         biomass, f_unit = estimated(self, estimate, "biomass")[-1], 1.0
         if self.relative:
-            biomass, f_unit = biomass / estimated(self, estimate, "biomass_msy"), estimated(self, estimate, "f_msy")
+            biomass, f_unit = biomass / estimated(self, estimate, "bmsy"), estimated(self, estimate, "fmsy")
         share = np.where(biomass >= trigger, 1.0, np.maximum((biomass - limit) / (trigger - limit), 0.0))
         f = f_unit * (minimum + (target - minimum) * share)
         if self.advice == "f":

@@ -25,14 +25,14 @@ _BYTES_PER_CELL = 300  # about 18 series, held twice while they are labelled
 _BY_GEAR = ("effort", "effort_advice", "choke")
 _FLAGS = ("fallback", "limited", "unmet")
 _UNITS = {
-    **dict.fromkeys(("f", "f_advice", "f_msy"), "per year"),
+    **dict.fromkeys(("f", "f_advice", "fmsy"), "per year"),
     **dict.fromkeys(("effort", "effort_advice", "choke", *_FLAGS), "1"),
     **SURVEY_INDICATORS,
     "estimate": "as the estimator's",
 }
 _WEIGHTS = (
     *("ssb", "biomass", "vulnerable", "catch", "observed_catch", "catch_advice", "quota", "unused_quota"),
-    *("over_quota", "ssb_msy", "msy", "ssb0", "ssb_limit"),
+    *("over_quota", "ssbmsy", "msy", "ssb0", "ssb_limit"),
 )
 
 

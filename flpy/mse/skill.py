@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from flpy.plot.skill import SkillPlots
 
 _OWNER = "indicator_skill"
-_OVERFISHING = "f > f_msy"
+_OVERFISHING = "f > fmsy"
 _STATES = ("f", "ssb", "biomass", "vulnerable", *SURVEY_INDICATORS)
 _RISE_WITH_FISHING = ("f", "catch", "harvest_rate", "bheqz")
 _SUMMARY = ("auc", "auc_low", "auc_high", "tss", "threshold", "positives", "cases")
@@ -127,7 +127,7 @@ def indicator_skill(
     """Score indicators as tests of a stated truth, with one ROC curve across the iterations for each year.
 
     A truth is `<quantity> > <level>` or `<quantity> < <level>`. The quantity is `f`, `ssb`, `biomass` or `vulnerable`,
-    or a community's `lfi`, `mml` or `tyl`. The level is a reference point (`f_msy`, `ssb_msy`, `ssb_limit`, `ssb0`),
+    or a community's `lfi`, `mml` or `tyl`. The level is a reference point (`fmsy`, `ssbmsy`, `ssb_limit`, `ssb0`),
     a number, or `mean`: the scenario's mean over the iterations and the years of `period`.
 
     An indicator's direction is not fitted. `catch`, `harvest_rate` and `bheqz` are taken to rise with fishing and
@@ -214,7 +214,7 @@ def _parse(text: Any) -> tuple[str, int, str | float]:
     """The quantity, the side (1 for above) and the level of a truth."""
     found = re.fullmatch(r"\s*(\w+)\s*([<>])\s*([\w.+-]+)\s*", check_type(_OWNER, "truth", text, str))
     if not found:
-        raise InvalidValueError(f"{_OWNER}: the truth is {text!r}; write it like 'f > f_msy' or 'ssb < 250'.")
+        raise InvalidValueError(f"{_OWNER}: the truth is {text!r}; write it like 'f > fmsy' or 'ssb < 250'.")
     what, side = check_choice(_OWNER, "true quantity", found[1].lower(), _STATES), 1 if found[2] == ">" else -1
     if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", found[3].lower()):
         return what, side, float(found[3])

@@ -90,7 +90,7 @@ class AgeOperatingModel(OperatingModel):
     def _max_f(self) -> Any:
         # Mean F has no natural scale, and the FMSY of a short-lived fish can exceed the usual limit.
         # Each iteration has its own, so that none depends on the others.
-        return self.max_f or np.fmax(2 * self._points["f_msy"], MAX_F)
+        return self.max_f or np.fmax(2 * self._points["fmsy"], MAX_F)
 
     @property
     def _process_error(self) -> tuple[Any, Any]:

@@ -19,11 +19,11 @@ from flpy.plot import style
 
 NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
 _LEVELS = {
-    "ssb": (("ssb_msy", "At MSY", "--"), ("ssb_limit", "Limit", ":")),
-    "f": (("f_msy", "At MSY", "--"),),
+    "ssb": (("ssbmsy", "At MSY", "--"), ("ssb_limit", "Limit", ":")),
+    "f": (("fmsy", "At MSY", "--"),),
     "catch": (("msy", "At MSY", "--"),),
 }
-_SCORES = ("catch_msy", "catch_change", "p_closure", "risk3", "p_green", "ssb_ssb_msy", "f_f_msy")
+_SCORES = ("catch_over_msy", "catch_change", "p_closure", "risk3", "p_green", "ssb_over_ssbmsy", "f_over_fmsy")
 _MARKERS = "osD^vP*"
 _MOST_POINTS = 300
 _MOST_NAMES = 6
@@ -145,7 +145,7 @@ class EvaluationPlots:
     def tradeoff(
         self,
         x: str = "risk3",
-        y: str = "catch_msy",
+        y: str = "catch_over_msy",
         *,
         better: Sequence[str] | None = None,
         period: Any = None,
@@ -195,11 +195,11 @@ class EvaluationPlots:
         """
         scenario, data = self._run(scenario, procedures, species)
         managed, single = data.isel(year=slice(-self._result.years, None)), data.sizes["species"] == 1
-        stock, fishing = (ratio(managed[name].values, managed[f"{name}_msy"].values) for name in ("ssb", "f"))
+        stock, fishing = (ratio(managed[name].values, managed[f"{name}msy"].values) for name in ("ssb", "f"))
         paths = [np.median(values, axis=2) for values in (stock, fishing)]
         dots = [v[:, -1, :_MOST_POINTS, 0] for v in (stock, fishing)] if single else [path[:, -1] for path in paths]
         if np.isnan(dots[0] + dots[1]).all():
-            raise InvalidValueError("plot: a Kobe plot needs f_msy and ssb_msy; give the operating model its own.")
+            raise InvalidValueError("plot: a Kobe plot needs fmsy and ssbmsy; give the operating model its own.")
         limits = [
             1.1 * max(min(np.nanmax(dot), _WIDEST_KOBE), np.nanmax(path) * single)
             for dot, path in zip(dots, paths, strict=True)

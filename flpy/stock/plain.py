@@ -22,11 +22,11 @@ def catch_length(model: Stock | Equilibrium) -> Array | None:
 
 
 def msy_points(equilibrium: Equilibrium) -> dict[str, Array]:
-    """`f_msy`, `ssb_msy`, `msy` and `ssb0` by iteration. FMSY maximises landings; `msy` is the whole catch there."""
+    """`fmsy`, `ssbmsy`, `msy` and `ssb0` by iteration. FMSY maximises landings; `msy` is the whole catch there."""
     f = equilibrium._points(())[:2]  # virgin and MSY
     totals = equilibrium._totals(np.nan_to_num(f))
     ssb, catch = (np.where(np.isnan(f), np.nan, totals[name]) for name in ("ssb", "catch"))
-    return {"f_msy": f[1], "ssb_msy": ssb[1], "msy": catch[1], "ssb0": ssb[0]}
+    return {"fmsy": f[1], "ssbmsy": ssb[1], "msy": catch[1], "ssb0": ssb[0]}
 
 
 def at_age(stock: Stock, name: str) -> Array:

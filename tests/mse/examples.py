@@ -55,7 +55,7 @@ class Ricker(flpy.OperatingModel):
         f = np.linspace(0, self.productivity, 200_001)
         spawners = 100 * (1 - f / self.productivity)
         best = np.argmax(spawners * np.expm1(f))
-        return {"f_msy": f[best], "ssb_msy": spawners[best], "msy": spawners[best] * np.expm1(f[best]), "ssb0": 100}
+        return {"fmsy": f[best], "ssbmsy": spawners[best], "msy": spawners[best] * np.expm1(f[best]), "ssb0": 100}
 
 
 def fish(**changes):

@@ -33,7 +33,7 @@ def test_the_same_procedures_run_on_every_kind():
     result = evaluate({kind: model_of(kind, 0.3) for kind in KINDS})
     scores = result.performance()
     assert scores.index.tolist() == [(kind, rule) for kind in KINDS for rule in RULES]
-    assert ((scores["catch_msy"] > 0.1) & (scores["catch_msy"] < 2)).all()
+    assert ((scores["catch_over_msy"] > 0.1) & (scores["catch_over_msy"] < 2)).all()
     assert result.ssb().dims == ("scenario", "procedure", "year", "iter", "species")
     own = result.runs["stock"]["ssb"]
     close(result.to_dataset()["ssb"].sel(scenario="stock", year=own["year"], species="stock"), own.squeeze())

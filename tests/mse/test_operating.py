@@ -27,7 +27,7 @@ def test_fishing_at_fmsy_gives_msy(kind):
     for procedure in (ConstantF(), flpy.procedures.HockeyStick(trigger=0.2)):
         end = run(model, procedure, years=150).isel(year=-1)
         tolerance = 1e-3 if kind == "community" else 1e-6  # quotas are met to 2e-4
-        for name, point in (("catch", "msy"), ("ssb", "ssb_msy"), ("f", "f_msy")):
+        for name, point in (("catch", "msy"), ("ssb", "ssbmsy"), ("f", "fmsy")):
             close(end[name], points[point].squeeze(), tolerance)
 
 
@@ -89,7 +89,7 @@ def test_community_points_are_a_nash_equilibrium():
     community, fleet, _ = sea()
     nash = flpy.nash_equilibrium(community, fleet, years=50, bounds=(0, 4))
     points = mixed().reference_points().squeeze()
-    close(points["f_msy"], nash.f, 0.02)
+    close(points["fmsy"], nash.f, 0.02)
     close(points["msy"], nash.catch(), 0.01)
     close(points["ssb_limit"], 0.1 * flpy.steady_state(community).ssb())
 
@@ -106,7 +106,7 @@ def test_a_community_for_each_iteration():
     together = run(OperatingModel.from_community(members, fleet), rule, iters=3)
     for i, member in enumerate(members):
         alone = run(OperatingModel.from_community(member, fleet), rule)
-        for name in ("ssb", "catch", "f_msy", "ssb0"):
+        for name in ("ssb", "catch", "fmsy", "ssb0"):
             close(together[name].isel(iter=i), alone[name].squeeze(), 1e-10)
     with pytest.raises(flpy.FlpyError, match="separate scenarios"):
         OperatingModel.from_community([community, community.evolve(n_classes=10)], fleet)
@@ -136,15 +136,15 @@ def test_process_error_is_ar1_with_mean_one():
 
 def test_own_reference_points():
     close(BUILDERS["production"](reference_points={"ssb_limit": [1, 2]}).reference_points()["ssb_limit"], [1, 2])
-    model = mixed(reference_points={"f_msy": {"cod": 3, "Sprat": 1, "Whiting": 2}, "msy": 1, "ssb_msy": 1})
-    close(model.reference_points()["f_msy"], [1, 2, 3])
+    model = mixed(reference_points={"fmsy": {"cod": 3, "Sprat": 1, "Whiting": 2}, "msy": 1, "ssbmsy": 1})
+    close(model.reference_points()["fmsy"], [1, 2, 3])
 
 
 def test_a_missing_point_is_reported_and_scores_nan():
     model = OperatingModel.from_production(pool(r=1.2, shape=0), f=0.1)
-    with pytest.warns(flpy.FlpyWarning, match="'f_msy' do not exist"):
+    with pytest.warns(flpy.FlpyWarning, match="'fmsy' do not exist"):
         scores = flpy.evaluate(model, PERFECT, ConstantEffort(), years=2, iters=2).performance().iloc[0]
-    assert scores[["p_green", "f_f_msy"]].isna().all()
+    assert scores[["p_green", "f_over_fmsy"]].isna().all()
     assert scores["risk3"] == 0
 
 
@@ -192,8 +192,8 @@ def test_a_short_lived_fish_can_be_fished_at_its_fmsy():
     glim = flpy.curves.natural_mortality.Glim(m=1.587)
     dagaa = flpy.LifeHistory(linf=14.4809, k=0.7467, t0=-0.1, a50=0.7827, steepness=0.9843, natural_mortality=glim)
     found = run(OperatingModel.from_life_history(dagaa), ConstantF(1.5, relative=True))
-    assert found["f_msy"] > 4
-    close(found["f"][[0, -1]] / found["f_msy"], [1, 1.5])
+    assert found["fmsy"] > 4
+    close(found["f"][[0, -1]] / found["fmsy"], [1, 1.5])
 
 
 def test_recruitment_from_a_fit():
@@ -221,3 +221,9 @@ def test_an_assessed_stock_with_discards(shared):
     found = run(OperatingModel.from_stock(stock, recruitment=stock.fit_recruitment()), ConstantF(), years=200)
     close(found["catch"][: len(stock.years)], stock.catch().squeeze())
     close(found["catch"][-1], found["msy"].item(), 1e-6)
+
+
+def test_a_named_pool_is_chosen_like_a_species():
+    pool = flpy.OperatingModel.from_production(flpy.ProductionModel(r=0.4, k=1000), name="Cod", years=1, f=0)
+    result = flpy.evaluate(pool, flpy.ObservationModel(), flpy.procedures.ConstantCatch(50), years=3, iters=1, seed=1)
+    assert result.performance(species="Cod")["catch"].item() == pytest.approx(50)

@@ -16,7 +16,7 @@ HISTORY = np.linspace(0.05, 0.6, PAST)
 AGES = np.arange(1, 9)
 LENGTH = 60 * (1 - np.exp(-0.25 * (AGES + 0.5)))
 WEIGHT, MATURITY, SELECTIVITY, M = 1e-5 * LENGTH**3, np.clip((AGES - 1) / 3, 0, 1), np.minimum(AGES / 3, 1), 0.25
-POINTS = {"f_msy": 0.3, "ssb_msy": 900.0}
+POINTS = {"fmsy": 0.3, "ssbmsy": 900.0}
 OBSERVATION = flpy.ObservationModel(
     index_of="ssb", index_sd=0.2, index_rho=0.4, index_creep=0.01, catch_sd=0.1, catch_bias=-0.1, length_samples=300
 )

@@ -30,7 +30,7 @@ def test_statistics_by_their_definitions(result, name):
         "p_orange": (~small & over).mean(),
         "p_yellow": (small & ~over).mean(),
         "p_red": (small & over).mean(),
-        "catch_msy": catch.mean() / 125,
+        "catch_over_msy": catch.mean() / 125,
         "p_closure": (catch < 1.25).mean(),
         "catch_change": np.mean([change.mean() for change in changes]),
         "lowest_depletion": ssb.min(axis=0).mean() / 1000,

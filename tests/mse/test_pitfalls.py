@@ -30,8 +30,8 @@ def test_the_catches_of_species_that_interact_are_met():
 
 
 def test_an_iteration_does_not_take_its_ceiling_on_f_from_the_others():
-    def highest_f(f_msy):
-        model = flpy.OperatingModel.from_life_history(fish(), f=0.1, reference_points={"f_msy": f_msy})
+    def highest_f(fmsy):
+        model = flpy.OperatingModel.from_life_history(fish(), f=0.1, reference_points={"fmsy": fmsy})
         return run(model, mp.ConstantCatch(1e9), years=1, iters=None)["f"][-1]
 
     close(highest_f([1, 3]), [4, 6])

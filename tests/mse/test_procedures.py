@@ -220,7 +220,7 @@ def test_refused_when_built(build, message):
         (lambda data: data.index, "shape"),
         (mp.IndexSlope(years=12), "12 years of data are needed"),
         (mp.Rb(data_lag=12), "longer history"),
-        (mp.HockeyStick(estimator="index"), "gives biomass_msy"),
+        (mp.HockeyStick(estimator="index"), "gives bmsy"),
         (mp.ConstantF(limits={"up": 0.1}), "limits apply to a catch"),
         (mp.ConstantCatch({"cod": 1}), "unknown species 'cod'"),
         (mp.HockeyStick(estimator=mp.ProductionAssessment(priors={"rr": (1, 1)})), "rr"),

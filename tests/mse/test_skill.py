@@ -15,12 +15,12 @@ def projection():
 
 def test_the_study_is_roc_on_the_observations():
     stock = fish().equilibrium().stock(0.1).project(f=RATES * 1.5)
-    truths = {"lmean": "f > f_msy", "index": "ssb < 300", "harvest_rate": "f > mean"}
+    truths = {"lmean": "f > fmsy", "index": "ssb < 300", "harvest_rate": "f > mean"}
     study = flpy.indicator_skill(stock, NOISY, truths, period=[7, 8], seed=1)
     seen = NOISY.observe(stock, seed=1).sel(year=[7, 8]).squeeze()
-    f_msy = stock.equilibrium().reference_points()["f"].sel(point="msy").values
+    fmsy = stock.equilibrium().reference_points()["f"].sel(point="msy").values
     cases = {
-        "lmean": (seen["true_f"] > f_msy, -1),
+        "lmean": (seen["true_f"] > fmsy, -1),
         "index": (seen["true_ssb"] < 300, -1),
         "harvest_rate": (seen["true_f"] > seen["true_f"].mean(), 1),
     }
@@ -33,7 +33,7 @@ def test_the_study_is_roc_on_the_observations():
 
 
 def test_a_perfect_indicator_and_the_direction_of_a_truth(projection):
-    for truth in ("f > f_msy", "f < 0.2", "ssb < ssb_msy", "biomass > mean"):
+    for truth in ("f > fmsy", "f < 0.2", "ssb < ssbmsy", "biomass > mean"):
         study = flpy.indicator_skill(projection, PERFECT, ["index", "harvest_rate"], truth=truth, period=8)
         close(study.data[["auc", "auc_low", "tss"]].to_array(), 1)
 
@@ -54,7 +54,7 @@ def test_auc_and_its_interval_match_theory():
 
 def test_one_class_is_undefined_and_counted(projection):
     with pytest.warns(flpy.FlpyWarning, match="undefined .* in 1 of 2 samples"):
-        study = flpy.indicator_skill(projection, NOISY, "index", truth="ssb < ssb_msy", period=[1, 8])
+        study = flpy.indicator_skill(projection, NOISY, "index", truth="ssb < ssbmsy", period=[1, 8])
     assert np.isnan(study.auc().values.ravel()).tolist() == [True, False]
     assert "undefined" in repr(study)
 
@@ -82,7 +82,7 @@ def test_a_community_run_needs_given_points():
     run = sea()[0].project(sea()[1], 1, years=3)
     with pytest.raises(flpy.FlpyError, match="reference_points="):
         flpy.indicator_skill(run, NOISY, "lfi", species="Cod", iters=2)
-    points = {"f_msy": {"Cod": 0.1, "Sprat": 1, "Whiting": 1}}
+    points = {"fmsy": {"Cod": 0.1, "Sprat": 1, "Whiting": 1}}
     study = quietly(flpy.indicator_skill, run, NOISY, "lfi", species="Cod", iters=2, reference_points=points)
     assert (study.data["positives"] == 2).all()
 
@@ -98,8 +98,8 @@ def test_saved(projection, tmp_path):
     ("options", "message"),
     [
         ({"truth": "overfished"}, "write it like"),
-        ({"truth": "f > fmsy"}, "Did you mean 'f_msy'"),
-        ({"truth": "f > ssb_msy"}, "level for f"),
+        ({"truth": "f > fmsy"}, "Did you mean 'fmsy'"),
+        ({"truth": "f > ssbmsy"}, "level for f"),
         ({"indicators": "lmean"}, "lengths are needed"),
         ({"indicators": "indx"}, "Did you mean 'index'"),
         ({"period": 9}, "unknown year 9"),

@@ -35,7 +35,7 @@ def test_tradeoff_marks_the_dominated(result):
     figure.canvas.draw()
     points = [line for line in figure.axes[0].lines if line.get_markersize() == 8]
     assert [point.get_markerfacecolor() == "white" for point in points] == [True, False, True]
-    close([point.get_ydata() for point in points], result.performance().loc["pool", "catch_msy"])
+    close([point.get_ydata() for point in points], result.performance().loc["pool", "catch_over_msy"])
 
 
 def test_tradeoff_of_ones_own_statistic(result):
@@ -55,7 +55,7 @@ def test_kobe(result):
 
 
 def test_scores(result):
-    ax = result.plot.scores(["catch_msy", "lfi"], last=5)
+    ax = result.plot.scores(["catch_over_msy", "lfi"], last=5)
     ax.figure.canvas.draw()
     assert [text.get_text() for text in ax.texts[:2]] == [f"{result.performance(last=5).iloc[0, 1]:.2f}", "n/a"]
     with pytest.raises(flpy.FlpyError, match="Did you mean 'risk3'"):

@@ -17,7 +17,16 @@ from flpy.production.summary import model_name
 from flpy.stock import Equilibrium, Stock
 
 _PRECAUTIONARY = 0.05  # the ICES limit on risk 3
-_SHOWN = ("catch", "catch_msy", "catch_change", "risk3", "p_green", "ssb_ssb_msy", "f_f_msy", "stocks_at_risk")
+_SHOWN = (
+    "catch",
+    "catch_over_msy",
+    "catch_change",
+    "risk3",
+    "p_green",
+    "ssb_over_ssbmsy",
+    "f_over_fmsy",
+    "stocks_at_risk",
+)
 _MOST_SCENARIOS = 6  # that get figures of their own
 
 
@@ -57,7 +66,7 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     series = {"SSB": result.ssb(), "F": result.f(), "Catch": result.catch()}
     chapter.table("years", "The true series, over the iterations.", spread(series).dropna(how="all"), shown=False)
     points = result.reference_points()
-    labels = {"f_msy": "FMSY", "msy": "MSY", "ssb_msy": "SSB at MSY", "ssb_limit": "SSB limit", "ssb0": "Unfished SSB"}
+    labels = {"fmsy": "FMSY", "msy": "MSY", "ssbmsy": "SSB at MSY", "ssb_limit": "SSB limit", "ssb0": "Unfished SSB"}
     middle = points.to_dataframe().groupby(["scenario", "species"], sort=False).median().dropna(how="all")
     middle = middle[list(labels)].rename(columns=lambda name: heading(labels[name], points[name].attrs["units"]))
     chapter.table("reference-points", "The true reference points, as medians over the iterations.", middle)
@@ -77,7 +86,7 @@ def _verdict(scores: pd.DataFrame, units: str, iters: int) -> list[str]:
 
     def told(name: str) -> str:
         row = scores.loc[name]
-        share = "" if np.isnan(row["catch_msy"]) else f" ({percent(row['catch_msy'])} of MSY)"
+        share = "" if np.isnan(row["catch_over_msy"]) else f" ({percent(row['catch_over_msy'])} of MSY)"
         catch = f"{number(row['catch'])} {units} a year{share}"
         return f"'{name}', with a mean catch of {catch} at a risk of {percent(row['risk3'])}"
 
