@@ -84,7 +84,7 @@ class Execution:
         chunks = [range(start, min(start + chunk_size, count)) for start in range(0, count, chunk_size)]
         store = None
         if self.checkpoint is not None:
-            store = Checkpoint(owner, self.checkpoint, fingerprint([owner, task, count, chunk_size]))
+            store = Checkpoint(owner, self.checkpoint, fingerprint([owner, task, count, chunk_size], ordered=True))
         joined: dict[str, Any] = {}
         delay = 0 if self.progress else _QUIET_SECONDS
         with tqdm(total=count, desc=owner, unit=unit, disable=self.progress is False, delay=delay) as bar:

@@ -1,8 +1,10 @@
 """Base classes of flpy's frozen objects: compared by value, edited by copying, saved by their fields."""
 
+import contextlib
 import functools
 import hashlib
 import os
+import sys
 import types
 from collections.abc import Iterator, Mapping
 from typing import Any, Self, TypeVar
@@ -17,6 +19,8 @@ from flpy.core.errors import unknown_name
 
 K = TypeVar("K")
 V = TypeVar("V")
+
+ORDERED = {"ordered": True}  # metadata of a field that may hold a mapping whose order is part of its value
 
 
 class FrozenDict(Mapping[K, V]):
@@ -45,16 +49,19 @@ def given_fields(instance: Any) -> dict[str, Any]:
     return {field.alias: getattr(instance, field.name) for field in attrs.fields(type(instance)) if field.init}
 
 
-def fingerprint(value: Any) -> str:
-    """A digest of everything in `value`, the same in every process. NaN equals NaN."""
+def fingerprint(value: Any, *, ordered: bool = False) -> str:
+    """A digest of everything in `value`, the same in every process. NaN equals NaN.
+
+    The order of a mapping counts only if `ordered`, or in a field marked `ORDERED`.
+    """
     digest = hashlib.blake2b(digest_size=16)
-    for piece in _pieces(value, ()):
+    for piece in _pieces(value, (), ordered):
         digest.update(piece.encode() if isinstance(piece, str) else piece)
         digest.update(b"\0")
     return digest.hexdigest()
 
 
-def _pieces(value: Any, parents: tuple[int, ...]) -> Iterator[str | bytes]:
+def _pieces(value: Any, parents: tuple[int, ...], ordered: bool) -> Iterator[str | bytes]:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
@@ -65,13 +72,13 @@ def _pieces(value: Any, parents: tuple[int, ...]) -> Iterator[str | bytes]:
         numbers = value + 0.0  # one form for integers, and for minus zero
         yield repr(value.shape)
         yield np.where(np.isnan(numbers), np.nan, numbers).astype(float, copy=False).tobytes()
-    elif isinstance(value, type | types.ModuleType | types.BuiltinFunctionType | np.ufunc):
+    elif isinstance(value, type | types.ModuleType | np.ufunc):
         yield value.__name__
     elif id(value) not in parents:
-        parts = _parts(value)
+        parts = list(value.items()) if ordered and isinstance(value, dict | FrozenDict) else _parts(value)
         yield f"({len(parts)}"
         for part in parts:
-            yield from _pieces(part, (*parents, id(value)))
+            yield from _pieces(part, (*parents, id(value)), ordered)
 
 
 def _parts(value: Any) -> list[Any]:
@@ -88,7 +95,9 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray | pd.Index):
         return list(value.tolist())
     if attrs.has(type(value)):
-        return [type(value), given_fields(value), vars(type(value)).get("__call__")]
+        marked = [getattr(value, field.name) for field in attrs.fields(type(value)) if "ordered" in field.metadata]
+        orders = [list(item) for item in marked if isinstance(item, Mapping)]
+        return [*_class_parts(type(value)), given_fields(value), *orders]
     if isinstance(value, Mapping):
         return sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, list | tuple):
@@ -105,16 +114,47 @@ def _code_parts(value: Any) -> list[Any]:
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.MethodType):
         return [value.__self__, value.__func__]
+    if isinstance(value, types.BuiltinFunctionType | types.MethodWrapperType):
+        return [value.__self__, value.__name__]
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, types.FunctionType):
-        installed = (value.__module__ or "").startswith("flpy.") or "site-packages" in value.__code__.co_filename
-        if installed and not value.__closure__:
+        if _is_installed(value.__module__, value.__code__.co_filename) and not value.__closure__:
             return [value.__module__, value.__qualname__]
-        used = {name: value.__globals__[name] for name in value.__code__.co_names if name in value.__globals__}
+        used = {name: value.__globals__[name] for name in _names_used(value.__code__) if name in value.__globals__}
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
-    return [type(value), getattr(value, "__dict__", None)]
+    state = object.__getstate__(value)  # its __dict__ and its slots
+    if state is None:
+        with contextlib.suppress(TypeError):  # what cannot be pickled, such as a lock, holds no inputs
+            state = value.__reduce_ex__(2)
+    return [*_class_parts(type(value)), state]
+
+
+def _is_installed(module: str | None, file: str | None) -> bool:
+    package = (module or "").partition(".")[0]
+    return package == "flpy" or package in sys.stdlib_module_names or "site-packages" in (file or "")
+
+
+def _names_used(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, types.CodeType):
+            yield from _names_used(inner)
+
+
+def _class_parts(kind: type) -> list[Any]:
+    """An installed class is known by its name. A user's may be edited, so its methods and constants count."""
+    parts: list[Any] = [kind]
+    for base in kind.__mro__:
+        if _is_installed(base.__module__, getattr(sys.modules.get(base.__module__), "__file__", None)):
+            return [*parts, base.__module__]
+        for name, member in sorted(vars(base).items()):
+            inner = member.fget if isinstance(member, property) else getattr(member, "__func__", member)
+            is_own = name == "__call__" or not name.startswith(("__", "_abc_"))
+            if is_own and isinstance(inner, types.FunctionType | int | float | str | tuple | np.ndarray):
+                parts.append((name, inner))
+    return parts
 
 
 class Record:
