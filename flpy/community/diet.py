@@ -24,13 +24,14 @@ def diet_matrix(diet: Any, names: Sequence[str]) -> xr.DataArray:
 
 def diet_weights(owner: str, given: Any, names: Sequence[str]) -> Array:
     """One row or column of a diet matrix, from a list of names or a mapping from name to weight."""
-    given = [given] if isinstance(given, str) else given
-    weights = dict(given) if isinstance(given, Mapping | pd.Series) else dict.fromkeys(given, 1.0)
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dtype.kind in "fi":
+        given = given.to_series()  # a row or column of another diet matrix
+    given = given if np.iterable(given) and not isinstance(given, str) else [given]
+    weights = list(given.items()) if isinstance(given, Mapping | pd.Series) else [(name, 1.0) for name in given]
     values = np.zeros(len(names))
     if weights:
-        values[select(owner, "species", names, weights)] = [
-            check_number(owner, f"the weight of {name!r}", weight, at_least=0, at_most=1)
-            for name, weight in weights.items()
+        values[select(owner, "species", names, [name for name, _ in weights])] = [
+            check_number(owner, f"the weight of {name!r}", weight, at_least=0, at_most=1) for name, weight in weights
         ]
     return values
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from flpy.community.community import Community
 
 _LARGEST = 1e100
+_TIME_ROUNDING = 0.1  # of a step
 
 
 def length_grid(owner: str, field: str, community: "Community", table: Any) -> tuple[Array, bool]:
@@ -24,6 +25,8 @@ def length_grid(owner: str, field: str, community: "Community", table: Any) -> t
     if isinstance(table, pd.DataFrame):
         table = xr.DataArray(table, dims=("species", "length"))
     if isinstance(table, xr.DataArray):
+        if field != "start":  # which must be one time, and says so
+            _check_times(f"{owner}, {field}", table, community.steps_per_year)
         by_species = _split_by_species(f"{owner}, {field}", table, names, midpoints)
     elif isinstance(table, Mapping | pd.Series):
         given = list(table.items())
@@ -47,6 +50,16 @@ def length_grid(owner: str, field: str, community: "Community", table: Any) -> t
         where = f"{field} of {names[species]!r} at {midpoints[size]:.4g} cm"
         check_number(owner, where, grid[step, species, size], at_least=0, at_most=_LARGEST)
     return grid, steps is not None
+
+
+def _check_times(owner: str, table: xr.DataArray, steps: int) -> None:
+    """Values by year must not be taken for values by step."""
+    if "time" in table.indexes and table["time"].dtype.kind in "fiu":
+        gaps = np.diff(np.sort(table["time"].values))
+        for gap in gaps[~np.isclose(gaps * steps, 1, atol=_TIME_ROUNDING)][:1]:
+            raise InvalidValueError(
+                f"{owner}: its times are {gap:g} years apart, but a step is {1 / steps:.4g} years; give every step."
+            )
 
 
 def _split_by_species(owner: str, table: xr.DataArray, names: tuple[str, ...], midpoints: Array) -> list[Any]:

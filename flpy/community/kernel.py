@@ -152,7 +152,7 @@ def advance_year(
 
     `tables`, `other_food` and `catchability` have one row for all members, or one each. `totals` is SSB then catch,
     by (member, species) in tonnes. `exposure` is in tonne-years. `history` is numbers then exposure, by (member, step,
-    cell); it and `direct_f` are empty when not wanted.
+    cell); it and `direct_f` are empty when not wanted. If `exposure` is empty too, no catch is counted.
     """
     error, suitability, predators, prey_basis, prey_runs, hunter_basis, hunter_runs, links, reverse_links = operator
     members, cells = numbers.shape
@@ -174,7 +174,8 @@ def advance_year(
                     )
                 store(gear_f, own + at, f)
                 store(caught, own + at, zeros(LANES))
-                store(exposure, fish + at, zeros(LANES))
+                if exposure.size:
+                    store(exposure, fish + at, zeros(LANES))
                 store(
                     values, own + at, load(numbers, fish + at, LANES) * load(tables, table + WEIGHT * cells + at, LANES)
                 )
@@ -218,9 +219,6 @@ def advance_year(
                     survival, loss = _survival_and_loss(z)
                     before = load(numbers, fish + at, LANES)
                     weight = load(tables, table + WEIGHT * cells + at, LANES)
-                    exposed = loss / z * before * weight * (step_years / GRAMS_PER_TONNE)
-                    store(exposure, fish + at, load(exposure, fish + at, LANES) + exposed)
-                    store(caught, own + at, load(caught, own + at, LANES) + exposed * f)
                     survivors = zero_below(before * survival, _NO_FISH)
                     # No fish grow out of a top class, so none pass from one species to the next.
                     leaving = survivors * load(tables, table + GROWTH * cells + at, LANES)
@@ -228,9 +226,13 @@ def advance_year(
                     earlier = leaving
                     store(numbers, fish + at, after)
                     store(values, own + at, after * weight)
-                    if history.size:
-                        store(history, (member * steps + step) * cells + at, after)
-                        store(history, ((members + member) * steps + step) * cells + at, exposed)
+                    if exposure.size:
+                        exposed = loss / z * before * weight * (step_years / GRAMS_PER_TONNE)
+                        store(exposure, fish + at, load(exposure, fish + at, LANES) + exposed)
+                        store(caught, own + at, load(caught, own + at, LANES) + exposed * f)
+                        if history.size:
+                            store(history, (member * steps + step) * cells + at, after)
+                            store(history, ((members + member) * steps + step) * cells + at, exposed)
 
         for lane in range(count):
             member = pair + lane

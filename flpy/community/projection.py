@@ -1,5 +1,6 @@
 """One run of a community, with every step kept."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,13 +48,11 @@ def project(
     tables = tables_of(community)
     steps, cells = tables.steps_per_year, len(tables.cells)
     schedule = _schedule(fleet, effort)
-    first_year = _first_year(first_year, schedule, start)
     direct_f, by_step = (None, False) if f is None else length_grid(_OWNER, "f", community, f)
-    if years is None:
-        years = _years_covered(
-            schedule, first_year, len(direct_f) // steps if by_step and direct_f is not None else None
-        )
-    years = check_whole(_OWNER, "years", years)
+    years_of_f = max(1, len(direct_f) // steps) if by_step and direct_f is not None else None
+    first_year, years = run_span(
+        _OWNER, [schedule] if schedule else [], stopped_at(start), first_year, years, years_of_f
+    )
     if direct_f is not None:
         if by_step and len(direct_f) != years * steps:
             raise InvalidValueError(f"{_OWNER}: f has {len(direct_f)} steps, but {years} years have {years * steps}.")
@@ -99,20 +98,35 @@ def _schedule(fleet: Fleet | None, effort: Any) -> EffortSchedule | None:
     return as_schedule(_OWNER, effort, fleet.names)
 
 
-def _first_year(given: Any, schedule: EffortSchedule | None, start: Any) -> int:
-    if given is not None:
-        return check_whole(_OWNER, "first_year", given, at_least=None)
-    next_year = start.last_year + 1 if isinstance(start, CommunityRun) else None
-    if schedule is None or schedule.first_year is None:
-        return 1 if next_year is None else next_year
-    if next_year is not None and start.periods[-1].effort == schedule:
-        return next_year
-    return schedule.first_year
+def stopped_at(start: Any) -> tuple[EffortSchedule | None, int | None]:
+    """If `start` is a run, its last schedule and the year that follows it."""
+    return (start.periods[-1].effort, start.last_year + 1) if isinstance(start, CommunityRun) else (None, None)
 
 
-def _years_covered(schedule: EffortSchedule | None, first_year: int, years_of_f: int | None) -> int:
-    if schedule is not None and schedule.n_years is not None:
-        return max(1, schedule.n_years - (0 if schedule.first_year is None else first_year - schedule.first_year))
-    if years_of_f is None:
-        raise InvalidValueError(f"{_OWNER}: say how long to run, as in years=50.")
-    return max(1, years_of_f)
+def run_span(
+    owner: str,
+    schedules: Sequence[EffortSchedule],
+    stopped: tuple[EffortSchedule | None, int | None],
+    first_year: Any,
+    years: Any,
+    default_years: int | None,
+) -> tuple[int, int]:
+    """The first year and the number of years of runs under these schedules, where the user gave none."""
+    earlier, following = stopped
+    if first_year is None:
+        dated = {following if one == earlier else one.first_year for one in schedules if one.first_year is not None}
+        if len(dated) > 1:
+            raise InvalidValueError(f"{owner}: the schedules begin in different years; give first_year.")
+        first_year = dated.pop() if dated else 1 if following is None else following
+    first_year = check_whole(owner, "first_year", first_year, at_least=None)
+    if years is None:
+        covered = {
+            one.n_years - (0 if one.first_year is None else first_year - one.first_year)
+            for one in schedules
+            if one.n_years is not None
+        }
+        if len(covered) > 1 or not (covered or default_years):
+            reason = "the schedules cover different numbers of years, so " if covered else ""
+            raise InvalidValueError(f"{owner}: {reason}say how long to run, as in years=50.")
+        years = max(1, covered.pop()) if covered else default_years
+    return first_year, check_whole(owner, "years", years)

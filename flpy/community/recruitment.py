@@ -1,5 +1,6 @@
 """Recruits of every species and member at once. Curves of one class, a user's included, are called together."""
 
+import functools
 import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from flpy.core.checks import Array
 from flpy.core.errors import InvalidValueError
-from flpy.curves.base import checked_output
+from flpy.curves.base import evaluated
 from flpy.curves.recruitment import BevertonHolt
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ class RecruitmentRule:
                 self._groups.append((stacked, slice(None) if len(by_class) == 1 else np.array(positions)))
                 continue
             for curve, position in zip(curves, positions, strict=True):
-                checked_output(f"Species {self._species[position].name!r}", curve, curve(_PROBE_SSB.copy()), (3, 1))
+                probe = functools.partial(curve, _PROBE_SSB.copy())
+                evaluated(f"Species {self._species[position].name!r}", curve, probe, _PROBE_SSB.shape)
                 self._groups.append((curve, slice(position, position + 1)))
 
     def __call__(self, ssb: Array) -> Array:

@@ -84,6 +84,8 @@ class CommunityRun(Saveable):
                 raise InvalidValueError(f"{_OWNER}: {field} is {wanted}, but {covered}; give slice(first, last).")
             return inside
         labels = np.ravel(check_numbers(_OWNER, field, wanted))
+        if not labels.size:
+            raise InvalidValueError(f"{_OWNER}: no {field} was chosen; give at least one, or None for all.")
         exact = (labels - self.first_year) * per_year
         nearest = np.rint(exact)
         absent = (np.abs(exact - nearest) > _TIME_ROUNDING) | (nearest < 0) | (nearest >= count)

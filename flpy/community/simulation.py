@@ -16,6 +16,8 @@ from flpy.core.execution import stop_if_cancelled
 if TYPE_CHECKING:
     from flpy.community.community import Community
 
+_NOTHING, _NO_HISTORY = np.empty((0, 0)), np.empty((0, 0, 0, 0))
+
 
 class Year(NamedTuple):
     """What happened in one year. The last two are empty unless steps were kept."""
@@ -71,25 +73,27 @@ class Simulation:
         catchability = catchability if catchability.ndim == 3 else catchability[None]
         if not {len(x) for x in (communities, catchability, recruitment, other_food_tonnes)} <= {1, len(numbers)}:
             raise InvalidValueError("Simulation: give one of each input for all members, or one for each member.")
+        cells, species = len(tables[0].cells), {len(community) for community in (*communities, *recruitment)}
+        if numbers.shape[1:] != (cells,) or catchability.shape[2:] != (cells,) or len(species) > 1:
+            raise InvalidValueError("Simulation: the numbers, catchability or recruitment are another community's.")
         distinct = {id(community): community for community in communities}.values()
         if len(set(map(batch_key, distinct))) > 1 or not np.array_equal(feeding.weight, tables[0].weight):
             raise InvalidValueError("Simulation: members must share length classes, weights, diet and step.")
         self.cells, self.steps = tables[0].cells, tables[0].steps_per_year
-        self._operator = tuple(feeding.predation)
+        self._operator: tuple[Any, ...] = tuple(feeding.predation)
         self._tables = self._padded(np.stack([each.for_kernel for each in tables]))
         self._other_food = other_food_tonnes * GRAMS_PER_TONNE
         self._catchability = self._padded(catchability)
         alone = len(recruitment) == 1
         self._recruitment = tables_of(recruitment[0]).recruitment if alone else RecruitmentRule(recruitment)
         self._numbers = self._padded(numbers)
-        self._no_direct_f = np.zeros((0, self._numbers.shape[1]))
         self._allocate_scratch()
         mature_weight = self._tables[:, MATURE_WEIGHT, : len(self.cells)]
         self.ssb: Array = self.cells.by_species(self.numbers * mature_weight) / GRAMS_PER_TONNE
 
     def _padded(self, values: Array) -> Array:
         result = aligned_zeros(*values.shape[:-1], padded(len(self.cells)))
-        result[..., : max(len(self.cells), values.shape[-1])] = values
+        result[..., : len(self.cells)] = values
         return result
 
     def _allocate_scratch(self) -> None:
@@ -104,7 +108,7 @@ class Simulation:
     def copy(self) -> Self:
         """An independent simulation in the same state, for trying a year out."""
         twin = copy.copy(self)
-        twin._numbers = self._padded(self._numbers)
+        twin._numbers = self._padded(self.numbers)
         twin._allocate_scratch()
         return twin
 
@@ -119,20 +123,31 @@ class Simulation:
             direct_f: Further F per year, by (step, cell).
             keep_steps: Whether to record every step.
         """
+        if direct_f is not None:
+            direct_f = self._padded(np.broadcast_to(direct_f, (self.steps, len(self.cells))))
+        members, width = self._numbers.shape
+        exposure = np.empty((members, width))
+        history = np.empty((2, members, self.steps * keep_steps, width))
+        recruits, catch = self._year(effort, deviances, direct_f, exposure, history)
+        live = len(self.cells)
+        return Year(recruits, catch, exposure[:, :live], history[0, ..., :live], history[1, ..., :live])
+
+    def skip(self, effort: Array) -> None:
+        """As `advance`, to the same state, but sooner: for a year whose catch is not wanted."""
+        self._year(effort, None, None, _NOTHING, _NO_HISTORY)
+
+    def _year(
+        self, effort: Array, deviances: Array | None, direct_f: Array | None, exposure: Array, history: Array
+    ) -> tuple[Array, Array]:
         from flpy.community.kernel import advance_year
 
         stop_if_cancelled()
-        members, width = self._numbers.shape
-        efforts = np.empty((members, self._catchability.shape[1]))
+        efforts = np.empty((len(self._numbers), self._catchability.shape[1]))
         efforts[:] = effort
         recruits = self._recruitment(self.ssb)
         if deviances is not None:
             recruits *= deviances
-        if direct_f is not None:
-            direct_f = self._padded(np.broadcast_to(direct_f, (self.steps, len(self.cells))))
         totals = np.empty((2, *self.ssb.shape))
-        exposure = np.empty((members, width))
-        history = np.empty((2, members, self.steps * keep_steps, width))
         advance_year(
             self._operator,
             self.cells.offsets,
@@ -140,7 +155,7 @@ class Simulation:
             self._other_food,
             self._catchability,
             efforts,
-            self._no_direct_f if direct_f is None else direct_f,
+            _NOTHING if direct_f is None else direct_f,
             recruits,
             self.steps,
             self._numbers,
@@ -151,5 +166,4 @@ class Simulation:
             self._terms,
         )
         self.ssb = totals[0]
-        live = len(self.cells)
-        return Year(recruits, totals[1], exposure[:, :live], history[0, ..., :live], history[1, ..., :live])
+        return recruits, totals[1]

@@ -14,7 +14,7 @@ from flpy.core.checks import Array, check_type
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.curves import growth, maturity
-from flpy.curves.base import checked_output
+from flpy.curves.base import evaluated
 from flpy.curves.natural_mortality import Fish
 from flpy.fishing import Fleet
 from flpy.fishing.gear import catchability_of
@@ -115,7 +115,7 @@ class Tables:
                 stage=np.arange(1, top + 1),
                 last_stage=int(top),
             )
-            rates[own] = checked_output(f"Species {species.name!r}", curve, curve(fish), (top,))
+            rates[own] = evaluated(f"Species {species.name!r}", curve, functools.partial(curve, fish), (top,))
         return rates
 
     @functools.cached_property
@@ -139,14 +139,13 @@ class Tables:
 
     @functools.cached_property
     def for_kernel(self) -> Array:
-        """The rows that `layout` names, over padded cells."""
-        table = layout.aligned_zeros(layout.TABLE_ROWS, layout.padded(len(self.cells)))
-        live = table[:, : len(self.cells)]
-        live[layout.WEIGHT] = self.weight
-        live[layout.MATURE_WEIGHT] = self.weight * self.maturity
-        live[layout.RATION] = self.ration
-        live[layout.RESIDUAL] = self.m1 / self.steps_per_year + self.community.eps
-        live[layout.GROWTH] = self.growth
+        """The rows that `layout` names, by cell."""
+        table = np.empty((layout.TABLE_ROWS, len(self.cells)))
+        table[layout.WEIGHT] = self.weight
+        table[layout.MATURE_WEIGHT] = self.weight * self.maturity
+        table[layout.RATION] = self.ration
+        table[layout.RESIDUAL] = self.m1 / self.steps_per_year + self.community.eps
+        table[layout.GROWTH] = self.growth
         return table
 
     def catchability(self, fleet: Fleet | None) -> Array:
@@ -171,5 +170,6 @@ class Tables:
     def _selectivity_by_class(self, curve: Any) -> Any:
         lower, middle, upper = self.cells.bounds[:-1], self.cells.midpoints, self.cells.bounds[1:]
         if self.community.compat:  # LeMaRns passes the three in the wrong order
-            lower, middle, upper = middle, upper, np.append(middle[1:], np.inf)
+            # So its knife edge goes by mid-points, and takes nothing if it lies in the last class.
+            lower, middle, upper = middle, upper, np.minimum(np.append(middle[1:], np.inf), lower[-1])
         return curve.by_class(lower.copy(), upper.copy()) if hasattr(curve, "by_class") else curve(middle.copy())

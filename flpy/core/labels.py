@@ -32,6 +32,8 @@ def check_unique(owner: str, what: str, labels: Iterable[Any]) -> dict[Any, int]
     """The position of each label by its key, if no label is repeated."""
     found: dict[Any, int] = {}
     for position, label in enumerate(labels):
+        if type(label).__hash__ is None or isinstance(label, xr.DataArray):
+            raise WrongTypeError(f"{owner}: expected a name or label for each {what}, not {label!r}.")
         if found.setdefault(name_key(label), position) != position:
             raise InvalidValueError(f"{owner}: {what} {listing([label])} appears more than once; keep one.")
     return found

@@ -128,7 +128,7 @@ def as_schedule(owner: str, effort: Any, gears: Sequence[str]) -> EffortSchedule
     if isinstance(effort, Mapping | pd.Series):
         check_unique(owner, "gear", effort.keys())
         return EffortSchedule(dict(effort))
-    if np.ndim(effort):
+    if isinstance(effort, list | tuple) or np.ndim(effort):
         raise WrongTypeError(f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.")
     return EffortSchedule(dict.fromkeys(gears, check_number(owner, "effort", effort, at_least=0)))
 

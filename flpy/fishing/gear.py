@@ -1,5 +1,6 @@
 """A fishing gear, and its catchability for the species it takes."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from flpy.core.errors import FlpyError, InvalidValueError
 from flpy.core.labels import align, check_unique, name_key
 from flpy.core.records import FrozenDict, Saveable
 from flpy.curves import selectivity as selectivity_curves
-from flpy.curves.base import checked_output
+from flpy.curves.base import evaluated
 
 NEGLIGIBLE_SELECTIVITY = 1e-5
 
@@ -125,7 +126,7 @@ def catchability_of(gear: Gear, species: str, evaluate: Callable[[Any], Any], sh
                 )
             total += level * curve.reshape(-1, *[1] * (len(shape) - 1))
             continue
-        values = checked_output(owner, curve, evaluate(curve), shape)
+        values = evaluated(owner, curve, functools.partial(evaluate, curve), shape)
         peak = values.max(axis=0)
         if not np.all(peak > 0):
             raise InvalidValueError(f"{owner}: {curve!r} selects no {gear.by} in the model; check its units.")

@@ -74,11 +74,12 @@ class _Problem:
         simulation = Simulation([*map(self.community_at, rows)], catchability, np.tile(start, (len(rows), 1)))
         efforts = [self.efforts[0]] * spin_up + list(self.efforts)
         total = np.zeros((len(rows), len(QUANTITIES), self.count))
-        for remaining, effort in zip(range(len(efforts), 0, -1), efforts, strict=True):
+        for effort in efforts[: -self.average_years]:
+            simulation.skip(effort)
+        for effort in efforts[-self.average_years :]:
             catch = simulation.advance(effort).catch
-            if remaining <= self.average_years:
-                biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
-                total += np.stack([simulation.ssb, biomass, catch], axis=1)
+            biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
+            total += np.stack([simulation.ssb, biomass, catch], axis=1)
         return total / self.average_years
 
     def settled(self, row: Array) -> tuple[SteadyState, Array]:

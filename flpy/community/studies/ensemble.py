@@ -256,6 +256,11 @@ def _columns(setting: Setting, choices: Any, names: tuple[str, ...]) -> dict[str
     if setting.level_names is not None:
         return {setting.label: pd.Categorical.from_codes(choices, pd.Index(setting.level_names))}
     if not isinstance(setting.levels, np.ndarray):
+        if all(isinstance(level, bool) for level in setting.levels):
+            return {setting.label: np.array(setting.levels)[choices]}
+        if all(isinstance(level, str | int | float) for level in setting.levels):
+            codes, labels = pd.factorize(pd.Index(map(str, setting.levels)))
+            return {setting.label: pd.Categorical.from_codes(codes[choices], labels)}
         return {setting.label: choices}
     values = setting.levels[choices]
     if values.ndim == 1:

@@ -11,10 +11,11 @@ import xarray as xr
 from flpy.community.community import Community
 from flpy.community.diet import diet_matrix
 from flpy.community.species import Species
+from flpy.community.studies.inputs import has_names, named_items
 from flpy.core.checks import check_numbers, check_type, instance_of, is_name
 from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError, unknown_name
-from flpy.core.labels import labelled, select
-from flpy.core.records import FrozenDict, Record
+from flpy.core.labels import labelled, name_key, select
+from flpy.core.records import ORDERED, FrozenDict, Record
 from flpy.core.registry import parameter_names
 
 _CURVES = ("recruitment", "natural_mortality")
@@ -40,6 +41,10 @@ def _levels(value: Any, factor: Any, field: Any) -> Any:
         return _levels(xr.DataArray(value.reset_index(drop=True), dims=("level", "species")), factor, field)
     if isinstance(value, str | pd.DataFrame) or not np.iterable(value):
         raise WrongTypeError(f"{owner}: {field.name} must be a list of levels or a SciPy distribution; put it in [].")
+    if has_names(value):
+        value = dict(named_items(value) or ())
+    elif isinstance(value, xr.DataArray) and value.ndim == 1:
+        value = value.values
     items = list(value.values() if isinstance(value, Mapping) else value)
     if not items:
         raise InvalidValueError(f"{owner}: {field.name} is empty; give at least one level.")
@@ -54,6 +59,8 @@ def _kept(level: Any) -> Any:
     """A level that the user can no longer change."""
     if isinstance(level, pd.DataFrame | xr.DataArray | np.ndarray):
         return level.copy()
+    if isinstance(level, list):
+        return tuple(level)
     return FrozenDict(level.items()) if isinstance(level, Mapping | pd.Series) else level
 
 
@@ -84,8 +91,8 @@ class Factor(Record):
     """
 
     parameter: str = attrs.field(validator=is_name)
-    values: Any = attrs.field(default=None, converter=_LEVELS)
-    times: Any = attrs.field(default=None, kw_only=True, converter=_LEVELS)
+    values: Any = attrs.field(default=None, converter=_LEVELS, metadata=ORDERED)
+    times: Any = attrs.field(default=None, kw_only=True, converter=_LEVELS, metadata=ORDERED)
     species: tuple[str, ...] | None = attrs.field(default=None, kw_only=True, converter=_names)
     prey: tuple[str, ...] | None = attrs.field(default=None, kw_only=True, converter=_names)
     independent: bool = attrs.field(default=False, kw_only=True, validator=instance_of(bool))
@@ -140,6 +147,11 @@ class Setting:
         self.level_names = list(levels) if isinstance(levels, Mapping) else None
         self.levels = list(levels.values()) if isinstance(levels, Mapping) else getattr(levels, "values", levels)
         self.field, self._curve_parameter = self._locate(community)
+        if self.level_names and set(map(name_key, self.level_names)) <= set(map(name_key, self._names)):
+            raise InvalidValueError(
+                f"{self.owner}: the keys of a dict label levels, but these are species. Give a list with a dict by "
+                "species for each level, or a DataFrame with a row a level and a column a species."
+            )
 
     def _locate(self, community: Community) -> tuple[str, str | None]:
         parameter = self.factor.parameter
@@ -156,6 +168,23 @@ class Setting:
             raise unknown_name("Factor", "parameter", parameter, (*known, *_OF_SPECIES, *_OF_COMMUNITY))
         return known[parameter]
 
+    def replaces(self, earlier: "Setting") -> bool:
+        """Whether every level of this factor overwrites everything that `earlier` sets."""
+        same = self.field == earlier.field or {self.field, earlier.field} == set(_SETS_CLASSES)
+        return (
+            same
+            and self.factor.times is None
+            and self._curve_parameter in (None, earlier._curve_parameter)
+            and set(earlier.positions) <= set(self.positions)
+            and set(earlier.prey_positions) <= set(self.prey_positions)
+            and (isinstance(self.levels, np.ndarray) or not any(map(self._is_by_species, self.levels)))
+        )
+
+    def _is_by_species(self, level: Any) -> bool:
+        if isinstance(level, Mapping):
+            return not (self.field in _CURVES and "name" in level)
+        return isinstance(level, xr.DataArray) and self.field != "diet"
+
     def _new(self, old: Any, level: Any) -> Any:
         if self.factor.times is None:
             return level
@@ -164,9 +193,8 @@ class Setting:
         return old * level
 
     def _by_species(self, level: Any) -> list[tuple[int, Any]]:
-        if isinstance(level, xr.DataArray):
-            level = dict(level.to_series())
-        if isinstance(level, Mapping) and not (self.field in _CURVES and "name" in level):
+        if self._is_by_species(level):
+            level = dict(level.to_series()) if isinstance(level, xr.DataArray) else level
             chosen = select("a level", "species", [self._names[position] for position in self.positions], level)
             return list(zip(self.positions[chosen], level.values(), strict=True))
         if isinstance(self.levels, np.ndarray) and self.levels.ndim == 2:
@@ -206,6 +234,17 @@ class Setting:
         else:
             weights = diet_matrix(level, self._names).values[block]
         draft.diet[block] = weights if self.factor.times is None else draft.diet[block] * weights
+
+
+def check_effective(settings: Sequence[Setting]) -> None:
+    """Refuse a factor that would do nothing, because a later one replaces all that it changes."""
+    for position, first in enumerate(settings):
+        for later in settings[position + 1 :]:
+            if later.replaces(first):
+                raise InvalidValueError(
+                    f"{first.owner} would have no effect, for {later.label!r} comes later and replaces what it "
+                    "changes. Change their order, use times=, or leave one out."
+                )
 
 
 def changed(community: Community, choices: Sequence[tuple[Setting, int]]) -> Community:

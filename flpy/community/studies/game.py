@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.community.community import Community
+from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.community.simulation import Simulation
 from flpy.community.studies import search
 from flpy.community.studies.inputs import by_name, even_chunks, named_items
@@ -86,11 +87,12 @@ class Game(Record):
         """The outcome of each row of constant efforts (run, player)."""
         tables = tables_of(self.community)
         simulation = Simulation([self.community], self.catchability, np.tile(self.start, (len(efforts), 1)))
-        for _ in range(self.years):
-            year = simulation.advance(efforts)
+        for _ in range(self.years - 1):
+            simulation.skip(efforts)
+        year = simulation.advance(efforts)
         worth = year.exposure if self.prices is None else year.exposure * self.prices[tables.cells.species]
         payoff = efforts * np.einsum("rc,pc->rp", worth, self.catchability)
-        biomass = tables.cells.by_species(simulation.numbers * tables.weight) / 1e6
+        biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
         return Outcome(payoff, year.catch, simulation.ssb, biomass)
 
     def deviate(self, others: Array, players: Any, values: Array) -> Outcome:

@@ -21,13 +21,18 @@ def named_items(value: Any) -> list[tuple[Any, Any]] | None:
     return list(value.items()) if isinstance(value, Mapping | pd.Series) else None
 
 
+def has_names(value: Any) -> bool:
+    """Whether `value` holds things by name, where a list might have been given. A table's column does not."""
+    return any(isinstance(name, str) for name, _ in named_items(value) or ()) or isinstance(value, Mapping)
+
+
 def by_name(
     owner: str, field: str, value: Any, what: str, names: Sequence[str], *, fill: float | None = None, **limits: float
 ) -> Array:
     """A number for each of `names`, from one number or from numbers by name. Absent names take `fill`, if given."""
     items = named_items(value)
     if items is None:
-        if np.ndim(value):
+        if isinstance(value, list | tuple) or np.ndim(value):
             raise WrongTypeError(f"{owner}: {field} needs {what} names; give a dict such as {{{names[0]!r}: 1.0}}.")
         return np.full(len(names), check_number(owner, field, value, **limits))
     labels = [label for label, _ in items]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from flpy.community.community import Community
 from flpy.community.simulation import Simulation, batch_key
-from flpy.community.studies.factors import Factor, Setting, changed
+from flpy.community.studies.factors import Factor, Setting, changed, check_effective
 from flpy.core.checks import Array, check_numbers
 from flpy.core.errors import FlpyError, InvalidValueError
 
@@ -89,6 +89,7 @@ class Members:
 
     def check_levels(self) -> None:
         """Refuse a level that no member could have. One that fails only in some company is left to the run."""
+        check_effective(self.settings)
         for setting in self.settings:
             levels = setting.levels
             tried: Any = range(min(len(levels), _MOST_TRIED))

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from flpy.community.studies.summaries import Recipe
-from flpy.core.checks import check_number
-from flpy.core.errors import InvalidValueError, unknown_name
+from flpy.core.checks import check_choice, check_number
+from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.core.records import Saveable
 
@@ -73,9 +73,7 @@ class Summarised(Saveable):
         return self._kept("total_catch")
 
     def _quantity(self, name: str) -> xr.DataArray:
-        if name not in self.summaries:
-            raise unknown_name(type(self).__name__, "summary", name, self.summaries)
-        return self.summaries[name]
+        return self.summaries[check_choice(type(self).__name__, "summary", name, self.summaries)]
 
     def bands(self, quantity: str | xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
         """The `median` over an ensemble's members, and the `lower` and `upper` limit of the central `level` of them.

@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 
 from flpy.community.community import Community
 from flpy.community.period import FishingPeriod
-from flpy.community.projection import start_numbers
-from flpy.community.run import CommunityRun
+from flpy.community.projection import run_span, start_numbers, stopped_at
 from flpy.community.simulation import Simulation
 from flpy.community.studies.ensemble import Ensemble, builder_of
 from flpy.community.studies.inputs import as_tuple, even_chunks
 from flpy.community.studies.members import Batch
 from flpy.community.studies.summaries import Recipe, against_unfished, largest_chunk, summarise
 from flpy.community.tables import tables_of
-from flpy.core.checks import Array, check_whole
+from flpy.core.checks import Array
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.execution import Execution
 from flpy.core.labels import labelled
@@ -65,32 +64,10 @@ def span(
     owner: str, schedules: Sequence[EffortSchedule], start: Any, first_year: Any, years: Any, default: int | None
 ) -> tuple[int, int]:
     """The first year and the number of years of runs under these schedules, by the rules of `Community.project`."""
-    if first_year is not None:
-        first_year = check_whole(owner, "first_year", first_year, at_least=None)
-    else:
-        last = start.end.periods[-1] if isinstance(getattr(start, "end", None), Origin) else None
-        following = None if last is None else last.first_year + last.years
-        if isinstance(start, CommunityRun):
-            last, following = start.periods[-1], start.last_year + 1
-        dated = {
-            following if last is not None and last.effort == schedule else schedule.first_year
-            for schedule in schedules
-            if schedule.first_year is not None
-        }
-        if len(dated) > 1:
-            raise InvalidValueError(f"{owner}: the schedules begin in different years; give first_year.")
-        first_year = dated.pop() if dated else 1 if following is None else following
-    if years is None:
-        covered = {
-            schedule.n_years - (0 if schedule.first_year is None else first_year - schedule.first_year)
-            for schedule in schedules
-            if schedule.n_years is not None
-        }
-        if len(covered) > 1 or not (covered or default):
-            reason = "the schedules cover different numbers of years, so " if covered else ""
-            raise InvalidValueError(f"{owner}: {reason}say how long to run, as in years=50.")
-        years = max(1, covered.pop()) if covered else default
-    return first_year, check_whole(owner, "years", years)
+    if isinstance(getattr(start, "end", None), Origin):
+        last = start.end.periods[-1]
+        return run_span(owner, schedules, (last.effort, last.first_year + last.years), first_year, years, default)
+    return run_span(owner, schedules, stopped_at(start), first_year, years, default)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -215,7 +192,7 @@ def _brought_to(batch: Batch, origin: Origin) -> Array:
     for period in origin.periods:
         simulation = batch.simulation(tables_of(batch.predation).catchability(period.fleet), numbers)
         for effort in period.effort_by_year():
-            simulation.advance(effort)
+            simulation.skip(effort)
         numbers = simulation.numbers
     return numbers
 

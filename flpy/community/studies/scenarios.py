@@ -1,7 +1,6 @@
 """Running a community, or an ensemble, under many scenarios of effort."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from flpy.community.period import FishingPeriod
 from flpy.community.projection import start_numbers
 from flpy.community.run import CommunityRun
 from flpy.community.studies.ensemble import Ensemble, builder_of
-from flpy.community.studies.inputs import by_name, named_items
+from flpy.community.studies.inputs import by_name, has_names, named_items
 from flpy.community.studies.runner import CommunityJob, EnsembleJob, Origin, ensemble_origin, origin_at, span
 from flpy.community.studies.steady import SteadyState, unfished_state
 from flpy.community.studies.study import ScenarioStudy, labelled_efforts
@@ -22,7 +21,7 @@ from flpy.community.tables import tables_of
 from flpy.core.checks import Array, check_number, check_numbers, check_type, check_whole
 from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.execution import Execution
-from flpy.core.labels import align, check_unique, labelled, option_key
+from flpy.core.labels import align, check_unique, labelled, option_key, without_notes
 from flpy.core.memory import check_memory
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule, effort_values
@@ -157,13 +156,13 @@ def _members(community: Community | Ensemble) -> int:
 
 
 def _levels(owner: str, levels: Any, gears: tuple[str, ...]) -> list[Array]:
-    given = [(gear, levels) for gear in gears]
-    if isinstance(levels, Mapping):
-        given = list(levels.items())
-        given = [given[position] for position in align(f"{owner}, levels", "gear", list(levels), gears)]
+    given, named = [(gear, levels) for gear in gears], has_names(levels)
+    if named:
+        given = named_items(levels) or []
+        given = [given[position] for position in align(f"{owner}, levels", "gear", [gear for gear, _ in given], gears)]
     by_gear = []
     for gear, values in given:
-        field = f"levels of {gear!r}" if isinstance(levels, Mapping) else "levels"
+        field = f"levels of {gear!r}" if named else "levels"
         values = np.atleast_1d(check_numbers(owner, field, values, at_least=0))
         if values.ndim != 1 or not values.size or len(set(values)) < len(values):
             raise InvalidValueError(f"{owner}: {field} is {values.tolist()}; give a list of different efforts.")
@@ -182,7 +181,7 @@ def _table(owner: str, frame: pd.DataFrame, gears: tuple[str, ...]) -> tuple[lis
         raise InvalidValueError(f"{owner}: a table's rows are scenarios, but these are years; put the schedule in [].")
     for column in [column for column in frame if option_key(column) == "scenario"][:1]:
         frame = frame.set_index(column)
-    labels = _scenario_labels(frame.index)
+    labels, frame = _scenario_labels(frame.index), without_notes(frame)
     frame = frame.iloc[:, align(f"{owner}, efforts", "gear", [str(column) for column in frame], gears)]
     values = frame.to_numpy()
     if values.dtype.kind not in "fiu" or not np.all(np.isfinite(values) & (values >= 0)):
@@ -195,11 +194,16 @@ def _listed(owner: str, efforts: Any, gears: tuple[str, ...]) -> tuple[list[Any]
     if isinstance(efforts, str | EffortSchedule) or not np.iterable(efforts):
         raise WrongTypeError(f"{owner}: efforts must be a table, or a list or dict with an effort for each scenario.")
     items = named_items(efforts)
-    if items and {option_key(label) for label, _ in items} == set(map(option_key, gears)):
-        raise InvalidValueError(
-            f"{owner}: the keys of efforts name scenarios, but these are the gears. Put one scenario in [], or make "
-            "a DataFrame with a row for each."
-        )
+    if isinstance(efforts, xr.DataArray) and "scenario" in efforts.dims:
+        items = [(one["scenario"].item(), one) for one in efforts.transpose("scenario", ...)]
+    for label, effort in items or ():
+        # A scenario may be named after a gear, but then it says what each gear does.
+        by_gear = has_names(effort) or isinstance(effort, EffortSchedule | pd.DataFrame | xr.DataArray)
+        if not by_gear and option_key(label) in map(option_key, gears):
+            raise InvalidValueError(
+                f"{owner}: the keys of efforts name scenarios, but these are the gears, such as {label!r}. Put one "
+                "scenario in [], or make a DataFrame with a row for each."
+            )
     items = list(enumerate(efforts)) if items is None else items
     schedules = []
     for label, effort in items:

@@ -82,7 +82,7 @@ class ScenarioStudy(Summarised):
         return self.at_risk(species=species).mean("member").rename("collapse_probability").assign_attrs(units="1")
 
     def _quantity(self, name: str) -> xr.DataArray:
-        return self.stocks_at_risk() if name == "stocks_at_risk" else Summarised._quantity(self, name)
+        return self.stocks_at_risk() if str(name) == "stocks_at_risk" else Summarised._quantity(self, name)
 
     def project(self, scenario: Any, *, member: int | None = None) -> CommunityRun:
         """One scenario (of one `member`, for an ensemble) run again, with every step kept."""

@@ -173,6 +173,10 @@ def summarise(
             earlier_ssb = simulation.ssb.copy()
         effort = efforts[:, year if efforts.shape[1] > 1 else 0]
         counted = year >= recipe.years - recipe.average_years
+        if not (counted or "catch" in yearly):
+            simulation.skip(effort)
+            record_stocks()
+            continue
         outcome = simulation.advance(effort, keep_steps=counted)
         record_stocks()
         if "catch" in yearly:

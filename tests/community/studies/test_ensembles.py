@@ -211,3 +211,27 @@ def test_an_ensemble_study_survives_saving(tmp_path):
         loaded = flpy.load(tmp_path / "result.nc")
         assert loaded == result and loaded.ensemble[2] == ensemble[2]
         pd.testing.assert_frame_equal(loaded.to_frame(), result.to_frame())
+
+
+def test_the_order_of_labelled_levels_is_part_of_a_factor():
+    assert Factor("k", times={"slow": 0.9, "fast": 1.1}) != Factor("k", times={"fast": 1.1, "slow": 0.9})
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series, lambda values: pd.Series(values).to_xarray()])
+def test_values_by_species_are_not_taken_for_levels(form):
+    with pytest.raises(InvalidValueError, match="these are species"):
+        Ensemble.from_grid(sea()[0], [Factor("k", times=form({"Cod": 1.1, "Sprat": 0.9}))])
+
+
+def test_a_factor_that_a_later_one_replaces_is_refused():
+    slope, curve = Factor("recruitment_slope", times=[2]), Factor("recruitment", [Linear(slope=3)])
+    assert Ensemble.from_grid(sea()[0], [curve, slope])[0]["Cod"].recruitment == Linear(slope=6)
+    for factors in ([slope, curve], [Factor("k", [0.1], species="Cod"), Factor("k", [0.2])]):
+        with pytest.raises(InvalidValueError, match="would have no effect"):
+            Ensemble.from_grid(sea()[0], factors)
+
+
+def test_the_table_shows_switches_and_names_as_given():
+    ensemble = Ensemble.from_grid(sea()[0], {"force_mature": [True, False], "natural_mortality": ["linear"]})
+    assert ensemble.to_frame().values.tolist() == [[True, "linear"], [False, "linear"]]
+    assert ensemble.to_dataset()["parameters"].values.tolist() == [[1, 0], [0, 0]]
