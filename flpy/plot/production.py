@@ -67,6 +67,8 @@ def finish(ax: Axes, *, x_from_zero: bool = False) -> Axes:
         if x_from_zero:
             line.sticky_edges.x.append(0)
     ax.autoscale_view()
+    if x_from_zero and ax.get_xlim()[1] >= 1e4:  # long numbers would run together
+        ax.locator_params(axis="x", nbins=5)
     style.legend(ax)
     return ax
 

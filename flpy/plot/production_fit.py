@@ -47,7 +47,10 @@ def index_panels(fit: Fit, ax: Any) -> tuple[Any, list[Axes]]:
     if len(fit.series.names) == 1:
         axes = [style.single(None if ax is None else np.ravel(ax)[0])]
         return axes[0], axes
-    return style.panels(len(fit.series.names), ax, size=(4.8, 3), sharex=True)
+    figure, axes = style.panels(len(fit.series.names), ax, size=(4.8, 3), sharex=True)
+    for panel in axes:  # a shared axis would leave a panel with nothing under it without years
+        panel.tick_params(labelbottom=True)
+    return figure, axes
 
 
 @attrs.frozen

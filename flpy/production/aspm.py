@@ -17,7 +17,7 @@ from flpy.production import solver
 from flpy.production.fit import Fit
 from flpy.production.fitting import fit_for_user
 from flpy.production.model import DEFAULT_UNITS, RATE_UNITS
-from flpy.production.series import CatchSeries
+from flpy.production.series import CatchSeries, labels_of
 from flpy.production.settings import AgeSchedules, entries
 
 if TYPE_CHECKING:
@@ -213,8 +213,7 @@ def _labelled_by_age(name: str, value: Any) -> tuple[Any, list[Any] | None]:
             raise InvalidValueError(f"{_OWNER}: {name} has dimensions {value.dims}; select all but 'age'.")
         return value.values, value["age"].values.tolist() if value.ndim and "age" in value.coords else None
     if isinstance(value, pd.Series):
-        unlabelled = isinstance(value.index, pd.RangeIndex) and value.index.name is None and value.index.start == 0
-        return value.to_numpy(), None if unlabelled else value.index.tolist()
+        return value.to_numpy(), labels_of(_OWNER, name, value, "age")
     return value, None
 
 

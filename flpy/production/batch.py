@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.checks import Array, as_numbers, check_type, check_whole, read_only
-from flpy.core.errors import InvalidValueError, warn
+from flpy.core.errors import InvalidValueError, WrongTypeError, warn
 from flpy.core.execution import Execution
 from flpy.core.labels import align, common_iters, labelled
 from flpy.core.memory import check_memory
@@ -18,6 +18,7 @@ from flpy.production.fields import frozen_arrays
 from flpy.production.flags import Checks, reliable
 from flpy.production.model import DEFAULT_UNITS
 from flpy.production.problem import Problem
+from flpy.production.series import labels_of
 from flpy.production.settings import FitSettings, checked_settings
 from flpy.production.solver import part, quantities, reported_objective, solve
 from flpy.production.summary import units_of
@@ -256,6 +257,13 @@ def _plain_arrays(catch: Any, indices: Any, first_year: int | None) -> tuple[Arr
     given, names = {"catch": catch, "indices": indices}, None
     for field, dims in (("catch", ("iter", "year")), ("indices", ("iter", "survey", "year"))):
         value = given[field]
+        if isinstance(value, pd.DataFrame):
+            raise WrongTypeError(
+                f"{_OWNER}: {field} is a table, whose rows could be years, replicates or indices. Give an array or a "
+                "DataArray; fit_production takes a table."
+            )
+        if isinstance(value, pd.Series) and (labels := labels_of(_OWNER, field, value, "year")):
+            value = xr.DataArray(value.to_numpy(), {"year": labels})
         if isinstance(value, xr.DataArray):
             if "year" not in value.dims or not set(value.dims) <= set(dims):
                 raise InvalidValueError(f"{_OWNER}: {field} has dimensions {value.dims}; use {dims}.")

@@ -121,10 +121,11 @@ def resampled(
             standard = (residuals[j, seen] / sd)[positions]
         logs = fitted[j, seen] + widen * sd * standard
         data.observed[:, j, seen] = np.exp(logs) if problem.least_squares else logs
-    # A prior is information too. Held still, it would make the refits agree more closely than is known.
-    for i, (_, sd, label) in enumerate(problem.priors.values()):
+    # A prior is treated as one more observation. Held still, it would make the refits agree more closely than is
+    # known; drawn around its own median, it would pull a second time on an estimate that it has already moved.
+    for i, (term, (_, sd, label)) in enumerate(problem.priors.items()):
         draws = streams.normal(seed, f"production/{key}/prior/{label}", [0], iters)[0, :, 0]
-        data.prior_mean[:, i] += sd * draws
+        data.prior_mean[:, i] = solution.log(term) + sd * draws
     return data
 
 

@@ -221,7 +221,7 @@ class Fit(Saveable):
         checkpoint: Any = None,
         progress: bool | None = None,
     ) -> Bootstrap:
-        """Refit to indices made from the fitted ones and new errors. The median of each prior is drawn afresh too.
+        """Refit to indices made from the fitted ones and new errors. Each prior is redrawn around the estimate too.
 
         Args:
             iters: The number of refits.

@@ -97,7 +97,7 @@ def _at_bound(checks: Checks) -> Described:
             "Your bound, not the data, set these numbers. If widening it only moves them, the data do not determine "
             "the parameter: fix it or give it a prior."
         )
-    elif checks.solution.at_bound[0, [RATE, SIZE]].any():
+    elif SIZE in slots or (RATE in slots and checks.problem.names.is_pool):
         text += (
             "The fit was still improving when the bound stopped it: the data point to no finite optimum, so the "
             "bound, not the data, set these numbers. Widening it will only move them. "

@@ -9,12 +9,26 @@ import numpy as np
 from flpy.core.checks import Array, check_number
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import name_key, select
-from flpy.production.layout import BMSY, FIRST_ROW, MSY, N_POPULATION, SHAPE, UMSY, UNFISHED, ZERO
+from flpy.production.layout import BMSY, FIRST_ROW, INITIAL, MSY, N_POPULATION, RATE, SHAPE, SIZE, UMSY, UNFISHED, ZERO
 from flpy.production.settings import FitSettings
 
 POOL = ("r", "k", "initial_depletion", "shape")
 AGE_STRUCTURED = ("steepness", "ssb0", "initial_harvest_rate", "natural_mortality")
 _REFERENCE_POINTS = {"msy": MSY, "bmsy": BMSY, "umsy": UMSY}
+# The parameters behind a pool's reference points, and behind its first biomass, depletion and status.
+_POOL_SOURCES = {
+    (MSY, ZERO): [RATE, SIZE, SHAPE],
+    (BMSY, ZERO): [SIZE, SHAPE],
+    (UMSY, ZERO): [RATE, SHAPE],
+    (FIRST_ROW, ZERO): [SIZE, INITIAL],
+    (FIRST_ROW, UNFISHED): [INITIAL],
+    (FIRST_ROW, BMSY): [INITIAL, SHAPE],
+}
+_AGE_SOURCES = {
+    (UMSY, ZERO): [RATE, SHAPE],
+    (FIRST_ROW, UNFISHED): [INITIAL, RATE, SHAPE],
+    (FIRST_ROW, BMSY): [INITIAL, RATE, SHAPE],
+}
 _HIGHEST = {"steepness": 1.0, "initial_harvest_rate": 0.99}
 
 
@@ -86,6 +100,13 @@ class Parameters:
                 f"{self.owner}: {name} needs a year from {self.years.start} to {self.years.stop} in the brackets."
             )
         return [Term(FIRST_ROW + year - self.years.start, *self._by_year[base])]
+
+    def sources(self, term: Term) -> list[int]:
+        """The places of the parameters on which a quantity depends."""
+        if not term.sign:
+            return [term.first]
+        known = _POOL_SOURCES if self.is_pool else _AGE_SOURCES
+        return known.get((term.first, term.second), [SIZE, RATE, INITIAL, SHAPE])
 
     def path(self, name: str) -> Term:
         """A quantity that changes, at the start of every year."""

@@ -1,7 +1,7 @@
 """A fit's settings turned into the arrays that the compiled code takes."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,16 +41,14 @@ class Problem:
 
         self.fixed: dict[int, float] = {}
         self.as_given: dict[int, float] = {} if settings.ages is None else {RATE: settings.ages.steepness}
-        for name, value in _general_first(settings.fixed):
-            for slot in names.slots(name):
-                all_known = value == 0 and self.known_variance[names.sd_slots == slot].any()
-                self.fixed[slot] = _NO_SD if all_known else names.to_log(Term(slot), value, f"fixed {name}")
-                self.as_given[slot] = value
-        self.bounds: dict[int, list[float | None]] = {}
-        for name, pair in _general_first(settings.bounds):
-            for slot in names.slots(name):
-                what = f"a bound of {name}"
-                self.bounds[slot] = [None if v is None else names.to_log(Term(slot), v, what) for v in pair]
+        for slot, (name, value) in self._by_place("fixed", settings.fixed, names.slots).items():
+            all_known = value == 0 and self.known_variance[names.sd_slots == slot].any()
+            self.fixed[slot] = _NO_SD if all_known else names.to_log(Term(slot), value, f"fixed {name}")
+            self.as_given[slot] = value
+        self.bounds = {
+            slot: [None if limit is None else names.to_log(Term(slot), limit, f"a bound of {name}") for limit in pair]
+            for slot, (name, pair) in self._by_place("bounds", settings.bounds, names.slots).items()
+        }
         self.priors = self._priors()
         believed = {term.first for term in self.priors if not term.sign}
         asked = {slot for name in settings.estimate for slot in names.slots(name)} | set(self.bounds) | believed
@@ -66,6 +64,8 @@ class Problem:
         self.fixed |= {slot: self.usual[slot] for slot in self._held_by_default() - asked - set(self.fixed)}
         self.free = np.zeros(names.size, dtype=bool)
         self.free[[slot for slot in names.slot_of.values() if slot not in self.fixed]] = True
+        for term, (_, _, label) in self.priors.items():
+            self.check_estimated(owner, term, label, "a prior on it would do nothing")
         self.closed_form = self.free.copy()
         self.closed_form[[*range(N_POPULATION), *self.bounds, *believed]] = False
         self.closed_form[names.sd_slots[self.known_variance.any(axis=1)]] = False
@@ -133,6 +133,19 @@ class Problem:
         self._check_room(data.lower[0], data.upper[0])
         return data
 
+    def check_estimated(self, owner: str, term: Term, label: str, consequence: str) -> None:
+        """Refuse a quantity that the fixed parameters alone decide."""
+        if self.state_space and term.sign and term.first >= FIRST_ROW:
+            return
+        slots = self.names.sources(term)
+        if not self.free[slots].any():
+            held = " and ".join(map(self.names.label, slots))
+            why = f"follows from {held}, which this fit holds fixed" if term.sign else "is fixed in this fit"
+            raise InvalidValueError(
+                f"{owner}: {label} {why}, so {consequence}. "
+                f"To free it, fit with estimate={self.names.label(slots[0])!r} and without that in fixed."
+            )
+
     def fewest_by_index(self) -> Any:
         """How many observations each index needs."""
         names = self.names
@@ -175,18 +188,31 @@ class Problem:
                 )
 
     def _priors(self) -> dict[Term, tuple[float, float, str]]:
-        given = dict(self.settings.priors)
-        sds = {*self.names.sd_slots, self.names.process_slot}
+        names, given = self.names, self._by_place("priors", self.settings.priors, self.names.terms)
+        sds = {*names.sd_slots, names.process_slot}
         if self.state_space and self.settings.share_sd != "all" and not sds & set(self.fixed):
-            given = _SD_PRIORS | given
-        priors: dict[Term, tuple[float, float, str]] = {}
-        for name, prior in _general_first(given):
-            for term in self.names.terms(name):
-                priors.pop(term, None)
-                if prior is not None:
-                    mean = self.names.to_log(term, prior[0], f"the median of the prior on {name}")
-                    priors[term] = (mean, prior[1], name if term.sign else self.names.label(term.first))
+            given = self._by_place("priors", _SD_PRIORS, names.terms) | given
+        priors = {}
+        for term, (name, prior) in given.items():
+            if prior is not None:
+                mean = names.to_log(term, prior[0], f"the median of the prior on {name}")
+                priors[term] = (mean, prior[1], name if term.sign else names.label(term.first))
         return priors
+
+    def _by_place(
+        self, field: str, given: Mapping[str, Any], places: Callable[[str], Sequence[Any]]
+    ) -> dict[Any, tuple[str, Any]]:
+        """The entry that sets each place, where `q[survey]` overrides `q`. None may be overridden everywhere."""
+        ordered = sorted(given.items(), key=lambda entry: "[" in entry[0])
+        found = {place: (name, value) for name, value in ordered for place in places(name)}
+        for name, value in ordered:
+            if all(found[place][1] != value for place in places(name)):
+                other = found[places(name)[0]][0]
+                raise InvalidValueError(
+                    f"{self.owner}: {field} gives different values for {name} and {other}, which are one quantity in "
+                    f"this fit{' because of share_sd' * bool(self.settings.share_sd and '_sd' in name)}; keep one."
+                )
+        return found
 
     def _held_by_default(self) -> set[int]:
         return {INITIAL, SHAPE} if self.names.is_pool else {RATE, INITIAL, SHAPE}
@@ -226,11 +252,6 @@ class Problem:
             harvest_limit=float(limit),
             biology=biology,
         )
-
-
-def _general_first(given: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    """The entries in an order in which `q[survey]` overrides `q`."""
-    return sorted(given.items(), key=lambda item: "[" in item[0])
 
 
 @functools.lru_cache(maxsize=32)

@@ -157,8 +157,7 @@ def _term(fit: "Fit", quantity: str) -> Term:
         raise InvalidValueError(
             f"{_OWNER}: each index has its own {quantity}; name one, as {problem.names.label(term.first)!r}."
         )
-    if not term.sign and not problem.free[term.first]:
-        raise InvalidValueError(f"{_OWNER}: {quantity} is fixed in this fit; fit again with estimate={quantity!r}.")
+    problem.check_estimated(_OWNER, term, quantity, "it has no profile")
     if problem.state_space and term.sign and term.first >= FIRST_ROW:
         raise InvalidValueError(f"{_OWNER}: {quantity} is a random effect of a state-space fit; use interval().")
     return term

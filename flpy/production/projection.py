@@ -15,6 +15,7 @@ from flpy.core.memory import check_memory
 from flpy.core.records import Saveable
 from flpy.production import dynamics
 from flpy.production.model import RATE_UNITS, ProductionModel, by_iteration
+from flpy.production.series import labels_of
 
 if TYPE_CHECKING:
     from flpy.plot.production import RunPlots
@@ -160,13 +161,14 @@ class _Schedule(NamedTuple):
     years: Any
 
 
-def _schedule(name: str, value: Any, **limits: float) -> _Schedule:
+def _schedule(name: str, value: Any, iters: int, **limits: float) -> _Schedule:
     if isinstance(value, pd.DataFrame):
         raise WrongTypeError(f"{_OWNER}: {name} is a table; give one column, as in table.set_index('year')['catch'].")
     if isinstance(value, pd.Series):
-        unlabelled = isinstance(value.index, pd.RangeIndex) and value.index.name is None and value.index.start == 0
-        value = value.to_numpy() if unlabelled else xr.DataArray(value.to_numpy(), {"year": value.index.to_numpy()})
-    years: Any = True if np.ndim(value) else None
+        dim = "iter" if value.index.name == "iter" else "year"
+        labels = labels_of(_OWNER, name, value, dim)
+        value = value.to_numpy() if labels is None else xr.DataArray(value.to_numpy(), {dim: labels})
+    years: Any = True if np.iterable(value) else None
     if isinstance(value, xr.DataArray):
         if not set(value.dims) <= {"year", "iter"}:
             raise InvalidValueError(f"{_OWNER}: {name} has dimensions {value.dims}; use 'year', 'iter' or both.")
@@ -180,6 +182,11 @@ def _schedule(name: str, value: Any, **limits: float) -> _Schedule:
     values = np.asarray(check_numbers(_OWNER, name, value, **limits))
     if values.ndim > 2 or values.size == 0:
         raise InvalidValueError(f"{_OWNER}: {name} has shape {values.shape}; give values by year, or (year, iter).")
+    if iters > 1 and values.shape == (iters,):
+        raise InvalidValueError(
+            f"{_OWNER}: {name} has {iters} values and the model {iters} iterations, so they could be by year or by "
+            "iteration. Say which, with xarray.DataArray(values, dims='year') or dims='iter'."
+        )
     return _Schedule(values if values.ndim == 2 else values.reshape(-1, 1), years)
 
 
@@ -226,10 +233,11 @@ def project(
     process, index = process.checked(), index.checked()
     biomass = model.k if biomass is None else by_iteration(_OWNER, "biomass", biomass, above=0)
     q = by_iteration(_OWNER, "q", q, above=0)
-    schedules = {rule: _schedule(rule, value, at_least=0)}
+    schedules = {rule: _schedule(rule, value, model.iters, at_least=0)}
     for noise in (process, index):
         if noise.errors is not None:
-            schedules[f"{noise.name}_errors"] = _schedule(f"{noise.name}_errors", noise.errors, above=-50, below=50)
+            name = f"{noise.name}_errors"
+            schedules[name] = _schedule(name, noise.errors, model.iters, above=-50, below=50)
     span = _span(schedules, years, first_year)
     given = {name: _in_order(name, schedule, span) for name, schedule in schedules.items()}
 

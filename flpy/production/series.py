@@ -1,5 +1,6 @@
 """Catches and indices by year, checked."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,14 +15,28 @@ from flpy.core.records import Record
 from flpy.production.fields import as_tuple
 
 _SPELLINGS = {"year": ("year", "years", "yr"), "catch": ("catch", "catches")}
-# A column with one of these names would be fitted as an index without complaint, and give nonsense.
-_NOT_INDICES = ("effort", "se", "cv", "sd", "landings", "discards", "tac", "iter")
+# A column whose name begins or ends with one of these would be fitted as an index without complaint.
+_ERRORS = {"se", "cv", "sd", "stderr", "lower", "upper"}
+_AMOUNTS = {"effort", "catch", "catches", "landings", "discards", "tac", "iter", "unnamed"}
 
 
 def years_text(years: Any) -> str:
     """Years for a message, such as `years 1990, 1994`."""
     years = np.atleast_1d(years).tolist()
     return f"year{'s' if len(years) > 1 else ''} {listing(years, 12)}"
+
+
+def labels_of(owner: str, name: str, values: pd.Series, dim: str) -> list[Any] | None:
+    """The years or ages that label a Series; None if it has only the row numbers of a table."""
+    labels, rows = values.index.tolist(), list(range(len(values)))
+    if values.index.name is not None or set(labels) != set(rows):
+        return labels
+    if labels != rows:
+        raise InvalidValueError(
+            f"{owner}: {name} is labelled by row numbers that are out of order, so it is unclear which {dim} each "
+            f"value is for. Label it, as in table.set_index({dim!r})[column]."
+        )
+    return None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -46,10 +61,11 @@ class CatchSeries(Record):
     def from_frame(cls, owner: str, table: Any, index_se: Any = None) -> Self:
         """From a table with columns year, catch and one for each index, in any order of rows."""
         years, columns = _by_year(owner, table, "table")
-        skipped = years[:-1][np.diff(years) > 1] + 1
-        if skipped.size:
+        gaps = [(years[i] + 1, years[i + 1] - 1) for i in np.flatnonzero(np.diff(years) > 1)]
+        if gaps:
+            skipped = ", ".join(f"year {a}" if a == b else f"years {a} to {b}" for a, b in gaps[:12])
             raise InvalidValueError(
-                f"{owner}: the table skips {years_text(skipped)}. Every year needs a row with its catch; "
+                f"{owner}: the table skips {skipped}. Every year needs a row with its catch; "
                 "leave an index empty where it has no value."
             )
         catch = columns.pop(_find(owner, list(columns), "catch"))
@@ -60,8 +76,7 @@ class CatchSeries(Record):
         if not columns:
             raise InvalidValueError(f"{owner}: the table has no index; add a column for each, such as 'cpue'.")
         for name, values in columns.items():
-            words = name.casefold().replace("_", " ").replace(".", " ").split()
-            if not words or words[0] == "unnamed:" or (words[-1] in _NOT_INDICES and "per" not in words):
+            if not _may_be_index(name):
                 raise InvalidValueError(
                     f"{owner}: column {name!r} would be fitted as an index of biomass, and does not look like one. "
                     "Drop it, or rename it if it is. Standard errors go in index_se; effort gives the index "
@@ -88,6 +103,12 @@ class CatchSeries(Record):
         """The table that `from_frame` reads."""
         indices = dict(zip(self.names, self.indices, strict=True))
         return pd.DataFrame({"year": self.years, "catch": self.catch, **indices})
+
+
+def _may_be_index(name: str) -> bool:
+    words = re.findall(r"[^\W\d_]+", name.casefold().replace("/", " per "))
+    ends = {*words[:1], *words[-1:]}
+    return bool(name) and not ends & _ERRORS and (not ends & _AMOUNTS or bool({"per", "rate", "rates"} & set(words)))
 
 
 def _refuse(owner: str, years: Any, bad: Any, fault: str, remedy: str) -> None:

@@ -94,6 +94,15 @@ def test_bootstrap_keeps_the_uncertainty_of_a_prior_and_reports_bounds():
         assert fit(nephrops()).bootstrap(100, seed=1).share_at_bound > 0.3
 
 
+@pytest.mark.parametrize("priors", [{"r": (0.2, 0.2)}, {"msy": (130, 0.05)}, {"depletion": (0.35, 0.08)}])
+def test_refits_centre_on_the_estimate_when_a_prior_and_the_data_disagree(priors):
+    result = fit(simulated(index_sd=0.2), priors=priors)
+    expected = result.to_frame().loc[["r", "k", "msy", "biomass"]]
+    for refits in (result.bootstrap(1000, seed=1, progress=False), result.draws(1000, seed=1)):
+        shift = np.log(refits.to_frame()[expected.index].median() / expected["estimate"])
+        assert_allclose(shift / expected["se_log"], 0, atol=0.2)
+
+
 @pytest.mark.parametrize("name", ["plain", "state_space"])
 def test_peels_and_hindcasts_equal_fits_to_shorter_tables(name, request):
     result = request.getfixturevalue(name)
