@@ -121,7 +121,7 @@ class ProductionOperatingModel(OperatingModel):
             return self.model, np.reshape(self.model.k, (1, -1))
         if self.draws is None:
             return self.model.model, self.model.biomass().values.reshape(-1, 1)
-        drawn = self.model.draws(self.draws, seed=self.seed)
+        drawn = self.model.draw(self.draws, seed=self.seed)
         return drawn.model, drawn.biomass_values
 
     @property

@@ -338,7 +338,7 @@ class ProductionFit(Fit):
         """Biomass at the start of each year, and of the year after the last catch."""
         return self._path("biomass")
 
-    def draws(self, iters: int, *, seed: int | None = None) -> Draws:
+    def draw(self, iters: int, *, seed: int | None = None) -> Draws:
         """Parameters drawn from the fit's uncertainty, each with the biomass that goes with it.
 
         An observation-error fit is refitted to simulated indices, so that every draw could have supplied the

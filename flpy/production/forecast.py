@@ -183,8 +183,8 @@ def _refits(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array
 
 
 def draws(fit: "Fit", iters: int, seed: int | None) -> Draws:
-    """The work of `ProductionFit.draws`."""
-    owner, names = "ProductionFit.draws", fit._problem.names
+    """The work of `ProductionFit.draw`."""
+    owner, names = "ProductionFit.draw", fit._problem.names
     seed = streams.resolve_seed(owner, seed)
     theta, outputs, redrawn = sample(fit, owner, check_whole(owner, "iters", iters), seed)
     values = names.natural(theta).T

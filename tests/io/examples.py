@@ -213,7 +213,7 @@ def hindcast():
 
 @example
 def draws():
-    return production_fit().draws(3, seed=1)
+    return production_fit().draw(3, seed=1)
 
 
 @example

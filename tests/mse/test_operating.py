@@ -121,8 +121,8 @@ def test_a_fit_is_continued():
     assert found["year"][0] == 1990
     close(found["biomass"][:26], fit.biomass().squeeze())
     drawn = OperatingModel.from_production(fit, draws=6, seed=2)
-    close(run(drawn, ConstantF(), iters=6)["biomass"][:26], fit.draws(6, seed=2).biomass())
-    close(drawn.reference_points()["msy"], fit.draws(6, seed=2).model.msy)
+    close(run(drawn, ConstantF(), iters=6)["biomass"][:26], fit.draw(6, seed=2).biomass())
+    close(drawn.reference_points()["msy"], fit.draw(6, seed=2).model.msy)
 
 
 def test_process_error_is_ar1_with_mean_one():
@@ -224,6 +224,6 @@ def test_an_assessed_stock_with_discards(shared):
 
 
 def test_a_named_pool_is_chosen_like_a_species():
-    pool = flpy.OperatingModel.from_production(flpy.ProductionModel(r=0.4, k=1000), name="Cod", years=1, f=0)
+    pool = flpy.OperatingModel.from_production(flpy.ProductionModel(r=0.4, k=1000), name="Cod", years=2, f=0)
     result = flpy.evaluate(pool, flpy.ObservationModel(), flpy.procedures.ConstantCatch(50), years=3, iters=1, seed=1)
     assert result.performance(species="Cod")["catch"].item() == pytest.approx(50)

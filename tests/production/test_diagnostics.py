@@ -98,7 +98,7 @@ def test_bootstrap_keeps_the_uncertainty_of_a_prior_and_reports_bounds():
 def test_refits_centre_on_the_estimate_when_a_prior_and_the_data_disagree(priors):
     result = fit(simulated(index_sd=0.2), priors=priors)
     expected = result.to_frame().loc[["r", "k", "msy", "biomass"]]
-    for refits in (result.bootstrap(1000, seed=1, progress=False), result.draws(1000, seed=1)):
+    for refits in (result.bootstrap(1000, seed=1, progress=False), result.draw(1000, seed=1)):
         shift = np.log(refits.to_frame()[expected.index].median() / expected["estimate"])
         assert_allclose(shift / expected["se_log"], 0, atol=0.2)
 
@@ -147,7 +147,7 @@ def test_runs_test():
 @pytest.mark.parametrize("name", ["plain", "state_space"])
 def test_draws_are_keyed_and_spread_like_the_standard_errors(name, request):
     result = request.getfixturevalue(name)
-    few, many = result.draws(5, seed=2), result.draws(2000, seed=2)
+    few, many = result.draw(5, seed=2), result.draw(2000, seed=2)
     assert_allclose(few.biomass(), many.biomass()[:, :5], rtol=1e-12)
     frame = many.to_frame().eval("b_over_bmsy = biomass / bmsy")[["r", "k", "msy", "biomass", "b_over_bmsy"]]
     assert_allclose(np.log(frame).std(), result.to_frame()["se_log"][frame.columns], rtol=0.1)
@@ -156,7 +156,7 @@ def test_draws_are_keyed_and_spread_like_the_standard_errors(name, request):
 
 
 def test_forecast_is_the_projection_of_the_draws(plain):
-    draws, forecast = plain.draws(200, seed=7), plain.forecast([0, 100, 400], years=6, iters=200, seed=7)
+    draws, forecast = plain.draw(200, seed=7), plain.forecast([0, 100, 400], years=6, iters=200, seed=7)
     assert_allclose(draws.model.project(catch=plain.catch()).biomass(), draws.biomass())
     run = draws.model.project(biomass=draws.biomass_values[-1], catch=100, years=6, first_year=2021)
     assert_allclose(forecast.probability().sel(catch=100), (run.biomass() > draws.model.bmsy).mean("iter"))
@@ -187,7 +187,7 @@ def test_every_result_is_saved_loaded_and_shown(plain, state_space, tmp_path):
     aged = quietly(flpy.fit_aspm, with_two_indices(), index_timing={"cpue": 0.5, "survey": 0}, **BIOLOGY)
     run = TRUTH.project(catch=50, years=5, iters=2, index_sd=0.1, seed=1)
     results = [TRUTH, run, plain, state_space, aged, aged.model, fit(nephrops(), start={"k": 3000})]
-    results += [plain.profile("r"), plain.bootstrap(5), plain.retrospective(1), plain.hindcast(1), plain.draws(3)]
+    results += [plain.profile("r"), plain.bootstrap(5), plain.retrospective(1), plain.hindcast(1), plain.draw(3)]
     results += [plain.forecast(iters=5), quietly(flpy.fit_production_batch, run.catch(), run.index())]
     for result in results:
         result.save(tmp_path / "result.nc")
@@ -212,7 +212,7 @@ def test_every_result_is_saved_loaded_and_shown(plain, state_space, tmp_path):
         (lambda f: f.interval("ssb"), "unknown quantity"),
         (lambda f: f.to_frame(level=95), "below 1"),
         (lambda f: fit(simulated(), method="state_space").bootstrap(), "process error"),
-        (lambda f: fit(simulated(), method="state_space", priors={"process_sd": None}).draws(5), "variance_collapsed"),
+        (lambda f: fit(simulated(), method="state_space", priors={"process_sd": None}).draw(5), "variance_collapsed"),
     ],
 )
 def test_bad_input(plain, work, words):
