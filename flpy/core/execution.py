@@ -2,9 +2,11 @@
 
 import concurrent.futures as futures
 import contextlib
+import functools
 import itertools
 import operator
 import os
+import sys
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
@@ -115,19 +117,25 @@ class Execution:
             yield from _completed(owner, lambda chunk: self.executor.submit(task, chunk), chunks)
             return
         threads = min(self.workers or available_cores(), len(chunks))
-        if threads <= 1:
-            yield from ((chunk, task(chunk)) for chunk in chunks)
-            return
-        from threadpoolctl import threadpool_limits
+        # BLAS's own threads would compete with ours, and on a busy machine they stall for seconds on small matrices.
+        with _blas(len(sys.modules)).limit(limits=1):
+            if threads <= 1:
+                yield from ((chunk, task(chunk)) for chunk in chunks)
+                return
+            stop = threading.Event()
+            with futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop)) as pool:
+                try:
+                    yield from _completed(owner, lambda chunk: pool.submit(task, chunk), chunks)
+                finally:
+                    stop.set()
 
-        stop = threading.Event()
-        pool = futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop))
-        # BLAS's own threads would compete with ours for the same cores.
-        with threadpool_limits(1, "blas"), pool:
-            try:
-                yield from _completed(owner, lambda chunk: pool.submit(task, chunk), chunks)
-            finally:
-                stop.set()
+
+@functools.lru_cache(maxsize=1)
+def _blas(modules: int) -> Any:
+    """The BLAS libraries in use. Finding them takes milliseconds, so it is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _same(value: Any) -> Any:

@@ -133,6 +133,8 @@ def _code_parts(value: Any) -> list[Any]:
 
 def _is_installed(module: str | None, file: str | None) -> bool:
     package = (module or "").partition(".")[0]
+    if package == "__main__":  # a script or notebook, even if an installed tool runs it
+        return False
     return package == "flpy" or package in sys.stdlib_module_names or "site-packages" in (file or "")
 
 

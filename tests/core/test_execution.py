@@ -315,3 +315,16 @@ def test_memory_is_the_containers_if_that_is_less(tmp_path, monkeypatch):
     memory.check_memory("job", 0.5e9, "Keep less.")
     with pytest.raises(TooLargeError, match=r"job: this needs 1.9 GB, and the machine has 2.0 GB. Keep less."):
         memory.check_memory("job", 1.9e9, "Keep less.")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_blas_keeps_to_one_thread_during_a_job(workers):
+    import threadpoolctl
+
+    def threads(_=None):
+        found = [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+        return {"threads": [max(found, default=1)]}
+
+    before = threads()
+    assert Execution(workers=workers).run("job", threads, 2, 1)["threads"].tolist() == [1, 1]
+    assert threads() == before
