@@ -23,20 +23,23 @@ print(fleet)
 # ## The species table
 #
 # Each species is one row: von Bertalanffy growth (`linf` in cm, `k` per year), weight at length (`weight_a`,
-# `weight_b`), length at maturity (`l50`) and a stock-recruit curve. A table like this is all that
-# `flpy.Community.from_frame` needs; vignette 4 builds a sea that way.
+# `weight_b`), length at maturity (`l50`) and a stock-recruit curve. That table and a diet matrix are all it takes to
+# build the model. Change a number in it, and everything below follows.
 
 # %%
 species = community.to_frame()
 columns = ["name", "linf", "k", "weight_a", "weight_b", "l50", "recruitment_slope", "recruitment_plateau"]
 print(species[columns].round({"recruitment_slope": 2, "recruitment_plateau": 2}).to_string(index=False))
 
+community = flpy.Community.from_frame(species, diet=community.diet)
+
 # %% [markdown]
 # ## Growth, maturity and appetite
 #
 # Twenty-one lines would hide one another, so we follow four species. In every step of a tenth of a year, some of the
 # fish in each length class move up to the next. Growth is fixed: a fish always finds the ration that it needs to grow
-# at that rate, and that ration is what makes it a predator.
+# at that rate, and that ration is what makes it a predator. (Herring and plaice mature in the same class, so one line
+# hides the other.)
 
 # %%
 four = ["Sandeel", "Herring", "Plaice", "Cod"]
@@ -52,8 +55,8 @@ plt.show()
 # ## Recruitment
 #
 # Once a year, recruits enter the smallest class. Their number follows a hockey stick: it rises in proportion to
-# spawning stock biomass (SSB) and then levels off. A stock on the plateau replaces its losses, but one that is pushed
-# down the slope has fewer recruits as well as fewer adults.
+# spawning stock biomass (SSB) and then levels off. On the plateau, fewer adults still give as many recruits. A stock
+# that is pushed onto the slope loses recruits as well.
 
 # %%
 community.plot.recruitment(species=four)
@@ -97,6 +100,8 @@ history.plot.ssb(species=four, panels=True)
 plt.show()
 
 # %% [markdown]
+# Fishing begins in year 51. Sandeel's line looks thick because its SSB rises and falls within every year.
+#
 # Results are labelled arrays, much like FLR's FLQuants. `.sel(species="Cod")` picks by label and `.isel(time=-1)` by
 # position, where -1 is the last. What share of its unfished SSB does each stock keep?
 
@@ -106,8 +111,8 @@ ssb_left = ssb_left.to_series().sort_values()
 print(ssb_left.round(2).to_string())
 
 # %% [markdown]
-# Every stock is smaller, but the same effort has very different effects. Cod keeps 6% of its unfished SSB and plaice
-# 16%, while herring keeps over 80%.
+# Every stock is smaller, but the same effort has very different effects. Herring keeps over 80% of its unfished SSB,
+# and plaice 16%. Cod is down to 6% and still falling: it has been pushed onto the slope of its hockey stick.
 #
 # ## Three ways to die
 #
@@ -139,10 +144,10 @@ print(predation.loc[four].round(2))
 #
 # Community indicators reduce all of this to a few numbers that a trawl survey could measure. The large fish indicator
 # (LFI) is the share of biomass above 40 cm. Mean maximum length (MML) follows the mix of species, and typical length
-# (TyL) the sizes of the fish themselves.
+# (TyL) the sizes of the fish themselves. Here are the fished years; the ripples are the yearly pulse of recruits.
 
 # %%
-history.plot.indicators()
+fished.plot.indicators()
 plt.show()
 
 # %%

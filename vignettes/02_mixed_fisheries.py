@@ -54,8 +54,11 @@ print(effects.round(3))
 study.plot.risk_map("Otter", "Beam")
 plt.show()
 
-times_at_risk = study.at_risk().sum("scenario").to_series()
-print(times_at_risk[times_at_risk > 0].to_string())
+at_risk = study.at_risk().to_pandas()  # true or false, with a row a scenario and a column a species
+for name in at_risk.columns[at_risk.any()]:
+    efforts = table.loc[at_risk[name], list(fleet.names)]
+    ranges = ", ".join(f"{gear} {efforts[gear].min():g} to {efforts[gear].max():g}" for gear in fleet.names)
+    print(f"{name} is at risk in {len(efforts)} scenarios: {ranges}")
 
 # %% [markdown]
 # Cod, once otter effort reaches 1, and plaice, once beam effort reaches 1.5. Sandeel is at risk only when the heaviest
@@ -101,7 +104,7 @@ plt.show()
 # %%
 four = ["Sandeel", "Cod", "Plaice", "Herring"]
 
-figure, axes = plt.subplots(3, 4, figsize=(12, 7), layout="constrained")
+figure, axes = plt.subplots(3, 4, figsize=(12, 9), layout="constrained")
 run.plot.catch(species=four, panels=True, ax=axes[0])
 run.plot.ssb(species=four, panels=True, ax=axes[1])
 run.plot.cpue(species=four, panels=True, ax=axes[2])
@@ -116,8 +119,9 @@ print(f"The plaice catch goes from {plaice_catch.iloc[0]:,.0f} t to {plaice_catc
 
 # %% [markdown]
 # Cod follows its gear: it falls to 11% of its unfished SSB just after otter effort peaks, and is back to half by the
-# end. Plaice shows why catch is a poor guide to effort. Beam effort more than quadruples, yet the plaice catch is never
-# again as large as in the first year. CPUE, on the other hand, follows the stock.
+# end. Plaice shows that more effort need not mean more catch. Beam effort more than quadruples, yet the plaice catch is
+# never again as large as in the first year. CPUE follows the stock, for as long as there is effort to measure it by: in
+# year 20 no otter trawler goes to sea.
 #
 # ## A recreational gear
 #

@@ -76,9 +76,11 @@ plt.show()
 # within 3% above the equilibrium F, at the edge of a cliff.
 
 # %%
-ranges = nash.ranges(0.95)
 nash.plot.ranges(0.95)
 plt.show()
+
+headroom = 100 * (nash.ranges(0.95)["upper"] / nash.f - 1).to_series()  # per cent above the equilibrium F
+print(headroom[["Sandeel", "Starry ray", "Plaice", "Cod"]].round(1).to_string())
 
 # %% [markdown]
 # ## Could the fleet deliver it?

@@ -122,8 +122,10 @@ print(answer.round())
 #
 # ## An ensemble
 #
-# That answer rests on numbers that nobody measured. Following Thorpe et al. (2015), we make a version of the bay for
-# every combination of a few values of them, and keep the versions that could be the real one.
+# That answer rests on numbers that nobody measured. Following Thorpe et al. (2015), we make a version of the bay, a
+# *member*, for every combination of a few values of them. A member is plausible if it passes two tests: every species
+# must persist without fishing, and at today's effort every SSB and catch must be within a factor of 1.5 of what was
+# observed.
 
 # %%
 factors = [
@@ -173,8 +175,16 @@ print(spread.agg(["min", "median", "max"]).round())
 # anchovy loss is anything from 2% to over a third. Which unknown is behind that spread?
 
 # %%
-other_food = plausible.to_frame()["other_food_tonnes"]
-by_food = spread.groupby(other_food).median()
+members = plausible.to_frame()  # a row a member, a column a factor
+influence = {}
+for factor in members.columns:
+    medians = spread["anchovy catch"].groupby(members[factor]).median()
+    influence[factor] = medians.max() - medians.min()
+influence = pd.Series(influence).sort_values(ascending=False)
+print("How far each factor moves the median anchovy loss, in percentage points:")
+print(influence.round().to_string(), end="\n\n")
+
+by_food = spread.groupby(members["other_food_tonnes"]).median()
 print(by_food.round())
 
 # %% [markdown]

@@ -77,7 +77,7 @@ constant = {
     "MSY from 150": model.project(biomass=150, catch=model.msy, years=100),
 }
 paths = pd.DataFrame({name: run.biomass().sel(iter=0).to_series() for name, run in constant.items()})
-paths.loc[:30].plot(xlabel="Year", ylabel="Biomass", figsize=(7.5, 4))
+paths.loc[:30].plot(xlabel="Year", ylabel="Biomass", figsize=(7.5, 4)).legend(loc=(0.7, 0.15))
 plt.show()
 
 # %% [markdown]
@@ -137,16 +137,17 @@ columns = ["reliable", "objective", "r", "k", "msy", "b_over_bmsy"]
 staged = flpy.compare_fits(stages)[columns]
 print(staged.round(2))
 
-figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
-for row, name in zip(axes, ["A1", "B3"], strict=True):
-    stages[name].plot.biomass(ax=row[0]).set_title(name, loc="left")
-    stages[name].plot.production(ax=row[1])
+for name in ["A1", "B3"]:
+    figure, axes = plt.subplots(1, 2, figsize=(12, 4.2), layout="constrained")
+    figure.suptitle(f"Start {name[0]}, stage {name[1]}")
+    stages[name].plot.biomass(ax=axes[0])
+    stages[name].plot.production(ax=axes[1])
 plt.show()
 
 # %% [markdown]
-# Do the answers differ? Completely. After one stage, start A has a healthy stock and start B one below a tenth of Bmsy,
-# with over four times the MSY. The last stages are alike and have the smallest sum of squares, so it is tempting to
-# believe them. Printing a fit gives the reasons not to.
+# Do the answers differ? At first, completely. After one stage, start A has a healthy stock and start B one below a
+# tenth of Bmsy, with over four times the MSY. The last stages are alike and have the smallest sums of squares
+# (`objective`), so it is tempting to believe them. Printing a fit gives the reasons not to.
 
 # %%
 print(stages["B3"])
@@ -211,5 +212,5 @@ plt.show()
 # ## The answer
 #
 # Not from these data. The likelihood profile rules out a small age-structured stock, but no stock is too large for it.
-# The pool's MSY varies nearly a hundredfold with the way it is fitted. More model does not make up for a series with no
-# contrast; what would help is an absolute estimate of abundance, such as a burrow survey.
+# The pool's MSY varies nearly a hundredfold with the way it is fitted. More model does not make up for data that say
+# nothing about scale; what would help is an absolute estimate of abundance, such as a burrow survey.

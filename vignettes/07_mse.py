@@ -31,13 +31,12 @@ community, fleet = flpy.datasets.north_sea()
 
 models = {
     "Ages": flpy.OperatingModel.from_life_history(cod, **state, **recruitment),  # ** passes a dict as keywords
-    "Pool": flpy.OperatingModel.from_production(pool, **state, process_sd=0.1),
+    "Pool": flpy.OperatingModel.from_production(pool, name="Cod", **state, process_sd=0.1),
     "Community": flpy.OperatingModel.from_community(community, fleet, effort=0.5, quota_species=["Cod"], **recruitment),
 }
-scored = {"Ages": "Cod", "Pool": "stock", "Community": "Cod"}  # the name of our stock in each
 
 points = pd.DataFrame(
-    {name: model.reference_points().sel(iter=0, species=scored[name]).to_pandas() for name, model in models.items()}
+    {name: model.reference_points().sel(iter=0, species="Cod").to_pandas() for name, model in models.items()}
 )
 points.loc["SSB at MSY, share of unfished"] = points.loc["ssbmsy"] / points.loc["ssb0"]
 print(points.round(2))
@@ -66,8 +65,8 @@ rules = {
 }
 settings = {"years": 20, "iters": 100, "seed": 1}
 
-first_look = flpy.evaluate(models["Community"], observation, rules, **settings)
-first_look.plot.trajectories(["ssb", "catch"], species="Cod", iters=[0])
+first_look = flpy.evaluate(models, observation, rules, **settings)
+first_look.plot.trajectories(["ssb", "catch"], scenario="Community", species="Cod", iters=[0])
 plt.show()
 
 columns = ["risk3", "catch_over_msy", "catch_change"]
@@ -75,10 +74,10 @@ untuned = first_look.performance(last=10, species="Cod")[columns]
 print(untuned.round(2))
 
 # %% [markdown]
-# That is the community's cod, scored over the last ten years. `risk3` is the chance of being below the limit in the
-# worst of those years, and ICES asks for no more than 5%. `catch_over_msy` is the mean catch as a share of MSY, and
-# `catch_change` its mean change from year to year, in per cent. With no buffer, 2 over 3 is far from safe: it has no
-# target to steer to, and it reacts late.
+# The figure shows the community's cod, and the table scores all three over the last ten years. `risk3` is the chance of
+# being below the limit in the worst of those years, and ICES asks for no more than 5%. `catch_over_msy` is the mean
+# catch as a share of MSY, and `catch_change` its mean change from year to year, in per cent. With no buffer, 2 over 3
+# is not safe for any of them.
 #
 # ## Tuning
 #
@@ -87,20 +86,20 @@ print(untuned.round(2))
 
 # %%
 dials = {"ICES rule": ("target", (0.5, 2)), "2 over 3": ("buffer", (0, 0.5)), "Fixed effort": ("effort", (0.5, 2.5))}
-goal = {"statistic": "risk3", "target": 0.05, "last": 10, "tolerance": 0.04}
+goal = {"statistic": "risk3", "target": 0.05, "last": 10, "species": "Cod", "tolerance": 0.04}
 
 tuned = pd.DataFrame(index=list(rules), columns=list(models), dtype=float)
 for rule, (parameter, bounds) in dials.items():
     for name, model in models.items():
-        search = {"parameter": parameter, "bounds": bounds, "species": scored[name]}
-        tuned.loc[rule, name] = flpy.tune(model, observation, rules[rule], **search, **goal, **settings).value
+        tuning = flpy.tune(model, observation, rules[rule], parameter=parameter, bounds=bounds, **goal, **settings)
+        tuned.loc[rule, name] = tuning.value
 
 # %%
 print(tuned.round(2))
 
 # %% [markdown]
-# The rows are a multiple of FMSY, a cut, and a multiple of effort. No one model is the hardest for all three. The
-# community demands the most caution of the two catch rules, and the pool of fixed effort.
+# The rows are a multiple of FMSY, a cut, and a multiple of effort. No one model is the hardest for all three: the
+# community is for the two catch rules, and the pool is for fixed effort.
 #
 # ## Tuned on one cod, used on another
 #
@@ -111,15 +110,12 @@ print(tuned.round(2))
 def try_everywhere(values):
     """Set each procedure's dial to its value, and score them all on every cod."""
     chosen = {rule: rules[rule].evolve(**{dials[rule][0]: values[rule]}) for rule in rules}
-    tables = {}
-    for name, model in models.items():
-        result = flpy.evaluate(model, observation, chosen, **settings)
-        tables[name] = result.performance(last=10, species=scored[name])[columns]
-    return pd.concat(tables, names=["model"])
+    result = flpy.evaluate(models, observation, chosen, **settings)
+    return result.performance(last=10, species="Cod")[columns]
 
 
 borrowed = try_everywhere(tuned["Ages"])
-risk = borrowed["risk3"].unstack("model", sort=False)
+risk = borrowed["risk3"].unstack("scenario", sort=False)
 print(risk.round(2))
 
 ax = risk.plot.bar(rot=0, xlabel="Procedure, tuned on the age-structured cod", ylabel="Risk", figsize=(7.5, 4.2))
@@ -143,7 +139,7 @@ print(robust.round(2))
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
 for ax, column, label in zip(axes, columns[1:], ["Catch / MSY", "Yearly change in catch (%)"], strict=True):
-    robust[column].unstack("model", sort=False).plot.bar(ax=ax, rot=0, xlabel="", ylabel=label, legend=False)
+    robust[column].unstack("scenario", sort=False).plot.bar(ax=ax, rot=0, xlabel="", ylabel=label, legend=False)
 axes[1].legend(title="True model")
 plt.show()
 
@@ -156,4 +152,4 @@ plt.show()
 # gets only about 60% of the pool's MSY.
 #
 # Two of the three have an unfair advantage: the ICES rule is told the true FMSY, and effort here sets F exactly. And
-# with 100 iterations a risk of 5% is known only to about 2 points either way, so use 1,000 or more for real advice.
+# with 100 iterations a risk of 5% has a standard error of 2 points, so use 1,000 or more for real advice.

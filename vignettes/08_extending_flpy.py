@@ -107,22 +107,25 @@ by_age.plot.trajectories(["ssb", "catch"], iters=[0])
 plt.show()
 
 # %% [markdown]
-# Taking all the surplus makes the stock boom and crash, and closes the fishery about every other year (`p_closure`).
-# The gentler rule lands more, with much less risk. Is the survey's error to blame? Try a perfect one.
+# Taking all the surplus makes the stock boom and crash, and closes the fishery about half of the time (`p_closure`).
+# The gentler rule lands more, with much less risk. Is the survey's error to blame, or the delay? By default, advice
+# applies two years after its data. We try a perfect survey, with that delay and with a year less.
 
 # %%
 perfect_survey = flpy.ObservationModel(index_of="ssb")
-no_error = flpy.evaluate(cannibal, perfect_survey, rules, years=30, iters=200, seed=1).performance(last=20)[columns]
+delays = {"two years": Escapement(leave=370), "one year": Escapement(leave=370, management_lag=0)}
+no_error = flpy.evaluate(cannibal, perfect_survey, delays, years=30, iters=200, seed=1).performance(last=20)[columns]
 print(no_error.round(2))
 
 # %% [markdown]
-# No. The trouble is the delay: by default, advice applies two years after its data, so the rule asks for a surplus
-# that has already been caught.
+# It is the delay. A perfect survey does not help, but fresher data do: the slow rule keeps asking for a surplus that
+# has already been caught.
 #
 # ## An operating model of your own
 #
-# Would that hold if the nursery were damaged? Here is a two-stage model, with a pool of adults and a year class of
-# young, in which survival of the young drops by `loss` from a given year. An operating model has three methods:
+# Would the gentler rule cope if the nursery were damaged? Here is a two-stage model, with a pool of adults and a year
+# class of young, in which survival of the young drops by `loss` from a given year. An operating model has three
+# methods:
 #
 # - `start` gives the unfished state, which can be any object;
 # - `advance` takes one year's step at a given F, and reports that year's SSB and catch;

@@ -3,6 +3,7 @@
 import argparse
 import base64
 import io
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -13,6 +14,7 @@ from nbconvert.preprocessors import ExecutePreprocessor
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
 from PIL import Image
+from traitlets.config import Config
 
 HERE = Path(__file__).resolve().parent
 THUMBNAIL = (640, 420)
@@ -22,6 +24,7 @@ main { max-width: 62rem; margin: auto; }
 .jp-RenderedMarkdown table { margin-left: 0; font-size: 15px; table-layout: auto; }
 .jp-RenderedMarkdown td, .jp-RenderedMarkdown th { text-align: left; max-width: none; }
 .jp-RenderedText pre { word-break: normal; }
+.jp-RenderedText[data-mime-type="application/vnd.jupyter.stderr"] { background: #fff6dd; }
 </style>"""
 
 
@@ -29,7 +32,11 @@ def execute(script: Path) -> NotebookNode:
     """The script as a notebook with its outputs, run in an empty folder."""
     notebook = jupytext.read(script)
     with tempfile.TemporaryDirectory() as folder:
-        runner = ExecutePreprocessor(kernel_name="python3", timeout=600, coalesce_streams=True)
+        # Talk to the kernel through files in that folder, not open ports, where the system can.
+        kernel = {} if os.name == "nt" else {"transport": "ipc", "ip": f"{folder}/kernel"}
+        runner = ExecutePreprocessor(
+            kernel_name="python3", timeout=600, coalesce_streams=True, config=Config(KernelManager=Config(kernel))
+        )
         runner.preprocess(notebook, {"metadata": {"path": folder}})
     heading = script.stem
     for cell in notebook.cells:
