@@ -40,11 +40,17 @@ def main():
     work = "Time per step, {:,} live cells beside {:,}".format(*cells)
     timing.growth_row(work, seconds_per_step(fine, 10), seconds_per_step(coarse, 10), 25)
 
-    imports = [
-        [timing.in_fresh_process(TIMED.format(setup="pass", work=f"import {name}")) for name in ("flpy", "xarray")]
-        for _ in range(9)
-    ]
-    timing.growth_row("`import flpy` beside `import xarray`", *map(statistics.median, zip(*imports, strict=True)), 1.5)
+    with tempfile.TemporaryDirectory() as cache:
+        # With compiled bytecode for all, as after an install.
+        env = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        statements = ("import xarray", "import flpy", "from flpy import Community, Stock, evaluate, fit_production")
+        times = [
+            [timing.in_fresh_process(TIMED.format(setup="pass", work=statement), env) for statement in statements]
+            for _ in range(10)
+        ]
+    baseline, package, models = map(statistics.median, zip(*times[1:], strict=True))
+    timing.growth_row("`import flpy` beside `import xarray`", package, baseline, 1.5)
+    timing.growth_row("The same, with all three models and the MSE loaded", models, baseline, 1.5)
 
     with tempfile.TemporaryDirectory() as cache:
         first, later = (timing.in_fresh_process(FIRST_RUN, os.environ | {"NUMBA_CACHE_DIR": cache}) for _ in range(2))

@@ -15,7 +15,7 @@ from .community import (
 )
 from .core.errors import FlpyError, FlpyWarning
 from .fishing import EffortSchedule, Fleet, Gear
-from .io import load
+from .io.saved import load
 from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune
 from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
 from .stock import Equilibrium, LifeHistory, Stock, Target

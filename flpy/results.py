@@ -10,7 +10,7 @@ from flpy.community import (
     SteadyState,
     YieldCurves,
 )
-from flpy.io import Traits
+from flpy.io.fishlife import Traits
 from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
 from flpy.production import (
     AspmFit,

@@ -15,6 +15,7 @@ from flpy.core.labels import option_key, select, standard_columns
 from flpy.curves.natural_mortality import Glim
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule, effort_values
+from flpy.io.saved import load
 from flpy.mse import OperatingModel
 from flpy.production import ProductionFit, ProductionModel, fit_production
 from flpy.production.problem import Problem
@@ -118,7 +119,7 @@ def _stock(section: Section) -> tuple[Stock, Any]:
         if form == "r":
             stock = io.read_flstock(path, **section.only("which"), **fields)
         elif form == "flpy":
-            stock = io.load(path)
+            stock = load(path)
             if not isinstance(stock, Stock):
                 raise section.error(f"this file holds a {type(stock).__name__}, not a Stock.", "file")
             stock = stock.evolve(**fields)

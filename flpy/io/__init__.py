@@ -1,18 +1,15 @@
 """Tables, files from the R tools, and saved results."""
 
-from flpy.io.fishlife import Traits, fishlife_traits
+from flpy.io.fishlife import fishlife_traits
 from flpy.io.flr import read_flr_table, read_flstock, write_flr_table
 from flpy.io.lemarns import from_lemarns
 from flpy.io.lowestoft import read_lowestoft, write_lowestoft
 from flpy.io.rfiles import read_r
-from flpy.io.saved import load
 from flpy.io.tables import read_table, write_table
 
 __all__ = [
-    "Traits",
     "fishlife_traits",
     "from_lemarns",
-    "load",
     "read_flr_table",
     "read_flstock",
     "read_lowestoft",

@@ -1,6 +1,6 @@
 """Management strategy evaluation for any of the three models, and the skill of indicators."""
 
-from flpy.mse import procedures  # noqa: F401  (registers the built-in ones)
+from flpy.mse import assessment, empirical, rules  # noqa: F401  (they register the built-in procedures)
 from flpy.mse.classification import Roc, roc
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.lengths import length_indicators

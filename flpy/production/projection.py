@@ -36,6 +36,10 @@ class ProductionRun(Saveable):
         process_on: What the process error multiplied.
         process_deviances: The multipliers of the process error.
         seed: The seed of the random errors, if there were any.
+        biomass_values: The array behind `biomass()`, in the model's units.
+        catch_values: The array behind `catch()`, likewise.
+        shortfall_values: The array behind `shortfall()`, likewise.
+        index_values: The array behind `index()`.
     """
 
     model: ProductionModel

@@ -159,7 +159,7 @@ def _numbers(owner: str, name: str, column: pd.Series, where: str, labels: Any) 
                 f"{owner}: column {name!r} holds {cells[bad].iloc[0]!r} in {where} {labels[bad][0]}, which is not a "
                 "number. Correct it, or drop the column."
             )
-        column = numbers
+        column = pd.Series([float(cell or "nan") for cell in cells])  # to_numeric can miss the last digit
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 

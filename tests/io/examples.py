@@ -15,6 +15,7 @@ import pandas as pd
 import scipy.stats
 
 import flpy
+from flpy import procedures
 from flpy.community import studies
 from flpy.core.records import given_fields
 from flpy.core.registry import REGISTRIES
@@ -22,7 +23,6 @@ from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.io.fishlife import Traits
 from flpy.io.manifest import Encoder
 from flpy.io.saved import FORMAT
-from flpy.mse import procedures
 from flpy.mse.observation import AbundanceIndex
 
 FOLDER = Path(__file__).parent / "saved"

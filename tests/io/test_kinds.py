@@ -11,9 +11,10 @@ import pytest
 import xarray as xr
 
 import flpy
+from flpy import load
 from flpy.core.records import Record, Saveable
 from flpy.core.registry import REGISTRIES
-from flpy.io import load, netcdf
+from flpy.io import netcdf
 from flpy.io.kinds import KINDS, tag_of
 from flpy.io.manifest import Decoder
 from tests.io import examples

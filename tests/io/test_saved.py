@@ -12,12 +12,12 @@ import pytest
 import xarray as xr
 
 import flpy
-from flpy import FlpyWarning
+from flpy import FlpyWarning, load
 from flpy.core.errors import FileError, InvalidValueError, MissingFileError, UnknownNameError, WrongTypeError
 from flpy.core.records import FrozenDict, Saveable
 from flpy.curves import selectivity
 from flpy.fishing import EffortSchedule, Fleet, Gear
-from flpy.io import kinds, load, netcdf, saved
+from flpy.io import kinds, netcdf, saved
 
 
 @attrs.frozen(eq=False)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import flpy
-from flpy.mse import procedures as mp
+from flpy import procedures as mp
 from flpy.mse.community_model import CommunityOperatingModel
 from flpy.mse.loop import Job, Scenario
 from tests.mse.examples import KINDS, NOISY, PERFECT, Ricker, close, fish, model_of, pool, quietly, run

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import flpy
-from flpy.mse.procedures import ConstantCatch, ConstantEffort, ConstantF
+from flpy.procedures import ConstantCatch, ConstantEffort, ConstantF
 from tests.mse.examples import PERFECT, Ricker, close, mixed, run, sea
 
 MET = 2.5e-4

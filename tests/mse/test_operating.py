@@ -5,7 +5,7 @@ import pytest
 
 import flpy
 from flpy import OperatingModel
-from flpy.mse.procedures import ConstantCatch, ConstantEffort, ConstantF
+from flpy.procedures import ConstantCatch, ConstantEffort, ConstantF
 from tests.mse.examples import KINDS, PERFECT, Ricker, close, fish, mixed, model_of, pool, quietly, run, sea
 
 BUILDERS = {

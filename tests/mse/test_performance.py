@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import flpy
-from flpy.mse import procedures as mp
+from flpy import procedures as mp
 from tests.mse.examples import NOISY, PERFECT, Ricker, close, model_of, pool, quietly
 
 

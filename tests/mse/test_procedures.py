@@ -7,7 +7,7 @@ import pytest
 
 import flpy
 from flpy import OperatingModel
-from flpy.mse import procedures as mp
+from flpy import procedures as mp
 from tests.mse.examples import NOISY, PERFECT, close, model_of, pool, reference, run
 from tests.stock.examples import flr_curve
 

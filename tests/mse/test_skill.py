@@ -98,7 +98,7 @@ def test_saved(projection, tmp_path):
     ("options", "message"),
     [
         ({"truth": "overfished"}, "write it like"),
-        ({"truth": "f > fmsy"}, "Did you mean 'fmsy'"),
+        ({"truth": "f > f_msy"}, "Did you mean 'fmsy'"),
         ({"truth": "f > ssbmsy"}, "level for f"),
         ({"indicators": "lmean"}, "lengths are needed"),
         ({"indicators": "indx"}, "Did you mean 'index'"),

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import flpy
-from flpy.mse import procedures as mp
+from flpy import procedures as mp
 from flpy.plot.mse import dominated
 from tests.mse.examples import NOISY, close, model_of, quietly
 

@@ -1,0 +1,9 @@
+import subprocess
+import sys
+
+
+def test_heavy_libraries_wait_for_their_first_use():
+    code = "import sys, flpy; [getattr(flpy, name) for name in flpy.__all__]; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "flpy.mse.loop" in loaded
+    assert not {"numba", "scipy", "matplotlib", "h5py", "rdata", "openpyxl", "pooch", "jinja2"} & set(loaded)
