@@ -58,7 +58,7 @@ class AspmModel(Saveable):
 
     @property
     def bmsy(self) -> float:
-        """Spawning biomass at MSY."""
+        """Spawning biomass at MSY, in the units of the catch."""
         return float(self._peak[1][1, 1])
 
     @property
@@ -125,11 +125,11 @@ class AspmFit(Fit):
         return AspmModel(ssb0=float(estimates["ssb0"]), ages=ages, units=self.settings.units)
 
     def ssb(self) -> xr.DataArray:
-        """Spawning biomass at the start of each year, and of the year after the last catch."""
+        """Spawning biomass in the units of the catch, at the start of each year and of the one after the last."""
         return self._path("ssb")
 
     def vulnerable_biomass(self) -> xr.DataArray:
-        """The selected biomass in the middle of each year, just before the catch is taken."""
+        """The selected biomass in the units of the catch, in the middle of each year, just before it is fished."""
         return self._by_year(np.exp(self.solution.log(solver.vulnerable(self._problem))[0]), "vulnerable_biomass")
 
 

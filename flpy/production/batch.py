@@ -66,7 +66,7 @@ class BatchFit(Saveable):
         return reliable(self.flags)
 
     def biomass(self) -> xr.DataArray:
-        """Start-of-year biomass, over (year, iter)."""
+        """Start-of-year biomass in the units of the catch, over (year, iter)."""
         count, years = self.biomass_values.shape
         coords = {"year": self.first_year + np.arange(years), "iter": np.arange(count)}
         return labelled(self.biomass_values.T, coords, "biomass", self.settings.units)

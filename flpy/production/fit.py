@@ -157,7 +157,7 @@ class Fit(Saveable):
         )
 
     def catch(self) -> xr.DataArray:
-        """The catch, over `year`."""
+        """The catch, in the table's units, over `year`."""
         return self._by_year(self.series.catch, "catch")
 
     def harvest_rate(self) -> xr.DataArray:
@@ -335,7 +335,7 @@ class ProductionFit(Fit):
         return ProductionModel(r=r, k=k, shape=shape, units=self.settings.units)
 
     def biomass(self) -> xr.DataArray:
-        """Biomass at the start of each year, and of the year after the last catch."""
+        """Biomass in the units of the catch, at the start of each year and of the year after the last catch."""
         return self._path("biomass")
 
     def draw(self, iters: int, *, seed: int | None = None) -> Draws:

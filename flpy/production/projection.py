@@ -55,11 +55,11 @@ class ProductionRun(Saveable):
     index_values: Array = attrs.field(converter=read_only)
 
     def biomass(self) -> xr.DataArray:
-        """Biomass at the start of each year, and of the year after the last."""
+        """Biomass at the start of each year, and of the year after the last, in the model's units."""
         return self._labelled(self.biomass_values, "biomass", self.model.units)
 
     def catch(self) -> xr.DataArray:
-        """The catch that was taken."""
+        """The catch that was taken, in the model's units."""
         return self._labelled(self.catch_values, "catch", self.model.units)
 
     def shortfall(self) -> xr.DataArray:
