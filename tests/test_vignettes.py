@@ -129,7 +129,9 @@ def test_your_own_sea(run):
     assert v.spread["hake SSB"].min() > 100 and v.spread["hake catch"].min() < 0 < v.spread["hake catch"].max()
     assert round(v.spread["anchovy catch"].max()) == -2 and between(v.spread["anchovy catch"].min(), -40, -100 / 3)
     assert (v.catch_change[seined] < 0).all(axis=None)
-    assert v.influence.idxmax() == "other_food_tonnes"
+    strong = v.influence[v.influence > 10]
+    assert {name.split()[0] for name in strong.index} == {"other_food_tonnes", "recruitment_scale", "diet"}
+    assert (v.influence.drop(strong.index) < 5).all()
 
 
 def test_surplus_production(run):

@@ -160,10 +160,10 @@ study = flpy.run_scenarios(plausible, fleet, plans, years=30, start=history)
 ssb_change = percent_change(study.ssb()).to_pandas()  # a row a member, a column a species
 catch_change = percent_change(study.catch()).to_pandas()
 
-figure, axes = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for ax, change, name in zip(axes, [ssb_change, catch_change], ["SSB", "catch"], strict=True):
-    change.plot.box(ax=ax, vert=False, whis=(0, 100), xlabel=f"Change in {name} with half the trawling (%)")
-    ax.axvline(0, color="grey", linewidth=0.8)
+    change.plot.box(ax=ax, whis=(0, 100), ylabel=f"Change in {name} with half the trawling (%)")
+    ax.axhline(0, color="grey", linewidth=0.8)
 plt.show()
 
 spread = pd.DataFrame({"hake SSB": ssb_change["Hake"], "hake catch": catch_change["Hake"]})
@@ -190,6 +190,7 @@ print(by_food.round())
 # %% [markdown]
 # ## The answer
 #
-# Yes, half the trawling would rebuild the hake, and the seiners would pay for it. How much they would pay depends above
-# all on how much else a hake finds to eat. SSB and catch could not settle that, so the next thing to collect is stomach
+# Yes, half the trawling would rebuild the hake, and the seiners would pay for it. How much they would pay depends on
+# three things that SSB and catch could not settle: how much other food the predators have, how many small fish recruit,
+# and how strongly hake prefer anchovy. Two of those are questions of diet, so the next thing to collect is stomach
 # contents.

@@ -43,7 +43,8 @@ print(points.round(2))
 
 # %% [markdown]
 # The same depletion already means different things. It is about the SSB at MSY for the age-structured cod, but little
-# over half of that for the pool.
+# over half of that for the pool. The three differ in productivity and noise as well as in structure, as rival models of
+# a real stock would.
 #
 # ## Three procedures
 #
@@ -51,7 +52,7 @@ print(points.round(2))
 #   it the true reference points, and SSB with 30% error.
 # - **2 over 3** has only a survey index. It moves the catch by the ratio of the last two values to the three before,
 #   and makes a precautionary cut, the buffer, every third year.
-# - **Fixed effort** ignores the data, and fishes at a multiple of the last year's effort.
+# - **Fixed effort** ignores the data, and fishes at a multiple of the effort before management began.
 #
 # First we run them as they are. All three meet the same recruitments and errors, so their differences are not the luck
 # of the draw. Where a stock collapses the fleet cannot take its quota, and flpy warns of that, here and below.
