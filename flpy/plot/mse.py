@@ -179,6 +179,9 @@ class EvaluationPlots:
                 face = "white" if beaten[p] else colour
                 panel.plot(row[x], row[y], marker, color=colour, markerfacecolor=face, markersize=8, zorder=3)
                 panel.plot([], [], marker, color=colour, label=style.text(name))
+            for name, set_limits in ((x, panel.set_xlim), (y, panel.set_ylim)):
+                if name.startswith(("risk", "p_")) and not part[name].any():  # or the axis would centre on 0
+                    set_limits(-0.003, 0.1)
             panel.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="Hollow: dominated")
             panel.set(xlabel=style.text(self._label(x, scenario)), ylabel=style.text(self._label(y, scenario)))
             panel.set_title(style.text(scenario) if len(axes) > 1 else "")
@@ -191,7 +194,7 @@ class EvaluationPlots:
         """The last year's status in a panel for each procedure, for one scenario (the first).
 
         For one species, dots are iterations and the line is the median's path. For several, dots are their medians,
-        and the most depleted outside the green are named. A dot beyond the frame is drawn on its edge.
+        and the most depleted outside the green are named. What lies beyond the frame is drawn on its edge.
         """
         scenario, data = self._run(scenario, procedures, species)
         managed, single = data.isel(year=slice(-self._result.years, None)), data.sizes["species"] == 1
@@ -200,8 +203,8 @@ class EvaluationPlots:
         dots = [v[:, -1, :_MOST_POINTS, 0] for v in (stock, fishing)] if single else [path[:, -1] for path in paths]
         if np.isnan(dots[0] + dots[1]).all():
             raise InvalidValueError("plot: a Kobe plot needs fmsy and ssbmsy; give the operating model its own.")
-        limits = [
-            1.1 * max(min(np.nanmax(dot), _WIDEST_KOBE), np.nanmax(path) * single)
+        limits = [  # capped, so that one collapse does not flatten every panel
+            1.1 * min(max(np.nanmax(dot), np.nanmax(path) * single), _WIDEST_KOBE)
             for dot, path in zip(dots, paths, strict=True)
         ]
         figure, axes = style.panels(data.sizes["procedure"], ax, size=(3.7, 3.5), sharex=True, sharey=True)
@@ -212,9 +215,13 @@ class EvaluationPlots:
             look: dict[str, Any] = {"s": 9, "alpha": 0.4} if single else {"s": 22}
             panel.scatter(x, y, color="#333333", linewidths=0, label=label, clip_on=False, **look)
             if single:
-                x, y = paths[0][p, :, 0], paths[1][p, :, 0]
-                panel.plot(x, y, color=style.COLOURS[0], label="Median's path")
-                panel.plot(x[-1], y[-1], "o", color=style.COLOURS[0], markeredgecolor="white", label="Its last year")
+                x, y = np.minimum(paths[0][p, :, 0], limits[0]), np.minimum(paths[1][p, :, 0], limits[1])
+                panel.plot(x, y, color=style.COLOURS[0], label="Median's path", clip_on=False)
+                end: dict[str, Any] = {"markeredgecolor": "white", "label": "Its last year", "clip_on": False}
+                panel.plot(x[-1], y[-1], "o", color=style.COLOURS[0], **end)
+                if (peak := paths[1][p].max()) > limits[1]:
+                    note = f"Median peaks at {peak:.3g},\nabove the frame"
+                    panel.text(0.97, 0.65, note, transform=panel.transAxes, ha="right", fontsize="small")
             else:
                 _name_the_worst(panel, data["species"].values, x, y)
             panel.set(xlabel="SSB / SSB at MSY", ylabel="F / FMSY")

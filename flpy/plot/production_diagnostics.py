@@ -79,7 +79,7 @@ class RetrospectivePlots:
                 values = fit._path(str(name)).values[: len(years)]
                 panel.plot(years, values, "o-", markevery=[-1], markersize=4, color=colour, label=str(years[-1]))
             panel.set(xlabel="Year", ylabel=_label(result.fit, str(name)))
-            panel.set_title(f"Mohn's rho {row['rho']:.2f}{' (flagged)' if row['flagged'] else ''}", size="medium")
+            panel.set_title(f"Mohn's rho {row['rho']:z.2f}{' (flagged)' if row['flagged'] else ''}", size="medium")
             panel.set_ylim(bottom=0)
             if name in ("b_over_bmsy", "u_over_umsy"):
                 panel.axhline(1, color=style.GREY, linestyle="--", linewidth=1)
