@@ -11,7 +11,7 @@ from flpy.community.period import FishingPeriod
 from flpy.community.run import CommunityRun
 from flpy.community.simulation import Simulation
 from flpy.community.tables import tables_of
-from flpy.core.checks import Array, check_type, check_whole
+from flpy.core.checks import Array, check_type, check_whole, check_years
 from flpy.core.errors import InvalidValueError
 from flpy.core.memory import check_memory
 from flpy.fishing import EffortSchedule, Fleet
@@ -129,4 +129,4 @@ def run_span(
             reason = "the schedules cover different numbers of years, so " if covered else ""
             raise InvalidValueError(f"{owner}: {reason}say how long to run, as in years=50.")
         years = max(1, covered.pop()) if covered else default_years
-    return first_year, check_whole(owner, "years", years)
+    return first_year, check_years(owner, years, first_year)

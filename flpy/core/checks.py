@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name
+from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name, warn
 
 Array = NDArray[np.float64]
 Validator = Callable[[Any, Any, Any], None]
@@ -29,12 +29,24 @@ def read_only(values: Any, dtype: Any = float) -> Any:
     return array
 
 
+def as_array(owner: str, field: str, value: Any) -> Any:
+    """`value` as an array of any type, if its items all have one shape."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise WrongTypeError(
+            f"{owner}: {field} holds items of different lengths. Give them all one length; "
+            "an array of one value becomes a number with .item()."
+        ) from None
+
+
 def as_numbers(owner: str, field: str, value: Any) -> Any:
     """A float, or a read-only float array."""
     if type(value) is float:
         return value
+    kind = as_array(owner, field, value).dtype.kind
     try:
-        if value is None or np.asarray(value).dtype.kind in "USbc":
+        if value is None or kind in "USbc":
             raise TypeError
         array = read_only(value)
     except (TypeError, ValueError):
@@ -92,6 +104,17 @@ def check_whole(owner: str, field: str, value: Any, *, at_least: int | None = 1)
     return int(number)
 
 
+def check_years(owner: str, years: Any, first_year: int) -> int:
+    """A count of years from `first_year`, with a warning if it looks like the calendar year to stop in."""
+    count = check_whole(owner, "years", years)
+    if 1800 <= first_year <= count <= first_year + 200 and count % 1000:
+        warn(
+            f"{owner}: years is a count, so this runs from {first_year} to {first_year + count - 1}. "
+            f"To end in {count}, give years={count - first_year + 1}."
+        )
+    return count
+
+
 def check_choice(owner: str, field: str, value: Any, choices: Collection[Any]) -> Any:
     """`value`, if it is one of `choices`."""
     if not isinstance(value, str | int | None) or value not in choices:
@@ -107,7 +130,9 @@ def check_type(owner: str, field: str, value: Any, *kinds: type) -> Any:
     return value
 
 
-def _converter(check: Callable[..., Any], optional: bool, options: dict[str, Any]) -> Any:
+def field_converter(check: Callable[..., Any], optional: bool, options: dict[str, Any]) -> Any:
+    """A converter that applies `check` under the name of the object and its field."""
+
     def convert(value: Any, instance: Any, field: Any) -> Any:
         if optional and value is None:
             return None
@@ -118,17 +143,17 @@ def _converter(check: Callable[..., Any], optional: bool, options: dict[str, Any
 
 def number(*, optional: bool = False, **limits: float) -> Any:
     """Converter for a field that holds one finite number within `above`, `at_least`, `below`, `at_most`."""
-    return _converter(check_number, optional, limits)
+    return field_converter(check_number, optional, limits)
 
 
 def number_or_array(*, optional: bool = False, **limits: float) -> Any:
     """Converter for a field that holds a number or a read-only array of them."""
-    return _converter(check_numbers, optional, limits)
+    return field_converter(check_numbers, optional, limits)
 
 
 def whole(*, optional: bool = False, at_least: int | None = 1) -> Any:
     """Converter for a field that holds a whole number."""
-    return _converter(check_whole, optional, {"at_least": at_least})
+    return field_converter(check_whole, optional, {"at_least": at_least})
 
 
 def one_of(*choices: Any) -> Validator:

@@ -70,6 +70,13 @@ def align(owner: str, what: str, given: Sequence[Any], expected: Sequence[Any]) 
     return np.array([positions[name_key(label)] for label in expected], dtype=np.intp)
 
 
+def sealed(data: xr.Dataset) -> xr.Dataset:
+    """`data` with its arrays made read-only."""
+    for variable in data.data_vars.values():
+        variable.values.flags.writeable = False
+    return data
+
+
 def common_iters(owner: str, counts: Mapping[str, int]) -> int:
     """The number of iterations that named inputs share. One broadcasts; `m` against `n` is an error."""
     several = {field: count for field, count in counts.items() if count != 1}

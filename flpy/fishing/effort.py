@@ -1,5 +1,6 @@
 """Fishing effort by gear and year."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -128,6 +129,11 @@ def as_schedule(owner: str, effort: Any, gears: Sequence[str]) -> EffortSchedule
     if isinstance(effort, Mapping | pd.Series):
         check_unique(owner, "gear", effort.keys())
         return EffortSchedule(dict(effort))
+    if isinstance(effort, str | os.PathLike):
+        raise WrongTypeError(
+            f"{owner}: effort must be a number, a dict by gear or a table, not {effort!r}. "
+            "Read a file with flpy.io.read_table."
+        )
     if isinstance(effort, list | tuple) or np.ndim(effort):
         raise WrongTypeError(f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.")
     return EffortSchedule(dict.fromkeys(gears, check_number(owner, "effort", effort, at_least=0)))

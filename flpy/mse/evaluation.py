@@ -11,7 +11,7 @@ import xarray as xr
 
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name
-from flpy.core.labels import select
+from flpy.core.labels import sealed, select
 from flpy.core.records import FrozenDict, Saveable
 from flpy.mse import performance as scores
 from flpy.mse.points import POINTS
@@ -21,13 +21,6 @@ if TYPE_CHECKING:
 
 _OWNER = "Evaluation"
 _HEADLINE = ["catch", "catch_over_msy", "catch_change", "risk3", "p_green"]
-
-
-def sealed(data: xr.Dataset) -> xr.Dataset:
-    """`data` with its arrays made read-only."""
-    for variable in data.data_vars.values():
-        variable.values.flags.writeable = False
-    return data
 
 
 def sealed_by_name(runs: Mapping[str, xr.Dataset]) -> FrozenDict[str, xr.Dataset]:

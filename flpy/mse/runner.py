@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.checks import check_type, check_whole
+from flpy.core.checks import check_type, check_whole, check_years
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.execution import Execution
 from flpy.core.labels import check_unique, common_iters
@@ -106,7 +106,7 @@ def run(
         check_type(_OWNER, f"the operating model {name!r}", model, OperatingModel)
     check_type(_OWNER, "observation", observation, ObservationModel)
     rules = _procedures(procedures)
-    years = check_whole(_OWNER, "years", years)
+    years = check_years(_OWNER, years, min(model._first + model._length for model in models.values()))
     count = iteration_count(_OWNER, models, iters, _DEFAULT_ITERS)
     cells = sum((model._length + years) * (len(model.species) + 1) for model in models.values())
     check_memory(_OWNER, _BYTES_PER_CELL * count * cells * len(rules), "Use fewer iterations or procedures at a time.")

@@ -13,10 +13,9 @@ import xarray as xr
 from flpy.core import streams
 from flpy.core.checks import Array, check_choice, check_number, check_type, check_whole
 from flpy.core.errors import FlpyError, InvalidValueError, warn
-from flpy.core.labels import select
+from flpy.core.labels import sealed, select
 from flpy.core.records import FrozenDict, Saveable
 from flpy.mse import classification, points, runs
-from flpy.mse.evaluation import sealed
 from flpy.mse.observation import SURVEY_INDICATORS, ObservationModel
 from flpy.mse.observer import Observer
 from flpy.mse.performance import ROUNDING

@@ -24,14 +24,13 @@ _OWNER = "tune"
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Tuning(Saveable):
-    """What `flpy.tune` found.
+    """What `flpy.tune` found, and the `trials` that led there.
 
     Attributes:
         parameter: The parameter that was tuned.
         statistic: The statistic that it was tuned to.
         target: The target for that statistic.
         value: The tuned value, on the safe side of the target; NaN if the range cannot reach it.
-        trials: Each value tried, with its statistic and that statistic's standard error.
         evaluation: The evaluation at `value`, or at the end of the range that came nearest.
         warnings: Why the target was not reached, and the warnings of that evaluation.
     """
@@ -40,9 +39,14 @@ class Tuning(Saveable):
     statistic: str
     target: float
     value: float
-    trials: pd.DataFrame
+    _trials: pd.DataFrame
     evaluation: Evaluation
     warnings: tuple[str, ...] = ()
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Each value tried, with its statistic and that statistic's standard error."""
+        return self._trials.copy()
 
     @property
     def reached(self) -> bool:
@@ -63,7 +67,7 @@ class Tuning(Saveable):
 
     def to_frame(self) -> pd.DataFrame:
         """The trials, in rising order of the parameter."""
-        return self.trials.copy()
+        return self.trials
 
     def to_dataset(self) -> xr.Dataset:
         """The trials, over `point`."""

@@ -1,6 +1,6 @@
 """Options that may differ by species, iteration or year."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.checks import Array, check_number, check_numbers, check_whole, owner_name
+from flpy.core.checks import Array, check_number, check_numbers, check_whole, field_converter
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import align, check_unique, option_key
 from flpy.core.records import FrozenDict
@@ -39,16 +39,7 @@ def check_by_name(owner: str, field: str, value: Any, **limits: float) -> Any:
 
 def number_by_name(*, optional: bool = False, **limits: float) -> Any:
     """Converter for a field that holds one number, or one for each species or gear."""
-    return _converter(check_by_name, optional, limits)
-
-
-def _converter(check: Callable[..., Any], optional: bool, limits: Mapping[str, float]) -> Any:
-    def convert(value: Any, instance: Any, field: Any) -> Any:
-        if optional and value is None:
-            return None
-        return check(owner_name(instance), field.alias, value, **limits)
-
-    return attrs.Converter(convert, takes_self=True, takes_field=True)
+    return field_converter(check_by_name, optional, limits)
 
 
 def check_by_iter(owner: str, field: str, value: Any, **limits: float) -> Any:
@@ -63,7 +54,7 @@ def check_by_iter(owner: str, field: str, value: Any, **limits: float) -> Any:
 
 def number_by_iter(*, optional: bool = False, **limits: float) -> Any:
     """Converter for a field that holds one number, or one an iteration."""
-    return _converter(check_by_iter, optional, limits)
+    return field_converter(check_by_iter, optional, limits)
 
 
 def in_order(owner: str, value: Any, names: Sequence[str], what: str = "species") -> Any:

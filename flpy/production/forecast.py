@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.checks import Array, check_numbers, check_whole, read_only
+from flpy.core.checks import Array, check_numbers, check_whole, check_years, read_only
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.labels import check_unique, labelled
 from flpy.core.memory import check_memory
@@ -237,7 +237,7 @@ def forecast(fit: "Fit", catches: Any, years: int, iters: int, seed: int | None)
     if catches.ndim != 1 or not catches.size:
         raise InvalidValueError(f"{owner}: catches has shape {catches.shape}; give a list of constant yearly catches.")
     check_unique(owner, "catch", catches.tolist())
-    years, iters = check_whole(owner, "years", years), check_whole(owner, "iters", iters)
+    years, iters = check_years(owner, years, fit.series.years.stop), check_whole(owner, "iters", iters)
     check_memory(owner, 8.0 * 3 * (len(catches) + 5) * (years + 1) * iters, "Ask for fewer catches, years or iters.")
     seed = streams.resolve_seed(owner, seed)
     theta, outputs, redrawn = sample(fit, owner, iters, seed)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.checks import Array, check_choice, check_numbers, check_type, check_whole, read_only
+from flpy.core.checks import Array, check_choice, check_numbers, check_type, check_whole, check_years, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError, warn
 from flpy.core.labels import align, common_iters, labelled
 from flpy.core.memory import check_memory
@@ -202,7 +202,7 @@ def _span(schedules: dict[str, _Schedule], years: int | None, first_year: int | 
         if years is None:
             raise InvalidValueError(f"{_OWNER}: say how long to run, as in years=50, or give a catch for each year.")
     first_year = check_whole(_OWNER, "first_year", first_year, at_least=None)
-    return range(first_year, first_year + check_whole(_OWNER, "years", years))
+    return range(first_year, first_year + check_years(_OWNER, years, first_year))
 
 
 def _in_order(name: str, schedule: _Schedule, span: range) -> Array:

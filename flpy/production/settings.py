@@ -90,7 +90,13 @@ def _prior(owner: str, name: str, value: Any) -> tuple[float, float] | None:
         return None
     median, sd = _pair(owner, f"the prior on {name}", value, ("median", "sd_log"))
     median = check_number(owner, f"the median of the prior on {name}", median)
-    return median, check_number(owner, f"sd_log of the prior on {name}", sd, at_least=1e-4)
+    sd = check_number(owner, f"sd_log of the prior on {name}", sd, at_least=1e-4)
+    if sd > 100:  # a range, or an sd in tonnes, would leave the fit without a prior
+        raise InvalidValueError(
+            f"{owner}: the prior on {name} is ({median:g}, {sd:g}), but its second number is the sd of the log, such "
+            "as 0.5, and at most 100. Give a range as bounds."
+        )
+    return median, sd
 
 
 def _limits(owner: str, name: str, value: Any) -> tuple[float | None, ...]:

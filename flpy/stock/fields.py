@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from flpy.core.checks import Array, check_type, check_whole, owner_name
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import common_iters, labelled
 from flpy.curves import recruitment
 from flpy.stock.arrays import RATE, as_fbar_ages, as_units, axis_name, conform, shape_of
@@ -111,6 +111,11 @@ def as_recruitment(owner: str, value: Any) -> Any:
 
     if isinstance(value, RecruitmentFit):
         return value.curve
+    if isinstance(value, int | float):
+        raise WrongTypeError(
+            f"{owner}: recruitment must be a curve or a fit, not {value!r}. "
+            f"For that many recruits every year, pass flpy.curves.recruitment.Constant(recruits={value:g})."
+        )
     if isinstance(value, str):
         kind = recruitment.registry[RECRUITMENT_NAMES.get(value, value)]
         if any(field.init and field.default is attrs.NOTHING for field in attrs.fields(kind)):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.checks import Array, check_number, check_type, check_whole, owner_name
+from flpy.core.checks import Array, check_number, check_type, check_whole, check_years, owner_name
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import common_iters
 from flpy.core.memory import check_memory
@@ -110,7 +110,7 @@ def _span(
         years = count_years(deviances, first) or after - first
         if not years:
             raise InvalidValueError(f"{owner}: nothing says how long to project; give years, as in years=20.")
-    return range(first, first + check_whole(owner, "years", years))
+    return range(first, first + check_years(owner, years, first))
 
 
 def _deviances(
@@ -129,6 +129,8 @@ def _deviances(
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=bias_correct), seed
     if np.any(rho):
         raise InvalidValueError(f"{owner}: recruitment_rho has no effect without recruitment_sd; give both.")
+    if seed is not None and given is None:
+        warn(f"{owner}: seed has no effect, for recruitment is not random here; give recruitment_sd to make it so.")
     given = as_labelled(1.0 if given is None else given)
     if labels := year_labels(given):
         given = given.isel(year=[position for position, year in enumerate(labels) if year in years])

@@ -8,7 +8,7 @@ from flpy.core.checks import Array, check_whole, owner_name
 from flpy.core.errors import InvalidValueError, warn
 from flpy.stock import quantities
 from flpy.stock.arrays import counted, describe, over_ages, pick, ratio, rows_of
-from flpy.stock.engine import VECTORS, YIELDS, Biology, State, grow_older
+from flpy.stock.engine import VECTORS, YIELDS, State, grow_older
 from flpy.stock.equilibrium import Equilibrium
 
 if TYPE_CHECKING:
@@ -84,14 +84,6 @@ def check_recruitment_age(owner: str, stock: "Stock", maturity: Array) -> None:
             f"{owner}: maturity at age 0 is {maturity[0].max():g}, but recruits of age 0 come from the same year's "
             "SSB and cannot be part of it; set it to 0."
         )
-
-
-def recent_biology(owner: str, stock: "Stock", recent_years: int = 3) -> Biology:
-    """The engine's vectors for years after the stock's last. The multiplier of F is mean F."""
-    means = mean_vectors(owner, stock, recent_years)
-    check_fished(owner, means["selectivity"])
-    check_recruitment_age(owner, stock, means["maturity"])
-    return Biology(**{name: means[name] for name in VECTORS}, plus_group=stock.plus_group)
 
 
 def final_state(owner: str, stock: "Stock", iters: int) -> State:

@@ -264,7 +264,7 @@ class Stock(Saveable):
             recruitment_sd: In place of `deviances`, the marginal log-scale deviation of AR(1) draws.
             recruitment_rho: Their autocorrelation.
             bias_correct: Whether drawn deviances have a mean of 1, rather than a median of 1.
-            seed: Fixes the draws. The result records it.
+            seed: Fixes the draws that `recruitment_sd` asks for. The result records it.
             selectivity: Relative F by age, in place of the stock's.
             recent_years: How many of the last years are averaged for the biology of new years.
             max_f: The highest mean F. By default only the search for other targets is limited, to 4.

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 import flpy
 from flpy import Target
 from flpy.curves import recruitment, selectivity
+from flpy.stock import plain
 from flpy.stock.engine import Year
 from flpy.stock.iterations import take_curve
-from flpy.stock.recent import final_state, recent_biology
+from flpy.stock.recent import final_state
 from tests.stock.examples import Shepherd, assessed, close, cod, cod_model, cod_stock
 
 shares = st.floats(0, 1)
@@ -195,7 +196,7 @@ def test_a_new_selectivity():
 def test_stepping_the_engine_equals_projecting():
     stock = cod_stock(cod().draw(6, sd={"k": 0.1}, seed=1), spawning_time=0.2)
     run, part = stock.project(catch=30, years=4, recruitment_sd=0.3, seed=1), slice(2, 5)
-    biology, state = recent_biology("", stock).take(part), final_state("", stock, 6).take(part)
+    biology, state = plain.biology(stock.equilibrium()).take(part), final_state("", stock, 6).take(part)
     for deviances in run.deviances().values[5:, part]:
         year = Year(biology, take_curve("", stock.recruitment, part), state, deviances)
         outcome = year.fish(year.solve("catch", 30.0)[0])

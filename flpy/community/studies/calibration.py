@@ -25,13 +25,14 @@ QUANTITIES = ("ssb", "biomass", "catch")
 class Calibration(Saveable):
     """The result of `flpy.calibrate`. Its arrays are by `quantity` (ssb, biomass, catch) and species, in tonnes.
 
+    `multipliers` holds the fitted parameters.
+
     Attributes:
         community: The calibrated community.
         fleet: The fleet, with its calibrated catchability if that was fitted.
         effort: The fishing under which the observations were matched.
         original: The community as it was given.
         original_fleet: The fleet as it was given.
-        multipliers: What each fitted parameter was multiplied by, by name.
         converged: Whether the search ended at a best fit, and the calibrated community settles.
         at_bound: The parameters that ran into `max_factor`.
         abandoned: The species whose targets were given up, and whose parameters were left as they were given.
@@ -43,7 +44,7 @@ class Calibration(Saveable):
     effort: EffortSchedule | None
     original: Community
     original_fleet: Fleet | None
-    multipliers: pd.Series
+    _multipliers: pd.Series
     converged: bool
     at_bound: tuple[str, ...] = attrs.field(converter=as_tuple)
     abandoned: tuple[str, ...] = attrs.field(converter=as_tuple)
@@ -52,6 +53,11 @@ class Calibration(Saveable):
 
     def _table(self, values: Array, name: str, units: str = "tonnes") -> xr.DataArray:
         return labelled(values, {"quantity": QUANTITIES, "species": self.community.names}, name, units)
+
+    @property
+    def multipliers(self) -> pd.Series:
+        """What each fitted parameter was multiplied by, by name."""
+        return self._multipliers.copy()
 
     @property
     def observed(self) -> xr.DataArray:

@@ -17,7 +17,7 @@ from flpy.community.studies.factors import Factor, Setting, as_factors, label_of
 from flpy.community.studies.inputs import as_tuple
 from flpy.community.studies.members import Members
 from flpy.core import streams
-from flpy.core.checks import check_type, check_whole, instance_of, read_only
+from flpy.core.checks import as_array, check_type, check_whole, instance_of, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import labelled, select
 from flpy.core.memory import check_memory
@@ -144,7 +144,7 @@ class Ensemble(Saveable):
 
     def select(self, members: Any) -> Self:
         """The ensemble of the members with these labels."""
-        labels = np.ravel(members)
+        labels = as_array(f"{_OWNER}.select", "members", members).ravel()
         if labels.dtype == bool:
             raise WrongTypeError(f"{_OWNER}.select: give members' labels; for a condition, use filter(rule=...).")
         rows = select(_OWNER, "member", self.members.tolist(), labels.tolist())

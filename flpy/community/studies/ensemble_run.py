@@ -14,7 +14,7 @@ from flpy.community.studies.results import Summarised
 from flpy.community.studies.runner import EnsembleJob, Origin, ensemble_origin, span
 from flpy.community.studies.summaries import INDICATORS, make_recipe
 from flpy.community.tables import tables_of
-from flpy.core.checks import check_number, check_type
+from flpy.core.checks import as_array, check_number, check_type
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.execution import Execution
 from flpy.core.labels import align
@@ -34,7 +34,6 @@ class EnsembleRun(Summarised):
 
     Attributes:
         recipe: Which summaries were kept, and how they were computed.
-        summaries: Their values, which the methods read.
         ensemble: The members that ran.
         failed: The labels of those that could not be run.
         end: The start, and all the fishing since.
@@ -93,7 +92,7 @@ class EnsembleRun(Summarised):
         members = self.ensemble.members
         if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims == ("member",):
             given = given.to_series()
-        values = np.asarray(given)
+        values = as_array(_OWNER, "rule", given)
         if values.dtype != bool or values.shape != members.shape:
             raise WrongTypeError(
                 f"{_OWNER}: rule must give True or False for each of the {len(members):,} members, not {values.dtype} "

@@ -52,7 +52,7 @@ def observations(owner: str, field: str, value: Any, names: Sequence[str]) -> Ar
             f"{owner}: {field} must be tonnes by species, as a dict such as {{{names[0]!r}: 5000}}, a Series or a "
             "DataArray over species alone."
         )
-    known = [(name, item) for name, item in items if not (np.ndim(item) == 0 and pd.isna(item))]
+    known = [(name, item) for name, item in items if not (pd.api.types.is_scalar(item) and pd.isna(item))]
     if not known:
         raise InvalidValueError(f"{owner}: {field} holds no observation; give at least one species.")
     table = pd.Series([item for _, item in known], index=[name for name, _ in known], dtype=object)

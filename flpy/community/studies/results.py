@@ -9,7 +9,7 @@ import xarray as xr
 from flpy.community.studies.summaries import Recipe
 from flpy.core.checks import check_choice, check_number
 from flpy.core.errors import InvalidValueError
-from flpy.core.labels import select
+from flpy.core.labels import sealed, select
 from flpy.core.records import Saveable
 
 
@@ -21,13 +21,18 @@ class Summarised(Saveable):
     """
 
     recipe: Recipe
-    summaries: xr.Dataset
+    _summaries: xr.Dataset = attrs.field(converter=sealed)
+
+    @property
+    def summaries(self) -> xr.Dataset:
+        """The values that were kept, read-only and with their units."""
+        return self._summaries.copy()
 
     def _kept(self, name: str, yearly: bool = False, species: Any = None) -> xr.DataArray:
         key, owner = f"yearly_{name}" if yearly else name, type(self).__name__
-        if key not in self.summaries:
+        if key not in self._summaries:
             raise InvalidValueError(f"{owner}: {key} was not kept; run again with {key!r} in keep=[...].")
-        values = self.summaries[key].rename(name)
+        values = self._summaries[key].rename(name)
         if species is None:
             return values
         return values.isel(species=select(owner, "species", values["species"].values.tolist(), species))
@@ -73,7 +78,7 @@ class Summarised(Saveable):
         return self._kept("total_catch")
 
     def _quantity(self, name: str) -> xr.DataArray:
-        return self.summaries[check_choice(type(self).__name__, "summary", name, self.summaries)]
+        return self.summaries[check_choice(type(self).__name__, "summary", name, self._summaries)]
 
     def bands(self, quantity: str | xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
         """The `median` over an ensemble's members, and the `lower` and `upper` limit of the central `level` of them.

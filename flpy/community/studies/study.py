@@ -34,7 +34,6 @@ class ScenarioStudy(Summarised):
 
     Attributes:
         recipe: Which summaries were kept, and how they were computed.
-        summaries: Their values, which the methods read.
         community: The community; for an ensemble, the one that its factors change.
         ensemble: The members that ran, if any.
         failed: The labels of members that could not be run.
@@ -60,7 +59,7 @@ class ScenarioStudy(Summarised):
     def effort(self) -> xr.DataArray:
         """Effort by scenario and gear: where it changes, its mean over the years that the summaries cover."""
         if "year" not in self.efforts.dims:
-            return self.efforts
+            return self.efforts.copy()
         return self.efforts.isel(year=slice(-self.recipe.average_years, None)).mean("year", keep_attrs=True)
 
     def relative_ssb(self, *, species: Any = None) -> xr.DataArray:
