@@ -1,10 +1,9 @@
 from . import curves, datasets, io, procedures, results
 from .cli.report import report
-from .community import (
-    Community,
+from .community import Community, Species
+from .community.studies import (
     Ensemble,
     Factor,
-    Species,
     calibrate,
     conditional_fmsy,
     factorial,

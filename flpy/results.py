@@ -1,8 +1,8 @@
 """The classes of what flpy's functions return, for annotations and `isinstance`. You need not build them."""
 
-from flpy.community import (
+from flpy.community import CommunityRun
+from flpy.community.studies import (
     Calibration,
-    CommunityRun,
     ConditionalMsy,
     EnsembleRun,
     NashEquilibrium,

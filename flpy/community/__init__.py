@@ -1,45 +1,7 @@
-"""Length-based communities: the LeMans model and studies built on it."""
+"""Length-based communities: the LeMans model. Studies built on it are in `studies`."""
 
 from flpy.community.community import Community
 from flpy.community.run import CommunityRun
 from flpy.community.species import Species
-from flpy.community.studies import (
-    Calibration,
-    ConditionalMsy,
-    Ensemble,
-    EnsembleRun,
-    Factor,
-    NashEquilibrium,
-    ScenarioStudy,
-    SteadyState,
-    YieldCurves,
-    calibrate,
-    conditional_fmsy,
-    factorial,
-    nash_equilibrium,
-    run_scenarios,
-    steady_state,
-    yield_curves,
-)
 
-__all__ = [
-    "Calibration",
-    "Community",
-    "CommunityRun",
-    "ConditionalMsy",
-    "Ensemble",
-    "EnsembleRun",
-    "Factor",
-    "NashEquilibrium",
-    "ScenarioStudy",
-    "Species",
-    "SteadyState",
-    "YieldCurves",
-    "calibrate",
-    "conditional_fmsy",
-    "factorial",
-    "nash_equilibrium",
-    "run_scenarios",
-    "steady_state",
-    "yield_curves",
-]
+__all__ = ["Community", "CommunityRun", "Species"]

@@ -81,7 +81,7 @@ class Execution:
         `task` must be picklable and hold every input, for its fingerprint identifies the job in a checkpoint.
         For the same reason `chunk_size` must not depend on the workers.
         """
-        from tqdm.auto import tqdm
+        from tqdm import tqdm  # tqdm.auto warns in a notebook that lacks ipywidgets
 
         chunks = [range(start, min(start + chunk_size, count)) for start in range(0, count, chunk_size)]
         store = None

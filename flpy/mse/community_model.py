@@ -293,7 +293,7 @@ class CommunityOperatingModel(OperatingModel):
 
     @cached_property
     def _nash(self) -> list[community_points.Nash]:
-        from tqdm.auto import tqdm
+        from tqdm import tqdm
 
         mix = self._reference_effort / self._reference_effort.max()
         fleet = Fleet([gear.scaled(level) for gear, level in zip(self.fleet, mix, strict=True) if level > 0])

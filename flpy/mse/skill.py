@@ -211,6 +211,8 @@ def _trend(name: str) -> int:
 
 def _parse(text: Any) -> tuple[str, int, str | float]:
     """The quantity, the side (1 for above) and the level of a truth."""
+    if isinstance(text, Mapping):
+        raise InvalidValueError(f"{_OWNER}: truth is a dict; to give each indicator its own, pass that as indicators.")
     found = re.fullmatch(r"\s*(\w+)\s*([<>])\s*([\w.+-]+)\s*", check_type(_OWNER, "truth", text, str))
     if not found:
         raise InvalidValueError(f"{_OWNER}: the truth is {text!r}; write it like 'f > fmsy' or 'ssb < 250'.")

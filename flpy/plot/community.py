@@ -22,7 +22,7 @@ def _by_species(values: xr.DataArray, label: str, panels: bool, ax: Any) -> Any:
     x = str(values.dims[0])
     if panels:
         return series.facets(values, x, "species", label, ax)
-    peaks = values.max(x).values
+    peaks = values.fillna(0).max(x).values
     log = peaks.max() > _WIDEST_LINEAR_RANGE * peaks[peaks > 0].min(initial=np.inf)
     ax = series.lines(values, x, label + (", log scale" if log else ""), ax, log=log)
     if ax.get_yscale() == "linear":
@@ -58,8 +58,9 @@ class CommunityRunPlots:
         return _by_species(self._run.catch(species=species), "Catch (tonnes per year)", panels, ax)
 
     def cpue(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
-        """Catch per unit effort in each step."""
-        return _by_species(self._run.cpue(species=species), "CPUE (tonnes per step at effort 1)", panels, ax)
+        """Catch per unit effort in each step, with a gap where nothing was caught to measure it by."""
+        cpue = self._run.cpue(species=species)
+        return _by_species(cpue.where(cpue > 0), "CPUE (tonnes per step at effort 1)", panels, ax)
 
     def recruits(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
         """Recruits by year."""

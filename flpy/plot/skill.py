@@ -15,6 +15,7 @@ from flpy.plot import style
 from flpy.plot.mse import NAMES
 
 _MOST_CURVES = 6
+_INDICATOR_NAMES = {"lmean": "Mean length, lmean", "index": "Index", "harvest_rate": "Harvest rate", "catch": "Catch"}
 
 
 def _roc_axes(ax: Axes) -> None:
@@ -167,7 +168,10 @@ class SkillPlots:
 
     @staticmethod
     def _observed_label(cell: xr.Dataset, standardised: bool = False) -> str:
-        label = _with_units(cell["indicator"].item(), "standardised" if standardised else cell["observed_units"].item())
+        name = cell["indicator"].item()
+        label = _with_units(
+            _INDICATOR_NAMES.get(name, name), "standardised" if standardised else cell["observed_units"].item()
+        )
         return label.replace(" (", "\n(") if len(label) > 24 else label
 
     @staticmethod

@@ -75,7 +75,7 @@ def _heat_map(ax: Axes, table: pd.DataFrame, label: str, number: str, top: float
     image = ax.imshow(values, origin="lower", aspect="auto", cmap="YlOrBr", vmin=0, vmax=top)
     for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         shown = np.arange(len(labels))[:: -(-len(labels) // 30)]
-        axis.set_ticks(shown, [f"{x:.3g}" if isinstance(x, float) else style.text(x) for x in labels[shown]])
+        axis.set_ticks(shown, [style.tick(x) if isinstance(x, float) else style.text(x) for x in labels[shown]])
     if values.size <= _MOST_WRITTEN:
         for (row, column), value in np.ndenumerate(values):
             if not np.isnan(value):
@@ -145,7 +145,7 @@ class ScenarioPlots:
                     medianprops={"color": "black"},
                     flierprops={"marker": ".", "markersize": 3, "markeredgecolor": style.GREY},
                 )
-                panel.set_xticks(np.arange(len(levels)) + 1, [f"{level:.3g}" for level in levels])
+                panel.set_xticks(np.arange(len(levels)) + 1, [style.tick(level) for level in levels])
             if row == len(tables) - 1 or ax is not None:
                 panel.set_xlabel(f"{style.text(gears[column])} effort")
             panel.locator_params(axis="y", integer=quantities[row] == "stocks_at_risk")

@@ -47,7 +47,7 @@ class EnsemblePlots:
                 panel.hist(values, bins=20, range=(levels[0], levels[-1]), color=style.COLOURS[0])
             else:
                 panel.bar(range(len(levels)), [(values == level).sum() for level in levels], color=style.COLOURS[0])
-                panel.set_xticks(range(len(levels)), [f"{x:.3g}" if are_numbers else style.text(x) for x in levels])
+                panel.set_xticks(range(len(levels)), [style.tick(x) if are_numbers else style.text(x) for x in levels])
             label = style.text(name) + " (multiplier)" * (setting.factor.times is not None)
             panel.set(xlabel=textwrap.fill(label, 32), ylabel="Members")
             panel.locator_params(axis="y", integer=True)

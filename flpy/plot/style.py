@@ -24,6 +24,11 @@ def text(name: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def tick(value: float) -> str:
+    """A number to three figures, with no exponent below a million."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def line_style(position: int) -> dict[str, Any]:
     """Colour and dashes for the series at `position`; 28 series are all distinct."""
     return {

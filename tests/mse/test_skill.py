@@ -97,6 +97,7 @@ def test_saved(projection, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"truth": {"index": "f > fmsy"}}, "pass that as indicators"),
         ({"truth": "overfished"}, "write it like"),
         ({"truth": "f > f_msy"}, "Did you mean 'fmsy'"),
         ({"truth": "f > ssbmsy"}, "level for f"),

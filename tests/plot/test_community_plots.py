@@ -61,6 +61,14 @@ def test_fishing_figures_draw(run):
     assert_drawn(run.plot.catch_by_gear(panels=True))
 
 
+def test_cpue_has_a_gap_where_there_was_no_effort():
+    run = SEA.project(FLEET, dict.fromkeys(SEA.names, (1, 0)))
+    first, second = np.split(run.plot.cpue().lines[0].get_ydata(), 2)
+    assert (first > 0).all()
+    assert np.isnan(second).all()
+    assert_drawn(SEA.project(years=1).plot.cpue(panels=True))
+
+
 def test_a_figure_shows_the_numbers_on_the_given_axes(run):
     _, axes = plt.subplots(1, 3)
     assert run.plot.ssb(ax=axes[0]) is axes[0]

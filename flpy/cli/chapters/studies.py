@@ -8,6 +8,7 @@ import pandas as pd
 from flpy.cli.chapters.communities import add_inputs
 from flpy.cli.chapters.parts import Chapter, columns, counted, heading, joined, number, percent, spread
 from flpy.community.studies import Ensemble, EnsembleRun, NashEquilibrium, ScenarioStudy, YieldCurves
+from flpy.community.studies.game import Game
 from flpy.community.studies.optima import ConditionalMsy
 
 _BEST = 10
@@ -106,6 +107,10 @@ def _drivers(efforts: pd.DataFrame, outcomes: dict[str, pd.Series]) -> list[str]
     return findings
 
 
+def _payoff(game: Game) -> str:
+    return "yield" if game.prices is None else "value"
+
+
 def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
     game, best = result.game, pd.Series(result.best, result.game.players)
     what, units = ("F", "per year") if game.by == "species" else ("Effort", "")
@@ -115,7 +120,7 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
         what: result.effort.assign_attrs(units=units).rename(gear=game.by) if game.by == "species" else result.effort,
         "Lower end of range": ranges["lower"],
         "Upper end of range": ranges["upper"],
-        f"Yield in year {game.years}": result.payoff,
+        f"{_payoff(game).capitalize()} in year {game.years}": result.payoff,
         "On a bound": result.at_bound,
     }
     if isinstance(result, NashEquilibrium):
@@ -125,7 +130,7 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
         chapter.covers += (f"nash_equilibrium: {len(bound)} of ",)
         chapter.warnings.append(
             f"{len(bound)} of {len(best)} values are on a bound, and so are no true optimum: {joined(bound, 25)}. "
-            "Widen the bounds to see whether the yield peaks beyond them."
+            f"Widen the bounds to see whether the {_payoff(game)} peaks beyond them."
         )
     tied = {name: joined(best.index[best == value], 4) for name, value in (("low", best.min()), ("high", best.max()))}
     highest = f"{number(best.max())} {units}".rstrip()
@@ -135,7 +140,7 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
         if best.nunique() > 1
         else f"{what} is {highest} for {joined(best.index)}."
     )
-    caption = "Each optimum, and the range in which the yield is at least 95% of it while the others are held."
+    caption = f"Each optimum, and the range that gives at least 95% of its {_payoff(game)} while the others are held."
     chapter.table("optima", caption, columns(values))
     chapter.draw("ranges", caption, result.plot.ranges)
     chapter.draw("yield-curves", "Each yield curve, with the others held.", result.plot.yield_curves)
@@ -151,7 +156,9 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
 
 def _nash(result: NashEquilibrium, chapter: Chapter) -> None:
     game, rounds = result.game, counted(result.rounds, "round")
-    gain = f"the most that any {game.by} could gain by moving alone is {percent(result.max_gain)} of its yield"
+    gain = (
+        f"the most that any {game.by} could gain by moving alone is {percent(result.max_gain)} of its {_payoff(game)}"
+    )
     if result.converged:
         chapter.findings.append(f"The search converged in {rounds}: within the bounds, {gain}.")
     else:
@@ -175,7 +182,9 @@ def yield_curves(curves: YieldCurves, chapter: Chapter) -> None:
         + (f" Still rising there: {joined(rising)}." if rising else "")
     )
     label = "F" if game.by == "species" else "Effort"
-    chapter.table("curves", "The curves.", columns({label: curves.effort, "Yield": payoff}), shown=False)
+    chapter.table(
+        "curves", "The curves.", columns({label: curves.effort, _payoff(game).capitalize(): payoff}), shown=False
+    )
     chapter.draw("yield-curves", "Each yield curve, with the others held.", curves.plot.yield_curves)
     add_inputs(chapter, game.community, game.fleet if game.by == "gear" else None)
 
