@@ -58,7 +58,7 @@ cat({timed})
 NASH_SAMPLE = f"elapsed(for (i in 1:{SAMPLE}) catch_at(0.5, i, f)) * {NASH_RUNS} / {SAMPLE}"
 NASH_FULL = """elapsed(repeat {
   before <- f
-  for (i in 1:21) f[i] <- optimize(catch_at, c(0, 2), i = i, f = f, maximum = TRUE)$maximum
+  for (i in 1:21) f[i] <- optimize(function(x) catch_at(x, i, f), c(0, 2), maximum = TRUE)$maximum
   if (max(abs(f - before)) < 0.01) break
 })"""
 MEMBER = f"""

@@ -72,7 +72,8 @@ def _apply_factored(
 ) -> None:
     """`result = target' links source values`, for both members of a pair.
 
-    A row of runs is (first cell, stop, group, first row of the basis).
+    A row of runs is (first cell, stop, group, first row of the basis). The last block of a run adds zeros to as many
+    as seven cells beyond it, so `result` must not be the last row of the scratch array.
     """
     cells, mixed_at = values.shape[1], terms.size // 2
     for at in range(0, 2 * cells, LANES):

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from flpy.core.checks import Array
 
-LANES = 16  # cells that the kernel handles at once
+# These are compiled into the kernel, whose cache follows kernel.py alone: touch that file after changing one.
+LANES = 32  # cells that the kernel handles at once
 PANEL = 24  # terms of the factored size preference that it handles at once
 TABLE_ROWS = 5
 WEIGHT, MATURE_WEIGHT, RATION, RESIDUAL, GROWTH = range(TABLE_ROWS)  # grams, and rates per step
@@ -26,8 +27,8 @@ def aligned_zeros(*shape: int) -> Array:
     size = 1
     for length in shape:
         size *= length
-    buffer = np.zeros(size + LANES)
-    skipped = -buffer.ctypes.data % (8 * LANES) // 8
+    buffer = np.zeros(size + 8)
+    skipped = -buffer.ctypes.data % 64 // 8
     return buffer[skipped : skipped + size].reshape(shape)
 
 

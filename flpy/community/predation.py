@@ -97,9 +97,9 @@ def _in_runs(basis: Array, members: NDArray[np.intp], groups: Any) -> tuple[Arra
 
     Each run's rows are padded with zeros to whole blocks of eight cells, which the kernel takes together.
     """
-    new_run = (np.diff(members // 8, prepend=-2) > 1) | (np.diff(groups, prepend=-1) != 0)
+    new_run = (np.diff(members, prepend=-8) > 4) | (np.diff(groups, prepend=-1) != 0)
     starts = np.flatnonzero(new_run)
-    first = members[starts] // 8 * 8
+    first = members[starts]
     stop = members[np.append(starts[1:], len(members))[: len(starts)] - 1] + 1
     sizes = (stop - first + 7) // 8 * 8
     first_row = np.cumsum(sizes) - sizes
