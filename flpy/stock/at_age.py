@@ -114,8 +114,9 @@ def equilibrium(
         name=fish.name,
         units=fish.units,
     )
-    share = model.first_age_share().values
-    swamped = (share > 0.5) & ((mortality_time < 0.5) | (at["m"][0] > _IMPLAUSIBLE_M)) & (len(ages) > 1)
+    suspect = ((mortality_time < 0.5) | (at["m"][0] > _IMPLAUSIBLE_M)) & (len(ages) > 1)
+    share = model.first_age_share().values if suspect.any() else np.zeros(1)
+    swamped = (share > 0.5) & suspect
     if swamped.any():
         where = f" in {swamped.sum()} of {swamped.size} iterations" if swamped.size > 1 else ""
         remedy = "Use mortality_time=0.5" if mortality_time < 0.5 else "Check t0 and the mortality curve"
@@ -126,7 +127,7 @@ def equilibrium(
         )
     curve = fish.recruitment
     if isinstance(curve, str):
-        spr0 = model.spr0().values
+        spr0 = model._unfished["ssb"][0]
         spr0 = spr0[0] if (spr0 == spr0[0]).all() else spr0
         curve = recruitment_curve(owner, curve, fish.steepness, fish.ssb0, spr0)
     return model.evolve(recruitment=curve)

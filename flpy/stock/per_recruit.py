@@ -21,7 +21,8 @@ _ZOOMS = 9
 def survivorship(biology: Biology, f: Array) -> Array:
     """Numbers per recruit (age, point, iter) on 1 January, for multipliers `f` (point, iter)."""
     minus_m, selectivity = biology.endured
-    n = np.exp(minus_m[:, None] - selectivity[:, None] * f)
+    n = minus_m[:, None] - selectivity[:, None] * f
+    np.exp(n, out=n)
     if biology.plus_group:
         n[-1] /= -np.expm1(biology.minus_m[-1] - biology.selectivity[-1] * f)
     return n
@@ -53,13 +54,13 @@ def totals(biology: Biology, f: Array) -> dict[str, Array]:
     mean_n = np.expm1(minus_z)
     mean_n /= minus_z
     mean_n *= n
-    early = biology.f_before_spawning[:, None] * selectivity
-    spared = n * np.exp(-early * f) if early.any() else n
-    landed, discarded = (biology.yield_weights[name][:, None] * selectivity for name in ("landings", "discards"))
+    early = biology.f_before_spawning[:, None]
+    spared = n * np.exp(-early * selectivity * f) if early.any() else n
+    landed, discarded = (biology.yield_weights[name][:, None] for name in ("landings", "discards"))
     result = {
         "ssb": over_ages(biology.spawner_weight[:, None], spared),
-        "landings": f * over_ages(landed, mean_n),
-        "discards": f * (over_ages(discarded, mean_n) if discarded.any() else 0.0),
+        "landings": f * over_ages(landed * selectivity, mean_n),
+        "discards": f * (over_ages(discarded * selectivity, mean_n) if discarded.any() else 0.0),
         "biomass": over_ages(biology.stock_weight[:, None], n),
     }
     if spared is n and not biology.m_before_spawning.any():
