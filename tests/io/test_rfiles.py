@@ -49,7 +49,7 @@ def test_a_file_cut_short(tmp_path, compression):
         read_r(path)
 
 
-@pytest.mark.parametrize("content", [b"x <- 1\n", gzip.compress(b"year,catch\n")])
+@pytest.mark.parametrize("content", [b"x <- 1\n", gzip.compress(b"year,catch\n", mtime=0)])
 def test_a_file_that_is_not_r_data(tmp_path, content):
     (tmp_path / "w.rda").write_bytes(content)
     with pytest.raises(FileError, match="not an R data file"):
