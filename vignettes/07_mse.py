@@ -116,7 +116,7 @@ def try_everywhere(values):
 
 
 borrowed = try_everywhere(tuned["Ages"])
-risk = borrowed["risk3"].unstack("scenario", sort=False)
+risk = borrowed["risk3"].unstack("scenario").loc[list(rules), list(models)]
 print(risk.round(2))
 
 ax = risk.plot.bar(rot=0, xlabel="Procedure, tuned on the age-structured cod", ylabel="Risk", figsize=(7.5, 4.2))
@@ -140,7 +140,8 @@ print(robust.round(2))
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
 for ax, column, label in zip(axes, columns[1:], ["Catch / MSY", "Yearly change in catch (%)"], strict=True):
-    robust[column].unstack("scenario", sort=False).plot.bar(ax=ax, rot=0, xlabel="", ylabel=label, legend=False)
+    table = robust[column].unstack("scenario").loc[list(rules), list(models)]
+    table.plot.bar(ax=ax, rot=0, xlabel="", ylabel=label, legend=False)
 axes[1].legend(title="True model")
 plt.show()
 

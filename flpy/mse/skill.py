@@ -94,7 +94,9 @@ class SkillStudy(Saveable):
         return SkillPlots(self)
 
     def _table(self) -> pd.DataFrame:
-        table = self.to_frame().groupby(["indicator", "scenario"], sort=False)["auc"].mean().unstack(sort=False)
+        means = self.to_frame().groupby(["indicator", "scenario"], sort=False)["auc"].mean()
+        # In pandas 2.2, unstack(sort=False) can put values under the wrong labels.
+        table = means.unstack().loc[means.index.unique("indicator"), means.index.unique("scenario")]
         return table.rename(index={name: f"{name} for {truth}" for name, truth in self.truths.items()}).round(3)
 
     def _heading(self) -> str:

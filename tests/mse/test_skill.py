@@ -35,7 +35,7 @@ def test_the_study_is_roc_on_the_observations():
 def test_a_perfect_indicator_and_the_direction_of_a_truth(projection):
     for truth in ("f > fmsy", "f < 0.2", "ssb < ssbmsy", "biomass > mean"):
         study = flpy.indicator_skill(projection, PERFECT, ["index", "harvest_rate"], truth=truth, period=8)
-        close(study.data[["auc", "auc_low", "tss"]].to_array(), 1)
+        close(study.data[["auc", "auc_low", "tss"]].to_dataarray(), 1)
 
 
 def test_auc_and_its_interval_match_theory():

@@ -42,14 +42,14 @@ def test_a_batch_equals_its_members(curve):
     batch = drawn.equilibrium(spawning_time=0.3).reference_points()
     for i in (0, 499):
         alone = drawn.select_iters(i).equilibrium(spawning_time=0.3).reference_points()
-        close(batch.isel(iter=i).to_array(), alone.to_array(), 1e-8)
+        close(batch.isel(iter=i).to_dataarray(), alone.to_dataarray(), 1e-8)
 
 
 @pytest.mark.parametrize("curve", ["beverton_holt", "ricker", "hockey_stick", "constant"])
 def test_a_curve_without_formulae_gives_the_same_points(curve):
     model = cod_model(cod(recruitment=curve, steepness=[0.4, 0.6, 0.9]))
     plain = model.evolve(recruitment=lambda ssb: model.recruitment(ssb))
-    close(plain.reference_points().to_array(), model.reference_points().to_array(), 1e-7)
+    close(plain.reference_points().to_dataarray(), model.reference_points().to_dataarray(), 1e-7)
 
 
 def test_depensation_crashes_where_its_two_equilibria_meet():
@@ -92,7 +92,11 @@ def test_stocks_at_a_point_and_along_a_grid():
     close(model.stock("msy").landings()[0], msy["landings"])
     assert model.stock(msy["f"], years=3) == model.stock("msy", years=3)
     close(model.stock([0, 0.1, 0.3]).ssb(), model.curves([0, 0.1, 0.3])["ssb"])
-    close(model.stock("spr.40").equilibrium().reference_points().to_array(), model.reference_points().to_array(), 1e-8)
+    close(
+        model.stock("spr.40").equilibrium().reference_points().to_dataarray(),
+        model.reference_points().to_dataarray(),
+        1e-8,
+    )
     assert cod_model().stock(xr.DataArray([0.1] * 4, dims="iter")).iters == 4
 
 

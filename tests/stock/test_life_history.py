@@ -175,7 +175,7 @@ def test_a_registered_curve_is_set_by_steepness(monkeypatch):
 
     drawn = cod().draw(4, sd={"k": 0.1, "s": 0.3}, seed=1)
     theirs, ours = (fish.equilibrium().reference_points() for fish in (drawn.evolve(recruitment="my_shepherd"), drawn))
-    close(theirs.to_array(), ours.to_array(), 1e-7)
+    close(theirs.to_dataarray(), ours.to_dataarray(), 1e-7)
 
 
 def test_tables_and_text():

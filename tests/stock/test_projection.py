@@ -87,7 +87,7 @@ def test_an_unreachable_catch_gets_the_capped_f_and_a_shortfall():
     close(run.fbar()[:, 1], np.full(200, 3.0))
     close(run.shortfall()[:, 1], 1 - run.catch()[:, 1] / 1e9)
     assert run.unreachable().values.tolist() == [[False, True]] * 200
-    assert np.isfinite(run.to_dataset().to_array()).all()
+    assert np.isfinite(run.to_dataset().to_dataarray()).all()
 
 
 def test_an_ssb_above_the_unfished_gets_no_fishing():
