@@ -1,15 +1,9 @@
 """Size-based indicators of a community, as array functions. Each is NaN where there are no fish."""
 
-from typing import Any
-
 import numpy as np
 
+from flpy.core.arithmetic import ratio_or_nan
 from flpy.core.checks import Array
-
-
-def _ratio(numerator: Any, denominator: Any) -> Array:
-    shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
-    return np.divide(numerator, denominator, out=np.full(shape, np.nan), where=denominator > 0)
 
 
 def large_fish_indicator(biomass: Array, bounds: Array, threshold: float, *, compat: bool = False) -> Array:
@@ -21,17 +15,17 @@ def large_fish_indicator(biomass: Array, bounds: Array, threshold: float, *, com
     above = np.clip((upper - threshold) / (upper - lower), 0, 1)
     if compat:
         above = np.where((lower <= threshold) & (threshold < upper), 1 - above, above)
-    return _ratio((biomass * above).sum(axis=-1), biomass.sum(axis=-1))
+    return ratio_or_nan((biomass * above).sum(axis=-1), biomass.sum(axis=-1))
 
 
 def mean_maximum_length(biomass: Array, linf: Array) -> Array:
     """Mean `linf` in cm, weighted by biomass (..., species)."""
-    return _ratio((biomass * linf).sum(axis=-1), biomass.sum(axis=-1))
+    return ratio_or_nan((biomass * linf).sum(axis=-1), biomass.sum(axis=-1))
 
 
 def typical_length(biomass: Array, midpoints: Array) -> Array:
     """Geometric mean length in cm, weighted by biomass (..., class)."""
-    return np.exp(_ratio((biomass * np.log(midpoints)).sum(axis=-1), biomass.sum(axis=-1)))
+    return np.exp(ratio_or_nan((biomass * np.log(midpoints)).sum(axis=-1), biomass.sum(axis=-1)))
 
 
 def length_quantile(biomass: Array, bounds: Array, share: float) -> Array:
@@ -40,7 +34,7 @@ def length_quantile(biomass: Array, bounds: Array, share: float) -> Array:
     wanted = share * cumulative[..., -1:]
     reached = np.argmax(cumulative >= wanted, axis=-1, keepdims=True)
     excess = np.take_along_axis(cumulative, reached, axis=-1) - wanted
-    unneeded = _ratio(excess, np.take_along_axis(biomass, reached, axis=-1))
+    unneeded = ratio_or_nan(excess, np.take_along_axis(biomass, reached, axis=-1))
     return (bounds[reached + 1] - unneeded * np.diff(bounds)[reached])[..., 0]
 
 
@@ -54,4 +48,4 @@ def spectrum_slope(numbers: Array, bounds: Array, shortest: float, longest: floa
     y = np.log(np.where(used, numbers, 1.0) / np.diff(bounds))
     count = used.sum(axis=-1, keepdims=True)
     x = used * (np.log(midpoints) - (used * np.log(midpoints)).sum(axis=-1, keepdims=True) / np.maximum(count, 1))
-    return _ratio((x * y).sum(axis=-1), np.where(count[..., 0] > 1, (x * x).sum(axis=-1), 0.0))
+    return ratio_or_nan((x * y).sum(axis=-1), np.where(count[..., 0] > 1, (x * x).sum(axis=-1), 0.0))

@@ -69,3 +69,8 @@ def unknown_name(owner: str, what: str, name: object, choices: Iterable[object])
     nearest = difflib.get_close_matches(str(name).casefold(), texts, n=1)
     hint = f" Did you mean {texts[nearest[0]]!r}?" if nearest else ""
     return UnknownNameError(f"{owner}: unknown {what} {listing([name])}.{hint} Choose from: {listing(choices)}.")
+
+
+def counted(count: int, noun: str) -> str:
+    """A number of things, such as `1 gear` or `4 gears`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

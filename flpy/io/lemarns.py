@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from flpy.community import Community
+from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.core.checks import as_numbers, check_number, check_type
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import align, option_key
 from flpy.fishing import Fleet
 
 _OWNER = "from_lemarns"
-_GRAMS_PER_TONNE = 1e6
 _OPTIONS = {
     "nsc": "n_classes",
     "bounds": "length_bounds",
@@ -70,7 +70,7 @@ def from_lemarns(
         settings.pop("n_classes", None)
     if check_type(_OWNER, "calc_phi_min", calc_phi_min, bool):
         settings["step"] = "auto"
-    settings["other_food_tonnes"] = check_number(_OWNER, "other", other, at_least=0) / _GRAMS_PER_TONNE
+    settings["other_food_tonnes"] = check_number(_OWNER, "other", other, at_least=0) / GRAMS_PER_TONNE
     recruitment = check_type(_OWNER, "recruit_params", recruit_params, Mapping, type(None)) or {}
     table = _with_columns("species", species, (*_SPECIES_COLUMNS, *recruitment), {**options, **recruitment})
     community = Community.from_frame(table, compat=compat, **settings)

@@ -76,11 +76,6 @@ def describe(labels: Sequence[int]) -> str:
     return f"{labels[0]} to {labels[-1]}" if len(labels) > 1 else str(labels[0])
 
 
-def counted(count: int, noun: str) -> str:
-    """A count and its noun, singular or plural."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def shape_of(value: Any) -> tuple[int, ...]:
     """The shape of a user's value. A ragged list has none, and is left for `conform` to refuse."""
     try:

@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.checks import Array, check_number, check_whole, owner_name, read_only
-from flpy.core.errors import InvalidValueError, unknown_name
+from flpy.core.errors import InvalidValueError, counted, unknown_name
 from flpy.core.labels import check_unique, common_iters
 from flpy.core.memory import check_memory
 from flpy.core.records import Saveable
 from flpy.curves.recruitment import Constant
 from flpy.stock import fields, per_recruit, tables
-from flpy.stock.arrays import RATE, as_range, conform, counted, describe, over_ages, ratio, rows_of
+from flpy.stock.arrays import RATE, as_range, conform, describe, over_ages, ratio, rows_of
 from flpy.stock.engine import VECTORS, Biology
 from flpy.stock.fields import AtAge
 from flpy.stock.reference_points import find_points

@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.checks import check_number, instance_of, one_of, owner_name, whole
+from flpy.core.errors import counted
 from flpy.core.labels import labelled
 from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import recruitment as recruitment_curves
 from flpy.curves import selectivity as selectivity_curves
 from flpy.stock import at_age, draws, flpar, parameters, tables
-from flpy.stock.arrays import RATE, as_range, counted
+from flpy.stock.arrays import RATE, as_range
 from flpy.stock.equilibrium import Equilibrium
 from flpy.stock.iterations import iteration_positions, take_curve
 from flpy.stock.parameters import Completed, given

@@ -8,13 +8,13 @@ import numpy as np
 
 from flpy.core import streams
 from flpy.core.checks import Array, check_number, check_type, check_whole, check_years, owner_name
-from flpy.core.errors import InvalidValueError, listing, warn
+from flpy.core.errors import InvalidValueError, counted, listing, warn
 from flpy.core.labels import common_iters
 from flpy.core.memory import check_memory
 from flpy.fishing import Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.stock import targets as controls
-from flpy.stock.arrays import conform, counted, describe, over_ages, ratio, sealed
+from flpy.stock.arrays import conform, describe, over_ages, ratio, sealed
 from flpy.stock.engine import DEFAULT_MAX_F, YIELDS, Outcome, State, Year
 from flpy.stock.fields import as_recruitment, iters_given
 from flpy.stock.future import Future, plan_future, warn_of_weightless_catch

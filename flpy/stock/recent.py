@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flpy.core.checks import Array, check_whole, owner_name
-from flpy.core.errors import InvalidValueError, warn
+from flpy.core.errors import InvalidValueError, counted, warn
 from flpy.stock import quantities
-from flpy.stock.arrays import counted, describe, over_ages, pick, ratio, rows_of
+from flpy.stock.arrays import describe, over_ages, pick, ratio, rows_of
 from flpy.stock.engine import VECTORS, YIELDS, State, grow_older
 from flpy.stock.equilibrium import Equilibrium
 

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.checks import Array, owner_name, read_only
-from flpy.core.errors import InvalidValueError, listing, warn
+from flpy.core.errors import InvalidValueError, counted, listing, warn
 from flpy.core.labels import select
 from flpy.core.records import Saveable, given_fields
 from flpy.curves import recruitment
 from flpy.stock import fields, tables
-from flpy.stock.arrays import as_units, counted, describe, ratio
+from flpy.stock.arrays import as_units, describe, ratio
 from flpy.stock.flpar import RECRUITMENT_NAMES
 from flpy.stock.recruitment_search import best_curve, free_parameters
 

@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.checks import Array, owner_name, whole
+from flpy.core.errors import counted
 from flpy.core.records import Saveable
 from flpy.stock import fields, quantities, reshape, tables
-from flpy.stock.arrays import RATE, counted, describe, over_ages
+from flpy.stock.arrays import RATE, describe, over_ages
 from flpy.stock.equilibrium import Equilibrium
 from flpy.stock.fields import AtAge
 from flpy.stock.projection import project

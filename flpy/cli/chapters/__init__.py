@@ -7,9 +7,9 @@ import xarray as xr
 
 from flpy import community, mse, production, stock
 from flpy.cli.chapters import communities, management, pools, stocks, studies
-from flpy.cli.chapters.parts import Chapter, counted, heading
+from flpy.cli.chapters.parts import Chapter, heading
 from flpy.community import studies as community_studies
-from flpy.core.errors import WrongTypeError
+from flpy.core.errors import WrongTypeError, counted
 
 _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     community.Community: communities.community,

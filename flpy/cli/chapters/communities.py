@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flpy.cli.chapters.parts import Chapter, columns, counted, joined, moved, number, percent
+from flpy.cli.chapters.parts import Chapter, columns, joined, moved, number, percent
 from flpy.community import Community, CommunityRun
 from flpy.community.studies import Calibration, SteadyState
+from flpy.core.errors import counted
 from flpy.core.records import given_fields
 from flpy.fishing import Fleet
 

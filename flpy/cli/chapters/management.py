@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from flpy.cli.chapters.communities import add_inputs
-from flpy.cli.chapters.parts import Chapter, counted, heading, joined, number, percent, spread, value_text
+from flpy.cli.chapters.parts import Chapter, heading, joined, number, percent, spread, value_text
 from flpy.community import Community
+from flpy.core.errors import counted
 from flpy.core.records import given_fields
 from flpy.fishing import Fleet
 from flpy.mse import Evaluation, Roc, SkillStudy, Tuning

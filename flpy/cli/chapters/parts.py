@@ -162,11 +162,6 @@ def joined(names: Iterable[Any], limit: int = 8) -> str:
     return " and ".join(filter(None, (", ".join(texts[:-1]), *texts[-1:])))
 
 
-def counted(count: int, noun: str) -> str:
-    """A number of things, such as `1 gear` or `4 gears`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def moved(path: Any, units: str = "") -> str:
     """How a series changed from its first value to its last, such as `fell from 5 to 3 cm`."""
     before, after = path[0], path[-1]

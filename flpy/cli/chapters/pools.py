@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flpy.cli.chapters.parts import Chapter, columns, counted, heading, joined, moved, number, percent, spread
+from flpy.cli.chapters.parts import Chapter, columns, heading, joined, moved, number, percent, spread
+from flpy.core.errors import counted
 from flpy.core.records import given_fields
 from flpy.production import BatchFit, Bootstrap, Forecast, Hindcast, ProductionRun, Profile, Retrospective
 from flpy.production.fit import Fit

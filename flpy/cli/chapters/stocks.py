@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from flpy.cli.chapters.parts import Chapter, counted, heading, joined, moved, number, spread
+from flpy.cli.chapters.parts import Chapter, heading, joined, moved, number, spread
+from flpy.core.errors import counted
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock
 
 _MEDIANS = "Numbers are medians over {:,} iterations."

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from flpy.cli.chapters.communities import add_inputs
-from flpy.cli.chapters.parts import Chapter, columns, counted, heading, joined, number, percent, spread
+from flpy.cli.chapters.parts import Chapter, columns, heading, joined, number, percent, spread
 from flpy.community.studies import Ensemble, EnsembleRun, NashEquilibrium, ScenarioStudy, YieldCurves
 from flpy.community.studies.game import Game
 from flpy.community.studies.optima import ConditionalMsy
+from flpy.core.errors import counted
 
 _BEST = 10
 _MOST_ROWS = 500_000  # of the table by scenario and species; the saved result has it all

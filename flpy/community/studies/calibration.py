@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from flpy.community.community import Community
-from flpy.community.studies.inputs import as_tuple, shares
+from flpy.community.studies.inputs import as_tuple
+from flpy.core.arithmetic import ratio_or_nan
 from flpy.core.checks import Array, frozen_array
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
@@ -77,7 +78,7 @@ class Calibration(Saveable):
     @property
     def error(self) -> xr.DataArray:
         """Modelled over observed, less 1; NaN where there is no target."""
-        return self._table(shares(self.tonnes[1], self.tonnes[0]) - 1, "error", "1")
+        return self._table(ratio_or_nan(self.tonnes[1], self.tonnes[0]) - 1, "error", "1")
 
     @property
     def unmet(self) -> tuple[tuple[str, str], ...]:

@@ -73,12 +73,6 @@ def even_chunks(count: int, largest: int) -> int:
     return -(-count // -(-count // largest))
 
 
-def shares(part: Any, whole: Any) -> Array:
-    """`part / whole`, and NaN where `whole` is 0."""
-    result = np.full(np.broadcast_shapes(np.shape(part), np.shape(whole)), np.nan)
-    return np.divide(part, whole, out=result, where=np.greater(whole, 0))
-
-
 def as_tuple(values: Any) -> tuple[Any, ...]:
     """`tuple`, as a converter whose type mypy can follow."""
     return tuple(values)

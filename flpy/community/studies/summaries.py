@@ -13,8 +13,9 @@ from flpy.community import indicators
 from flpy.community.community import Community
 from flpy.community.layout import GRAMS_PER_TONNE
 from flpy.community.simulation import Simulation
-from flpy.community.studies.inputs import as_tuple, shares
+from flpy.community.studies.inputs import as_tuple
 from flpy.community.tables import tables_of
+from flpy.core.arithmetic import ratio_or_nan
 from flpy.core.checks import Array, check_choice, check_number, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import labelled
@@ -191,14 +192,14 @@ def summarise(
             sums["catch_by_gear"] += per_effort * effort[..., None]
     found = {name: total / recipe.average_years for name, total in sums.items()}
     found["total_catch"] = found["catch"].sum(axis=1)
-    found["ssb_trend"] = shares(simulation.ssb, earlier_ssb) ** (1 / trend_years) - 1
+    found["ssb_trend"] = ratio_or_nan(simulation.ssb, earlier_ssb) ** (1 / trend_years) - 1
     return found | {f"yearly_{name}": np.stack(values, axis=1) for name, values in series.items()}
 
 
 def against_unfished(ssb: Array, unfished: Array, threshold: float) -> dict[str, Any]:
     """SSB relative to unfished, and whether it is below `threshold` of it (or, if there is none, is gone)."""
     limit = np.where(unfished > 0, threshold * unfished, _GONE_TONNES)
-    return {"relative_ssb": shares(ssb, unfished), "at_risk": ssb < limit}
+    return {"relative_ssb": ratio_or_nan(ssb, unfished), "at_risk": ssb < limit}
 
 
 class _Meter:
