@@ -6,8 +6,8 @@ import tempfile
 
 import flpy
 from benchmarks import timing
-from flpy.community.tables import tables_of
-from flpy.core.resources import data_path
+from flpy.community.engine.rates import tables_of
+from flpy.core.files import data_path
 
 LEMARNS_RUN = """
 folder <- "{folder}"

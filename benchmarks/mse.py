@@ -6,10 +6,10 @@ import numpy as np
 
 import flpy
 from benchmarks import timing
-from flpy.community.simulation import Simulation
-from flpy.community.tables import tables_of
-from flpy.production.batch import fit_arrays
-from flpy.production.settings import FitSettings
+from flpy.community.engine.rates import tables_of
+from flpy.community.engine.simulation import Simulation
+from flpy.production.fit.batch import fit_arrays
+from flpy.production.fit.settings import FitSettings
 
 FLR_VIGNETTE_SECONDS = 144.0
 FLR_MSE_SECONDS = 42.0

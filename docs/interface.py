@@ -39,7 +39,7 @@ def figures(accessor):
 
 @functools.cache
 def _plot_classes():
-    names = (f"flpy.plot.{module.name}" for module in pkgutil.iter_modules(flpy.plot.__path__))
+    names = (module.name for module in pkgutil.walk_packages(flpy.plot.__path__, "flpy.plot."))
     return dict(pair for name in names for pair in inspect.getmembers(importlib.import_module(name), inspect.isclass))
 
 

@@ -13,8 +13,8 @@ import pytest
 import flpy
 from flpy.cli import running, starters
 from flpy.community.studies import factorial
-from flpy.core.checkpoint import Checkpoint
-from flpy.core.resources import data_path
+from flpy.core.files import data_path
+from flpy.core.jobs.checkpoint import Checkpoint
 from flpy.io import read_table, write_flr_table, write_table
 from tests.cli.pages import Page
 

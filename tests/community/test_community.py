@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import flpy
-from flpy.core.resources import data_path
+from flpy.core.files import data_path
 from flpy.curves import selectivity
-from flpy.io.lemarns import from_lemarns
+from flpy.io.formats.lemarns import from_lemarns
 from tests.community.examples import random_sea, species
 
 TABLE = pd.read_csv(data_path("north_sea", "species.csv"))

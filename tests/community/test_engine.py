@@ -8,8 +8,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import flpy
-from flpy.community.simulation import Simulation
-from flpy.community.tables import tables_of
+from flpy.community.engine.rates import tables_of
+from flpy.community.engine.simulation import Simulation
 from flpy.curves import natural_mortality, recruitment
 from tests.community.examples import random_sea, slow_projection, species
 

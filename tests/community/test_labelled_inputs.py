@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import flpy
-from flpy.community.simulation import Simulation
-from flpy.community.tables import tables_of
+from flpy.community.engine.rates import tables_of
+from flpy.community.engine.simulation import Simulation
 from flpy.core.errors import FlpyError, InvalidValueError
 from flpy.io import from_lemarns
 from tests.community.studies.seas import sea, unfished

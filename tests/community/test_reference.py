@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import flpy
-from flpy.io.lemarns import from_lemarns
+from flpy.io.formats.lemarns import from_lemarns
 
 OWN = ["synthetic_every_curve", "synthetic_uneven_classes", "north_sea_bundled"]
 PEER = ["lemarns_data_unfished", "lemarns_data_recreational", "lemarns_data_one_gear_each"]

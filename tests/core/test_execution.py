@@ -15,10 +15,10 @@ import numpy as np
 import pytest
 
 import flpy
-from flpy.core import memory
-from flpy.core.checkpoint import Checkpoint
 from flpy.core.errors import FileError, InvalidValueError, TooLargeError
-from flpy.core.execution import Execution, JobError, stop_if_cancelled
+from flpy.core.jobs import memory
+from flpy.core.jobs.checkpoint import Checkpoint
+from flpy.core.jobs.execution import Execution, JobError, stop_if_cancelled
 from tests.community.studies.seas import sea
 
 ROOT = Path(__file__).parents[2]

@@ -8,8 +8,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from flpy.core.errors import FileError, InvalidValueError
-from flpy.core.execution import Execution
 from flpy.core.files import replacing
+from flpy.core.jobs.execution import Execution
 from flpy.core.records import fingerprint
 
 

@@ -20,10 +20,10 @@ from flpy.community import studies
 from flpy.core.records import given_fields
 from flpy.core.registry import REGISTRIES
 from flpy.curves import natural_mortality, recruitment, selectivity
-from flpy.io.fishlife import Traits
-from flpy.io.manifest import Encoder
-from flpy.io.saved import FORMAT
-from flpy.mse.observation import AbundanceIndex
+from flpy.io.formats.fishlife import Traits
+from flpy.io.saving.manifest import Encoder
+from flpy.io.saving.saved import FORMAT
+from flpy.mse.observation.model import AbundanceIndex
 
 FOLDER = Path(__file__).parent / "saved"
 PARTS = FOLDER / f"parts.{FORMAT}.json"

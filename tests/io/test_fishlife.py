@@ -8,8 +8,8 @@ import rdata
 import xarray as xr
 
 import flpy
-from flpy.io import fishlife
-from flpy.io.fishlife import fishlife_traits
+from flpy.io.formats import fishlife
+from flpy.io.formats.fishlife import fishlife_traits
 
 TRAITS = ["Loo", "K", "tm", "M", "logitbound_h"]
 TAXA = [

@@ -10,8 +10,9 @@ import xarray as xr
 
 from flpy import FlpyWarning
 from flpy.core.errors import FileError, InvalidValueError, MissingFileError, UnknownNameError
-from flpy.io import flr, read_flr_table, read_flstock, read_lowestoft, read_table, write_flr_table, write_lowestoft
-from flpy.io.slots import FIELDS, slots_of
+from flpy.io import read_flr_table, read_flstock, read_lowestoft, read_table, write_flr_table, write_lowestoft
+from flpy.io.formats import flr
+from flpy.io.formats.slots import FIELDS, slots_of
 from flpy.stock import Stock
 
 UNRECORDED = {"fbar_ages": (2, 3), "name": "Églefin 4"}

@@ -14,9 +14,9 @@ import flpy
 from flpy import load
 from flpy.core.records import Record, Saveable
 from flpy.core.registry import REGISTRIES
-from flpy.io import netcdf
-from flpy.io.kinds import KINDS, tag_of
-from flpy.io.manifest import Decoder
+from flpy.io.saving import netcdf
+from flpy.io.saving.kinds import KINDS, tag_of
+from flpy.io.saving.manifest import Decoder
 from tests.io import examples
 
 GUARDS = sorted(examples.FOLDER.glob("*.nc"))
@@ -34,7 +34,7 @@ def test_every_record_is_listed():
     records = {cls for m in modules for cls in vars(m).values() if isinstance(cls, type) and issubclass(cls, Record)}
     bases = {base for cls in records for base in cls.__mro__[1:]}
     missing = records - bases - {*KINDS.values(), *PLUGINS.values()}
-    assert not missing, "give each a tag in flpy/io/kinds.py"
+    assert not missing, "give each a tag in src/flpy/io/saving/kinds.py"
     assert len(set(KINDS.values())) == len(KINDS)
 
 

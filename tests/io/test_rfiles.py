@@ -8,10 +8,11 @@ import pytest
 import rdata
 
 from flpy.core.errors import FileError, MissingFileError, TooLargeError
-from flpy.io import lemarns_data, read_r, rfiles
+from flpy.io import read_r
 from flpy.io.download import sha256_of
-from flpy.io.lemarns import from_lemarns
-from flpy.io.lemarns_data import lemarns_north_sea
+from flpy.io.formats import lemarns as lemarns_data
+from flpy.io.formats import rfiles
+from flpy.io.formats.lemarns import from_lemarns, lemarns_north_sea
 
 SPECIES = pd.DataFrame(
     {

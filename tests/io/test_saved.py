@@ -17,7 +17,7 @@ from flpy.core.errors import FileError, InvalidValueError, MissingFileError, Unk
 from flpy.core.records import FrozenDict, Saveable
 from flpy.curves import selectivity
 from flpy.fishing import EffortSchedule, Fleet, Gear
-from flpy.io import kinds, netcdf, saved
+from flpy.io.saving import kinds, netcdf, saved
 
 
 @attrs.frozen(eq=False)

@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 from flpy import FlpyError
 from flpy.core.errors import FileError, InvalidValueError, MissingFileError, TooLargeError
 from flpy.fishing import EffortSchedule, Fleet
-from flpy.io import delimited, excel, read_table, tables, write_table
+from flpy.io import read_table, write_table
+from flpy.io.tables import delimited, excel
+from flpy.io.tables import table as tables
 
 NORTH_SEA = Path(__file__).parents[2] / "data" / "north_sea"
 CLEAN = "species,linf,b\nÉglefin,70.5,1234.5\nPoor cod,23,\nRødspætte,65.25,-2\n"

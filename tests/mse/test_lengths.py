@@ -5,8 +5,8 @@ from scipy import stats
 
 import flpy
 from flpy.curves.growth import length_at_age
-from flpy.mse.lengths import length_classes, length_key
-from flpy.mse.sampling import multinomial
+from flpy.surveys.lengths import length_classes, length_key
+from flpy.surveys.sampling import multinomial
 from tests.mse.examples import close, reference
 
 

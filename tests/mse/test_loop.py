@@ -7,8 +7,8 @@ import xarray as xr
 
 import flpy
 from flpy import procedures as mp
-from flpy.mse.community_model import CommunityOperatingModel
 from flpy.mse.loop import Job, Scenario
+from flpy.mse.operating.community import CommunityOperatingModel
 from tests.mse.examples import KINDS, NOISY, PERFECT, Ricker, close, fish, model_of, pool, quietly, run
 
 RULES = {

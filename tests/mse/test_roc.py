@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flpy
-from flpy.mse.classification import resampled_auc
+from flpy.mse.skill.roc import resampled_auc
 from tests.mse.examples import close, reference
 
 CASES = st.lists(st.tuples(st.booleans(), st.integers(0, 5)), max_size=30).map(lambda x: [(True, 2), (False, 3), *x])

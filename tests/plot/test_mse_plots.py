@@ -4,7 +4,7 @@ import pytest
 
 import flpy
 from flpy import procedures as mp
-from flpy.plot.mse import dominated
+from flpy.plot.mse.evaluation import dominated
 from tests.mse.examples import NOISY, close, model_of, quietly
 
 RULES = {"light": mp.ConstantEffort(0.3), "$x_$": mp.ConstantEffort(), "_heavy": mp.ConstantEffort(6)}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import flpy
-from flpy.core.resources import data_path
+from flpy.core.files import data_path
 
 REFERENCE = Path(__file__).parent / "reference"
 NAMES = {"K": "k", "d": "initial_depletion", "p": "shape", "sigma_p": "process_sd", "sigma_o": "index_sd", "MSY": "msy"}

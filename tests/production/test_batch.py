@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import flpy
-from flpy.production.batch import fit_arrays
-from flpy.production.settings import checked_settings
+from flpy.production.fit.batch import fit_arrays
+from flpy.production.fit.settings import checked_settings
 from tests.production.cases import HARVEST, TRUTH, fit, quietly
 
 RUN = TRUTH.project(harvest_rate=HARVEST[:22], iters=300, index_sd=0.3, seed=5)

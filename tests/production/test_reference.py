@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import flpy
-from flpy.production import solver
-from flpy.production.residuals import runs
+from flpy.production.diagnostics.residuals import runs
+from flpy.production.fit import solver
 from tests.production.cases import NAMES, by_index, fit, load, priors_of, quietly
 
 CLASSIC = ["albacore", "hake", "lobster"]
@@ -160,10 +160,10 @@ def test_bootstrap(stock, request):
 
 @pytest.mark.parametrize("stock", ["nephrops", *CLASSIC, "twoindex"])
 def test_laplace_objective_and_gradient(stock, request):
-    from flpy.production.problem import Problem
-    from flpy.production.series import CatchSeries
-    from flpy.production.settings import checked_settings
-    from flpy.production.state_space import Marginal
+    from flpy.production.fit.data import CatchSeries
+    from flpy.production.fit.problem import Problem
+    from flpy.production.fit.settings import checked_settings
+    from flpy.production.fit.state_space import Marginal
 
     table, cases = load(f"statespace_{stock}", request)
     given, expected = cases["fixed_point"]["inputs"], cases["fixed_point"]["expected"]

@@ -5,7 +5,7 @@ import xarray as xr
 
 import flpy
 from flpy.curves import recruitment
-from flpy.stock.examples import argentea
+from flpy.datasets import argentea
 from tests.stock.examples import Shepherd, assessed, close, cod, cod_model
 
 

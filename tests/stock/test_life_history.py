@@ -7,7 +7,7 @@ import pytest
 
 import flpy
 from flpy.curves import natural_mortality, recruitment, selectivity
-from flpy.stock.examples import argentea
+from flpy.datasets import argentea
 from tests.stock.examples import Shepherd, close, cod
 
 

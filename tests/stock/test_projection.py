@@ -12,9 +12,9 @@ import flpy
 from flpy import Target
 from flpy.curves import recruitment, selectivity
 from flpy.stock import plain
+from flpy.stock.curve_iterations import take_curve
 from flpy.stock.engine import Year
-from flpy.stock.iterations import take_curve
-from flpy.stock.recent import final_state
+from flpy.stock.projection.recent import final_state
 from tests.stock.examples import Shepherd, assessed, close, cod, cod_model, cod_stock
 
 shares = st.floats(0, 1)

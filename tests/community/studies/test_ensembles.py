@@ -8,7 +8,7 @@ from scipy import stats
 
 import flpy
 from flpy import Ensemble, Factor
-from flpy.community.studies import runner
+from flpy.community.studies.batches import jobs as runner
 from flpy.core.errors import InvalidValueError, TooLargeError
 from flpy.curves.recruitment import HockeyStick, Linear, Ricker
 from tests.community.studies.seas import NAMES, last_years, sea, unfished

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flpy
-from flpy.community.studies import search
+from flpy.community.studies.msy import search
 from flpy.curves.selectivity import KnifeEdge, Logistic
 from tests.community.studies.seas import NAMES, sea, unfished
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import flpy
-from flpy.io.rfiles import read_r
+from flpy.io.formats.rfiles import read_r
 
 LEVELS = [0, 0.5, 1, 1.5, 2]
 

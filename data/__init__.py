@@ -1,1 +1,0 @@
-"""Example tables and study files."""

@@ -1,0 +1,63 @@
+from . import curves, datasets, io, procedures, results
+from .cli.report import report
+from .community import Community, Species
+from .community.studies import (
+    Ensemble,
+    Factor,
+    calibrate,
+    conditional_fmsy,
+    factorial,
+    nash_equilibrium,
+    run_scenarios,
+    steady_state,
+    yield_curves,
+)
+from .core.errors import FlpyError, FlpyWarning
+from .fishing import EffortSchedule, Fleet, Gear
+from .io.saving.saved import load
+from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune
+from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
+from .stock import Equilibrium, LifeHistory, Stock, Target
+
+__version__: str
+__all__ = [
+    "Community",
+    "EffortSchedule",
+    "Ensemble",
+    "Equilibrium",
+    "Factor",
+    "Fleet",
+    "FlpyError",
+    "FlpyWarning",
+    "Gear",
+    "LifeHistory",
+    "ObservationModel",
+    "OperatingModel",
+    "ProductionModel",
+    "Species",
+    "Stock",
+    "Target",
+    "calibrate",
+    "compare_fits",
+    "conditional_fmsy",
+    "curves",
+    "datasets",
+    "evaluate",
+    "factorial",
+    "fit_aspm",
+    "fit_production",
+    "fit_production_batch",
+    "indicator_skill",
+    "io",
+    "length_indicators",
+    "load",
+    "nash_equilibrium",
+    "procedures",
+    "report",
+    "results",
+    "roc",
+    "run_scenarios",
+    "steady_state",
+    "tune",
+    "yield_curves",
+]

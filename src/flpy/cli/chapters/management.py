@@ -1,0 +1,238 @@
+"""Chapters on management strategy evaluations and the skill of indicators."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flpy.cli.chapters.communities import add_inputs
+from flpy.cli.chapters.parts import Chapter, heading, joined, number, percent, spread, value_text
+from flpy.community import Community
+from flpy.core.errors import counted
+from flpy.core.records import given_fields
+from flpy.fishing import Fleet
+from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
+from flpy.mse.performance import STATISTICS, WEIGHTS
+from flpy.production.fit.result import Fit
+from flpy.production.fit.summary import model_name
+from flpy.stock import Equilibrium, Stock
+
+_PRECAUTIONARY = 0.05  # the ICES limit on risk 3
+_SHOWN = (
+    "catch",
+    "catch_over_msy",
+    "catch_change",
+    "risk3",
+    "p_green",
+    "ssb_over_ssbmsy",
+    "f_over_fmsy",
+    "stocks_at_risk",
+)
+_MOST_SCENARIOS = 6  # that get figures of their own
+
+
+def evaluation(result: Evaluation, chapter: Chapter) -> None:
+    chapter.title, chapter.covers = "Management strategy evaluation", ("evaluate:",)
+    chapter.warnings += [warning.replace("; see `unmet`", "") for warning in result.warnings]
+    several, units = len(result.runs) > 1, result.catch().attrs["units"]
+    scores = result.performance(standard_errors=True)
+    chapter.findings.append(
+        f"{counted(len(result.procedures), 'procedure')} ran for {counted(result.years, 'year')}, in "
+        f"{counted(result.iters, 'iteration')}{f' of each of {len(result.runs)} scenarios' * several}. Risk is the "
+        "highest yearly chance that SSB is below its limit (risk 3)"
+        + (", for the species most at risk." if any(run.sizes["species"] > 1 for run in result.runs.values()) else ".")
+    )
+    for scenario in result.runs:
+        where = f"In scenario '{scenario}': " * several
+        verdict = _verdict(
+            scores.loc[scenario] if several else scores, result.runs[scenario]["catch"].attrs["units"], result.iters
+        )
+        chapter.findings += [where + " ".join(verdict)] if several else verdict
+    if several and not scores["risk3"].isna().any():
+        worst = scores["risk3"].groupby("procedure", sort=False).max()
+        robust = _quoted(worst.index[worst <= _PRECAUTIONARY]) or "no procedure"
+        chapter.findings.append(f"Risk is at most {_PRECAUTIONARY:.0%} in every scenario under {robust}.")
+
+    def label(name: str) -> str:
+        base = name.removesuffix("_se")
+        text = heading(STATISTICS.get(base, (base,))[0], f"{units} per year" if base in WEIGHTS else "")
+        return text if base == name else f"{text}, standard error"
+
+    caption = (
+        "Performance over the managed years. Kobe green is SSB at or above its MSY level, with F at or below FMSY."
+    )
+    chapter.table("performance", caption, scores[[name for name in _SHOWN if name in scores]].rename(columns=label))
+    caption = "Every statistic, with its Monte Carlo standard error."
+    chapter.table("statistics", caption, scores.rename(columns=label), shown=False)
+    series = {"SSB": result.ssb(), "F": result.f(), "Catch": result.catch()}
+    chapter.table("years", "The true series, over the iterations.", spread(series).dropna(how="all"), shown=False)
+    points = result.reference_points()
+    labels = {"fmsy": "FMSY", "msy": "MSY", "ssbmsy": "SSB at MSY", "ssb_limit": "SSB limit", "ssb0": "Unfished SSB"}
+    middle = points.to_dataframe().groupby(["scenario", "species"], sort=False).median().dropna(how="all")
+    middle = middle[list(labels)].rename(columns=lambda name: heading(labels[name], points[name].attrs["units"]))
+    chapter.table("reference-points", "The true reference points, as medians over the iterations.", middle)
+    if points.sizes["species"] > 1:
+        by_species = result.performance(by_species=True).rename(columns=label)
+        chapter.table("species", "Performance by species.", by_species, shown=False)
+    _evaluation_figures(result, chapter)
+    _evaluation_inputs(result, chapter)
+
+
+def _quoted(names: Any) -> str:
+    return joined(f"'{name}'" for name in names)
+
+
+def _verdict(scores: pd.DataFrame, units: str, iters: int) -> list[str]:
+    """Which procedures are precautionary, and which of them catches most."""
+
+    def told(name: str) -> str:
+        row = scores.loc[name]
+        share = "" if np.isnan(row["catch_over_msy"]) else f" ({percent(row['catch_over_msy'])} of MSY)"
+        catch = f"{number(row['catch'])} {units} a year{share}"
+        return f"'{name}', with a mean catch of {catch} at a risk of {percent(row['risk3'])}"
+
+    risk, largest = scores["risk3"], scores["catch"].idxmax()
+    if risk.isna().any():
+        return [f"Risk is undefined, as there is no SSB limit. The largest catch is that of {told(largest)}."]
+    safe, limit = scores[risk <= _PRECAUTIONARY], f"{_PRECAUTIONARY:.0%}"
+    if safe.empty:
+        best = scores[risk == risk.min()]["catch"].idxmax()
+        findings = [f"No procedure keeps risk within {limit}. The least risky is {told(best)}."]
+    else:
+        best = safe["catch"].idxmax()
+        findings = [
+            f"Risk is within {limit} {'only ' * (len(scores) > 1)}under {told(best)}."
+            if len(safe) == 1
+            else f"Risk is within {limit} under {_quoted(safe.index)}. Of these, most is caught by {told(best)}."
+        ]
+        if risky := [f"'{name}' ({percent(value)})" for name, value in risk[risk > _PRECAUTIONARY].items()]:
+            findings.append(f"Risk is above {limit} under {joined(risky)}.")
+    if best != largest:
+        findings.append(f"The largest catch of all is that of {told(largest)}.")
+    # The error is that of a risk at the limit, since an observed risk of 0 would claim to have none.
+    error = np.sqrt(_PRECAUTIONARY * (1 - _PRECAUTIONARY) / iters)
+    if len(close := scores.index[(risk - _PRECAUTIONARY).abs() < 2 * error]):
+        findings.append(
+            f"For {_quoted(close)}, risk is within two standard errors of {limit}; more iterations would tell."
+        )
+    return findings
+
+
+def _evaluation_figures(result: Evaluation, chapter: Chapter) -> None:
+    caption = "Catch against risk, with bars of two standard errors. A hollow point is beaten on both by another."
+    chapter.draw("tradeoff", caption, result.plot.tradeoff)
+    for position, scenario in enumerate(list(result.runs)[:_MOST_SCENARIOS], 1):
+        suffix, where = (f"-{position}", f" in scenario '{scenario}'") if len(result.runs) > 1 else ("", "")
+        caption = f"SSB, F and catch{where}: medians with 50% and 90% bands. The history is shaded."
+        caption += " SSB and catch are sums over the species, and F is a mean." * (
+            result.runs[scenario].sizes["species"] > 1
+        )
+        chapter.draw(f"trajectories{suffix}", caption, result.plot.trajectories, scenario=scenario)
+        chapter.draw(f"kobe{suffix}", f"Stock status in the last year{where}.", result.plot.kobe, scenario=scenario)
+    if len(result.runs) > _MOST_SCENARIOS:
+        chapter.notes.append(f"Trajectories are drawn for the first {_MOST_SCENARIOS} scenarios only.")
+
+
+def _evaluation_inputs(result: Evaluation, chapter: Chapter) -> None:
+    chapter.set(years=result.years, iters=result.iters, observation=result.observation)
+    chapter.set(**{f"procedure '{name}'": procedure for name, procedure in result.procedures.items()})
+    for scenario, model in result.operating_models.items():
+        fields = {name: _part(part) for name, part in given_fields(model).items() if part is not None}
+        chapter.set(**{f"scenario '{scenario}'": f"{model!r}. {value_text(fields)[1:-1]}"})
+        source = getattr(model, "model", None)
+        if isinstance(source, Fit) and not source.reliable:
+            serious = joined(name for name, flag in source.flags.items() if flag.serious)
+            chapter.warnings.insert(0, f"Scenario '{scenario}' rests on a fit that is NOT RELIABLE ({serious}).")
+    if calm := [name for name, model in result.operating_models.items() if not np.any(model._process_error[0])]:
+        where = f" in {_quoted(calm)}" * (len(result.runs) > 1)
+        chapter.notes.append(f"The population has no process error{where}, so the risks are likely to be too low.")
+    first = next(iter(result.operating_models.values()))
+    if isinstance(getattr(first, "community", None), Community):
+        add_inputs(chapter, first.community, first.fleet)
+
+
+def _part(part: Any) -> Any:
+    """A part of an operating model, or a line about it if it is too large to list."""
+    if isinstance(part, Fit):
+        return f"{model_name(part)}: {value_text(part.estimates.to_dict())}"
+    if isinstance(part, Equilibrium) and part.life_history is not None:
+        return {"life_history": part.life_history, "ages": part.ages, "fbar_ages": part.fbar_ages}
+    if isinstance(part, tuple) and part and isinstance(part[0], Community):
+        return f"{len(part)} communities"
+    large = isinstance(part, Community | Fleet | Stock | Equilibrium)
+    return repr(part).splitlines()[0] if large else part
+
+
+def tuning(result: Tuning, chapter: Chapter) -> None:
+    evaluation(result.evaluation, chapter)
+    chapter.title, chapter.covers = "Tuning", ("tune:",)
+    chapter.warnings = list(dict.fromkeys([*result.warnings[: not result.reached], *chapter.warnings]))
+    goal = f"{result.statistic} meets its target of {result.target:g}"
+    chapter.findings.insert(
+        0,
+        f"{goal} at {result.parameter} = {number(result.value, 4)}, found in {counted(len(result.trials), 'trial')}."
+        if result.reached
+        else f"No value of {result.parameter} was found at which {goal}. What follows is the nearest end of its range.",
+    )
+    chapter.table("trials", "Each value that was tried.", result.to_frame())
+
+
+def skill(study: SkillStudy, chapter: Chapter) -> None:
+    chapter.title, chapter.covers = "Indicator skill", ("indicator_skill:",)
+    chapter.warnings += study.warnings
+    frame, years = study.to_frame(), study.data["year"].values
+    groups = frame.groupby(["scenario", "indicator"], sort=False)
+    table = groups.agg(
+        mean=("auc", "mean"), low=("auc", "min"), high=("auc", "max"), tss=("tss", "mean"), n=("auc", "count")
+    )
+    chapter.findings.append(
+        f"The study scored {counted(len(study.truths), 'indicator')} "
+        f"on {counted(study.data.sizes['iter'], 'iteration')}, "
+        f"in years {years[0]} to {years[-1]}. The area under the ROC curve (AUC) is 1 for a perfect test and 0.5 for "
+        "chance."
+    )
+    for scenario, auc in table["mean"].groupby("scenario", sort=False):
+        auc, where = (
+            auc.droplevel("scenario").dropna(),
+            f"In scenario '{scenario}': " * (study.data.sizes["scenario"] > 1),
+        )
+        if auc.empty:
+            chapter.findings.append(
+                f"{where}No skill can be measured, since no year has cases on both sides of the truth."
+            )
+            continue
+        # Indicators are ranked only against the same truth.
+        for truth, scores in auc.groupby(lambda name: study.truths[name], sort=False):
+            ranked = scores.sort_values(ascending=False, kind="stable")
+            told = joined((f"{name} ({value:.2f})" for name, value in ranked.items()), 12)
+            chapter.findings.append(f"{where}As tests of {truth}, in order of mean AUC: {told}.")
+        if (auc < 0.5).any():
+            chapter.findings.append(f"{where}Worse than chance on average: {joined(auc.index[auc < 0.5])}.")
+    table.insert(0, "truth", [study.truths[name] for _, name in table.index])
+    table.columns = ["Truth", "Mean AUC", "Lowest AUC", "Highest AUC", "Mean TSS", "Years with a value"]
+    chapter.table("summary", "Skill over the years. TSS is the true skill statistic at the best threshold.", table)
+    level = f"{study.level:.0%}"
+    labels = {"auc": "AUC", "auc_low": f"AUC, lower {level}", "auc_high": f"AUC, upper {level}", "tss": "TSS"}
+    frame = frame.astype({"positives": int, "cases": int})
+    frame["threshold units"] = frame["indicator"].map(study.data["observed_units"].to_series())
+    chapter.table("years", "Skill by year.", frame.rename(columns=lambda n: labels.get(n, n.capitalize())), shown=False)
+    if table["Years with a value"].any():
+        chapter.draw("auc", f"AUC by year, with its {level} bootstrap interval. A gap is undefined.", study.plot.auc)
+        chapter.draw("roc", "ROC curves for some of the years.", study.plot.roc)
+    chapter.draw("series", "Each indicator: its median, with 50% and 90% bands.", study.plot.series)
+    chapter.set(observation=study.observation, species=study.species, bootstrap=study.bootstrap)
+
+
+def roc(curve: Roc, chapter: Chapter) -> None:
+    chapter.title = "ROC curve"
+    cases = f"{counted(len(curve.labels), 'case')}, of which {int(np.sum(curve.labels)):,} are positive"
+    if not curve.defined:
+        chapter.warnings.append("All cases are of one class, so skill is undefined.")
+        chapter.findings.append(f"There are {cases}.")
+        return
+    chapter.findings.append(
+        f"Over {cases}, the area under the curve is {number(curve.auc)}. The best true skill statistic is "
+        f"{number(curve.tss)}, at a threshold of {number(curve.threshold)}."
+    )
+    chapter.table("points", "The points of the curve.", curve.to_frame(), shown=False)
+    chapter.draw("curve", "The curve, with its best threshold.", curve.plot.curve)

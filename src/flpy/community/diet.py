@@ -1,0 +1,93 @@
+"""The diet matrix: which species may eat which, aligned by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.arrays import Array, read_only
+from flpy.core.checks import check_number
+from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.labels import align, labelled, name_key, option_key, select, without_notes
+
+_OWNER = "Community, diet"
+
+
+def diet_matrix(diet: Any, names: Sequence[str]) -> xr.DataArray:
+    """A checked (predator, prey) array in the order of `names`. None lets every species eat every other."""
+    if isinstance(diet, xr.DataArray) and _is_ready(diet, names):
+        return diet
+    values = np.ones((len(names), len(names))) if diet is None else _aligned(_as_frame(diet, len(names)), names)
+    return labelled(read_only(values), {"predator": names, "prey": names}, "diet", "1")
+
+
+def diet_weights(owner: str, given: Any, names: Sequence[str]) -> Array:
+    """One row or column of a diet matrix, from a list of names or a mapping from name to weight."""
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dtype.kind in "fi":
+        given = given.to_series()  # a row or column of another diet matrix
+    given = given if np.iterable(given) and not isinstance(given, str) else [given]
+    weights = list(given.items()) if isinstance(given, Mapping | pd.Series) else [(name, 1.0) for name in given]
+    values = np.zeros(len(names))
+    if weights:
+        values[select(owner, "species", names, [name for name, _ in weights])] = [
+            check_number(owner, f"the weight of {name!r}", weight, at_least=0, at_most=1) for name, weight in weights
+        ]
+    return values
+
+
+def _is_ready(diet: xr.DataArray, names: Sequence[str]) -> bool:
+    """Whether this is the frozen matrix of a community with these species, as when one is edited."""
+    values = diet.values
+    return (
+        diet.dims == ("predator", "prey")
+        and diet.attrs == {"units": "1"}
+        and values.dtype == float
+        and not (values.flags.writeable or values.base is None or np.asarray(values.base).flags.writeable)
+        and all(dim in diet.xindexes and diet.coords.variables[dim].values.tolist() == list(names) for dim in diet.dims)
+        and bool(((values >= 0) & (values <= 1)).all())
+    )
+
+
+def _as_frame(diet: Any, count: int) -> pd.DataFrame:
+    if isinstance(diet, xr.DataArray) and set(diet.dims) == {"predator", "prey"}:
+        return diet.transpose("predator", "prey").to_pandas()
+    if not isinstance(diet, pd.DataFrame):
+        found = f" of shape {diet.shape}" if hasattr(diet, "shape") else ""
+        raise WrongTypeError(
+            f"{_OWNER}: expected a {count} by {count} DataFrame with predators' names on the rows and preys' on the "
+            f"columns, not {type(diet).__name__}{found}."
+        )
+    diet = without_notes(diet)
+    if diet.index.dtype.kind == "i" and diet.shape[1]:
+        texts = [column for column, dtype in diet.dtypes.items() if dtype.kind == "O"]
+        named = [column for column in diet if option_key(column) in ("predator", "prey")]
+        if named or texts or diet.shape[1] > len(diet):
+            diet = diet.set_index([*named, *texts, diet.columns[0]][0])
+    if option_key(diet.index.name) == "prey" or option_key(diet.columns.name) == "predator":
+        raise InvalidValueError(f"{_OWNER}: the rows are labelled as prey, but must be predators; transpose the table.")
+    return diet
+
+
+def _aligned(frame: pd.DataFrame, names: Sequence[str]) -> Array:
+    size = "" if frame.shape == (len(names),) * 2 else " ({} by {}, for {} species)".format(*frame.shape, len(names))
+    rows = align(_OWNER + size, "predator", [str(name) for name in frame.index], names)
+    columns = align(_OWNER + size, "prey", _prey_names(frame, names), names)
+    cells = frame.to_numpy()[np.ix_(rows, columns)]
+    if cells.dtype.kind not in "fiub" or not ((cells >= 0) & (cells <= 1)).all():
+        for (predator, prey), cell in np.ndenumerate(cells):
+            field = f"the entry for {names[predator]!r} eating {names[prey]!r}"
+            check_number(_OWNER, field, int(cell) if isinstance(cell, bool) else cell, at_least=0, at_most=1)
+    return cells.astype(float)
+
+
+def _prey_names(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """R turns the column `Poor cod` into `Poor.cod`."""
+    exact = {name_key(name) for name in names}
+    return [str(column) if name_key(str(column)) in exact else _undotted(str(column), exact) for column in frame]
+
+
+def _undotted(column: str, known: set[str]) -> str:
+    spaced = column.replace(".", " ")
+    return spaced if name_key(spaced) in known else column

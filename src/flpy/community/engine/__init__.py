@@ -1,0 +1,1 @@
+"""The LeMans engine: from a community's parameters to the compiled step."""

@@ -1,0 +1,94 @@
+"""Where the live cells of a community lie in the engine's arrays."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from flpy.core.arrays import Array
+
+# These are compiled into the kernel, whose cache follows kernel.py alone: touch that file after changing one.
+LANES = 32  # cells that the kernel handles at once
+PANEL = 24  # terms of the factored size preference that it handles at once
+TABLE_ROWS = 5
+WEIGHT, MATURE_WEIGHT, RATION, RESIDUAL, GROWTH = range(TABLE_ROWS)  # grams, and rates per step
+GRAMS_PER_TONNE = 1e6
+
+
+def padded(count: int) -> int:
+    """`count` rounded up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that begin on a cache line, so that no vector load straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    buffer = np.zeros(size + 8)
+    skipped = -buffer.ctypes.data % 64 // 8
+    return buffer[skipped : skipped + size].reshape(shape)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Cells:
+    """The (species, length class) pairs that can hold fish, species by species.
+
+    Attributes:
+        bounds: Limits of the length classes in cm.
+        top: For each species, the number of classes that begin below its asymptotic length.
+    """
+
+    bounds: Array
+    top: NDArray[np.intp]
+
+    @functools.cached_property
+    def offsets(self) -> NDArray[np.intp]:
+        """The first cell of each species, then the number of cells."""
+        return np.concatenate([[0], np.cumsum(self.top)])
+
+    @functools.cached_property
+    def species(self) -> NDArray[np.intp]:
+        """The species of each cell."""
+        return np.repeat(np.arange(len(self.top)), self.top)
+
+    @functools.cached_property
+    def size_class(self) -> NDArray[np.intp]:
+        """The length class of each cell, from 0."""
+        return np.arange(len(self)) - self.offsets[self.species]
+
+    @functools.cached_property
+    def is_top(self) -> NDArray[np.bool_]:
+        """Whether each cell is the last of its species."""
+        return self.size_class == self.top[self.species] - 1
+
+    @functools.cached_property
+    def midpoints(self) -> Array:
+        """The mid-point of each length class in cm."""
+        return (self.bounds[:-1] + self.bounds[1:]) / 2
+
+    def __len__(self) -> int:
+        return int(self.offsets[-1])
+
+    def to_grid(self, values: Any) -> Array:
+        """(..., cell) as (..., species, class), with 0 where no fish can be."""
+        grid = np.zeros((*np.shape(values)[:-1], len(self.top), len(self.midpoints)))
+        grid[..., self.species, self.size_class] = values
+        return grid
+
+    def from_grid(self, grid: Array) -> Array:
+        """(..., species, class) as (..., cell)."""
+        return grid[..., self.species, self.size_class]
+
+    def by_species(self, values: Array) -> Array:
+        """(..., cell) summed to (..., species)."""
+        return np.add.reduceat(values, self.offsets[:-1], axis=-1)
+
+    def by_class(self, values: Array) -> Array:
+        """(..., cell) summed to (..., class)."""
+        totals = np.zeros((*values.shape[:-1], len(self.midpoints)))
+        for first, count in zip(self.offsets, self.top, strict=False):
+            totals[..., :count] += values[..., first : first + count]
+        return totals

@@ -1,0 +1,246 @@
+"""The LeMans step, compiled: one year of a batch of communities.
+
+Cells are the live (species, length class) pairs in one row, padded with empty cells to a multiple of `LANES`.
+Members go two at a time: reading the predation bases takes as long as one member's arithmetic on them.
+`Simulation` checks every shape, for nothing here does.
+"""
+
+import math
+from typing import Any
+
+import numba
+
+from flpy.community.engine.cells import (
+    GRAMS_PER_TONNE,
+    GROWTH,
+    LANES,
+    MATURE_WEIGHT,
+    PANEL,
+    RATION,
+    RESIDUAL,
+    TABLE_ROWS,
+    WEIGHT,
+)
+from flpy.community.engine.simd import (
+    eight_dots,
+    item,
+    lane_sum,
+    load,
+    maximum,
+    power_of_two,
+    shift_in,
+    store,
+    zero_below,
+    zeros,
+)
+
+_PAIR = 2 * PANEL
+_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number
+_LOG2_E = math.log2(math.e)
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(1, 14))
+_NO_FISH = 1e-150  # below this, arithmetic would soon turn subnormal and slow
+_TINY = 1e-300
+# The factored form errs in proportion to all biomass. It serves while that is below this share of other food.
+_FOOD_TOLERANCE = 1e-11
+
+njit: Any = numba.njit  # its stubs lack the options used here
+_compiled = njit(
+    nogil=True, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+
+
+@_compiled
+def _survival_and_loss(z: Any) -> tuple[Any, Any]:
+    """`exp(-z)` and `1 - exp(-z)`, each to full precision."""
+    x = maximum(0.0 - z, -700.0)
+    shifted = x * _LOG2_E + _ROUNDER
+    n = shifted - _ROUNDER
+    r = x - n * _LN2_HIGH - n * _LN2_LOW
+    r2 = r * r
+    c = _TAYLOR
+    even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * (c[8] + r2 * (c[10] + r2 * c[12])))))
+    odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * (c[9] + r2 * c[11]))))
+    scale = power_of_two(shifted)
+    excess = scale * r * (even + r * odd)
+    return scale + excess, (1.0 - scale) - excess
+
+
+@_compiled
+def _apply_factored(
+    source: Any, source_runs: Any, links: Any, target: Any, target_runs: Any, values: Any, result: Any, terms: Any
+) -> None:
+    """`result = target' links source values`, for both members of a pair.
+
+    A row of runs is (first cell, stop, group, first row of the basis). The last block of a run adds zeros to as many
+    as seven cells beyond it, so `result` must not be the last row of the scratch array.
+    """
+    cells, mixed_at = values.shape[1], terms.size // 2
+    for at in range(0, 2 * cells, LANES):
+        store(result, at, zeros(LANES))
+    for panel in range(source.shape[0]):
+        for group in range(links.shape[1]):
+            store(terms, group * _PAIR, zeros(_PAIR))
+        for run in range(source_runs.shape[0]):
+            first, own = source_runs[run, 0], source_runs[run, 2] * _PAIR
+            rows_at = (panel * source.shape[1] + source_runs[run, 3] - first) * PANEL
+            one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
+            for cell in range(first, source_runs[run, 1]):
+                row = load(source, rows_at + cell * PANEL, PANEL)
+                one, two = one + item(values, cell) * row, two + item(values, cells + cell) * row
+            store(terms, own, one)
+            store(terms, own + PANEL, two)
+        for group in range(links.shape[0]):
+            total = zeros(_PAIR)
+            for other in range(links.shape[1]):
+                link = item(links, group * links.shape[1] + other)
+                if link:
+                    total = total + link * load(terms, other * _PAIR, _PAIR)
+            store(terms, mixed_at + group * _PAIR, total)
+        for run in range(target_runs.shape[0]):
+            first, own = target_runs[run, 0], mixed_at + target_runs[run, 2] * _PAIR
+            rows_at = (panel * target.shape[1] + target_runs[run, 3] - first) * PANEL
+            one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
+            for cell in range(first, target_runs[run, 1], 8):
+                at = rows_at + cell * PANEL
+                dots_one, dots_two = eight_dots(one, target, at), eight_dots(two, target, at)
+                store(result, cell, load(result, cell, 8) + dots_one)
+                store(result, cells + cell, load(result, cells + cell, 8) + dots_two)
+
+
+@_compiled
+def _dense_food(suitability: Any, predators: Any, biomass: Any, food: Any, own: int) -> None:
+    cells = biomass.shape[1]
+    for at in range(0, cells, LANES):
+        store(food, own + at, zeros(LANES))
+    for row in range(predators.shape[0]):
+        total = zeros(LANES)
+        for at in range(0, cells, LANES):
+            total = total + load(suitability, row * cells + at, LANES) * load(biomass, own + at, LANES)
+        food[own // cells, predators[row]] = lane_sum(total)
+
+
+@_compiled
+def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any, own: int) -> None:
+    cells = m2.shape[1]
+    for at in range(0, cells, LANES):
+        store(m2, own + at, zeros(LANES))
+    for row in range(predators.shape[0]):
+        demand = item(pressure, own + predators[row])
+        for at in range(0, cells, LANES):
+            store(m2, own + at, load(m2, own + at, LANES) + demand * load(suitability, row * cells + at, LANES))
+
+
+@njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
+def advance_year(
+    operator: Any,
+    offsets: Any,
+    tables: Any,
+    other_food: Any,
+    catchability: Any,
+    effort: Any,
+    direct_f: Any,
+    recruits: Any,
+    steps: int,
+    numbers: Any,
+    totals: Any,
+    exposure: Any,
+    history: Any,
+    scratch: Any,
+    terms: Any,
+) -> None:
+    """Move `numbers` (member, cell) on a year, and fill the three outputs after it.
+
+    `tables`, `other_food` and `catchability` have one row for all members, or one each. `totals` is SSB then catch,
+    by (member, species) in tonnes. `exposure` is in tonne-years. `history` is numbers then exposure, by (member, step,
+    cell); it and `direct_f` are empty when not wanted. If `exposure` is empty too, no catch is counted.
+    """
+    error, suitability, predators, prey_basis, prey_runs, hunter_basis, hunter_runs, links, reverse_links = operator
+    members, cells = numbers.shape
+    gears, species_count, step_years = catchability.shape[1], recruits.shape[1], 1 / steps
+    values, result, gear_f, caught = scratch[0], scratch[1], scratch[2], scratch[3]
+    for pair in range(0, members, 2):
+        count = min(2, members - pair)
+        for lane in range(count):
+            member = pair + lane
+            own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+            gears_at = member % catchability.shape[0] * gears * cells
+            for species in range(species_count):
+                numbers[member, offsets[species]] += item(recruits, member * species_count + species)
+            for at in range(0, cells, LANES):
+                f = zeros(LANES)
+                for gear in range(gears):
+                    f = f + item(effort, member * gears + gear) * load(
+                        catchability, gears_at + gear * cells + at, LANES
+                    )
+                store(gear_f, own + at, f)
+                store(caught, own + at, zeros(LANES))
+                if exposure.size:
+                    store(exposure, fish + at, zeros(LANES))
+                store(
+                    values, own + at, load(numbers, fish + at, LANES) * load(tables, table + WEIGHT * cells + at, LANES)
+                )
+
+        for step in range(steps):
+            dense = 0  # a bit for each of the two
+            for lane in range(count):
+                biomass = zeros(LANES)
+                for at in range(lane * cells, (lane + 1) * cells, LANES):
+                    biomass = biomass + load(values, at, LANES)
+                if not error * lane_sum(biomass) < _FOOD_TOLERANCE * item(other_food, (pair + lane) % other_food.size):
+                    dense |= 1 << lane
+            any_factored = dense != (1 << count) - 1
+            # `values` holds biomass. Find each predator's food, and then its demand for each gram of that.
+            if any_factored:
+                _apply_factored(prey_basis, prey_runs, links, hunter_basis, hunter_runs, values, result, terms)
+            for lane in range(count):
+                member = pair + lane
+                own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+                other = item(other_food, member % other_food.size)
+                if dense >> lane & 1:
+                    _dense_food(suitability, predators, values, result, own)
+                for at in range(0, cells, LANES):
+                    demand = load(numbers, fish + at, LANES) * load(tables, table + RATION * cells + at, LANES)
+                    store(values, own + at, demand / maximum(load(result, own + at, LANES) + other, _NO_FISH))
+            # Going back the same way gives M2.
+            if any_factored:
+                _apply_factored(hunter_basis, hunter_runs, reverse_links, prey_basis, prey_runs, values, result, terms)
+            for lane in range(count):
+                member = pair + lane
+                own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+                if dense >> lane & 1:
+                    _dense_mortality(suitability, predators, values, result, own)
+                earlier = zeros(LANES)
+                for at in range(0, cells, LANES):
+                    f = load(gear_f, own + at, LANES)
+                    if direct_f.size:
+                        f = f + load(direct_f, step * cells + at, LANES)
+                    m2 = maximum(load(result, own + at, LANES), _TINY)
+                    z = f * step_years + load(tables, table + RESIDUAL * cells + at, LANES) + m2
+                    survival, loss = _survival_and_loss(z)
+                    before = load(numbers, fish + at, LANES)
+                    weight = load(tables, table + WEIGHT * cells + at, LANES)
+                    survivors = zero_below(before * survival, _NO_FISH)
+                    # No fish grow out of a top class, so none pass from one species to the next.
+                    leaving = survivors * load(tables, table + GROWTH * cells + at, LANES)
+                    after = maximum(survivors - leaving, 0.0) + shift_in(earlier, leaving)
+                    earlier = leaving
+                    store(numbers, fish + at, after)
+                    store(values, own + at, after * weight)
+                    if exposure.size:
+                        exposed = loss / z * before * weight * (step_years / GRAMS_PER_TONNE)
+                        store(exposure, fish + at, load(exposure, fish + at, LANES) + exposed)
+                        store(caught, own + at, load(caught, own + at, LANES) + exposed * f)
+                        if history.size:
+                            store(history, (member * steps + step) * cells + at, after)
+                            store(history, ((members + member) * steps + step) * cells + at, exposed)
+
+        for lane in range(count):
+            member = pair + lane
+            mature = (member % tables.shape[0] * TABLE_ROWS + MATURE_WEIGHT) * cells
+            for species in range(species_count):
+                ssb = catch = 0.0
+                for cell in range(offsets[species], offsets[species + 1]):
+                    ssb += item(numbers, member * cells + cell) * item(tables, mature + cell)
+                    catch += item(caught, lane * cells + cell)
+                totals[0, member, species], totals[1, member, species] = ssb / GRAMS_PER_TONNE, catch

@@ -1,0 +1,122 @@
+"""One species of a length-based community."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from flpy.core.checks import is_name, number, owner_name
+from flpy.core.errors import InvalidValueError, within
+from flpy.core.labels import standard_columns
+from flpy.core.records import Saveable, given_fields
+from flpy.core.registry import Registry
+from flpy.curves import natural_mortality as mortality_curves
+from flpy.curves import recruitment as recruitment_curves
+from flpy.curves.from_table import check_columns_used, curve_from_row, curve_to_row, parameter_columns
+
+_COLUMNS = {
+    "name": ("species", "species_names"),
+    "linf": (),
+    "k": (),
+    "weight_a": ("W_a",),
+    "weight_b": ("W_b",),
+    "l50": ("Lmat",),
+    "maturity_slope": ("kappa",),
+    "recruitment_scale": (),
+    "recruitment": ("rec_fun",),
+    "natural_mortality": ("natmort_opt",),
+}
+_ALWAYS_ALLOWED = ["a", "b", "Nmort", "prop"]  # LeMaRns' tables have these whatever the curves
+_REQUIRED = ("name", "linf", "k", "weight_a", "weight_b", "l50")
+_CURVES: dict[str, tuple[Registry[Any], str]] = {
+    "recruitment": (recruitment_curves.registry, "hockey_stick"),
+    "natural_mortality": (mortality_curves.registry, "std_RNM"),
+}
+
+
+def _curve(value: Any, species: Any, field: Any) -> Any:
+    with within(owner_name(species)):
+        return _CURVES[field.name][0].resolve(value)
+
+
+@attrs.frozen(eq=False)
+class Species(Saveable):
+    """The life history of one species in a community.
+
+    Attributes:
+        name: The species' name.
+        linf: Asymptotic length in cm.
+        k: Von Bertalanffy growth rate, per year.
+        weight_a: Weight in grams is `weight_a length^weight_b`.
+        weight_b: The exponent of that relation.
+        l50: Length at 50% maturity in cm (LeMaRns' `Lmat`).
+        recruitment: A curve from SSB in thousand tonnes to recruits in millions.
+        natural_mortality: The curve of background mortality M1, which leaves out predation by the community.
+        maturity_slope: Steepness of the maturity ogive, per cm.
+        recruitment_scale: Stretches the recruitment curve `R` to `scale R(ssb / scale)`. That multiplies its
+            plateau and keeps its slope at the origin.
+    """
+
+    name: str = attrs.field(validator=is_name)
+    linf: float = attrs.field(kw_only=True, converter=number(above=0))
+    k: float = attrs.field(kw_only=True, converter=number(above=0))
+    weight_a: float = attrs.field(kw_only=True, converter=number(above=0))
+    weight_b: float = attrs.field(kw_only=True, converter=number(above=0, at_most=10))
+    l50: float = attrs.field(kw_only=True, converter=number(above=0))
+    recruitment: Callable[[Any], Any] = attrs.field(
+        kw_only=True, converter=attrs.Converter(_curve, takes_self=True, takes_field=True)
+    )
+    natural_mortality: Callable[[Any], Any] = attrs.field(
+        kw_only=True,
+        default=mortality_curves.StdRnm(),
+        converter=attrs.Converter(_curve, takes_self=True, takes_field=True),
+    )
+    maturity_slope: float = attrs.field(kw_only=True, default=10.0, converter=number(above=0))
+    recruitment_scale: float = attrs.field(kw_only=True, default=1.0, converter=number(above=0))
+
+    def __attrs_post_init__(self) -> None:
+        if self.l50 > self.linf:
+            raise InvalidValueError(
+                f"{owner_name(self)}: l50 (Lmat) is {self.l50:g}, above linf ({self.linf:g}); "
+                "fish must mature at a length that they can reach."
+            )
+
+    def to_frame(self) -> pd.DataFrame:
+        """This species as one row of the table that `Community.from_frame` reads."""
+        return pd.DataFrame([species_row(self)])
+
+
+def species_row(species: Species) -> dict[str, Any]:
+    """The cells of a species in a table."""
+    row = {field: value for field, value in given_fields(species).items() if field not in _CURVES}
+    for field, (registry, _) in _CURVES.items():
+        row |= curve_to_row(registry, getattr(species, field), field, f"{field}_")
+    return row
+
+
+def species_from_frame(owner: str, frame: pd.DataFrame) -> list[Species]:
+    """The species of a table that has a row for each."""
+    known: dict[str, Any] = {}
+    for field, (registry, _) in _CURVES.items():
+        known |= parameter_columns(registry, registry, f"{field}_")
+    frame = standard_columns(owner, frame, known | _COLUMNS, required=_REQUIRED)
+    species = []
+    for position, row in enumerate(frame.to_dict("records"), start=1):
+        if pd.isna(row["name"]):
+            raise InvalidValueError(f"{owner}: the species' name is empty (NaN) in row {position}; fill it in.")
+        fields = {field: row[field] for field in _COLUMNS if field in row} | {"name": str(row["name"]).strip()}
+        parameters = {column: value for column, value in row.items() if column not in _COLUMNS}
+        label = f"Species {fields['name']!r}"
+        for field, (registry, default) in _CURVES.items():
+            name = row.get(field, default)
+            if pd.isna(name):
+                raise InvalidValueError(
+                    f"{label}: {field} is empty (NaN); name a curve, such as {default!r}.", field=field
+                )
+            fields[field] = curve_from_row(label, registry, name, parameters, f"{field}_")
+        species.append(Species(**fields))
+    for field, (registry, default) in _CURVES.items():
+        rows = frame.drop(columns=_ALWAYS_ALLOWED, errors="ignore").to_dict("records")
+        check_columns_used(owner, registry, ((row.get(field, default), row) for row in rows), f"{field}_")
+    return species

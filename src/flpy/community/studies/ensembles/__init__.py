@@ -1,0 +1,1 @@
+"""Many versions of one community, which differ in uncertain parameters."""

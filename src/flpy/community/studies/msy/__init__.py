@@ -1,0 +1,1 @@
+"""Multispecies reference points: yield curves, conditional FMSY and the Nash equilibrium."""

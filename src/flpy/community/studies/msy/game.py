@@ -1,0 +1,220 @@
+"""Players that each set one F or effort and are paid their own catch: what every reference point rests on."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+import xarray as xr
+
+from flpy.community.community import Community
+from flpy.community.engine.cells import GRAMS_PER_TONNE
+from flpy.community.engine.rates import tables_of
+from flpy.community.engine.simulation import Simulation
+from flpy.community.studies.msy import search
+from flpy.community.studies.steady import study_start
+from flpy.core.arrays import Array, frozen_array
+from flpy.core.axes import by_name, named_items
+from flpy.core.checks import check_choice, check_numbers, check_type, check_whole
+from flpy.core.errors import InvalidValueError
+from flpy.core.jobs.execution import Execution, even_chunks
+from flpy.core.labels import labelled, select
+from flpy.core.records import Record
+from flpy.fishing import Fleet, Gear
+from flpy.fishing.gear import catchability_of, curves_for
+
+DEFAULT_BOUNDS = (0.0, 2.0)
+_PLAYERS_PER_CHUNK = 12
+_SCAN_POINTS = {"species": 9, "gear": 41}  # a gear's yield may have a peak for each stock that it takes
+
+
+class Outcome(NamedTuple):
+    """The last year of some runs, each by (run, ...)."""
+
+    payoff: Array  # by player
+    catch: Array  # by species, tonnes
+    ssb: Array  # by species, tonnes at the year's end
+    biomass: Array
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Game(Record):
+    """Who plays, for what, and within which limits.
+
+    Attributes:
+        community: The community.
+        fleet: A gear for each player.
+        by: Whether those gears stand for `"species"`, so that effort is F, or are the user's own (`"gear"`).
+        years: The pay-off is the catch in the last of these years.
+        start: Fish by cell.
+        prices: Value of a tonne by species, or None if the pay-off is tonnes.
+        bounds: The lowest and highest effort, by (player, 2).
+    """
+
+    community: Community
+    fleet: Fleet
+    by: str
+    years: int
+    start: Array = attrs.field(converter=frozen_array)
+    prices: Array | None = attrs.field(converter=attrs.converters.optional(frozen_array))
+    bounds: Array = attrs.field(converter=frozen_array)
+
+    @property
+    def players(self) -> tuple[str, ...]:
+        return self.fleet.names
+
+    @property
+    def units(self) -> str:
+        """The units of what a player sets."""
+        return "1/year" if self.by == "species" else "1"
+
+    @property
+    def payoff_units(self) -> str:
+        return "tonnes" if self.prices is None else "value"
+
+    @functools.cached_property
+    def catchability(self) -> Array:
+        return tables_of(self.community).catchability(self.fleet)
+
+    def by_player(self, values: Any, name: str, units: str) -> xr.DataArray:
+        return labelled(values, {self.by: self.players}, name, units)
+
+    def named(self, chosen: Any) -> list[str]:
+        """The players for which `chosen` is true."""
+        return [self.players[position] for position in np.flatnonzero(chosen)]
+
+    def play(self, efforts: Array) -> Outcome:
+        """The outcome of each row of constant efforts (run, player)."""
+        tables = tables_of(self.community)
+        simulation = Simulation([self.community], self.catchability, np.tile(self.start, (len(efforts), 1)))
+        for _ in range(self.years - 1):
+            simulation.skip(efforts)
+        year = simulation.advance(efforts)
+        worth = year.exposure if self.prices is None else year.exposure * self.prices[tables.cells.species]
+        payoff = efforts * np.einsum("rc,pc->rp", worth, self.catchability)
+        biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
+        return Outcome(payoff, year.catch, simulation.ssb, biomass)
+
+    def deviate(self, others: Array, players: Any, values: Array) -> Outcome:
+        """The outcomes when each of `players` in turn plays its one of `values`, and the rest play `others`."""
+        efforts = np.tile(others, (len(values), 1))
+        efforts[np.arange(len(values)), players] = values
+        return self.play(efforts)
+
+    def searched(self, others: Array, players: Any, searches: list[search.Search]) -> list[Any]:
+        """The results of searches, each along the effort of its one of `players`."""
+
+        def evaluate(positions: Any, values: Array) -> Array:
+            movers = np.asarray(players)[positions]
+            return self.deviate(others, movers, values).payoff[np.arange(len(values)), movers]
+
+        return search.together(searches, evaluate)
+
+    def best_replies(
+        self, owner: str, execution: Execution, others: Array, tolerance: Any, steps: Array | None = None
+    ) -> dict[str, Array]:
+        """By player: the best `effort` against `others`, its `payoff`, and the pay-off `before` the move.
+
+        With `steps`, each climbs from where it stands. Without, each searches its whole range.
+        """
+        count = len(self.players)
+        task = _BestReplies(self, others, np.broadcast_to(tolerance, count), steps)
+        return execution.run(owner, task, count, even_chunks(count, _PLAYERS_PER_CHUNK), unit=self.by)
+
+
+@attrs.frozen(eq=False)
+class _BestReplies:
+    game: Game
+    others: Array
+    tolerances: Array
+    steps: Array | None
+
+    def __call__(self, players: range) -> Mapping[str, Array]:
+        game = self.game
+        before = game.play(self.others[None]).payoff[0]
+        searches = []
+        for player in players:
+            (low, high), now = game.bounds[player].tolist(), float(self.others[player])
+            tolerance = float(self.tolerances[player])
+            known = {now: float(before[player])} if low <= now <= high else {}
+            if low == 0:
+                known[low] = 0.0
+            if self.steps is not None:
+                searches.append(search.climb({now: known[now]}, low, high, float(self.steps[player]), tolerance))
+                continue
+            # Long-lived stocks peak at a small F, so the grid is finer there.
+            grid = low + (high - low) * np.linspace(0, 1, _SCAN_POINTS[game.by])[:-1] ** 1.5
+            searches.append(search.highest(known, [*grid.tolist(), high], tolerance))
+        effort, payoff = np.array(game.searched(self.others, players, searches)).T
+        return {"effort": effort, "payoff": payoff, "before": before[players]}
+
+
+def make_game(
+    owner: str, community: Any, fleet: Any, *, by: Any, years: Any, start: Any, prices: Any, bounds: Any
+) -> Game:
+    """A game from a user's arguments."""
+    check_type(owner, "community", community, Community)
+    tables_of(community).catchability(check_type(owner, "fleet", fleet, Fleet))  # refuses an unknown species
+    if check_choice(owner, "by", by, ("species", "gear")) == "species":
+        fleet = fleet_by_species(owner, community, fleet)
+    if prices is not None:
+        prices = by_name(owner, "prices", prices, "species", community.names, fill=np.nan, at_least=0)
+        for position in select(owner, "species", community.names, fleet.species):
+            if np.isnan(prices[position]):
+                name = community.names[position]
+                raise InvalidValueError(
+                    f"{owner}: prices has none for {name!r}, which is caught; give one, or 0.", field="prices"
+                )
+        prices = np.nan_to_num(prices)
+    return Game(
+        community=community,
+        fleet=fleet,
+        by=by,
+        years=check_whole(owner, "years", years),
+        prices=prices,
+        bounds=_bounds(owner, bounds, by, fleet.names),
+        start=study_start(owner, community, start),
+    )
+
+
+def _bounds(owner: str, bounds: Any, what: str, players: tuple[str, ...]) -> Array:
+    limits = np.tile(DEFAULT_BOUNDS, (len(players), 1))
+    for name, pair in named_items(bounds) or [(None, bounds)]:
+        field = "bounds" if name is None else f"bounds of {name!r}"
+        checked = check_numbers(owner, field, pair, at_least=0, at_most=1e6)
+        if np.shape(checked) != (2,) or checked[0] > checked[1]:
+            raise InvalidValueError(f"{owner}: {field} is {pair!r}; give (lowest, highest).", field=field)
+        limits[select(f"{owner}, bounds", what, players, name)] = checked
+    return limits
+
+
+def selectivity_peaks(community: Community, fleet: Fleet, effort: Any) -> Array:
+    """F per year at full selectivity, by species, for an effort by gear.
+
+    As in a gear, the peak is over all length classes, even those that the species never reaches.
+    """
+    tables = tables_of(community)
+    shape = tables.cells.midpoints.shape
+    f = np.zeros((len(community), *shape))
+    for gear, level in zip(fleet, np.broadcast_to(effort, len(fleet)), strict=True):
+        for name in gear.species:
+            row = select(f"Gear {gear.name!r}", "species", community.names, name)
+            f[row] += level * catchability_of(gear, name, tables._selectivity_by_class, shape)
+    return f.max(axis=1)
+
+
+def fleet_by_species(owner: str, community: Community, fleet: Fleet) -> Fleet:
+    """A gear for each species that `fleet` takes, with that fleet's selectivity at equal efforts, and effort as F."""
+    gears = []
+    for name, peak in zip(community.names, selectivity_peaks(community, fleet, 1.0), strict=True):
+        if peak > 0:
+            curves, levels = zip(*(pair for gear in fleet for pair in curves_for(gear, name)), strict=True)
+            scaled = [level / peak for level in levels]
+            one = len(curves) == 1
+            gears.append(
+                Gear(name, {name: curves[0] if one else curves}, catchability={name: scaled[0] if one else scaled})
+            )
+    if not gears:
+        raise InvalidValueError(f"{owner}: the fleet catches nothing; give a gear a catchability above 0.")
+    return Fleet(gears)

@@ -1,0 +1,174 @@
+"""Multispecies reference points: conditional FMSY and the Nash equilibrium."""
+
+from typing import Any
+
+import numpy as np
+
+from flpy.community.community import Community
+from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
+from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium, Optimum
+from flpy.core.arrays import Array
+from flpy.core.axes import by_name
+from flpy.core.checks import check_number, check_whole
+from flpy.core.errors import listing, warn
+from flpy.core.jobs.execution import Execution
+from flpy.fishing import Fleet
+
+_FINEST = 1e-7  # a flat peak cannot be placed more closely in double precision
+_PATIENCE = 20  # rounds without coming any nearer, after which the replies are going round in circles
+_FINALISTS = 3
+_FIRST_GUESS = 0.15  # of the way through the bounds
+_PRECISION = 0.1  # of a player's last move: a reply to others who are still moving need be no closer
+
+
+def conditional_fmsy(
+    community: Community,
+    fleet: Fleet,
+    others: Any,
+    *,
+    by: str = "species",
+    years: int = 20,
+    start: Any = None,
+    prices: Any = None,
+    bounds: Any = DEFAULT_BOUNDS,
+    tolerance: float = 1e-3,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
+) -> ConditionalMsy:
+    """The F that gives each species its largest catch (or the effort, for each gear), with the others held.
+
+    `others` is where they are held: one number, or one for each by name. The other arguments are those of
+    `nash_equilibrium`. It warns of an optimum on a bound.
+    """
+    owner = "conditional_fmsy"
+    execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
+    tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
+    game = make_game(owner, community, fleet, by=by, years=years, start=start, prices=prices, bounds=bounds)
+    held = by_name(owner, "others", others, by, game.players, at_least=0)
+    found = game.best_replies(owner, execution, held, tolerance)
+    result = ConditionalMsy(
+        game=game, best=found["effort"], best_payoff=found["payoff"], tolerance=tolerance, others=held
+    )
+    _summarise(owner, result, [])
+    return result
+
+
+def nash_equilibrium(
+    community: Community,
+    fleet: Fleet,
+    *,
+    by: str = "species",
+    years: int = 20,
+    start: Any = None,
+    prices: Any = None,
+    bounds: Any = DEFAULT_BOUNDS,
+    guess: Any = None,
+    tolerance: float = 1e-3,
+    max_rounds: int = 50,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
+) -> NashEquilibrium:
+    """The F of each species at which none gains catch by changing its own alone; or the same for gears' efforts.
+
+    It warns, once, if the search did not converge or a value is on a bound.
+
+    Args:
+        community: The community.
+        fleet: The gears. By species, each species keeps the selectivity that they have for it at equal efforts,
+            scaled to a peak of 1, so that what it sets is F per year.
+        by: Who the players are: `"species"` or `"gear"`.
+        years: The pay-off is a player's own catch in the last of these years, at constant F.
+        start: As in `Community.project`; by default, the unfished steady state.
+        prices: The value of a tonne of each species, to make the pay-off value in place of tonnes.
+        bounds: `(lowest, highest)` F or effort, for all or by name; those not named have (0, 2).
+            Equal bounds fix a player.
+        guess: Where the search begins: one number, or one for each player by name.
+        tolerance: How closely F or effort is found.
+        max_rounds: The most rounds in which every player replies to the others.
+        workers: Number of threads; by default, one a core.
+        executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
+        checkpoint: A folder from which the same job resumes.
+        progress: Whether to show a bar; by default, only for a slow job.
+    """
+    owner = "nash_equilibrium"
+    execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
+    tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
+    max_rounds = check_whole(owner, "max_rounds", max_rounds)
+    game = make_game(owner, community, fleet, by=by, years=years, start=start, prices=prices, bounds=bounds)
+    low, high = game.bounds.T
+    first = low + _FIRST_GUESS * np.minimum(high - low, DEFAULT_BOUNDS[1])
+    if guess is not None:
+        first = np.clip(by_name(owner, "guess", guess, by, game.players, at_least=0), low, high)
+    result = _equilibrium(owner, game, execution, first, tolerance, max_rounds)
+    problems = []
+    if not result.converged:
+        problems.append(
+            f"not converged after {result.rounds} rounds: {game.players[result.gain.values.argmax()]!r} could still "
+            f"gain {result.max_gain:.2%} alone. This is the nearest point found; there may be no exact equilibrium. "
+            "Try another guess, or more max_rounds if it used them all"
+        )
+    _summarise(owner, result, problems)
+    return result
+
+
+def _equilibrium(
+    owner: str, game: Game, execution: Execution, effort: Array, tolerance: float, max_rounds: int
+) -> NashEquilibrium:
+    """All reply at once, round after round, each climbing from where it stands.
+
+    Once none moves, each searches its whole range, which either confirms the equilibrium or sends the search on.
+    """
+    low, high = game.bounds.T
+    close = tolerance / 4  # leaves room for the errors of one player to pass to another
+    move, weight = np.minimum(high - low, DEFAULT_BOUNDS[1]) / 4, np.ones(len(effort))
+    tried: list[NashEquilibrium] = []
+
+    def judged(effort: Array, stage: str, precision: Any = close / 2, steps: Any = None) -> tuple[Any, Array]:
+        replies = game.best_replies(owner, execution.part(stage), effort, precision, steps)
+        result = NashEquilibrium(
+            game=game,
+            best=effort,
+            best_payoff=replies["before"],
+            reply_payoff=replies["payoff"],
+            tolerance=tolerance,
+            converged=steps is None and bool(np.abs(replies["effort"] - effort).max() <= tolerance / 2),
+            rounds=rounds,
+        )
+        return result, replies["effort"]
+
+    settled, gains = False, []
+    for rounds in range(1, max_rounds + 1):
+        precision = np.maximum(_PRECISION * np.abs(move), close)
+        climbing = () if settled else (precision, np.maximum(np.abs(move) / 3, close))
+        result, replies = judged(effort, f"round-{rounds}", *climbing)
+        if result.converged:
+            return result
+        tried.append(result)
+        gains.append(result.max_gain)
+        last, move = move, replies - effort
+        # Simultaneous replies can overshoot one another for ever, so a player that swings back moves less far.
+        swung = (rounds > 2) & (move * last < 0) & (np.abs(move) > 0.7 * np.abs(last)) & (np.abs(move) > tolerance)
+        weight = np.where(swung, weight / 2, np.minimum(1.25 * weight, 1.0))
+        whole = (weight == 1) | (np.abs(move) <= tolerance)
+        effort = np.where(whole, replies, np.clip(effort + weight * move, low, high))
+        settled = bool(np.abs(move).max() <= tolerance and precision.max() <= tolerance)
+        if rounds - np.argmin(gains) > _PATIENCE:
+            break
+    # Rivals that sit on their kinks can leave no exact equilibrium, and the last round may be one of the worst.
+    nearest = [effort, *(tried[position].best for position in np.argsort(gains)[:_FINALISTS])]
+    finalists = [judged(one, f"after-{rounds}-{place}")[0] for place, one in enumerate(nearest)]
+    return min(finalists, key=lambda finalist: (not finalist.converged, finalist.max_gain))
+
+
+def _summarise(owner: str, result: Optimum, problems: list[str]) -> None:
+    if bound := result.game.named(result.at_bound):
+        problems.append(
+            f"{len(bound)} of {len(result.best)} values are on a bound ({listing(bound)}); "
+            "widen bounds to see whether the pay-off peaks beyond it"
+        )
+    if problems:
+        warn(f"{owner}: {'. Also, '.join(problems)}.", "optimum")

@@ -1,0 +1,1 @@
+"""A community under many scenarios of effort."""

@@ -1,0 +1,1 @@
+"""Long jobs: chunks, workers, checkpoints and the memory that they need."""

@@ -1,0 +1,47 @@
+"""Example data, for learning and not for advice."""
+
+import os
+
+import pandas as pd
+
+from flpy.community import Community
+from flpy.core.checks import check_choice
+from flpy.core.errors import InvalidValueError
+from flpy.core.files import data_path
+from flpy.curves.natural_mortality import Glim
+from flpy.fishing import Fleet
+from flpy.stock.life_history.life_history import LifeHistory
+
+__all__ = ["argentea", "nephrops", "north_sea"]
+
+
+def north_sea(
+    *, source: str = "bundled", folder: str | os.PathLike[str] | None = None, compat: str | None = None
+) -> tuple[Community, Fleet]:
+    """The 21 North Sea species of Thorpe et al. (2015), and four gears after Thorpe et al. (2016).
+
+    Args:
+        source: `"bundled"` has an illustrative, model-labelled diet matrix and selectivity centred on maturity.
+            `"lemarns"` is the LeMaRns package's own data, downloaded once and cached.
+        folder: A folder that holds LeMaRns' `.rda` files, in place of the download.
+        compat: `"lemarns"` reproduces that package's numbers, its faults included.
+    """
+    if check_choice("north_sea", "source", source, ("bundled", "lemarns")) == "lemarns":
+        from flpy.io.formats.lemarns import lemarns_north_sea
+
+        return lemarns_north_sea(folder, compat=compat)
+    if folder is not None:
+        raise InvalidValueError('north_sea: folder is for LeMaRns\' files; add source="lemarns".')
+    species, diet, gears = (pd.read_csv(data_path("north_sea", f"{name}.csv")) for name in ("species", "diet", "gears"))
+    return Community.from_frame(species, diet=diet, compat=compat), Fleet.from_frame(gears)
+
+
+def nephrops() -> pd.DataFrame:
+    """Catch and an index of Norway lobster from the FISH 508 lab, which gives no units or calendar years."""
+    return pd.read_csv(data_path("nephrops", "nephrops.csv"))
+
+
+def argentea() -> LifeHistory:
+    """*Rastrineobola argentea* as in Kell's life-history vignette, with GLIM scaled to its M at maturity."""
+    row = pd.read_csv(data_path("life_history", "argentea.csv")).iloc[0].to_dict()
+    return LifeHistory(natural_mortality=Glim(m=row.pop("m")), **row)

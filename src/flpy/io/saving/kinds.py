@@ -1,0 +1,89 @@
+"""Every class that a saved file may hold, under the tag that the file knows it by.
+
+A tag is kept for good, wherever its class moves and whatever it is later called. Registered curves and procedures
+are not listed: a file knows them by their registered names.
+"""
+
+from flpy import community, fishing, mse, production, stock
+from flpy.community import studies
+from flpy.community.period import FishingPeriod
+from flpy.community.studies.batches.jobs import Origin
+from flpy.community.studies.batches.summaries import Recipe
+from flpy.community.studies.msy.game import Game
+from flpy.io.formats.fishlife import Traits
+from flpy.mse.observation.model import AbundanceIndex
+from flpy.mse.operating.community import CommunityOperatingModel
+from flpy.mse.operating.pool import ProductionOperatingModel
+from flpy.mse.operating.stock import LifeHistoryOperatingModel, StockOperatingModel
+from flpy.mse.procedures.base import Limits
+from flpy.production.fit.data import CatchSeries
+from flpy.production.fit.settings import AgeSchedules, FitSettings
+from flpy.production.fit.solver import Solution
+
+# A model must work when loaded, so everything in it must be registered.
+MODELS: dict[str, type] = {
+    "gear": fishing.Gear,
+    "fleet": fishing.Fleet,
+    "effort_schedule": fishing.EffortSchedule,
+    "species": community.Species,
+    "community": community.Community,
+    "factor": studies.Factor,
+    "ensemble": studies.Ensemble,
+    "life_history": stock.LifeHistory,
+    "equilibrium": stock.Equilibrium,
+    "stock": stock.Stock,
+    "recruitment_fit": stock.RecruitmentFit,
+    "production_model": production.ProductionModel,
+    "aspm_model": production.AspmModel,
+    "life_history_operating_model": LifeHistoryOperatingModel,
+    "stock_operating_model": StockOperatingModel,
+    "production_operating_model": ProductionOperatingModel,
+    "community_operating_model": CommunityOperatingModel,
+    "observation_model": mse.ObservationModel,
+}
+
+# Results, and the parts of things. These may hold a user's own function or object, of which only the name is saved.
+RESULTS: dict[str, type] = {
+    "fishing_period": FishingPeriod,
+    "community_run": community.CommunityRun,
+    "steady_state": studies.SteadyState,
+    "game": Game,
+    "nash_equilibrium": studies.NashEquilibrium,
+    "conditional_msy": studies.ConditionalMsy,
+    "yield_curves": studies.YieldCurves,
+    "scenario_study": studies.ScenarioStudy,
+    "calibration": studies.Calibration,
+    "ensemble_run": studies.EnsembleRun,
+    "recipe": Recipe,
+    "origin": Origin,
+    "traits": Traits,
+    "target": stock.Target,
+    "production_run": production.ProductionRun,
+    "catch_series": CatchSeries,
+    "fit_settings": FitSettings,
+    "age_schedules": AgeSchedules,
+    "solution": Solution,
+    "fit_flag": production.FitFlag,
+    "production_fit": production.ProductionFit,
+    "aspm_fit": production.AspmFit,
+    "batch_fit": production.BatchFit,
+    "bootstrap": production.Bootstrap,
+    "profile": production.Profile,
+    "retrospective": production.Retrospective,
+    "hindcast": production.Hindcast,
+    "draws": production.Draws,
+    "forecast": production.Forecast,
+    "abundance_index": AbundanceIndex,
+    "limits": Limits,
+    "evaluation": mse.Evaluation,
+    "tuning": mse.Tuning,
+    "roc": mse.Roc,
+    "skill_study": mse.SkillStudy,
+}
+
+KINDS = MODELS | RESULTS
+
+
+def tag_of(value: object) -> str | None:
+    """The tag of an object's own class. A user's subclass has none."""
+    return next((tag for tag, cls in KINDS.items() if type(value) is cls), None)

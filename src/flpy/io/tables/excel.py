@@ -1,0 +1,148 @@
+"""The cells of one sheet of an xlsx workbook."""
+
+import contextlib
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from flpy.core.errors import FileError, FlpyError, InvalidValueError, TooLargeError, listing
+from flpy.core.labels import select
+from flpy.io.tables.cells import Grid, is_number, tidy
+
+MAX_UNPACKED_BYTES = 100_000_000
+MAX_SHEET_CELLS = 5_000_000
+_MAX_ROWS = 1_048_576
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+
+
+def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
+    """The named sheet, or else the only visible one that holds more than notes."""
+    try:
+        _check_archive(source, content)
+        with warnings.catch_warnings(), _workbook(content, values=True) as book:
+            warnings.simplefilter("ignore")  # about styles and extensions, which play no part
+            chosen = _choose(source, book, sheet)
+            grid = Grid(f"{source}, sheet {chosen.title!r}", {})
+            gaps: set[tuple[int, int]] = set()
+            for number, cells in _rows(source, chosen):
+                row = [_value(cell.value) for cell in cells]
+                if any(value != "" for value in row):
+                    grid.rows[number] = row
+                gaps.update((number, i) for i, cell in enumerate(cells) if _may_be_uncalculated(cell))
+            if gaps:
+                _check_calculated(grid, content, chosen.title, gaps)
+            _note_merged(grid, chosen)
+            return grid
+    except FlpyError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise FileError(
+            f"{source}: the workbook is cut short or damaged ({type(error).__name__}: {error}). Save it again."
+        ) from error
+
+
+def _check_archive(source: str, content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # zipfile never unpacks more of a member than its declared size.
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise TooLargeError(
+                f"{source}: the workbook unpacks to more than {MAX_UNPACKED_BYTES / 1e6:g} MB, the most that flpy "
+                "reads. Save the sheet that you need by itself, or as CSV."
+            )
+        if not any(name.startswith("xl/") and name.endswith("workbook.xml") for name in archive.namelist()):
+            raise FileError(f"{source}: this is not an xlsx workbook. Save the table as xlsx or CSV.")
+
+
+def _workbook(content: bytes, *, values: bool) -> contextlib.closing[Any]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+    return contextlib.closing(book)
+
+
+def _choose(source: str, book: Any, name: str | None) -> Any:
+    sheets = book.worksheets
+    if name is not None:
+        return sheets[select(source, "sheet", [sheet.title for sheet in sheets], [name])[0]]
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    used = [sheet for sheet in visible if any(_is_table_row(cells) for _, cells in _rows(source, sheet))]
+    if len(used) > 1:
+        titles = [sheet.title for sheet in used]
+        raise InvalidValueError(
+            f"{source}: the workbook has the sheets {listing(titles)}; choose one, as in sheet={titles[0]!r}."
+        )
+    return (used or visible)[0]
+
+
+def _is_table_row(cells: Any) -> bool:
+    """Whether a row is more than a line of notes."""
+    filled = [value for cell in cells if (value := _value(cell.value)) != ""]
+    return len(filled) > 1 or any(map(is_number, filled))
+
+
+def _rows(source: str, sheet: Any) -> Iterator[tuple[int, Any]]:
+    sheet.reset_dimensions()  # the size that a sheet declares is often wrong
+    count = 0
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        count += len(cells)
+        if count > MAX_SHEET_CELLS or number > _MAX_ROWS:
+            raise TooLargeError(
+                f"{source}: sheet {sheet.title!r} spans more than {MAX_SHEET_CELLS:,} cells, the most that flpy "
+                "reads. Copy the table to a new sheet, or save it as CSV."
+            )
+        if cells:
+            yield number, cells
+
+
+def _note_merged(grid: Grid, sheet: Any) -> None:
+    """Repeat a name that is merged down its rows, and list the other merged blocks, whose meaning is unclear."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
+        blocks = _MERGED.findall(source.read())
+    covered = 0
+    for block in blocks:
+        left, top, right, bottom = range_boundaries(block.decode())
+        rows, columns = range(top, bottom + 1), range(left - 1, right)
+        if (covered := covered + len(rows)) > MAX_SHEET_CELLS:
+            raise TooLargeError(f"{grid.source}: more than {MAX_SHEET_CELLS:,} cells are merged. Unmerge them.")
+        value = next(iter(grid.rows.get(top, [])[left - 1 :]), "")
+        if value == "":
+            continue
+        if len(columns) > 1 or is_number(value):
+            grid.merged.append((rows, columns))
+            continue
+        for row in filter(None, map(grid.rows.get, rows)):
+            row += [""] * (left - len(row))
+            row[left - 1] = value
+
+
+def _value(value: Any) -> Any:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        value = value.date()
+    return tidy(str(value))
+
+
+def _may_be_uncalculated(cell: Any) -> bool:
+    # A formula that gave empty text has the type "str"; a cell that the file leaves out has no row.
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
+
+
+def _check_calculated(grid: Grid, content: bytes, title: str, gaps: set[tuple[int, int]]) -> None:
+    with _workbook(content, values=False) as book:
+        for number, cells in _rows(grid.source, book[title]):
+            for i, cell in enumerate(cells):
+                if cell.data_type == "f" and (number, i) in gaps:
+                    raise grid.error(
+                        number, i, "the formula has no stored result. Open the workbook in a spreadsheet and save it."
+                    )

@@ -1,0 +1,269 @@
+"""The result of a management strategy evaluation."""
+
+import html
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.checks import check_type, check_whole
+from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name
+from flpy.core.labels import read_only_dataset, select
+from flpy.core.records import FrozenDict, Saveable
+from flpy.mse import performance as scores
+from flpy.mse.operating.reference_points import POINTS
+
+if TYPE_CHECKING:
+    from flpy.plot.mse.evaluation import EvaluationPlots
+
+_OWNER = "Evaluation"
+_HEADLINE = ["catch", "catch_over_msy", "catch_change", "risk3", "p_green"]
+
+
+def sealed_by_name(runs: Mapping[str, xr.Dataset]) -> FrozenDict[str, xr.Dataset]:
+    """Read-only datasets by name."""
+    return FrozenDict({name: read_only_dataset(data) for name, data in runs.items()})
+
+
+def by_scenario(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
+    """One array over `scenario`, padded where the scenarios differ in years, species or gears."""
+    arrays = list(parts.values())
+    labels = {dim: pd.unique(np.concatenate([a[dim].values for a in arrays])) for dim in arrays[0].dims}
+    labels = {dim: np.sort(values) if dim in ("year", "iter") else values for dim, values in labels.items()}
+    blank = False if arrays[0].dtype == bool else np.nan
+    if len(arrays) == 1:
+        joined = arrays[0].expand_dims(scenario=list(parts))
+    else:
+        padded = [array.reindex(labels, fill_value=blank).expand_dims(scenario=[n]) for n, array in parts.items()]
+        joined = xr.concat(padded, "scenario", join="exact")
+        joined.values.flags.writeable = False
+    return joined.assign_attrs(units=" or ".join(dict.fromkeys(array.attrs["units"] for array in arrays)))
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Evaluation(Saveable):
+    """What `flpy.evaluate` found. Series include the history, and run over (scenario, procedure, year, iter, species).
+
+    `result["name"]` gives any series of `to_dataset()`. Scenarios that differ in years or species are padded
+    with NaN.
+
+    Attributes:
+        operating_models: The operating models by scenario.
+        observation: The observation model.
+        procedures: The procedures by name.
+        years: The number of managed years, which are the last.
+        seed: The seed of the random draws.
+        runs: Each scenario's own series, without padding.
+        warnings: How often procedures fell back, and how often advice could not be followed.
+    """
+
+    operating_models: Mapping[str, Any] = attrs.field(converter=FrozenDict)
+    observation: Any
+    procedures: Mapping[str, Any] = attrs.field(converter=FrozenDict)
+    years: int
+    seed: int
+    runs: Mapping[str, xr.Dataset] = attrs.field(converter=sealed_by_name)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return next(iter(self.runs.values())).sizes["iter"]
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        parts = {scenario: data[name] for scenario, data in self.runs.items() if name in data.data_vars}
+        if not parts:
+            raise unknown_name(_OWNER, "series", name, self._names)
+        return by_scenario(parts)
+
+    @property
+    def _names(self) -> list[str]:
+        return list({str(name): None for data in self.runs.values() for name in data.data_vars})
+
+    def ssb(self) -> xr.DataArray:
+        """True SSB. In a community it is that at the start of the year."""
+        return self["ssb"]
+
+    def biomass(self) -> xr.DataArray:
+        """True total biomass at the start of the year, in the operating model's units."""
+        return self["biomass"]
+
+    def catch(self) -> xr.DataArray:
+        """True catch, in the operating model's units."""
+        return self["catch"]
+
+    def f(self) -> xr.DataArray:
+        """True fishing mortality, per year: a stock's mean F, or a species' F at full selectivity."""
+        return self["f"]
+
+    def recruits(self) -> xr.DataArray:
+        """True recruits, in the operating model's unit of numbers."""
+        return self["recruits"]
+
+    def reference_points(self) -> xr.Dataset:
+        """The true reference points, over (scenario, iter, species)."""
+        return xr.Dataset({name: self[name] for name in POINTS})
+
+    def performance(
+        self,
+        *,
+        period: Any = None,
+        last: int | None = None,
+        species: Any = None,
+        by_species: bool = False,
+        statistics: Mapping[str, Callable[[xr.Dataset], xr.DataArray]] | None = None,
+        standard_errors: bool = False,
+    ) -> pd.DataFrame:
+        """Performance statistics, with a row a procedure; with several scenarios, a row for each pair.
+
+        Over several species, catches are summed, risks are those of the species most at risk, and the other
+        statistics are means.
+
+        Args:
+            period: The years to score, such as `range(2030, 2040)`; by default every managed year.
+            last: Instead, score this many final years.
+            species: The species to score; by default all.
+            by_species: Whether each species gets its own row.
+            statistics: Your own, by name. Each is given one procedure's series for those years and species, as a
+                Dataset, and returns a DataArray that keeps `iter`. Its mean is reported.
+            standard_errors: Whether each statistic is followed by its Monte Carlo standard error, as `<name>_se`.
+        """
+        own = dict(check_type("performance", "statistics", {} if statistics is None else statistics, Mapping))
+        for name, statistic in own.items():
+            if check_type("performance", "the name of a statistic", name, str).removesuffix("_se") in scores.STATISTICS:
+                raise InvalidValueError(
+                    f"performance: {name!r} is a built-in statistic; give yours another name.", field=name
+                )
+            if not callable(statistic):
+                raise WrongTypeError(f"performance: the statistic {name!r} must be a function, not {statistic!r}.")
+        check_type("performance", "by_species", by_species, bool)
+        table = {}
+        for key, data, rows in self._cases(period, last, species, by_species):
+            values = scores.by_iteration({str(name): v.values for name, v in data.variables.items()}, rows)
+            values |= {name: scores.users_own(name, own[name], data.isel(year=rows)) for name in own}
+            row: dict[str, float] = {}
+            for name, by_iter in values.items():
+                row[name], error = scores.mean_and_error(name, by_iter)
+                if standard_errors:
+                    row[f"{name}_se"] = error
+            table[key] = row
+        index = pd.MultiIndex.from_tuples(list(table), names=["scenario", "procedure", "species"])
+        unused = ["scenario"] * (len(self.runs) == 1) + ["species"] * (not by_species)
+        return pd.DataFrame(list(table.values()), index.droplevel(unused)).rename_axis(columns="statistic")
+
+    def _cases(self, period: Any, last: Any, species: Any, by_species: bool) -> Iterator[tuple[Any, xr.Dataset, Any]]:
+        for scenario, data in self.runs.items():
+            rows = self._rows(scenario, period, last)
+            chosen = select(f"performance, scenario {scenario!r}", "species", data["species"].values.tolist(), species)
+            for p, procedure in enumerate(data["procedure"].values.tolist()):
+                for group in chosen[:, None] if by_species else [chosen]:
+                    part = data.isel(procedure=p, species=group)
+                    yield (scenario, procedure, str(part["species"].values[0])), part, rows
+
+    def _rows(self, scenario: str, period: Any, last: Any) -> Any:
+        """Positions of the chosen years among a scenario's."""
+        years = self.runs[scenario]["year"].values.tolist()
+        if period is not None and last is not None:
+            raise InvalidValueError("performance: give period or last, not both.")
+        if isinstance(period, tuple) and len(period) == 2:
+            raise WrongTypeError(f"performance: period {period} could be two years or a span; give a range or a list.")
+        if period is not None:
+            return np.sort(select(f"performance, scenario {scenario!r}", "year", years, period))
+        count = self.years if last is None else check_whole("performance", "last", last)
+        if count > self.years:
+            raise InvalidValueError(f"performance: last is {count}, but only {self.years} years were managed.")
+        return np.arange(len(years) - count, len(years))
+
+    def decisions(self) -> pd.DataFrame:
+        """Every decision, with a row for each scenario, procedure, first advice year, iteration and species.
+
+        The columns are the `decision_year`, the last `data_year`, the last biomass `estimate`, the advice
+        (`catch_advice`, `f_advice`, or `effort_advice` as a mean over gears), and whether it was `limited` or is
+        the `fallback`.
+        """
+        names = ("decision_year", "data_year", "estimate", "catch_advice", "f_advice", "effort_advice")
+        frames = {}
+        for scenario, data in self.runs.items():
+            part = data[[name for name in (*names, "limited", "fallback") if name in data]]
+            part = part.isel(year=slice(-self.years, None))
+            if "effort_advice" in part:
+                part = part.assign(effort_advice=part["effort_advice"].mean("gear", skipna=False)).drop_vars("gear")
+            frame = part.to_dataframe(["procedure", "year", "iter", "species"]).dropna(subset="decision_year")
+            frames[scenario] = frame.astype({"decision_year": int, "data_year": int})
+        return pd.concat(frames, names=["scenario"]).reset_index()
+
+    def chokes(self) -> pd.DataFrame:
+        """For a community: the share of managed years in which each species' advice set each gear's effort.
+
+        Rows are scenario, procedure and gear, and columns are species. What a row lacks of 1 is the share in which
+        no advice did: effort was given, or at its ceiling.
+        """
+        table = {}
+        for scenario, data in self.runs.items():
+            if "choke" not in data:
+                continue
+            names = data["species"].values.tolist()
+            for procedure, choke in zip(data["procedure"].values.tolist(), data["choke"].values, strict=True):
+                for g, gear in enumerate(data["gear"].values.tolist()):
+                    stops = choke[-self.years :, :, g]
+                    table[scenario, procedure, gear] = {name: np.mean(stops == s) for s, name in enumerate(names)}
+        if not table:
+            raise InvalidValueError(f"{_OWNER}: only a community has choke species, and no scenario is one.")
+        index = pd.MultiIndex.from_tuples(list(table), names=["scenario", "procedure", "gear"])
+        return pd.DataFrame(list(table.values()), index).rename_axis(columns="species")
+
+    def to_dataset(self) -> xr.Dataset:
+        """Every series: the truth, what was observed, the advice, and the reference points.
+
+        Advice and its flags are listed under each year for which they hold. `unmet` marks advice that the fleet
+        could not follow. `choke` is a position, from 0, among the scenario's own species, or NaN for none.
+        """
+        arrays = {name: self[name] for name in self._names}
+        dims = {str(dim) for array in arrays.values() for dim in array.dims}
+        widest = {
+            dim: max((array[dim].values for array in arrays.values() if dim in array.dims), key=len) for dim in dims
+        }
+        return xr.Dataset(
+            {
+                name: array.reindex(
+                    {dim: widest[str(dim)] for dim in array.dims},
+                    fill_value=False if array.dtype == bool else np.nan,
+                    copy=False,
+                )
+                for name, array in arrays.items()
+            },
+            attrs={"managed_years": self.years},
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The series by species, with a row for each scenario, procedure, year, iteration and species."""
+        dims = ["procedure", "year", "iter", "species"]
+        frames = {
+            scenario: data[[name for name in data if {"year", "iter"} <= set(data[name].dims) <= set(dims)]]
+            for scenario, data in self.runs.items()
+        }
+        return pd.concat(
+            {name: data.to_dataframe(dims) for name, data in frames.items()}, names=["scenario"]
+        ).reset_index()
+
+    @property
+    def plot(self) -> "EvaluationPlots":
+        """Figures of this evaluation."""
+        from flpy.plot.mse.evaluation import EvaluationPlots
+
+        return EvaluationPlots(self)
+
+    def _heading(self) -> str:
+        scenarios = f" in scenarios {listing(self.runs)}" if len(self.runs) > 1 else ""
+        return f"Evaluation{scenarios}: {self.years} years, {self.iters:,} iterations, seed {self.seed}"
+
+    def __repr__(self) -> str:
+        table = self.performance()[_HEADLINE].rename_axis(columns=None).to_string(float_format="{:.4g}".format)
+        return "\n".join([self._heading(), *(f"Warning: {note}" for note in self.warnings), table])
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (self._heading(), *self.warnings))
+        return lines + self.performance()[_HEADLINE].to_html(float_format="{:.4g}".format)

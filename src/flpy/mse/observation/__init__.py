@@ -1,0 +1,1 @@
+"""From the truth to the data that a procedure sees."""

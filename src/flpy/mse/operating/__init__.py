@@ -1,0 +1,1 @@
+"""Operating models: the simulated truth that a procedure manages."""

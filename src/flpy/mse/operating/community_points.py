@@ -1,0 +1,62 @@
+"""A community's unfished state and its true reference points."""
+
+import functools
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from flpy.community import Community
+from flpy.community.engine.rates import tables_of
+from flpy.community.studies import SteadyState, nash_equilibrium
+from flpy.community.studies.steady import settle
+from flpy.core.arrays import Array
+from flpy.core.errors import FlpyWarning
+from flpy.core.labels import select
+from flpy.fishing import EffortSchedule, Fleet
+
+_YEARS = 50
+_ROUNDS = (6, 7, 9, 12)
+_SMALL_GAIN = 0.005
+_LASTING = 0.9  # a steady yield below this share of the 50th year's shows a stock that was being run down
+
+
+class Nash(NamedTuple):
+    """Points by species, and what casts doubt on them."""
+
+    points: dict[str, Array]
+    at_bound: tuple[str, ...]
+    converged: bool
+
+
+@functools.lru_cache(maxsize=8)
+def unfished(community: Community) -> SteadyState:
+    """Where the community settles without fishing."""
+    return settle(community, None, None, tables_of(community).initial_numbers)
+
+
+@functools.lru_cache(maxsize=8)  # scenarios often share a community
+def nash(community: Community, fleet: Fleet, max_f: float) -> Nash:
+    """The Nash F of each species, and the steady state that those Fs give together. F is 0 if no gear takes it."""
+    start = unfished(community)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FlpyWarning)  # the operating model reports these in its own terms
+        search = functools.partial(
+            nash_equilibrium, community, fleet, years=_YEARS, start=start, bounds=(0, max_f), progress=False
+        )
+        # A yield curve with two peaks of nearly one height can keep replies cycling, so near enough must do.
+        tried = [search(max_rounds=_ROUNDS[0])]
+        for rounds in _ROUNDS[1:]:
+            if not (tried[-1].converged or tried[-1].max_gain < _SMALL_GAIN):
+                tried.append(search(max_rounds=rounds, guess=tried[-1].f))
+    found = min(tried, key=lambda result: result.max_gain)
+    players = found.fleet.names
+    state = settle(
+        community, found.fleet, EffortSchedule(dict(zip(players, found.f.values, strict=True))), start.cell_numbers
+    )
+    f = np.zeros(len(community.names))
+    f[select("reference points", "species", community.names, players)] = found.f.values
+    points = {"fmsy": f, "ssbmsy": state.ssb().values, "msy": state.catch().values}
+    at_bound = tuple(name for name, bound in zip(players, np.asarray(found.at_bound), strict=True) if bound)
+    lasting = bool(np.all(points["msy"] >= _LASTING * found.catch().values))
+    return Nash(points, at_bound, lasting and (found.converged or found.max_gain < _SMALL_GAIN))

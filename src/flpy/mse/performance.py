@@ -1,0 +1,123 @@
+"""Performance statistics. Each is the mean of one value an iteration, which gives it a Monte Carlo standard error."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.arrays import Array, ratio_or_nan
+from flpy.core.errors import InvalidValueError
+
+CLOSURE = 0.01  # of MSY
+STABLE = 20.0  # per cent
+ROUNDING = 1e-9  # fishing at exactly FMSY must not be overfishing
+
+# Each statistic's label, and whether more of it is better (1), worse (-1) or neither (0).
+STATISTICS = {
+    "catch": ("Mean catch", 1),
+    "catch_over_msy": ("Catch / MSY", 1),
+    "catch_change": ("Yearly change in catch (%)", -1),
+    "p_stable": ("P(catch changes by under 20%)", 1),
+    "p_closure": ("P(closure)", -1),
+    "risk1": ("Risk 1: mean yearly P(SSB < limit)", -1),
+    "risk2": ("Risk 2: P(SSB ever < limit)", -1),
+    "risk3": ("Risk 3: highest yearly P(SSB < limit)", -1),
+    "p_green": ("P(Kobe green)", 1),
+    "p_orange": ("P(Kobe orange)", 0),
+    "p_yellow": ("P(Kobe yellow)", 0),
+    "p_red": ("P(Kobe red)", -1),
+    "ssb_over_ssbmsy": ("SSB / SSB at MSY", 1),
+    "f_over_fmsy": ("F / FMSY", -1),
+    "depletion": ("SSB / unfished SSB", 1),
+    "lowest_depletion": ("Lowest SSB / unfished SSB", 1),
+    "p_fallback": ("P(fallback)", -1),
+    "p_unmet": ("P(advice could not be followed)", -1),
+    "stocks_at_risk": ("Stocks below their limit", -1),
+    "unused_quota": ("Mean unused quota", -1),
+    "over_quota": ("Mean over-quota catch", -1),
+    "lfi": ("Large fish indicator", 1),
+    "mml": ("Mean maximum length (cm)", 1),
+    "tyl": ("Typical length (cm)", 1),
+}
+WEIGHTS = ("catch", "unused_quota", "over_quota")
+
+
+def by_iteration(series: Mapping[str, Array], rows: Any) -> dict[str, Array]:
+    """Each statistic's value (iter), from one procedure's series (year, iter, species) and the years at `rows`.
+
+    Catches are summed over the species, risks are those of the species most at risk, and the rest are means.
+    A statistic is NaN if it needs a reference point that does not exist.
+    """
+    ssb, f = series["ssb"][rows], series["f"][rows]
+    catch, before = series["catch"][rows].sum(axis=-1), series["catch"][rows - 1].sum(axis=-1)
+    msy = series["msy"].sum(axis=-1)
+    # A change from almost nothing says only that the fishery reopened.
+    change = 100 * np.abs(ratio_or_nan(catch, np.where(before < CLOSURE * msy, 0, before)) - 1)
+    change[rows == 0] = np.nan
+    low = _less(ssb, series["ssb_limit"])
+    small, gentle = _less(ssb, series["ssbmsy"] * (1 - ROUNDING)), 1 - _less(series["fmsy"] * (1 + ROUNDING), f)
+    depletion = ratio_or_nan(ssb, series["ssb0"])
+    fished = (series["fmsy"] != 0).any(axis=0)  # a community may hold species that no gear takes
+    values = {
+        "catch": catch.mean(axis=0),
+        "catch_over_msy": ratio_or_nan(catch.mean(axis=0), msy),
+        "catch_change": _known_mean(change),
+        "p_stable": _known_mean(_less(change, STABLE * (1 - ROUNDING))),
+        "p_closure": _mean(_less(series["catch"][rows], CLOSURE * series["msy"])),
+        "risk1": _worst(low.mean(axis=0)),
+        "risk2": _worst(low.max(axis=0)),
+        "risk3": _worst(low.swapaxes(0, 1).reshape(low.shape[1], -1)),
+        "p_green": _mean((1 - small) * gentle),
+        "p_orange": _mean((1 - small) * (1 - gentle)),
+        "p_yellow": _mean(small * gentle),
+        "p_red": _mean(small * (1 - gentle)),
+        "ssb_over_ssbmsy": _mean(ratio_or_nan(ssb, series["ssbmsy"])),
+        "f_over_fmsy": _mean(ratio_or_nan(f, series["fmsy"])[..., fished if fished.any() else slice(None)]),
+        "depletion": _mean(depletion),
+        "lowest_depletion": depletion.min(axis=0).mean(axis=-1),
+        "p_fallback": _mean(series["fallback"][rows]),
+        "p_unmet": _mean(series["unmet"][rows]),
+    }
+    if "lfi" in series:
+        values["stocks_at_risk"] = low.sum(axis=-1).mean(axis=0)
+        values |= {name: series[name][rows].sum(axis=-1).mean(axis=0) for name in ("unused_quota", "over_quota")}
+        values |= {name: series[name][rows].mean(axis=0) for name in ("lfi", "mml", "tyl")}
+    return values
+
+
+def users_own(name: str, statistic: Callable[[xr.Dataset], Any], data: xr.Dataset) -> Array:
+    """A user's statistic by iteration."""
+    values = statistic(data)
+    if not isinstance(values, xr.DataArray) or "iter" not in values.dims:
+        raise InvalidValueError(
+            f"performance: the statistic {name!r} must return a DataArray that keeps the dimension 'iter', "
+            "as in lambda run: run['catch'].min('year')."
+        )
+    return values.astype(float).mean([dim for dim in values.dims if dim != "iter"], skipna=False).values
+
+
+def mean_and_error(name: str, values: Array) -> tuple[float, float]:
+    """The mean over iterations, and its Monte Carlo standard error."""
+    if name in ("catch_change", "p_stable"):
+        values = values[~np.isnan(values)]  # a fishery closed throughout has no changes
+    mean = values.mean() if values.size else np.nan
+    return float(mean), float(values.std(ddof=1) / np.sqrt(values.size)) if values.size > 1 else np.nan
+
+
+def _less(smaller: Any, larger: Any) -> Array:
+    """1 or 0, and NaN where either is unknown."""
+    return np.where(np.isnan(smaller) | np.isnan(larger), np.nan, smaller < larger)
+
+
+def _mean(values: Array) -> Array:
+    return values.mean(axis=(0, 2))
+
+
+def _known_mean(values: Array) -> Array:
+    return ratio_or_nan(np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0))
+
+
+def _worst(values: Array) -> Array:
+    """The column of (iter, case) with the highest mean."""
+    return values[:, np.argmax(values.mean(axis=0))]

@@ -1,0 +1,1 @@
+"""Management procedures: estimators and rules."""

@@ -1,0 +1,89 @@
+"""A real assessment inside the loop: a production model, fitted again at every decision."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flpy.core.arrays import Array, ratio_or_nan
+from flpy.core.checks import instance_of
+from flpy.core.records import FrozenDict, Record
+from flpy.mse.observation.observer import Observations
+from flpy.mse.operating.base import MAX_F
+from flpy.mse.operating.pool import as_f
+from flpy.mse.procedures.estimators import Estimate, estimators
+from flpy.production import dynamics
+from flpy.production.fit.batch import fit_arrays
+from flpy.production.fit.settings import FitSettings, checked_settings, entries, names_in
+
+_OWNER = "ProductionAssessment"
+_FEWEST_YEARS = 5
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return names_in(_OWNER, "each list", value)
+
+
+def _entries(value: Any) -> FrozenDict[str, Any]:
+    return FrozenDict(entries(_OWNER, "each of fixed, bounds and priors", value))
+
+
+@estimators.register("production")
+@attrs.frozen(eq=False, kw_only=True)
+class ProductionAssessment(Record):
+    """A surplus-production fit to all observed catches and indices, for each iteration and species.
+
+    Its last biomass is that at the start of the year after the data. Its forecast keeps the last harvest rate until
+    the advice year. Where the fit fails, the procedure falls back.
+
+    Attributes:
+        indices: The names of the indices to fit.
+        shape: As in `flpy.fit_production`, and so are the next four.
+        estimate: Further parameters to estimate.
+        fixed: Parameters to fix.
+        bounds: Their bounds.
+        priors: Their priors, each (median, sd_log).
+        reliable_only: Whether a fit with a serious flag, such as a parameter on a bound, counts as failed too.
+    """
+
+    indices: tuple[str, ...] = attrs.field(default=("index",), converter=_names)
+    shape: Any = None
+    estimate: tuple[str, ...] = attrs.field(default=(), converter=_names)
+    fixed: Mapping[str, float] = attrs.field(default=None, converter=_entries)
+    bounds: Mapping[str, Any] = attrs.field(default=None, converter=_entries)
+    priors: Mapping[str, Any] = attrs.field(default=None, converter=_entries)
+    reliable_only: bool = attrs.field(default=False, validator=instance_of(bool))
+
+    def __attrs_post_init__(self) -> None:
+        _ = self._settings
+
+    @cached_property
+    def _settings(self) -> FitSettings:
+        options = {name: getattr(self, name) for name in ("shape", "estimate", "fixed", "bounds", "priors")}
+        return checked_settings(_OWNER, **options)
+
+    def __call__(self, data: Observations) -> Estimate:
+        data.require(_FEWEST_YEARS)
+        years, shape = len(data.years), data.catch.shape[1:]
+        catch = np.ascontiguousarray(data.catch.reshape(years, -1).T)
+        indices = np.stack([data[name].reshape(years, -1).T for name in self.indices], axis=1)
+        key = f"production/{id(self)}"
+        fit = fit_arrays(
+            self._settings, catch, indices, data.memory.get(key), names=self.indices, first_year=data.years[0]
+        )
+        data.memory[key] = fit.log_parameters
+        usable = np.where(fit.reliable if self.reliable_only else fit.converged, 1.0, np.nan)
+        r, k, p, umsy, bmsy = (
+            (fit.estimates[name] * usable).reshape(shape) for name in ("r", "k", "shape", "umsy", "bmsy")
+        )
+        biomass = (fit.biomass_values.T * usable).reshape(-1, *shape)
+
+        def catch_at(f: Array) -> Array:
+            ahead, rate = biomass[-1], ratio_or_nan(data.catch[-1], biomass[-2])
+            for _ in range(data.advice_year - data.years[-1] - 1):
+                ahead = dynamics.step(ahead, rate * ahead, r, k, p)[0]
+            return -np.expm1(-f) * ahead
+
+        return Estimate(biomass, fmsy=as_f(umsy, MAX_F), bmsy=bmsy, catch_at=catch_at)

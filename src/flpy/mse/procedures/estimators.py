@@ -1,0 +1,86 @@
+"""Estimators: from observations to a view of the stock."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from flpy.core.arrays import Array
+from flpy.core.checks import as_numbers, is_name, number
+from flpy.core.errors import InvalidValueError
+from flpy.core.records import Record
+from flpy.core.registry import Registry
+from flpy.mse.observation.observer import Observations
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """What an estimator returns. NaN marks an iteration in which it failed.
+
+    Attributes:
+        biomass: A series (year, iter, species) of biomass, or of something in proportion to it.
+        fmsy: FMSY (iter, species), per year, if it is estimated.
+        bmsy: `biomass` at MSY (iter, species), if it is estimated.
+        catch_at: A forecast: the catch (iter, species) of the advice year as a function of its F.
+    """
+
+    biomass: Array
+    fmsy: Array | None = attrs.field(default=None, kw_only=True)
+    bmsy: Array | None = attrs.field(default=None, kw_only=True)
+    catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
+
+
+def checked_estimate(estimate: Estimate, data: Observations) -> Estimate:
+    """`estimate`, if its axes are right: without `year`, the last iteration would pass for the last year."""
+    shape, biomass = data.previous.shape, as_numbers("the estimator", "its biomass", estimate.biomass)
+    if np.ndim(biomass) != 3 or not len(biomass) or biomass.shape[1:] != shape:
+        raise InvalidValueError(
+            f"the estimator's biomass has shape {np.shape(biomass)}; give a series (year, iter, species), here "
+            f"(year, {shape[0]}, {shape[1]}), even of one year."
+        )
+    return attrs.evolve(estimate, biomass=biomass)
+
+
+Estimator = Callable[[Observations], Estimate]
+estimators: Registry[Estimator] = Registry("estimators")
+
+
+@estimators.register("index")
+@attrs.frozen(eq=False)
+class Index(Record):
+    """An observed series, taken as it is.
+
+    Attributes:
+        series: The name of an index, or of another series such as `"lmean"`.
+    """
+
+    series: str = attrs.field(default="index", validator=is_name)
+
+    def __call__(self, data: Observations) -> Estimate:
+        return Estimate(data[self.series])
+
+
+@estimators.register("shortcut")
+@attrs.frozen(eq=False, kw_only=True)
+class Shortcut(Record):
+    """A stand-in for an assessment: true SSB up to the last data year, with error, and the true reference points.
+
+    Its forecast carries the true stock on from that year without process error, at that year's F until the
+    advice year. The catch then takes the same error as the last SSB. The forecast uses the operating model's own
+    equations, so it foresees any change that is written into them.
+
+    Attributes:
+        sd: Marginal error of SSB, on the log scale.
+        rho: Its autocorrelation.
+        bias: Its relative bias; 0.2 means that SSB is thought a fifth higher than it is.
+    """
+
+    sd: float = attrs.field(default=0.0, converter=number(at_least=0))
+    rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
+    bias: float = attrs.field(default=0.0, converter=number(above=-1))
+
+    def __call__(self, data: Observations) -> Estimate:
+        count = len(data.years)
+        true = data._shortcut(count)
+        error = (1 + self.bias) * data._observer.error("assessment", self.sd, self.rho)[:count]
+        return attrs.evolve(true, biomass=true.biomass * error, catch_at=lambda f: true.catch_at(f) * error[-1])

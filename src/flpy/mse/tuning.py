@@ -1,0 +1,202 @@
+"""Tuning one parameter of a procedure to a target for one statistic."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.checks import check_choice, check_number, check_numbers, check_type
+from flpy.core.errors import InvalidValueError, unknown_name, warn
+from flpy.core.jobs.execution import Execution
+from flpy.core.records import Saveable, given_fields
+from flpy.mse import evaluating as runner
+from flpy.mse.evaluation import Evaluation
+from flpy.mse.observation.model import ObservationModel
+from flpy.mse.operating.base import OperatingModel
+from flpy.mse.performance import STATISTICS
+from flpy.mse.procedures.base import Composed, Procedure, as_procedure
+
+_OWNER = "tune"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Tuning(Saveable):
+    """What `flpy.tune` found, and the `trials` that led there.
+
+    Attributes:
+        parameter: The parameter that was tuned.
+        statistic: The statistic that it was tuned to.
+        target: The target for that statistic.
+        value: The tuned value, on the safe side of the target; NaN if the range cannot reach it.
+        evaluation: The evaluation at `value`, or at the end of the range that came nearest.
+        warnings: Why the target was not reached, and the warnings of that evaluation.
+    """
+
+    parameter: str
+    statistic: str
+    target: float
+    value: float
+    _trials: pd.DataFrame
+    evaluation: Evaluation
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Each value tried, with its statistic and that statistic's standard error."""
+        return self._trials.copy()
+
+    @property
+    def reached(self) -> bool:
+        """Whether the statistic crosses its target within the range."""
+        return not np.isnan(self.value)
+
+    @property
+    def seed(self) -> int:
+        """The seed that every trial used."""
+        return self.evaluation.seed
+
+    @property
+    def procedure(self) -> Any:
+        """The tuned procedure."""
+        if not self.reached:
+            raise InvalidValueError(f"Tuning: there is no tuned procedure. {self.warnings[0]}")
+        return next(iter(self.evaluation.procedures.values()))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The trials, in rising order of the parameter."""
+        return self.trials
+
+    def to_dataset(self) -> xr.Dataset:
+        """The trials, over `point`."""
+        units = dict.fromkeys(self.trials, f"as {self.statistic}") | {"value": f"as {self.parameter}"}
+        return xr.Dataset({name: ("point", self.trials[name].to_numpy(), {"units": units[name]}) for name in units})
+
+    def __repr__(self) -> str:
+        if not self.reached:
+            return f"Tuning failed. {self.warnings[0]}"
+        row = self.trials[self.trials["value"] == self.value].iloc[0]
+        return (
+            f"Tuning: {self.parameter} = {self.value:.4g} gives {self.statistic} {row[self.statistic]:.3g} "
+            f"(standard error {row[f'{self.statistic}_se']:.2g}), for a target of {self.target:g}"
+        )
+
+
+def tune(
+    operating_model: OperatingModel | Mapping[str, OperatingModel],
+    observation: ObservationModel,
+    procedure: Any,
+    *,
+    parameter: str,
+    bounds: Sequence[float],
+    target: float = 0.05,
+    statistic: str = "risk3",
+    tolerance: float = 0.002,
+    period: Any = None,
+    last: int | None = None,
+    species: Any = None,
+    years: int = 30,
+    iters: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
+) -> Tuning:
+    """Find, by bisection on common random numbers, the value of a parameter at which a statistic meets its target.
+
+    The value is on the safe side: a risk is at most its target, and `p_green` at least. With several scenarios,
+    the worst counts. The statistic is assumed to cross the target once; if it is on the same side at both bounds,
+    the result says that the range cannot reach it.
+
+    Args:
+        operating_model: One operating model, or a dict of them by scenario name.
+        observation: How they are observed.
+        procedure: The procedure to tune.
+        parameter: One of its fields, or of its parts', such as `"target"` or `"limits.up"`.
+        bounds: The lowest and highest value to try.
+        target: The level that the statistic should have.
+        statistic: A column of `Evaluation.performance`.
+        tolerance: The search stops when this share of the range is left.
+        period: The years to score, as in `Evaluation.performance`.
+        last: Instead, this many final years.
+        species: The species to score.
+        years: As in `evaluate`, and so are the rest.
+        iters: The number of iterations.
+        seed: Seed of all random draws.
+        workers: Number of threads.
+        executor: A `concurrent.futures` executor or a Dask client.
+        checkpoint: A folder in which each trial keeps its finished chunks.
+        progress: Whether to show a bar for each trial.
+    """
+    execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
+    seed = runner.seed_for(_OWNER, seed, execution)
+    sign = STATISTICS[check_choice(_OWNER, "statistic", statistic, STATISTICS)][1] or -1
+    target = check_number(_OWNER, "target", target)
+    tolerance = check_number(_OWNER, "tolerance", tolerance, at_least=1e-12, below=1)
+    ends = check_numbers(_OWNER, "bounds", bounds)
+    if np.shape(ends) != (2,) or ends[0] >= ends[1]:
+        raise InvalidValueError(
+            f"{_OWNER}: bounds is {bounds!r}; give a lowest and a highest value, such as (0.1, 2).", field="bounds"
+        )
+    procedure, path = as_procedure(procedure), check_type(_OWNER, "parameter", parameter, str).split(".")
+    low, high = ends.tolist()
+    for end in (low, high):
+        _with(procedure, path, end)
+    trials: dict[float, tuple[float, float]] = {}
+
+    def attempt(value: float) -> tuple[bool, Evaluation]:
+        candidate = {f"{parameter} = {value:.4g}": _with(procedure, path, value)}
+        result = runner.run(
+            operating_model, observation, candidate, years, iters, seed, execution.part(f"trial-{len(trials)}")
+        )
+        table = result.performance(period=period, last=last, species=species, standard_errors=True)
+        if statistic not in table or table[statistic].isna().any():
+            raise InvalidValueError(f"{_OWNER}: {statistic} is undefined at {parameter} = {value:g}; choose another.")
+        worst = table.iloc[int(np.argmin(sign * table[statistic].to_numpy()))]
+        trials[value] = worst[statistic], worst[f"{statistic}_se"]
+        return sign * (worst[statistic] - target) >= 0, result
+
+    (low_safe, at_low), (high_safe, at_high) = attempt(low), attempt(high)
+    notes: list[str] = []
+    if low_safe == high_safe:
+        value, best = np.nan, at_low if abs(trials[low][0] - target) < abs(trials[high][0] - target) else at_high
+        notes.append(
+            f"{parameter} from {low:g} to {high:g} gives {statistic} from {trials[low][0]:.3g} to "
+            f"{trials[high][0]:.3g}, so this range cannot reach {target:g}"
+            + (", though both ends are on its safe side." if low_safe else ".")
+        )
+    else:
+        value, unsafe, best = (low, high, at_low) if low_safe else (high, low, at_high)
+        while abs(unsafe - value) > tolerance * (high - low):
+            middle = (value + unsafe) / 2
+            safe, result = attempt(middle)
+            value, unsafe, best = (middle, unsafe, result) if safe else (value, middle, best)
+    notes += best.warnings
+    if notes:
+        warn(f"{_OWNER}: " + " ".join(notes), "tune")
+    rows = [(tried, *trials[tried]) for tried in sorted(trials)]
+    table = pd.DataFrame(rows, columns=["value", statistic, f"{statistic}_se"])
+    return Tuning(
+        parameter=parameter,
+        statistic=statistic,
+        target=target,
+        value=value,
+        trials=table,
+        evaluation=best,
+        warnings=tuple(notes),
+    )
+
+
+def _with(part: Any, path: Sequence[str], value: float) -> Any:
+    """`part` with the field at `path` set to `value`."""
+    if part is None:
+        raise InvalidValueError(f"{_OWNER}: the part that would have {path[0]!r} is None; give the procedure one.")
+    fields = given_fields(part) if attrs.has(type(part)) else {}
+    if path[0] not in fields:
+        raise unknown_name(f"{_OWNER}, {type(part).__name__}", "parameter", path[0], fields)
+    if isinstance(part, Composed) and path[0] == "rule" and path[1:] and path[1] in attrs.fields_dict(Procedure):
+        raise InvalidValueError(f"{_OWNER}: {path[1]} has no effect inside a rule; tune {'.'.join(path[1:])!r}.")
+    return attrs.evolve(part, **{path[0]: _with(fields[path[0]], path[1:], value) if path[1:] else value})

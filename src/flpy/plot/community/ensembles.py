@@ -1,0 +1,96 @@
+"""Figures of ensembles and their runs."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flpy.community.studies.arguments import observations
+from flpy.community.studies.ensembles.ensemble import builder_of
+from flpy.core.checks import check_number
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import select
+from flpy.plot import style
+from flpy.plot.community.scenarios import draw_series, finish_panels, finish_series, series_panels
+
+if TYPE_CHECKING:
+    from flpy.community.studies import Ensemble, EnsembleRun
+
+_MOST_LEVELS = 12  # beyond this, numbers are drawn as a histogram
+_MOST_PANELS = 36
+
+
+class EnsemblePlots:
+    """Figures of an `Ensemble`."""
+
+    def __init__(self, ensemble: "Ensemble") -> None:
+        self._ensemble = ensemble
+
+    def parameters(self, names: Any = None, *, ax: Any = None) -> Figure | Axes:
+        """How many members have each value of each column of `to_frame()`: after a filter, what the data favour."""
+        frame = self._ensemble.to_frame()
+        frame = frame.iloc[:, select("plot", "parameter", list(frame), names)]
+        if frame.shape[1] > _MOST_PANELS:
+            raise InvalidValueError(f"plot.parameters: there are {frame.shape[1]}; name some columns of to_frame().")
+        settings = {setting.label: setting for setting in builder_of(self._ensemble).settings}
+        figure, axes = style.panels(frame.shape[1], ax, size=(3.0, 2.4))
+        for panel, (name, values) in zip(axes, frame.items(), strict=True):
+            setting = settings.get(str(name)) or next(
+                s for s in settings.values() if str(name).startswith(f"{s.label}: ")
+            )
+            levels: Any = setting.level_names or setting.levels
+            are_numbers = isinstance(levels, np.ndarray)
+            levels = np.unique(levels) if are_numbers else setting.level_names or range(len(levels))
+            if are_numbers and len(levels) > _MOST_LEVELS:
+                panel.hist(values, bins=20, range=(levels[0], levels[-1]), color=style.COLOURS[0])
+            else:
+                panel.bar(range(len(levels)), [(values == level).sum() for level in levels], color=style.COLOURS[0])
+                panel.set_xticks(range(len(levels)), [style.tick(x) if are_numbers else style.text(x) for x in levels])
+            label = style.text(name) + " (multiplier)" * (setting.factor.times is not None)
+            panel.set(xlabel=textwrap.fill(label, 32), ylabel="Members")
+            panel.locator_params(axis="y", integer=True)
+        return axes[0] if len(axes) == 1 else figure
+
+
+class EnsembleRunPlots:
+    """Figures of an `EnsembleRun`."""
+
+    def __init__(self, run: "EnsembleRun") -> None:
+        self._run = run
+
+    def ssb(self, *, observed: Any = None, factor: float = 2.0, level: float = 0.95, ax: Axes | None = None) -> Axes:
+        """Each species' SSB over the members, beside any `observed` tonnes and the range that `factor` allows."""
+        names, bands = self._run.ensemble.community.names, self._run.bands("ssb", level=level)
+        ax, rows = style.single(ax, (8.0, max(2.8, 1.2 + 0.24 * len(names)))), np.arange(len(names))
+        lowest = 1e-7 * (float(bands["upper"].max()) or 1.0)  # a stock that died out is drawn at the edge
+        if observed is not None:
+            tonnes, factor = (
+                observations("plot", "observed", observed, names),
+                check_number("plot", "factor", factor, at_least=1),
+            )
+            label, lowest = f"Observed, within a factor of {factor:g}", min(lowest, np.nanmin(tonnes) / factor)
+            ax.hlines(
+                rows, tonnes / factor, tonnes * factor, color=style.COLOURS[4], alpha=0.5, linewidth=8, label=label
+            )
+        lower, median, upper = (np.maximum(bands[name].values, lowest) for name in ("lower", "median", "upper"))
+        ax.hlines(rows, lower, upper, color=style.COLOURS[0], label=f"{100 * level:g}% of members")
+        ax.plot(median, rows, "o", color=style.COLOURS[0], markersize=4, label="Median")
+        ax.set_yticks(rows, [style.text(name) for name in names])
+        ax.set(xscale="log", xlabel="SSB (tonnes)", ylim=(len(names) - 0.5, -0.5))
+        if lower.min() == lowest:
+            ax.set_xlim(left=lowest)
+        style.legend(ax)
+        return ax
+
+    def trajectories(
+        self, quantity: str = "ssb", *, species: Any = None, level: float = 0.95, ax: Any = None
+    ) -> Figure | Axes:
+        """A yearly series that was kept: the median, within a band that holds the central `level` of members."""
+        panels, label = series_panels(self._run, quantity, species)
+        figure, axes = style.panels(len(panels), ax, size=(3.2, 2.4) if len(panels) > 1 else (7.5, 4.6), sharex=True)
+        for panel, (title, series) in zip(axes, panels, strict=True):
+            draw_series(panel, series, level)
+            finish_series(panel, title)
+        return finish_panels(figure, axes, "Year", f"{label}: median and {100 * level:g}% of members", ax is None)

@@ -1,0 +1,139 @@
+"""Figures of yield curves and multispecies reference points."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flpy.community.studies.msy.game import Game
+from flpy.community.studies.msy.results import ConditionalMsy, Optimum
+from flpy.core.axes import by_name
+from flpy.core.labels import select
+from flpy.plot import style
+from flpy.plot.community.scenarios import finish_panels
+
+if TYPE_CHECKING:
+    from flpy.community.studies import YieldCurves
+
+_NAME_GAP = 0.026  # of the axes' height
+
+
+def _effort_label(game: Game) -> str:
+    return "F (per year)" if game.by == "species" else "Effort"
+
+
+def _curves(curves: "YieldCurves", players: Any, ax: Any, optimum: Optimum | None = None) -> Figure | Axes:
+    game = curves.game
+    rows = select("plot", game.by, game.players, players)
+    figure, axes = style.panels(len(rows), ax, size=(2.9, 2.2) if len(rows) > 1 else (7.5, 4.6))
+    ranges = None if optimum is None else optimum.ranges()
+    for panel, row in zip(axes, rows, strict=True):
+        x, y = curves.effort.values[row], curves.payoffs[row]
+        if optimum is not None and ranges is not None:
+            # The peak joins the curve, or a kink between two points would be cut off.
+            best, peak = optimum.best[row], optimum.best_payoff[row]
+            x, y = np.insert(x, np.searchsorted(x, best), best), np.insert(y, np.searchsorted(x, best), peak)
+            limits = ranges["lower"].values[row], ranges["upper"].values[row]
+            panel.axvspan(*limits, color=style.COLOURS[4], alpha=0.25, linewidth=0, label="Within 95% of the peak")
+            panel.plot(best, peak, "o", color=style.COLOURS[1], markersize=5, zorder=3, label="Optimum")
+        panel.plot(x, y, color=style.COLOURS[0])
+        panel.set_title(style.text(game.players[row]), fontsize="medium")
+        panel.set_ylim(bottom=0)
+        panel.yaxis.set_major_formatter("{x:,.10g}")
+    if optimum is not None and ax is None:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    payoff = (
+        f"Catch in year {game.years} (tonnes)" if game.prices is None else f"Value of the catch in year {game.years}"
+    )
+    return finish_panels(figure, axes, _effort_label(game), payoff, ax is None)
+
+
+def _points(ax: Axes, optimum: Optimum, x: Any, y: Any, label: str) -> None:
+    bound = optimum.at_bound.values
+    for chosen, marker, name in ((~bound, "o", label), (bound, "D", f"{label}, on a bound")):
+        if chosen.any():
+            ax.plot(
+                x[chosen], y[chosen], marker, color=style.COLOURS[marker == "D"], markersize=5, label=name, zorder=3
+            )
+
+
+def _name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], top: float) -> None:
+    """Each name on a line of its own, as near as can be to its point's, and clear of every point on that line."""
+    from scipy.optimize import isotonic_regression
+
+    order, gap = np.argsort(y, kind="stable"), top * min(_NAME_GAP, 0.9 / len(y))
+    floors = gap * np.arange(len(y))
+    heights = np.clip(isotonic_regression(y[order] - floors).x, gap / 2, top - gap * len(y)) + floors
+    for point, height in zip(order, heights, strict=True):
+        clear = max(x[point], x[np.abs(y - height) < gap].max(initial=0.0))
+        ax.annotate(
+            style.text(names[point]),
+            (x[point], y[point]),
+            (clear + 0.04 * top + 1.5 * abs(height - y[point]), height),
+            va="center",
+            fontsize="small",
+            arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "relpos": (0, 0.5)},
+        )
+
+
+class YieldCurvePlots:
+    """Figures of `YieldCurves`."""
+
+    def __init__(self, curves: "YieldCurves") -> None:
+        self._curves = curves
+
+    def yield_curves(self, players: Any = None, *, ax: Any = None) -> Figure | Axes:
+        """A panel for each species or gear, or for those named."""
+        return _curves(self._curves, players, ax)
+
+
+class OptimumPlots:
+    """Figures of a `ConditionalMsy`."""
+
+    def __init__(self, optimum: Optimum) -> None:
+        self._optimum = optimum
+
+    def yield_curves(self, players: Any = None, *, ax: Any = None) -> Figure | Axes:
+        """A panel for each species or gear (or those named), with its optimum and the range that gives 95% of it."""
+        return _curves(self._optimum.yield_curves(), players, ax, self._optimum)
+
+    def ranges(self, share: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Each optimum, within the range that gives `share` of its pay-off."""
+        ranges, game = self._optimum.ranges(share), self._optimum.game
+        rows = np.arange(len(game.players))
+        ax = style.single(ax, (7.5, max(2.8, 1.2 + 0.24 * len(rows))))
+        label = f"At least {100 * share:g}% of the peak"
+        ax.hlines(rows, ranges["lower"], ranges["upper"], color=style.COLOURS[5], linewidth=4, label=label)
+        _points(ax, self._optimum, self._optimum.best, rows, "Optimum")
+        ax.set_yticks(rows, [style.text(name) for name in game.players])
+        ax.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel=_effort_label(game))
+        style.legend(ax)
+        return ax
+
+
+class NashPlots(OptimumPlots):
+    """Figures of a `NashEquilibrium`."""
+
+    def against_fmsy(self, fmsy: Any, *, ax: Axes | None = None) -> Axes:
+        """Each player's Nash F against its FMSY, with the line on which they are equal.
+
+        Args:
+            fmsy: The result of `flpy.conditional_fmsy`, or values by name, such as single-species FMSY.
+            ax: The axes to draw on.
+        """
+        game, conditional = self._optimum.game, isinstance(fmsy, ConditionalMsy)
+        values = by_name("plot.against_fmsy", "fmsy", fmsy.effort if conditional else fmsy, game.by, game.players)
+        ax, best = style.single(ax, (7.2, 6.4)), self._optimum.best
+        top = 1.12 * max(values.max(), best.max()) or 1.0
+        ax.plot([0, top], [0, top], color=style.GREY, linewidth=0.8, label="Equal")
+        _points(ax, self._optimum, values, best, game.by.capitalize())
+        _name_points(ax, values, best, game.players, top)
+        across, up = (
+            ("FMSY (per year)", "Nash F (per year)") if game.by == "species" else ("best effort", "Nash effort")
+        )
+        across = f"Conditional {across}" if conditional else across[0].upper() + across[1:]
+        ax.set(xlim=(0, 1.25 * top), ylim=(0, top), xlabel=across, ylabel=up)
+        ax.legend(frameon=False, fontsize="small", loc="lower right")
+        return ax

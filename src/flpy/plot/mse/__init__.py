@@ -1,0 +1,1 @@
+"""Figures of evaluations and indicator skill."""

@@ -1,0 +1,270 @@
+"""Figures of a management strategy evaluation."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flpy.core.arrays import ratio_or_nan
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import select
+from flpy.mse.evaluation import Evaluation
+from flpy.mse.performance import STATISTICS, WEIGHTS
+from flpy.plot import style
+
+NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
+_LEVELS = {
+    "ssb": (("ssbmsy", "At MSY", "--"), ("ssb_limit", "Limit", ":")),
+    "f": (("fmsy", "At MSY", "--"),),
+    "catch": (("msy", "At MSY", "--"),),
+}
+_SCORES = ("catch_over_msy", "catch_change", "p_closure", "risk3", "p_green", "ssb_over_ssbmsy", "f_over_fmsy")
+_MARKERS = "osD^vP*"
+_MOST_POINTS = 300
+_MOST_NAMES = 6
+_WIDEST_KOBE = 4.0
+
+
+def dominated(scores: Any) -> Any:
+    """Which rows of (option, score) some other row beats on one score and matches on all; higher is better."""
+    gain = scores[None, :, :] - scores[:, None, :]
+    return ((gain >= 0).all(axis=-1) & (gain > 0).any(axis=-1)).any(axis=1)
+
+
+def _wrapped(label: str, width: int) -> str:
+    return style.text(textwrap.fill(label, width))
+
+
+def _name_the_worst(ax: Axes, names: Any, x: Any, y: Any) -> None:
+    """Names stand in a column, for the dots often overlap."""
+    worst = [s for s in np.argsort(x) if x[s] < 1 or y[s] > 1][:_MOST_NAMES]
+    line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0, 0.5)}
+    for row, s in enumerate(sorted(worst, key=lambda s: -y[s])):
+        place = (0.55, 0.85 - 0.07 * row)
+        ax.annotate(
+            style.text(names[s]), (x[s], y[s]), place, textcoords="axes fraction", fontsize="small", arrowprops=line
+        )
+
+
+class EvaluationPlots:
+    """`result.plot`. `procedures` and `species` choose some by name; `period` and `last` are as in `performance`."""
+
+    def __init__(self, result: Evaluation) -> None:
+        self._result = result
+
+    def _run(self, scenario: str | None, procedures: Any, species: Any) -> tuple[str, xr.Dataset]:
+        names = list(self._result.runs)
+        name = names[0 if scenario is None else select("plot", "scenario", names, [scenario])[0]]
+        data = self._result.runs[name]
+        chosen = {"procedure": procedures, "species": species}
+        return name, data.isel({dim: select("plot", dim, data[dim].values.tolist(), chosen[dim]) for dim in chosen})
+
+    def _caption(self, figure: Any, scenario: str, data: xr.Dataset, several: str) -> None:
+        parts = [scenario] * (len(self._result.runs) > 1)
+        if self._result.runs[scenario].sizes["species"] > 1:
+            count = data.sizes["species"]
+            parts.append(data["species"].item() if count == 1 else several.format(count))
+        if parts:
+            figure.suptitle(style.text(": ".join(parts)))
+
+    def trajectories(
+        self,
+        quantities: Sequence[str] | str = ("ssb", "f", "catch"),
+        *,
+        scenario: str | None = None,
+        procedures: Any = None,
+        species: Any = None,
+        iters: Any = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Medians with 50% and 90% bands, a row a quantity and a column a procedure, for one scenario (the first).
+
+        The history is shaded, and median reference points are drawn. `iters` adds single iterations. Over several
+        species, F is their mean and the other quantities are sums.
+        """
+        scenario, data = self._run(scenario, procedures, species)
+        known = [str(n) for n in data if {"year", "iter"} <= set(data[n].dims) and "gear" not in data[n].dims]
+        rows = [known[i] for i in select("plot", "quantity", known, quantities)]
+        worms: Any = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
+        columns, years = data.sizes["procedure"], data["year"].values
+        figure, axes = style.panels(
+            len(rows) * columns, ax, columns=columns, size=(3.5, 2.2), sharex=True, sharey="row"
+        )
+
+        def pooled(values: xr.DataArray, name: str) -> Any:
+            if "species" not in values.dims:
+                return values.values
+            return values.values.mean(axis=-1) if name.startswith("f") else values.values.sum(axis=-1)
+
+        for n, panel in enumerate(axes):
+            name, p = rows[n // columns], n % columns
+            values = pooled(data[name][p], name)
+            panel.axvspan(years[0], years[-self._result.years] - 0.5, color="#F2F2F2", zorder=0, label="History")
+            style.ribbon(panel, years, values, colour=style.line_style(p)["color"])
+            for k, i in enumerate(worms):
+                dashes = style.DASHES[k % len(style.DASHES)]
+                panel.plot(years, values[:, i], color="black", linewidth=0.6, linestyle=dashes, label=f"Iteration {i}")
+            for point, label, dashes in _LEVELS.get(name, ()):
+                panel.axhline(np.median(pooled(data[point], name)), color=style.GREY, linestyle=dashes, label=label)
+            units, title = data[name].attrs["units"], NAMES.get(name, name.replace("_", " "))
+            title = title[0].upper() + title[1:]
+            panel.set(xlabel="Year", ylabel=_wrapped(title if units == "1" else f"{title} ({units})", 22))
+            panel.set_xlim(years[0], years[-1])
+            style.whole_years(panel)
+            if n < columns:
+                panel.set_title(_wrapped(data["procedure"].values[p], 30), fontsize="medium")
+            if ax is None:
+                panel.label_outer()
+        for panel in axes:
+            panel.set_ylim(bottom=0)
+        style.legend(axes[columns - 1])
+        if ax is None:
+            self._caption(figure, scenario, data, "All {} species")
+        return figure
+
+    def _scores(self, wanted: Sequence[str], options: dict[str, Any]) -> tuple[list[str], pd.DataFrame]:
+        """The statistics as the table spells them, and the table by scenario and procedure."""
+        table = self._result.performance(standard_errors=True, **options)
+        known = [name for name in table if f"{name}_se" in table]
+        names = [known[i] for i in select("plot", "statistic", known, wanted)]
+        if len(self._result.runs) == 1:
+            table = pd.concat({next(iter(self._result.runs)): table}, names=["scenario"])
+        return names, table
+
+    def _label(self, statistic: str, scenario: str | None) -> str:
+        label = STATISTICS.get(statistic, (statistic, 0))[0]
+        if statistic in WEIGHTS and scenario is not None:
+            return f"{label} ({self._result.runs[scenario]['catch'].attrs['units']})"
+        return label
+
+    def tradeoff(
+        self,
+        x: str = "risk3",
+        y: str = "catch_over_msy",
+        *,
+        better: Sequence[str] | None = None,
+        period: Any = None,
+        last: int | None = None,
+        species: Any = None,
+        statistics: Any = None,
+        ax: Any = None,
+    ) -> Figure | Axes:
+        """One statistic against another, with bars of two standard errors, in a panel for each scenario.
+
+        A procedure is hollow if it is dominated: another is as good in both, and better in one. For statistics of
+        your own, say which way is `better`, as in `("lower", "higher")`.
+        """
+        options = {"period": period, "last": last, "species": species, "statistics": statistics}
+        (x, y), table = self._scores([x, y], options)
+        signs = [STATISTICS.get(name, ("", 0))[1] for name in (x, y)]
+        if better is not None:
+            signs = [{"higher": 1, "lower": -1}.get(str(way), 0) for way in np.ravel(better)]
+        if len(signs) != 2 or not all(signs):
+            raise InvalidValueError(f"plot: say which way is better for {x} and {y}, as in better=('lower', 'higher').")
+        figure, axes = style.panels(len(self._result.runs), ax, size=(7.0 if len(self._result.runs) == 1 else 4.6, 4.2))
+        for panel, scenario in zip(axes, self._result.runs, strict=True):
+            part = table.xs(scenario)
+            beaten = dominated(part[[x, y]].to_numpy() * signs)
+            front = part[~beaten].sort_values(x)
+            panel.plot(front[x], front[y], color=style.GREY, linewidth=0.8, zorder=1)
+            for p, (name, row) in enumerate(part.iterrows()):
+                colour, marker = style.line_style(p)["color"], _MARKERS[(p + p // len(_MARKERS)) % len(_MARKERS)]
+                errors = {"xerr": 2 * row[f"{x}_se"], "yerr": 2 * row[f"{y}_se"]}
+                panel.errorbar(row[x], row[y], **errors, fmt="none", color=colour, linewidth=0.8)
+                face = "white" if beaten[p] else colour
+                panel.plot(row[x], row[y], marker, color=colour, markerfacecolor=face, markersize=8, zorder=3)
+                panel.plot([], [], marker, color=colour, label=style.text(name))
+            for name, set_limits in ((x, panel.set_xlim), (y, panel.set_ylim)):
+                if name.startswith(("risk", "p_")) and not part[name].any():  # or the axis would centre on 0
+                    set_limits(-0.003, 0.1)
+            panel.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="Hollow: dominated")
+            panel.set(xlabel=style.text(self._label(x, scenario)), ylabel=style.text(self._label(y, scenario)))
+            panel.set_title(style.text(scenario) if len(axes) > 1 else "")
+        style.legend(axes[min(len(axes), 3) - 1] if len(axes) != 4 else axes[1])
+        return figure if len(axes) > 1 else axes[0]
+
+    def kobe(
+        self, *, scenario: str | None = None, procedures: Any = None, species: Any = None, ax: Any = None
+    ) -> Figure | Axes:
+        """The last year's status in a panel for each procedure, for one scenario (the first).
+
+        For one species, dots are iterations and the line is the median's path. For several, dots are their medians,
+        and the most depleted outside the green are named. What lies beyond the frame is drawn on its edge.
+        """
+        scenario, data = self._run(scenario, procedures, species)
+        managed, single = data.isel(year=slice(-self._result.years, None)), data.sizes["species"] == 1
+        stock, fishing = (ratio_or_nan(managed[name].values, managed[f"{name}msy"].values) for name in ("ssb", "f"))
+        paths = [np.median(values, axis=2) for values in (stock, fishing)]
+        dots = [v[:, -1, :_MOST_POINTS, 0] for v in (stock, fishing)] if single else [path[:, -1] for path in paths]
+        if np.isnan(dots[0] + dots[1]).all():
+            raise InvalidValueError("plot: a Kobe plot needs fmsy and ssbmsy; give the operating model its own.")
+        limits = [  # capped, so that one collapse does not flatten every panel
+            1.1 * min(max(np.nanmax(dot), np.nanmax(path) * single), _WIDEST_KOBE)
+            for dot, path in zip(dots, paths, strict=True)
+        ]
+        figure, axes = style.panels(data.sizes["procedure"], ax, size=(3.7, 3.5), sharex=True, sharey=True)
+        for p, panel in enumerate(axes):
+            style.kobe_background(panel, *limits)
+            x, y = np.minimum(dots[0][p], panel.get_xlim()[1]), np.minimum(dots[1][p], panel.get_ylim()[1])
+            label = "Iterations, last year" if single else "Species' medians, last year"
+            look: dict[str, Any] = {"s": 9, "alpha": 0.4} if single else {"s": 22}
+            panel.scatter(x, y, color="#333333", linewidths=0, label=label, clip_on=False, **look)
+            if single:
+                x, y = np.minimum(paths[0][p, :, 0], limits[0]), np.minimum(paths[1][p, :, 0], limits[1])
+                panel.plot(x, y, color=style.COLOURS[0], label="Median's path", clip_on=False)
+                end: dict[str, Any] = {"markeredgecolor": "white", "label": "Its last year", "clip_on": False}
+                panel.plot(x[-1], y[-1], "o", color=style.COLOURS[0], **end)
+                if (peak := paths[1][p].max()) > limits[1]:
+                    note = f"Median peaks at {peak:.3g},\nabove the frame"
+                    panel.text(0.97, 0.65, note, transform=panel.transAxes, ha="right", fontsize="small")
+            else:
+                _name_the_worst(panel, data["species"].values, x, y)
+            panel.set(xlabel="SSB / SSB at MSY", ylabel="F / FMSY")
+            panel.set_title(_wrapped(data["procedure"].values[p], 30), fontsize="medium")
+        axes[0].legend(loc="upper right", fontsize="x-small", framealpha=0.6)
+        if ax is None:
+            self._caption(figure, scenario, data, "{} species")
+        return figure if len(axes) > 1 else axes[0]
+
+    def scores(
+        self,
+        columns: Sequence[str] = _SCORES,
+        *,
+        period: Any = None,
+        last: int | None = None,
+        species: Any = None,
+        statistics: Any = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A table of statistics. Within a column and scenario, a darker cell is a better one."""
+        names, table = self._scores(
+            columns, {"period": period, "last": last, "species": species, "statistics": statistics}
+        )
+        several = len(self._result.runs) > 1
+        signs = np.array([STATISTICS.get(name, ("", 0))[1] or np.nan for name in names])
+        # A risk of 0.054 must not read as 0.05.
+        digits = {name: 3 if name.startswith(("risk", "p_")) else 2 for name in names}
+        rounded = table[names].round(digits)
+        scored = (rounded * signs).groupby(level="scenario", sort=False)
+        low, high = scored.transform("min").to_numpy(), scored.transform("max").to_numpy()
+        merit = ratio_or_nan(rounded.to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
+        ax = style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.42 * len(table)))
+        ax.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.7, aspect="auto")
+        for (row, column), value in np.ndenumerate(table[names].to_numpy()):
+            shown = "n/a" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 100 else digits[names[column]]}f}"
+            ax.text(column, row, shown, ha="center", va="center")
+        only = None if several else next(iter(self._result.runs))
+        ax.set_xticks(range(len(names)), [_wrapped(self._label(name, only), 14) for name in names], fontsize="small")
+        ax.set_yticks(range(len(table)), [style.text(f"{s}: {p}" if several else p) for s, p in table.index])
+        for row in range(len(self._result.procedures), len(table), len(self._result.procedures)):
+            ax.axhline(row - 0.5, color=style.GREY, linewidth=1)
+        ax.tick_params(length=0, labeltop=True, labelbottom=False)
+        ax.set_xlabel("Darker is better, within a column" + " and scenario" * several, fontsize="small")
+        ax.spines[:].set_visible(False)
+        ax.grid(False)
+        return ax

@@ -1,0 +1,200 @@
+"""Figures of a production fit."""
+
+import textwrap
+from typing import Any
+
+import attrs
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flpy.plot import style
+from flpy.plot.production.model import axis_label, draw_path, draw_phase, draw_production, finish, mark_msy
+from flpy.production.fit.result import Fit
+from flpy.production.fit.summary import model_name
+
+NAMES = {
+    "biomass": "Biomass",
+    "ssb": "Spawning biomass",
+    "msy": "MSY",
+    "bmsy": "$B_{MSY}$",
+    "umsy": "$U_{MSY}$",
+    "b_over_bmsy": "$B / B_{MSY}$",
+    "u_over_umsy": "Harvest rate / $U_{MSY}$",
+}
+_SMALLEST_TOP = 3  # times the largest estimate: an interval beyond this is cut off, so the estimate stays legible
+
+
+def verdict(fit: Fit, width: int = 70) -> str:
+    """What a figure says of an unreliable fit, since it may be shown without the summary."""
+    serious = [name for name, flag in fit.flags.items() if flag.serious]
+    return textwrap.fill(f"Not reliable: {', '.join(serious)}", width) if serious else ""
+
+
+def stamp(target: Axes | Figure, fit: Fit) -> None:
+    """Put the verdict on an unreliable fit above a figure."""
+    if text := verdict(fit):
+        (target.set_title if isinstance(target, Axes) else target.suptitle)(text, color=style.COLOURS[1], size="medium")
+
+
+def index_name(name: object) -> str:
+    """An index's name on an axis."""
+    return "Index" if name == "index" else style.text(name)
+
+
+def index_panels(fit: Fit, ax: Any) -> tuple[Any, list[Axes]]:
+    """A panel for each index; and what the plot returns, which is the Axes if there is only one."""
+    if len(fit.series.names) == 1:
+        axes = [style.single(None if ax is None else np.ravel(ax)[0])]
+        return axes[0], axes
+    figure, axes = style.panels(len(fit.series.names), ax, size=(4.8, 3), sharex=True)
+    for panel in axes:  # a shared axis would leave a panel with nothing under it without years
+        panel.tick_params(labelbottom=True)
+    return figure, axes
+
+
+@attrs.frozen
+class FitPlots:
+    """Figures of a fit. An unreliable one says so in the title."""
+
+    fit: Fit
+
+    def summary(self, *, ax: Any = None) -> Figure:
+        """Four panels: biomass, the indices over their catchabilities, the production curve and Kobe."""
+        figure, axes = style.panels(4, ax, columns=2, size=(5.4, 4.4))
+        drawers: tuple[Any, ...] = (self.biomass, self._scaled_indices, self.production, self.kobe)
+        for panel, draw in zip(axes, drawers, strict=True):
+            draw(ax=panel)
+            panel.set_title("")
+            panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="x-small")
+        colour = "black" if self.fit.reliable else style.COLOURS[1]
+        figure.suptitle(f"{model_name(self.fit)}\n{verdict(self.fit, 110)}".strip(), color=colour)
+        return figure
+
+    def biomass(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+        """Biomass (spawning biomass if age-structured) by year, with its interval if the fit has one."""
+        ax, stock = style.single(ax), self.fit._problem.names.stock
+        frame = self.fit.interval(stock, level=level)
+        ax.plot(frame.index, frame["estimate"], color=style.COLOURS[0], label="Estimate")
+        if frame["upper"].notna().all():
+            band: dict[str, Any] = {
+                "color": style.COLOURS[0],
+                "alpha": 0.18,
+                "linewidth": 0,
+                "label": f"{100 * level:g}% interval",
+            }
+            ax.fill_between(frame.index, frame["lower"], frame["upper"], **band)
+        ax.axhline(self.fit.estimates["bmsy"], color=style.GREY, linestyle="--", linewidth=1, label="$B_{MSY}$")
+        ax.set(xlabel="Year", ylabel=axis_label(NAMES[stock], self.fit.settings.units))
+        style.whole_years(ax)
+        if frame["upper"].max() > (top := _SMALLEST_TOP * frame["estimate"].max()):
+            ax.set_ylim(0, top)
+        return self._done(finish(ax))
+
+    def production(self, *, ax: Axes | None = None) -> Axes:
+        """The stock's path of biomass and catch, on its production curve; if age-structured, its equilibrium yield."""
+        ax, fit, model = style.single(ax), self.fit, self._model
+        if fit._problem.names.is_pool:
+            draw_production(ax, model)
+        else:
+            curve = model.to_dataset()
+            ax.plot(curve["ssb"], curve["equilibrium_yield"], color=style.COLOURS[0], label="Equilibrium yield")
+            mark_msy(ax, model.bmsy, model.msy, "$B_{MSY}$")
+            ax.set_xlabel(axis_label(NAMES["ssb"], model.units))
+            ax.set_ylabel(axis_label("Yield or catch", curve["equilibrium_yield"].units))
+        draw_path(ax, self._stock[:-1], fit.series.catch, fit.series.first_year, "Catch")
+        return self._done(finish(ax, x_from_zero=True))
+
+    def phase(self, *, ax: Axes | None = None) -> Axes:
+        """Next year's biomass against this year's."""
+        ax = style.single(ax)
+        draw_phase(ax, self._model, self._stock, self.fit.series.first_year, NAMES[self.fit._problem.names.stock])
+        return self._done(finish(ax, x_from_zero=True))
+
+    def kobe(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+        """Harvest rate against start-of-year biomass, each relative to MSY, with intervals on the last year."""
+        ax = style.single(ax, (7.0, 4.8))
+        biomass, fishing = (self.fit.interval(name, level=level) for name in ("b_over_bmsy", "u_over_umsy"))
+        biomass = biomass.iloc[:-1]
+        draw_path(
+            ax, biomass["estimate"].to_numpy(), fishing["estimate"].to_numpy(), biomass.index[0], "Stock", "#333333"
+        )
+        x, y = biomass.iloc[-1], fishing.iloc[-1]
+        if not np.isnan(x["upper"]):
+            xs = [x["lower"], x["upper"], np.nan, x["estimate"], x["estimate"]]
+            ys = [y["estimate"], y["estimate"], np.nan, y["lower"], y["upper"]]
+            ax.plot(xs, ys, color=style.COLOURS[0], linewidth=2, label=f"{100 * level:g}% intervals")
+        limits = (
+            1.08 * np.fmax(frame["estimate"].max(), min(last["upper"], _SMALLEST_TOP * frame["estimate"].max()))
+            for frame, last in ((biomass, x), (fishing, y))
+        )
+        style.kobe_background(ax, *limits)
+        ax.set(xlabel=NAMES["b_over_bmsy"], ylabel=NAMES["u_over_umsy"])
+        style.legend(ax)
+        return self._done(ax)
+
+    def index(self, *, ax: Any = None) -> Any:
+        """Each index and its fit, in a panel of its own."""
+        (drawn, axes), series = index_panels(self.fit, ax), self.fit.series
+        for panel, name, observed, fitted in zip(
+            axes, series.names, series.indices, self.fit.predicted_index().values, strict=True
+        ):
+            panel.plot(series.years, fitted, color=style.COLOURS[0], label="Fitted")
+            panel.plot(series.years, observed, "o", color="#333333", markersize=4, label="Observed")
+            panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
+            style.whole_years(panel)
+            finish(panel).legend(frameon=False, fontsize="small")
+        return self._done(drawn)
+
+    def residuals(self, *, ax: Any = None) -> Any:
+        """Each index's residuals, within the outlier limits, and the result of the runs test."""
+        (drawn, axes), fit = index_panels(self.fit, ax), self.fit
+        kind = {
+            "lognormal": "log residual",
+            "least_squares": "residual (index units)",
+            "state_space": "one-step residual (sd)",
+        }
+        for panel, values, (name, test) in zip(axes, fit.residuals().values, fit.runs_test().iterrows(), strict=True):
+            colour = {"pass": style.COLOURS[2], "fail": style.COLOURS[1]}.get(test["result"], style.GREY)
+            result = test["result"] + ("" if np.isnan(test["p"]) else f" (p = {test['p']:.2g})")
+            if not np.isnan(limit := test["outlier_limit"]):
+                panel.axhspan(-limit, limit, color=colour, alpha=0.15, linewidth=0, label="Outlier limits")
+            panel.axhline(0, color=style.GREY, linewidth=1)
+            panel.vlines(fit.series.years, 0, values, color="#333333", linewidth=1)
+            panel.plot(fit.series.years, values, "o", color="#333333", markersize=4, label=f"Runs test: {result}")
+            panel.set(xlabel="Year", ylabel=f"{index_name(name)}: {kind[fit.settings.method]}")
+            panel.margins(y=0.2)
+            panel.legend(loc="upper center", ncols=2, frameon=False, fontsize="small")
+            style.whole_years(panel)
+        return self._done(drawn)
+
+    def _scaled_indices(self, *, ax: Axes) -> None:
+        fit = self.fit
+        catchability = np.exp(fit.solution.theta[0, fit._problem.names.q_slots, None])
+        scaled = zip(
+            fit.series.names,
+            fit.series.indices / catchability,
+            fit.predicted_index().values / catchability,
+            strict=True,
+        )
+        for position, (name, observed, fitted) in enumerate(scaled):
+            ax.plot(fit.series.years, fitted, color="#333333", linewidth=1, label=None if position else "Fitted")
+            colour = style.line_style(position)["color"]
+            ax.plot(
+                fit.series.years, observed, "os^vD"[position % 5], color=colour, markersize=4, label=style.text(name)
+            )
+        ax.set(xlabel="Year", ylabel=axis_label("Index / q", fit.settings.units))
+        style.whole_years(ax)
+        finish(ax)
+
+    @property
+    def _model(self) -> Any:
+        return self.fit.model  # type: ignore[attr-defined]
+
+    @property
+    def _stock(self) -> Any:
+        return self.fit._path(self.fit._problem.names.stock).values
+
+    def _done(self, drawn: Any) -> Any:
+        stamp(drawn, self.fit)
+        return drawn

@@ -1,0 +1,157 @@
+"""Figures of production models and their projections."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from matplotlib.axes import Axes
+
+from flpy.plot import style
+from flpy.production import AspmModel, ProductionModel, ProductionRun, dynamics
+from flpy.production.fit.summary import rounded
+
+_MOST_PATHS = 30
+
+
+def axis_label(name: str, units: str) -> str:
+    """A quantity and its units."""
+    return f"{name} ({style.text(units)})"
+
+
+def mark_msy(ax: Axes, x: Any, msy: Any, name: str) -> None:
+    """Point out the peak of a yield curve; with iterations, the median one."""
+    x, msy = float(np.median(x)), float(np.median(msy))
+    ax.plot([0, x, x], [msy, msy, 0], ":", color=style.GREY, label=f"MSY {rounded(msy, 4)} at {name} {rounded(x, 4)}")
+
+
+def draw_path(ax: Axes, x: Any, y: Any, first_year: int, label: str, colour: str = style.COLOURS[1]) -> None:
+    """Join a stock's years, and name the first and last. Of many iterations (columns) a few are drawn faintly."""
+    x, y = np.reshape(x, (len(x), -1)), np.reshape(y, (len(y), -1))
+    if x.shape[1] > 1:
+        lines = ax.plot(x[:, :_MOST_PATHS], y[:, :_MOST_PATHS], color=colour, alpha=0.25, linewidth=0.7)
+        lines[0].set_label(f"{label}, {len(lines)} iterations")
+        return
+    ax.plot(x, y, "o-", color=colour, markersize=3.5, linewidth=1, label=label, clip_on=False)
+    for at, marker, when in ((0, "s", "First"), (len(x) - 1, "D", "Last")):
+        name = f"{when} year, {first_year + at}"
+        ax.plot(x[at], y[at], marker, color="black", markerfacecolor="white", label=name, zorder=4, clip_on=False)
+
+
+def draw_production(ax: Axes, model: ProductionModel, label: str | None = None, position: int = 0) -> None:
+    """The production curve."""
+    curve = model.production()
+    style.ribbon(ax, curve["biomass"], curve, colour=style.line_style(position)["color"], label=label or "Production")
+    if label is None:
+        mark_msy(ax, model.bmsy, model.msy, "$B_{MSY}$")
+    ax.set(xlabel=axis_label("Biomass", model.units), ylabel=axis_label("Production or catch", curve.units))
+
+
+def draw_phase(ax: Axes, model: Any, biomass: Any, first_year: int, name: str = "Biomass") -> None:
+    """Next year's biomass against this year's, with the line of no change and a pool's curve without fishing."""
+    top = float(np.max(biomass))
+    if isinstance(model, ProductionModel):
+        top = max(top, np.max(model.k))
+        levels = np.linspace(0, top, 101)[:, None]
+        unfished = dynamics.step(levels, 0.0, model.r, model.k, model.shape)[0]
+        style.ribbon(ax, levels[:, 0], unfished, label="Without fishing")
+    ax.plot([0, top], [0, top], "--", color=style.GREY, linewidth=1, label="No change")
+    draw_path(ax, biomass[:-1], biomass[1:], first_year, "Stock")
+    ax.set(xlabel=axis_label(f"{name} this year", model.units), ylabel=axis_label(f"{name} next year", model.units))
+
+
+def finish(ax: Axes, *, x_from_zero: bool = False) -> Axes:
+    """Start the axes at zero, leaving room for whatever is drawn on them later, and add the legend."""
+    ax.update_datalim([(0, 0)], updatex=x_from_zero)
+    for line in ax.lines[:1]:
+        line.sticky_edges.y.append(0)
+        if x_from_zero:
+            line.sticky_edges.x.append(0)
+    ax.autoscale_view()
+    if x_from_zero and ax.get_xlim()[1] >= 1e4:  # long numbers would run together
+        ax.locator_params(axis="x", nbins=5)
+    style.legend(ax)
+    return ax
+
+
+def _curves_on(ax: Axes) -> int:
+    return sum(line.get_linestyle() == "-" for line in ax.lines)
+
+
+@attrs.frozen
+class YieldPlots:
+    """Figures of a model's equilibrium."""
+
+    model: ProductionModel | AspmModel
+
+    def equilibrium_yield(self, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+        """The lasting catch against the harvest rate. Give each of several models on one `ax` a `label`."""
+        ax, curve = style.single(ax), self.model.equilibrium_yield()
+        name = "Equilibrium yield" if label is None else style.text(label)
+        colour = style.line_style(_curves_on(ax))["color"]
+        style.ribbon(ax, curve["harvest_rate"], curve.values.reshape(len(curve), -1), colour=colour, label=name)
+        if label is None:
+            mark_msy(ax, self.model.umsy, self.model.msy, "$U_{MSY}$")
+        ax.set(xlabel="Harvest rate (per year)", ylabel=axis_label("Yield", curve.units))
+        return finish(ax, x_from_zero=True)
+
+
+@attrs.frozen
+class ModelPlots(YieldPlots):
+    """Figures of a `ProductionModel`. With iterations, a line is the median, in 50% and 90% bands."""
+
+    model: ProductionModel
+
+    def production(self, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+        """Production against biomass. Give each of several models on one `ax` a `label`."""
+        ax = style.single(ax)
+        draw_production(ax, self.model, None if label is None else style.text(label), _curves_on(ax))
+        return finish(ax, x_from_zero=True)
+
+
+@attrs.frozen
+class RunPlots:
+    """Figures of a `ProductionRun`. With iterations, a line over years is the median, in 50% and 90% bands."""
+
+    run: ProductionRun
+
+    def biomass(self, *, ax: Axes | None = None) -> Axes:
+        """Biomass by year, with the biomass at MSY."""
+        return self._by_year(ax, self.run.biomass(), "Biomass", self.run.model.bmsy, "$B_{MSY}$")
+
+    def catch(self, *, ax: Axes | None = None) -> Axes:
+        """Catch by year, with MSY."""
+        return self._by_year(ax, self.run.catch(), "Catch", self.run.model.msy, "MSY")
+
+    def index(self, *, ax: Axes | None = None) -> Axes:
+        """The simulated index by year."""
+        return self._by_year(ax, self.run.index(), "Index")
+
+    def production(self, *, ax: Axes | None = None) -> Axes:
+        """The stock's path of biomass and catch, on its production curve. It shrinks wherever it is above the curve."""
+        ax, run = style.single(ax), self.run
+        draw_production(ax, run.model)
+        draw_path(ax, run.biomass_values[:-1], run.catch_values, run.first_year, "Catch")
+        return finish(ax, x_from_zero=True)
+
+    def phase(self, *, ax: Axes | None = None) -> Axes:
+        """Next year's biomass against this year's."""
+        ax = style.single(ax)
+        draw_phase(ax, self.run.model, self.run.biomass_values, self.run.first_year)
+        return finish(ax, x_from_zero=True)
+
+    def catch_against_index(self, *, ax: Axes | None = None) -> Axes:
+        """Each year's catch against its simulated index."""
+        ax, run = style.single(ax), self.run
+        index, catch = (values[:, :_MOST_PATHS].ravel() for values in (run.index_values, run.catch_values))
+        ax.plot(index, catch, "o", color=style.COLOURS[0], markersize=4, alpha=0.6)
+        ax.set(xlabel="Index (index units)", ylabel=axis_label("Catch", run.model.units))
+        return finish(ax, x_from_zero=True)
+
+    def _by_year(self, ax: Axes | None, values: Any, name: str, level: Any = None, level_name: str = "") -> Axes:
+        ax = style.single(ax)
+        style.ribbon(ax, values["year"], values, label=name if values.shape[1] == 1 else "Median, 50% and 90%")
+        if level is not None:
+            ax.axhline(np.median(level), color=style.GREY, linestyle="--", linewidth=1, label=level_name)
+        ax.set(xlabel="Year", ylabel=axis_label(name, values.units))
+        style.whole_years(ax)
+        return finish(ax)

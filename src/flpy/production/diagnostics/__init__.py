@@ -1,0 +1,1 @@
+"""What follows a fit: checks of it, and forecasts from it."""

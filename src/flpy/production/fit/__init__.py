@@ -1,0 +1,1 @@
+"""Fitting production models to catches and indices."""

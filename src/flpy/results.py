@@ -1,0 +1,58 @@
+"""The classes of what flpy's functions return, for annotations and `isinstance`. You need not build them."""
+
+from flpy.community import CommunityRun
+from flpy.community.studies import (
+    Calibration,
+    ConditionalMsy,
+    EnsembleRun,
+    NashEquilibrium,
+    ScenarioStudy,
+    SteadyState,
+    YieldCurves,
+)
+from flpy.io.formats.fishlife import Traits
+from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
+from flpy.production import (
+    AspmFit,
+    AspmModel,
+    BatchFit,
+    Bootstrap,
+    Draws,
+    FitFlag,
+    Forecast,
+    Hindcast,
+    ProductionFit,
+    ProductionRun,
+    Profile,
+    Retrospective,
+)
+from flpy.stock import RecruitmentFit
+
+__all__ = [
+    "AspmFit",
+    "AspmModel",
+    "BatchFit",
+    "Bootstrap",
+    "Calibration",
+    "CommunityRun",
+    "ConditionalMsy",
+    "Draws",
+    "EnsembleRun",
+    "Evaluation",
+    "FitFlag",
+    "Forecast",
+    "Hindcast",
+    "NashEquilibrium",
+    "ProductionFit",
+    "ProductionRun",
+    "Profile",
+    "RecruitmentFit",
+    "Retrospective",
+    "Roc",
+    "ScenarioStudy",
+    "SkillStudy",
+    "SteadyState",
+    "Traits",
+    "Tuning",
+    "YieldCurves",
+]

@@ -1,0 +1,1 @@
+"""A stock at a constant F: per-recruit sums and reference points."""

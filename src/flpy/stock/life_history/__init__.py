@@ -1,0 +1,1 @@
+"""Life histories: from a few parameters to vectors by age."""

@@ -1,0 +1,287 @@
+"""A fish's life history: what was given, and what follows from it."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.axes import as_range
+from flpy.core.checks import check_number, instance_of, one_of, owner_name, whole
+from flpy.core.errors import counted
+from flpy.core.labels import RATE, labelled
+from flpy.core.records import FrozenDict, Saveable, given_fields
+from flpy.curves import natural_mortality as mortality_curves
+from flpy.curves import recruitment as recruitment_curves
+from flpy.curves import selectivity as selectivity_curves
+from flpy.stock import frames as tables
+from flpy.stock.curve_iterations import iteration_positions, take_curve
+from flpy.stock.equilibrium.equilibrium import Equilibrium
+from flpy.stock.life_history import at_age, draws, parameters
+from flpy.stock.life_history import flife as flpar
+from flpy.stock.life_history.parameters import Completed, given
+
+if TYPE_CHECKING:
+    from flpy.plot.stock.biology import LifeHistoryPlots
+
+
+def _recruitment(value: Any) -> Any:
+    if not isinstance(value, str):
+        return recruitment_curves.registry.resolve(value)
+    registry = recruitment_curves.registry
+    kind = registry[flpar.RECRUITMENT_NAMES.get(value, value)]
+    return next(name for name in registry if registry[name] is kind)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class LifeHistory(Saveable):
+    """Growth, maturity, mortality, selectivity and recruitment of a fish. Only `linf` is required.
+
+    Each number may be an array with one value an iteration, and so may the parameters of the curves. An
+    attribute reads the value in use; `given` and `derived` tell which is which, and `evolve` derives afresh.
+
+    Attributes:
+        linf: Asymptotic length in cm.
+        k: Von Bertalanffy growth rate, per year. Default `3.15 linf^-0.64`.
+        t0: Age at length 0, in years. Default by `t0_rule`.
+        l50: Length at 50% maturity in cm. Default: the length at `a50`, or else `0.72 linf^0.93`.
+        a50: Age at 50% maturity in years. Default: the age at `l50`.
+        ato95: Years from 50% to 95% mature. Default 1.
+        lto95: Centimetres from 50% to 95% mature, for maturity by length. Default: the growth in `ato95`.
+        maturity_asymptote: The highest share mature. Default 1.
+        weight_a: Weight at 1 cm, which sets the unit of weight. Default 0.0003.
+        weight_b: Exponent of weight on length. Default 3.
+        steepness: Recruitment at a fifth of `ssb0`, as a share of unfished recruitment. Default 0.9.
+        ssb0: Unfished SSB. Default 1000.
+        selectivity_peak: Age at which the default selectivity, a double normal, peaks. Default `a50 + ato95`.
+        selectivity_left: Years below the peak at which it is one half. Default 1.
+        selectivity_right: Years above the peak at which it is one half. Default 5000.
+        natural_mortality: A curve of `flpy.curves.natural_mortality`, or its name. Default Gislason's.
+        recruitment: The name of a curve, which is then set by `steepness` and `ssb0`; or a curve, used as given.
+        selectivity: A curve of `flpy.curves.selectivity`, in place of the default.
+        selectivity_by: Whether `selectivity` is a curve of `"age"` or `"length"`.
+        maturity_by: Whether the maturity ogive is of `"age"` or `"length"`.
+        t0_rule: `"pauly"` for Pauly's (1979) formula, or `"flife"` for FLife's form of it.
+        name: The species' name, by which gears know it.
+        units: The units of `numbers`, `weight` and `biomass`, for labels only.
+        seed: The seed of the draws, if this came from `draw`.
+    """
+
+    name: str | None = attrs.field(default=None, validator=instance_of(str, type(None)))
+    linf: Any = attrs.field(converter=parameters.by_iteration(above=0))
+    _k: Any = attrs.field(default=None, converter=given(above=0))
+    _t0: Any = attrs.field(default=None, converter=given())
+    _l50: Any = attrs.field(default=None, converter=given(above=0))
+    _a50: Any = attrs.field(default=None, converter=given())
+    _ato95: Any = attrs.field(default=None, converter=given(above=0))
+    _lto95: Any = attrs.field(default=None, converter=given(above=0))
+    _maturity_asymptote: Any = attrs.field(default=None, converter=given(above=0, at_most=1))
+    _weight_a: Any = attrs.field(default=None, converter=given(above=0))
+    _weight_b: Any = attrs.field(default=None, converter=given(above=0))
+    _steepness: Any = attrs.field(default=None, converter=given(above=0))
+    _ssb0: Any = attrs.field(default=None, converter=given(above=0))
+    _selectivity_peak: Any = attrs.field(default=None, converter=given())
+    _selectivity_left: Any = attrs.field(default=None, converter=given(above=0))
+    _selectivity_right: Any = attrs.field(default=None, converter=given(above=0))
+    natural_mortality: Any = attrs.field(default="gislason", converter=parameters.mortality_curve)
+    recruitment: Any = attrs.field(default="beverton_holt", converter=_recruitment)
+    selectivity: Any = attrs.field(default=None, converter=parameters.selectivity_curve)
+    selectivity_by: str = attrs.field(default="age", validator=one_of("age", "length"))
+    maturity_by: str = attrs.field(default="age", validator=one_of("age", "length"))
+    t0_rule: str = attrs.field(default="pauly", validator=one_of("pauly", "flife"))
+    units: Mapping[str, str] = attrs.field(default=None, converter=parameters.life_history_units)
+    seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
+
+    k = Completed()
+    t0 = Completed()
+    l50 = Completed()
+    a50 = Completed()
+    ato95 = Completed()
+    lto95 = Completed()
+    maturity_asymptote = Completed()
+    weight_a = Completed()
+    weight_b = Completed()
+    steepness = Completed()
+    ssb0 = Completed()
+    selectivity_peak = Completed()
+    selectivity_left = Completed()
+    selectivity_right = Completed()
+
+    def __attrs_post_init__(self) -> None:
+        self.iters  # noqa: B018  (completes and checks the parameters)
+
+    def evolve(self, **changes: Any) -> Self:
+        """A copy with some fields changed and the rest derived again.
+
+        If just one of `l50` and `a50` was given, setting the other replaces it, as they describe the same fish.
+        """
+        for name, other in (("l50", "a50"), ("a50", "l50")):
+            if changes.get(name) is not None and name not in self.given:
+                changes.setdefault(other, None)
+        return super().evolve(**changes)
+
+    @classmethod
+    def from_flpar(cls, par: Any, **options: Any) -> Self:
+        """A life history from parameters under FLife's names.
+
+        Args:
+            par: A dict or Series by name, or a table with a row an iteration. `m` is the mortality at `l50`
+                under GLIM; `m1` to `m3` are the coefficients of the mortality model.
+            **options: Any other field, such as `natural_mortality` or `recruitment`.
+        """
+        return cls(**flpar.translate(par, options, [field.alias for field in attrs.fields(cls)]))
+
+    @property
+    def given(self) -> Mapping[str, Any]:
+        """The numbers that were given, by name."""
+        fields = given_fields(self)
+        return FrozenDict({name: fields[name] for name in parameters.UNITS if fields[name] is not None})
+
+    @property
+    def derived(self) -> Mapping[str, Any]:
+        """The numbers that were filled in, by name."""
+        known = self.given
+        return FrozenDict({name: value for name, value in self.parameters.items() if name not in known})
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Any]:
+        """Every number in use, by name: a float, or an array with one value an iteration."""
+        return parameters.complete(self)
+
+    @cached_property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return parameters.count_iters(self)
+
+    def draw(
+        self, iters: int, *, sd: Any = None, cov: Any = None, correlation: Any = None, seed: int | None = None
+    ) -> Self:
+        """Monte Carlo draws around this life history, whose values are their medians.
+
+        Parameters are lognormal (`t0` keeps its sign). Steepness is normal on the logit scale of its curve's
+        range, or as `ln(steepness - 0.2)` for Ricker. What was derived is derived again for each draw. A draw
+        that is impossible, such as `l50` above `linf`, is drawn again, with a warning.
+
+        Args:
+            iters: The number of draws.
+            sd: Standard deviations on those scales, by parameter; zeros are allowed. `"m"` is the level of the
+                mortality curve, and `"selectivity.slope"` the like for any curve and parameter.
+            cov: In place of `sd`, a covariance on those scales: a DataFrame labelled by parameter.
+            correlation: Correlations to go with `sd`, labelled in the same way.
+            seed: Fixes the draws. The result records it.
+        """
+        return draws.draw(self, iters, sd, cov, correlation, seed)
+
+    def select_iters(self, iters: Any) -> Self:
+        """This life history with only the iterations at these positions, which then count from 0 again."""
+        owner = f"{owner_name(self)}.select_iters"
+        index = iteration_positions(owner, iters, self.iters)
+        changes = {name: value[index] for name, value in self.given.items() if np.size(value) > 1}
+        for name, (curve, probe) in parameters.curves_of(self).items():
+            changes[name] = take_curve(owner, curve, index, probe)
+        return self.evolve(**changes)
+
+    def at_age(
+        self,
+        ages: Iterable[int] = range(41),
+        *,
+        spawning_time: float = 0.0,
+        catch_time: float = 0.5,
+        mortality_time: float = 0.5,
+    ) -> xr.Dataset:
+        """Vectors by age and iteration, each taken at its own time of year (0 to 1).
+
+        They are `length`, `stock_weight` and `maturity` at `spawning_time`; `catch_length`, `catch_weight` and
+        unscaled `selectivity` at `catch_time`; and `m` at `mortality_time`. Fish of age 0 are immature.
+        """
+        owner = f"{owner_name(self)}.at_age"
+        span = as_range(owner, "ages", ages, at_least=0)
+        vectors = at_age.vectors(owner, self, span, *_times(owner, spawning_time, catch_time, mortality_time))
+        weight = self.units["weight"]
+        units = {"length": "cm", "catch_length": "cm", "stock_weight": weight, "catch_weight": weight, "m": RATE}
+        coords, shape = {"age": span, "iter": range(self.iters)}, (len(span), self.iters)
+        return xr.Dataset(
+            {key: labelled(np.broadcast_to(v, shape), coords, key, units.get(key, "1")) for key, v in vectors.items()}
+        )
+
+    def equilibrium(
+        self,
+        *,
+        ages: Iterable[int] = range(41),
+        fbar_ages: tuple[int, int] | None = None,
+        spawning_time: float = 0.0,
+        catch_time: float = 0.5,
+        mortality_time: float = 0.5,
+        plus_group: bool = True,
+    ) -> Equilibrium:
+        """The equilibrium model of this fish, with no discards. It warns if the first age swamps the yield.
+
+        Args:
+            ages: Whole ages; the first is the age of recruitment.
+            fbar_ages: The first and last age of mean F. Default: all but age 0.
+            spawning_time: The share of the year that passes before spawning. Stock weight and maturity are
+                taken then.
+            catch_time: The time of year of catch weight and selectivity.
+            mortality_time: The time of year of the length that sets M. FLife uses `spawning_time`.
+            plus_group: Whether the last age also holds all older fish.
+        """
+        owner = f"{owner_name(self)}.equilibrium"
+        times = _times(owner, spawning_time, catch_time, mortality_time)
+        return at_age.equilibrium(owner, self, as_range(owner, "ages", ages, at_least=0), fbar_ages, plus_group, *times)
+
+    def to_dataset(self) -> xr.Dataset:
+        """The parameters by iteration. Each has the attribute `source`: given or derived."""
+        units, known, coords = (
+            parameters.UNITS | {"ssb0": self.units["biomass"]},
+            self.given,
+            {"iter": range(self.iters)},
+        )
+        return xr.Dataset(
+            {
+                name: labelled(np.broadcast_to(value, self.iters), coords, name, units[name]).assign_attrs(
+                    source="given" if name in known else "derived"
+                )
+                for name, value in self.parameters.items()
+            }
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The parameters, with a row an iteration."""
+        return pd.DataFrame(dict(self.parameters), index=pd.RangeIndex(self.iters, name="iter"))
+
+    @property
+    def plot(self) -> "LifeHistoryPlots":
+        """Figures of this life history."""
+        from flpy.plot.stock.biology import LifeHistoryPlots
+
+        return LifeHistoryPlots(self)
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        rows = {
+            name: (f"{np.median(values):.5g}", values.attrs["units"], values.attrs["source"])
+            for name, values in self.to_dataset().items()
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index")
+        table.columns = pd.Index(["median" if self.iters > 1 else "value", "units", "source"])
+        mortality = mortality_curves.registry.name_of(self.natural_mortality) or "custom"
+        recruitment = self.recruitment if isinstance(self.recruitment, str) else type(self.recruitment).__name__
+        curves = f"{mortality} mortality, {recruitment} recruitment"
+        if self.selectivity is not None:
+            shape = selectivity_curves.registry.name_of(self.selectivity) or "custom"
+            curves += f", {shape} selectivity by {self.selectivity_by}"
+        return f"{owner_name(self)}: {curves}, {counted(self.iters, 'iteration')}", table
+
+    def __repr__(self) -> str:
+        title, table = self._summary()
+        return f"{title}\n{table.to_string()}"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(*self._summary())
+
+
+def _times(owner: str, *times: Any) -> list[float]:
+    names = ("spawning_time", "catch_time", "mortality_time")
+    return [check_number(owner, name, time, at_least=0, at_most=1) for name, time in zip(names, times, strict=True)]

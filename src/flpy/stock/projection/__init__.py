@@ -1,0 +1,1 @@
+"""Running a stock forward to targets."""

@@ -1,0 +1,1 @@
+"""Fitting stock-recruit curves."""

@@ -1,0 +1,193 @@
+"""Stock-recruit curves fitted to a stock."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.arrays import Array, ratio, read_only
+from flpy.core.axes import describe
+from flpy.core.checks import owner_name
+from flpy.core.errors import InvalidValueError, counted, listing, warn
+from flpy.core.labels import select
+from flpy.core.records import Saveable, given_fields
+from flpy.curves import recruitment
+from flpy.stock import frames as tables
+from flpy.stock import vectors as fields
+from flpy.stock.life_history.flife import RECRUITMENT_NAMES
+from flpy.stock.recruitment.search import best_curve, free_parameters
+from flpy.stock.vectors import as_units
+
+if TYPE_CHECKING:
+    from flpy.plot.stock.stock import RecruitmentFitPlots
+    from flpy.stock.stock import Stock
+
+
+def _flags(values: Any) -> Any:
+    return read_only(values, bool)
+
+
+def _units(values: Any) -> Any:
+    return as_units("RecruitmentFit", values)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class RecruitmentFit(Saveable):
+    """A stock-recruit curve fitted to each iteration of a stock. Pass it wherever `recruitment` is asked for.
+
+    The curve is the median: errors are lognormal, with no bias correction.
+
+    Attributes:
+        curve: The fitted curve; with several iterations each parameter has a value for each.
+        years: The years of recruitment that were used.
+        ssb: The parents' SSB for each of those years, in the stock's unit of biomass.
+        recruits: The observed recruits, in its unit of numbers.
+        converged: Whether the search ended at an optimum, by iteration.
+        at_bound: Whether the optimum is on the edge of the curve's range, by iteration. The data then show
+            recruitment that is flat, or that does not level off, and cannot settle every parameter.
+        units: The stock's units.
+    """
+
+    curve: Any
+    years: tuple[int, ...] = attrs.field(converter=tuple)
+    _ssb: Array = attrs.field(converter=read_only)
+    _recruits: Array = attrs.field(converter=read_only)
+    converged: Any = attrs.field(converter=_flags)
+    at_bound: Any = attrs.field(converter=_flags)
+    units: Any = attrs.field(default=None, converter=_units)
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return self._ssb.shape[1]
+
+    def ssb(self) -> xr.DataArray:
+        """The SSB of each year's parents, in the stock's unit of biomass, by year of recruitment and iteration."""
+        return self._series("ssb", self._ssb, self.units["biomass"])
+
+    def recruits(self) -> xr.DataArray:
+        """Observed recruits, in the stock's unit of numbers, by year and iteration."""
+        return self._series("recruits", self._recruits, self.units["numbers"])
+
+    def fitted(self) -> xr.DataArray:
+        """The curve's recruits, by year and iteration."""
+        return self._series("fitted", self.curve(self._ssb), self.units["numbers"])
+
+    def residuals(self) -> xr.DataArray:
+        """`ln(observed / fitted)`, by year and iteration."""
+        return self._series("residuals", self._residuals, "1")
+
+    @property
+    def sum_of_squares(self) -> xr.DataArray:
+        """The sum of squared residuals, by iteration."""
+        return self._by_iter("sum_of_squares", np.square(self._residuals).sum(axis=0))
+
+    @property
+    def recruitment_sd(self) -> xr.DataArray:
+        """The root mean square of the residuals, by iteration."""
+        return self._by_iter("recruitment_sd", np.sqrt(np.square(self._residuals).mean(axis=0)))
+
+    @property
+    def recruitment_rho(self) -> xr.DataArray:
+        """The autocorrelation of the residuals from one year to the next, by iteration."""
+        residuals = self._residuals
+        pairs = (residuals[1:] * residuals[:-1])[np.diff(self.years) == 1]
+        return self._by_iter("recruitment_rho", ratio(pairs.sum(axis=0), np.square(residuals).sum(axis=0)))
+
+    @property
+    def log_likelihood(self) -> xr.DataArray:
+        """The normal log-likelihood of log recruitment, by iteration."""
+        with np.errstate(divide="ignore"):
+            log_variance = 2 * np.log(self.recruitment_sd.values)
+        return self._by_iter("log_likelihood", -len(self.years) / 2 * (np.log(2 * np.pi) + log_variance + 1))
+
+    @property
+    def aic(self) -> xr.DataArray:
+        """Akaike's criterion, counting the variance as a parameter, by iteration."""
+        return self._by_iter("aic", 2 * (len(free_parameters(self.curve)) + 1) - 2 * self.log_likelihood.values)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The parameters and measures of fit, with a row an iteration."""
+        parameters = {name: given_fields(self.curve)[name] for name in free_parameters(self.curve)}
+        measures = ("recruitment_sd", "recruitment_rho", "sum_of_squares", "log_likelihood", "aic")
+        columns = parameters | {name: np.asarray(getattr(self, name)) for name in (*measures, "converged", "at_bound")}
+        return pd.DataFrame(columns, index=pd.RangeIndex(self.iters, name="iter"))
+
+    def to_dataset(self) -> xr.Dataset:
+        """The data, fitted values and residuals by year, with the columns of `to_frame`."""
+        series = {name: getattr(self, name)() for name in ("ssb", "recruits", "fitted", "residuals")}
+        parameters = free_parameters(self.curve)
+        columns = {
+            f"curve_{name}" if name in series else name: self._by_iter(
+                str(name), column.to_numpy(), "the stock's own" if name in parameters else "1"
+            )
+            for name, column in self.to_frame().items()
+        }
+        return xr.Dataset(series | columns)
+
+    @property
+    def plot(self) -> "RecruitmentFitPlots":
+        """Figures of this fit."""
+        from flpy.plot.stock.stock import RecruitmentFitPlots
+
+        return RecruitmentFitPlots(self)
+
+    def __repr__(self) -> str:
+        return f"{self._title}\n{self.to_frame().to_string(max_rows=6, float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._title, self.to_frame().head(10))
+
+    @property
+    def _title(self) -> str:
+        name = type(self.curve).__name__
+        return f"RecruitmentFit: {name}, {counted(len(self.years), 'year')} within {describe(self.years)}"
+
+    @property
+    def _residuals(self) -> Array:
+        return np.log(self._recruits / self.curve(self._ssb))
+
+    def _series(self, name: str, values: Any, units: str) -> xr.DataArray:
+        return fields.label({"year": self.years, "iter": range(self.iters)}, values, name, units)
+
+    def _by_iter(self, name: str, values: Any, units: str = "1") -> xr.DataArray:
+        return fields.label({"iter": range(self.iters)}, values, name, units)
+
+
+def fit_stock(stock: "Stock", curve: Any, years: Iterable[int] | None) -> RecruitmentFit:
+    """See `Stock.fit_recruitment`."""
+    owner, lag = f"{owner_name(stock)}.fit_recruitment", stock.ages[0]
+    if isinstance(curve, str):
+        curve = recruitment.registry[RECRUITMENT_NAMES.get(curve, curve)]
+    elif not isinstance(curve, type):
+        curve = recruitment.registry.resolve(curve)
+    if not attrs.has(curve if isinstance(curve, type) else type(curve)):
+        raise InvalidValueError(f"{owner}: {curve!r} has no parameters that can be fitted; make it an attrs class.")
+    rows = np.sort(select(owner, "year", stock.years[lag:], years))
+    used = [stock.years[lag + row] for row in rows]
+    ssb, recruits = stock.ssb().values[rows], stock.recruits().values[lag + rows]
+    if len(used) <= (count := len(free_parameters(curve))):
+        raise InvalidValueError(
+            f"{owner}: there are {counted(len(used), 'pair')} of SSB and recruits; the fit needs at least {count + 1}."
+        )
+    if empty := [year for year, bad in zip(used, ((ssb <= 0) | (recruits <= 0)).any(axis=1), strict=True) if bad]:
+        raise InvalidValueError(
+            f"{owner}: recruits or their parents' SSB are 0 in {listing(empty)}, and the fit is on the log scale; "
+            "leave those out with years=."
+        )
+    if count > 1 and (np.ptp(ssb, axis=0) <= 1e-9 * ssb.max(axis=0)).any():
+        raise InvalidValueError(f"{owner}: SSB is the same in every year, so it cannot show a curve; fit 'constant'.")
+    fitted, converged, at_bound = best_curve(owner, curve, ssb, recruits)
+    troubles = {
+        "did not converge": ~converged,
+        "is at the edge of the curve's range (the data do not settle every parameter)": at_bound,
+    }
+    found = [f"{text} in {counted(flags.sum(), 'iteration')}" for text, flags in troubles.items() if flags.any()]
+    if found:
+        warn(f"{owner}: the fit {' and '.join(found)} of {stock.iters:,}; see .converged and .at_bound.")
+    return RecruitmentFit(
+        curve=fitted, years=used, ssb=ssb, recruits=recruits, converged=converged, at_bound=at_bound, units=stock.units
+    )

@@ -1,0 +1,1 @@
+"""What surveys and catch samples measure."""

@@ -1,0 +1,202 @@
+"""The length-at-age key, and indicators from length frequencies. Length is the last axis throughout."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flpy.core.arrays import Array
+from flpy.core.checks import check_choice, check_number, check_numbers
+from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.labels import check_unique, option_key
+
+DEFINITIONS = ("ices", "flcore")
+M_OVER_K = 1.5
+_LARGEST_COUNT = 10_000  # FLCore thins a sample to this before it takes quantiles
+_ROUNDING = 1e-9
+
+
+def length_classes(largest: float, width: float, definitions: str) -> Array:
+    """The length that stands for each class up to `largest`: its mid-point, or FLCore's lower limit."""
+    if definitions == "flcore":
+        return np.arange(int(np.ceil(largest) / width + _ROUNDING) + 1, dtype=float) * width
+    return (np.arange(np.ceil(largest / width), dtype=float) + 0.5) * width
+
+
+def length_key(mean: Array, lengths: Array, cv: float, definitions: str) -> Array:
+    """The share of fish in each class (..., length), when length is normal about `mean` (...).
+
+    The first and last classes take the tails. FLCore's key has densities in the inner classes, and is rescaled.
+    """
+    from scipy.special import ndtr
+
+    mean = np.maximum(mean, _ROUNDING)[..., None]
+    sd = cv * mean
+    if definitions == "ices":
+        return np.diff(ndtr(((lengths[1:] + lengths[:-1]) / 2 - mean) / sd), prepend=0.0, append=1.0)
+    key = np.exp(-0.5 * ((lengths - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+    key[..., :1] = ndtr((1 - mean) / sd)
+    key[..., -1:] = ndtr((mean - lengths[-1]) / sd)
+    return key / key.sum(axis=-1, keepdims=True)
+
+
+def reference_length(lc: Any, linf: Any, m_over_k: float = M_OVER_K) -> Any:
+    """The mean length above `lc` at equilibrium when F equals M."""
+    return (linf / m_over_k + 2 * lc) / (1 / m_over_k + 2)
+
+
+def first_capture(counts: Array, lengths: Array) -> Array:
+    """Lc: the first class with at least half the modal count."""
+    return lengths[np.argmax(counts >= counts.max(axis=-1, keepdims=True) / 2, axis=-1)]
+
+
+def mean_from(counts: Array, lengths: Array, least: Any) -> Array:
+    """Mean length of the classes at or above `least`."""
+    return _mean(counts * (lengths >= np.asarray(least)[..., None]), lengths)
+
+
+def _mean(counts: Array, lengths: Array) -> Array:
+    total = counts.sum(axis=-1)
+    return (counts * lengths).sum(axis=-1) / np.where(total > 0, total, np.nan)
+
+
+def _mode(counts: Array, lengths: Array) -> Array:
+    return lengths[np.argmax(counts, axis=-1)]
+
+
+def _mean_above_mode(counts: Array, lengths: Array) -> Array:
+    return _mean(counts * (lengths > _mode(counts, lengths)[..., None]), lengths)
+
+
+def _largest_share(counts: Array, lengths: Array, share: float) -> Array:
+    above = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
+    return _mean(np.clip(share * above[..., :1] - (above - counts), 0, counts), lengths)
+
+
+def _quantile(counts: Array, lengths: Array, share: float, *, flcore: bool = False) -> Array:
+    peak = counts.max(axis=-1, keepdims=True)
+    if flcore:
+        fish = np.floor(counts / peak * np.minimum(peak, _LARGEST_COUNT))
+    else:
+        # Proportions and raised numbers are no count of fish, and must not be rounded away.
+        whole = (counts == np.floor(counts)).all(axis=-1, keepdims=True)
+        fish = np.where(whole, counts, np.round(counts / peak * 1e9))
+    running = np.cumsum(fish, axis=-1)
+    rank = share * (running[..., -1:] - 1)
+    low, high = (lengths[np.argmax(running > rounded(rank), axis=-1)] for rounded in (np.floor, np.ceil))
+    return np.where(rank[..., 0] >= 0, low + (high - low) * (rank[..., 0] % 1), np.nan)
+
+
+def _mortality(mean: Array, lc: Array, growth: Mapping[str, Any]) -> Array:
+    return growth["k"] * (growth["linf"] - mean) / np.where(mean > lc, mean - lc, np.nan)
+
+
+def _mega_spawners(counts: Array, lengths: Array, growth: Mapping[str, Any]) -> Array:
+    least = np.asarray(1.1 * growth["linf"] * 2 / 3 - _ROUNDING)[..., None]
+    return (counts * (lengths >= least)).sum(axis=-1) / counts.sum(axis=-1)
+
+
+def _ices_mean(counts: Array, lengths: Array) -> Array:
+    return mean_from(counts, lengths, first_capture(counts, lengths))
+
+
+_Indicator = Callable[[Array, Array, Mapping[str, Any]], Array]
+_ICES: dict[str, _Indicator] = {
+    "lc": lambda n, x, g: first_capture(n, x),
+    "lmean": lambda n, x, g: _ices_mean(n, x),
+    "lbar": lambda n, x, g: _mean(n, x),
+    "lmode": lambda n, x, g: _mode(n, x),
+    "lmean_above_mode": lambda n, x, g: _mean_above_mode(n, x),
+    "l25": lambda n, x, g: _quantile(n, x, 0.25),
+    "l95": lambda n, x, g: _quantile(n, x, 0.95),
+    "lmax5": lambda n, x, g: _largest_share(n, x, 0.05),
+    "lmaxy": lambda n, x, g: _mode(n * x ** np.asarray(g["weight_b"])[..., None], x),
+    "pmega": _mega_spawners,
+    "lmean_ratio": lambda n, x, g: _ices_mean(n, x) / reference_length(first_capture(n, x), g["linf"]),
+    "bheqz": lambda n, x, g: _mortality(_ices_mean(n, x), first_capture(n, x), g),
+}
+_FLCORE: dict[str, _Indicator] = {
+    "lc50": lambda n, x, g: _mode(n, x) / 2,
+    **{name: rule for name, rule in _ICES.items() if name not in ("lc", "lmean_ratio")},
+    "lmean": _ICES["lmean_above_mode"],
+    "l25": lambda n, x, g: _quantile(n, x, 0.25, flcore=True),
+    "l95": lambda n, x, g: _quantile(n, x, 0.95, flcore=True),
+    "lmax5": lambda n, x, g: mean_from(n, x, _quantile(n, x, 0.95, flcore=True)),
+    "bheqz": lambda n, x, g: _mortality(_mean(n, x), _mode(n, x) / 2, g),
+}
+INDICATORS = {"ices": _ICES, "flcore": _FLCORE}
+_NEEDS = {"pmega": ("linf",), "lmean_ratio": ("linf",), "bheqz": ("linf", "k")}
+UNITS = dict.fromkeys([*_ICES, *_FLCORE], "cm") | {"pmega": "1", "lmean_ratio": "1", "bheqz": "per year"}
+
+
+def indicator(name: str, counts: Array, lengths: Array, growth: Mapping[str, Any], definitions: str) -> Array:
+    """One indicator of each sample; NaN for a sample without fish."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = INDICATORS[definitions][name](counts, lengths, growth)
+    return np.where(counts.sum(axis=-1) > 0, values, np.nan)
+
+
+def length_indicators(
+    table: pd.DataFrame | pd.Series,
+    *,
+    linf: float | None = None,
+    k: float | None = None,
+    weight_b: float = 3.0,
+    definitions: str = "ices",
+) -> pd.DataFrame:
+    """Length indicators from your own length frequencies.
+
+    Args:
+        table: Numbers of fish, with a row a length class and a column a sample (such as a year); or a long
+            table with the columns `year`, `length` and `count`. Lengths (cm) are a `length` column or the index,
+            and are used as given, so give mid-points. An empty cell is no fish.
+        linf: Asymptotic length (cm), for `pmega`, `lmean_ratio` and `bheqz`.
+        k: Growth rate (per year), for `bheqz`.
+        weight_b: Exponent of weight on length, for `lmaxy`.
+        definitions: `"ices"`, or `"flcore"` for the values of FLCore's `indicators.len`.
+
+    Returns:
+        A row a sample and a column an indicator; those that lack `linf` or `k` are left out. Lengths are in
+        cm and `bheqz`, total mortality, is per year. A sample without fish gives NaN.
+    """
+    owner = "length_indicators"
+    check_choice(owner, "definitions", definitions, DEFINITIONS)
+    given = {"linf": linf, "k": k, "weight_b": check_number(owner, "weight_b", weight_b)}
+    growth = {name: check_number(owner, name, value, above=0) for name, value in given.items() if value is not None}
+    wide = _by_length(owner, table)
+    lengths = check_numbers(owner, "length", wide.index.to_numpy(), at_least=0)
+    check_unique(owner, "length", lengths.tolist())
+    order = np.argsort(lengths)
+    columns = [
+        check_numbers(owner, f"the count in sample {name!r}", column.fillna(0).to_numpy(), at_least=0)
+        for name, column in wide.items()
+    ]
+    counts = np.array(columns)[:, order]
+    names = [name for name in INDICATORS[definitions] if set(_NEEDS.get(name, ())) <= set(growth)]
+    values = {name: indicator(name, counts, lengths[order], growth, definitions) for name in names}
+    return pd.DataFrame(values, index=wide.columns)
+
+
+def _by_length(owner: str, table: Any) -> pd.DataFrame:
+    if isinstance(table, pd.Series):
+        table = table.to_frame()
+    if not isinstance(table, pd.DataFrame):
+        raise WrongTypeError(
+            f"{owner}: table must be a pandas DataFrame, not {type(table).__name__}. "
+            "Read a file with flpy.io.read_table."
+        )
+    columns = {option_key(column): column for column in table}
+    length = next((columns[key] for key in ("length", "lengthcm", "length(cm)", "len") if key in columns), None)
+    if length is None and table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
+        raise InvalidValueError(f"{owner}: the table needs a column 'length', or lengths as its index.")
+    wide = table if length is None else table.set_index(length)
+    if "year" in columns:
+        if wide.shape[1] != 2:
+            raise InvalidValueError(f"{owner}: a long table needs just the columns 'year', 'length' and 'count'.")
+        wide = wide.set_index(columns["year"], append=True)
+        check_unique(owner, "length and year", wide.index)
+        wide = wide.iloc[:, 0].unstack()
+    if wide.empty:
+        raise InvalidValueError(f"{owner}: the table has no counts; give a row a length and a column a sample.")
+    return wide
