@@ -271,6 +271,27 @@ def skill_study():
     )
 
 
+def state_space_fit():
+    return flpy.fit_production(TABLE, method="state_space", priors={"r": (0.5, 0.5)})
+
+
+def lemarns_community():
+    return community().evolve(compat="lemarns")
+
+
+def lemarns_run():
+    return lemarns_community().project(fleet(), effort_schedule())
+
+
+# Settings under which a kind's stored arrays mean something else. A file of inputs alone has a folder to itself,
+# since those in `saved/` are compared with the one example of their kind.
+VARIANTS = {
+    "production_fit.state_space": state_space_fit,
+    "community_run.lemarns": lemarns_run,
+    "inputs/community.lemarns": lemarns_community,
+}
+
+
 def parts():
     """Every built-in plugin, and the kinds that no example above holds."""
     needed = {
@@ -293,8 +314,9 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     if "--all" in sys.argv or not PARTS.exists():
         PARTS.write_text("[\n" + ",\n".join(map(json.dumps, Encoder(None).encode(parts(), "parts"))) + "\n]\n")
-    for tag, build in EXAMPLES.items():
+    for tag, build in (EXAMPLES | VARIANTS).items():
         path = FOLDER / f"{tag}.{FORMAT}.nc"
         if "--all" in sys.argv or not path.exists():
+            path.parent.mkdir(exist_ok=True)
             build().save(path)
             print(f"wrote {path.name} ({path.stat().st_size / 1000:.0f} kB)")

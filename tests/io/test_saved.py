@@ -18,6 +18,8 @@ from flpy.core.records import FrozenDict, Saveable
 from flpy.curves import selectivity
 from flpy.fishing import EffortSchedule, Fleet, Gear
 from flpy.io.saving import kinds, netcdf, saved
+from flpy.io.saving.manifest import Decoder
+from tests.io import examples
 
 
 @attrs.frozen(eq=False)
@@ -104,7 +106,7 @@ def test_plain_xarray_sees_results_versions_and_seed(path, seed, stored):
     root = VALUES["dataset"].assign(flpy=GRID > 0, a_b=2 * GRID, label=("iter", np.array(["a", None, 3], object)))
     Result(None, root, seed).save(path)
     opened = xr.load_dataset(path)
-    expected = {"flpy_format": 1, "flpy_version": flpy.__version__, "flpy_kind": "result", "seed": stored}
+    expected = {"flpy_format": saved.FORMAT, "flpy_version": flpy.__version__, "flpy_kind": "result", "seed": stored}
     assert expected.items() <= opened.attrs.items()
     xr.testing.assert_identical(opened["Śledź"], GRID.rename("Śledź"))
     xr.testing.assert_equal(opened["a_b"], 2 * GRID)
@@ -204,6 +206,7 @@ def test_links_to_other_files_are_not_followed(path):
 
 
 def test_a_newer_format_is_refused_and_an_older_one_migrated(path, monkeypatch):
+    monkeypatch.setattr(saved, "FORMAT", 1)
     Result(1).save(path)
     monkeypatch.setattr(saved, "FORMAT", 2)
     monkeypatch.setitem(
@@ -264,3 +267,35 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path):
     assert done.stderr == ""
     assert load(path) == old
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("number", range(1, saved.FORMAT + 1))
+def test_the_parts_of_every_format_are_still_the_same(number):
+    nodes = json.loads((examples.FOLDER / f"parts.{number}.json").read_text())
+    for old in range(number, saved.FORMAT):
+        nodes = [saved.MIGRATIONS[old](node) for node in nodes]
+    built, fresh = Decoder(None).decode(nodes), examples.parts()
+    assert built
+    assert [part for part in built if part not in fresh] == []
+
+
+@pytest.mark.parametrize("number", range(1, saved.FORMAT + 1))
+def test_a_stored_lemarns_community_and_its_run_mean_the_same(number):
+    community = load(examples.FOLDER / f"inputs/community.lemarns.{number}.nc")
+    run = load(examples.FOLDER / f"community_run.lemarns.{number}.nc")
+    assert community == run.community == examples.lemarns_community()
+    again = community.project(examples.fleet(), examples.effort_schedule())
+    for name in ("numbers", "ssb", "catch_by_gear", "recruits", "f", "m2"):
+        xr.testing.assert_allclose(getattr(run, name)(), getattr(again, name)(), rtol=1e-9, atol=0)
+    assert not np.allclose(run.catch(), examples.community_run().catch())
+
+
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+@pytest.mark.parametrize("number", range(1, saved.FORMAT + 1))
+def test_a_stored_state_space_fit_means_the_same(number):
+    fit, fresh = load(examples.FOLDER / f"production_fit.state_space.{number}.nc"), examples.state_space_fit()
+    # Another machine's search stops at a slightly different point.
+    for name in ("biomass", "harvest_rate", "predicted_index"):
+        xr.testing.assert_allclose(getattr(fit, name)(), getattr(fresh, name)(), rtol=1e-4)
+    pd.testing.assert_frame_equal(fit.to_frame(), fresh.to_frame(), rtol=1e-3)
+    assert fit.objective == pytest.approx(fresh.objective, rel=1e-6)
