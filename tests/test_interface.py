@@ -1,14 +1,17 @@
 """The public interface is what `interface.txt` says, and all of it is documented.
 
-After an addition, rewrite the listing with `python -m tests.test_interface`. A released line may gain an optional
-keyword, but must not otherwise change or go.
+Each line is one promise, and each optional keyword has its own, so the listing only ever gains lines. Add them with
+`python -m tests.test_interface`, which refuses to drop or change any.
 """
 
-import difflib
 import functools
 import inspect
 import re
+import sys
+import tempfile
+from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 
 import attrs
 import pytest
@@ -16,42 +19,155 @@ import typer
 
 import flpy
 from docs import interface
+from flpy.cli import jobs, schema
 from flpy.cli.commands import app
+from flpy.cli.study_file import read_study
+from flpy.core.errors import UnknownNameError
 from flpy.core.registry import Registry
+from tests.io import examples
 
 LISTING = Path(__file__).with_name("interface.txt")
 PROTOCOLS = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
+# The default of a keyword that, left out, leaves the value to a file, a table or another object.
+UNSET = "<unset>"
+# These take the arguments of a constructor, which are pinned there.
+OPEN_ENDED = ("evolve", "evolve_species", "evolve_gear", "create")
+# The cases in which to work out a default that depends on other fields.
+MODES = {
+    "HockeyStick": {"relative": {"relative": True}, "not relative": {"relative": False}},
+    "Composed": {
+        "rule is a function": {"rule": len},
+        "rule is a procedure": {"rule": flpy.procedures.HockeyStick(interval=3, limits=flpy.procedures.Limits())},
+    },
+}
 
 
 def shown(default):
-    """A default, if it prints the same whatever the libraries' versions."""
+    """A default, in a form that does not depend on the libraries' versions."""
     if type(default) is tuple:
         return f"({', '.join(map(shown, default))}{',' * (len(default) == 1)})"
-    if attrs.has(type(default)):
-        fields = (f"{name}={shown(value)}" for name, value in attrs.asdict(default, recurse=False).items())
-        return f"{type(default).__name__}({', '.join(fields)})"
+    if isinstance(default, Mapping):
+        return "{" + ", ".join(f"{key!r}: {shown(value)}" for key, value in default.items()) + "}"
+    if attrs.has(type(default)):  # its own defaults are pinned with its class, which may gain more
+        usual = defaults(type(default))
+        fields = {
+            field.alias: shown(getattr(default, field.name)) for field in attrs.fields(type(default)) if field.init
+        }
+        return f"{type(default).__name__}({', '.join(f'{k}={v}' for k, v in fields.items() if v != usual.get(k))})"
     return repr(default) if type(default) in (type(None), bool, int, float, str, range) else "..."
+
+
+def default_of(function, parameter):
+    if parameter.default is not attrs.NOTHING:
+        return shown(parameter.default)
+    made = next(field.default for field in attrs.fields(function) if field.alias == parameter.name)
+    if not made.takes_self:
+        return shown(made.factory())
+    modes = MODES[function.__name__].items()
+    return "<" + "; ".join(f"{shown(made.factory(SimpleNamespace(**mode)))} if {name}" for name, mode in modes) + ">"
+
+
+def defaults(function, *without):
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: default_of(function, p) for p in parameters if p.default is not p.empty and p.name not in without}
+
+
+def unset(cls, *without):
+    return {name: UNSET for name in inspect.signature(cls).parameters if name not in without}
+
+
+def accepted(function, names):
+    """Those of some keywords that a function knows. It may still refuse the value."""
+
+    def known(name):
+        try:
+            function(**{name: "?"})
+        except flpy.FlpyError as error:
+            return not isinstance(error, UnknownNameError)
+        except TypeError:
+            return False
+        return True
+
+    return dict.fromkeys(filter(known, names.split()), UNSET)
+
+
+def saved(kind):
+    return flpy.load(examples.FOLDER / f"{kind}.1.nc")
+
+
+def model_options(kind):
+    return defaults(type(saved(f"{kind}_operating_model")))
+
+
+# What stands behind each `**options`. Once a function spells its keywords out, its signature decides.
+FORWARDED = {
+    "flpy.Community.from_frame": lambda: defaults(flpy.Community),
+    "flpy.LifeHistory.from_flpar": lambda: unset(flpy.LifeHistory),
+    "flpy.LifeHistory.plot.at_age": lambda: defaults(flpy.LifeHistory.at_age),
+    "flpy.LifeHistory.plot.selectivity": lambda: defaults(flpy.LifeHistory.at_age),
+    "flpy.OperatingModel.from_community": lambda: model_options("community"),
+    "flpy.OperatingModel.from_life_history": lambda: model_options("life_history"),
+    "flpy.OperatingModel.from_production": lambda: model_options("production"),
+    "flpy.OperatingModel.from_stock": lambda: model_options("stock"),
+    "flpy.Stock.from_frame": lambda: unset(flpy.Stock),
+    "flpy.Stock.project": lambda: accepted(
+        saved("stock").project, "f catch landings discards ssb ssb_next ssb_end biomass_end"
+    ),
+    "flpy.io.from_lemarns": lambda: accepted(
+        functools.partial(flpy.io.from_lemarns, None),
+        "nsc bounds phi_min pred_mu pred_sigma growth_eff growth_eff_decay vary_growth eps force_mature intercept "
+        "slope species_names kappa rec_fun natmort_opt Nmort prop gear_name catch_species curve max_catchability "
+        "eta L50 Lmu Lsigma Lmin",
+    ),
+    "flpy.io.read_flr_table": lambda: unset(flpy.Stock, "ages", "iters"),
+    "flpy.io.read_flstock": lambda: unset(flpy.Stock, "ages", "iters"),
+    "flpy.io.read_lowestoft": lambda: unset(flpy.Stock, "ages", "iters"),
+    "flpy.results.EnsembleRun.filter": lambda: defaults(flpy.results.EnsembleRun.screen),
+    "flpy.results.Traits.draw": lambda: unset(flpy.LifeHistory),
+    "flpy.results.Traits.life_history": lambda: unset(flpy.LifeHistory),
+}
+
+
+def keywords(name, function):
+    """The default of each optional argument, whether it is spelled out or stands behind `**options`."""
+    own = defaults(function)
+    is_open = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(function).parameters.values())
+    if name not in FORWARDED:
+        assert not is_open or name.endswith(OPEN_ENDED), f"spell out the keywords of {name}, or add it to FORWARDED"
+        return own
+    behind = FORWARDED[name]()
+    # Spelled out, "unset" is None or a marker.
+    own |= {key: UNSET for key, value in own.items() if behind.get(key) == UNSET and value in ("None", "...")}
+    return behind | own if is_open else own
 
 
 class Verbatim(str):
     __repr__ = str.__str__
 
 
-def signature(function):
-    parameters = [
-        p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else Verbatim(shown(p.default)))
+def call_lines(name, function):
+    """The positional and required arguments in one line, and then a line for each optional keyword."""
+    optional = keywords(name, function)
+    head = [
+        p.replace(annotation=p.empty, default=Verbatim(optional.pop(p.name)) if p.default is not p.empty else p.empty)
         for p in inspect.signature(function).parameters.values()
         if p.name != "self"
+        and not (p.kind is p.KEYWORD_ONLY and p.default is not p.empty)
+        and not (p.kind is p.VAR_KEYWORD and name in FORWARDED)
     ]
-    return str(inspect.Signature(parameters))
+    yield f"{name}{inspect.Signature(head)}"
+    taken = {p.name for p in head}
+    yield from (f"{name}(*, {key}={value})" for key, value in sorted(optional.items()) if key not in taken)
 
 
 def member_lines(owner, cls):
     protocols = {name: getattr(cls, name) for name in PROTOCOLS if any(name in vars(base) for base in cls.__mro__)}
     for name in interface.members(cls) | protocols:
         value = getattr(cls, name)
-        called = inspect.isfunction(value) or inspect.ismethod(value)
-        yield f"{owner}.{name}{signature(value) if called else ''}"
+        if inspect.isfunction(value) or inspect.ismethod(value):
+            yield from call_lines(f"{owner}.{name}", value)
+        else:
+            yield f"{owner}.{name}"
 
 
 def python_lines():
@@ -68,12 +184,12 @@ def python_lines():
             yield from (f"{name}.{attribute}" for attribute in described)
             yield from member_lines(name, value)
         else:
-            yield name + signature(value)
+            yield from call_lines(name, value)
             if inspect.isclass(value):
                 yield from member_lines(name, value)
             if f"{name}.plot" in accessors:
-                figures = interface.figures(accessors[f"{name}.plot"])
-                yield from (f"{name}.plot.{figure}{signature(draw)}" for figure, draw in figures.items())
+                for figure, draw in interface.figures(accessors[f"{name}.plot"]).items():
+                    yield from call_lines(f"{name}.plot.{figure}", draw)
 
 
 def commands():
@@ -90,20 +206,144 @@ def command_lines():
                 yield f"$ {name} {'/'.join(p.opts)}{'' if p.is_flag else ' VALUE'}{' ...' * p.multiple}"
 
 
+# A key's form is pinned by the values that it lets through, so that its wording is free to change.
+SAMPLES = {
+    "1": 1,
+    "0.5": 0.5,
+    "true": True,
+    '"text"': "text",
+    "[1, 2]": [1, 2],
+    "[0.5, 1.5]": [0.5, 1.5],
+    "[1, 2, 3]": [1, 2, 3],
+    '["text"]': ["text"],
+    "{a = 0.5}": {"a": 0.5},
+    "{a = [1, 2]}": {"a": [1, 2]},
+    '{a = "text"}': {"a": "text"},
+    "{a = {}}": {"a": {}},
+    '{file = "text"}': {"file": "text"},
+    '{name = "text"}': {"name": "text"},
+}
+
+
+def study_sections():
+    """Each section's keys, and the defaults of the functions that they are handed to."""
+    iters = {"iters": shown(jobs._ITERS)}
+    yield "top", schema.TOP, {}
+    yield from ((f"top of {kind}", sections, {}) for kind, sections in schema.KINDS.items())
+    yield "table", schema.TABLE, defaults(flpy.io.read_table)
+    yield "projection", schema.PROJECTION, {"years": shown(jobs._PROJECTION_YEARS)}
+    yield "factorial", schema.FACTORIAL, defaults(flpy.factorial, "levels")
+    yield "nash", schema.NASH, defaults(flpy.nash_equilibrium)
+    yield "diagnostics", schema.DIAGNOSTICS, dict.fromkeys(("retrospective", "hindcast"), shown(jobs._PEELS))
+    yield "forecast", schema.FORECAST, defaults(flpy.results.ProductionFit.forecast)
+    yield "observation", schema.OBSERVATION, defaults(flpy.ObservationModel)
+    yield "mse", schema.MSE, defaults(flpy.evaluate) | iters
+    yield "skill", schema.SKILL, defaults(flpy.indicator_skill) | iters
+    populations = {
+        "life_history": defaults(flpy.LifeHistory) | defaults(flpy.LifeHistory.equilibrium),
+        "production": defaults(flpy.ProductionModel),
+        "fit": defaults(flpy.fit_production),
+        "community": defaults(flpy.Community, "diet"),
+    }
+    for name, (own, history) in schema.POPULATIONS.items():
+        yield name, own, populations.get(name, {})
+        method = "from_production" if name == "fit" else f"from_{name}"
+        options = keywords(f"flpy.OperatingModel.{method}", getattr(flpy.OperatingModel, method))
+        yield f"operating_model of {name}", history, {key: options[key] for key in options.keys() - {"draws"}}
+
+
+def prepare_study(template, **given):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.toml")
+        path.write_text("format = 1\n" + template.format(**given), encoding="utf-8")
+        jobs.prepare(read_study(path).top, 1)
+
+
+def choice_lines():
+    """The choices of a key are those that are offered in place of a wrong one."""
+    community, fleet, table = saved("community"), saved("fleet"), examples.TABLE
+    stock = 'kind = "skill"\nskill.indicators = ["index"]\nstock.file = "study.toml"\nstock.form = "{form}"'
+    takers = [
+        ("top", "csv_decimal", functools.partial(prepare_study, 'kind = "mse"\ncsv_decimal = "{csv_decimal}"')),
+        ("stock", "form", functools.partial(prepare_study, stock)),
+        ("community", "compat", community.evolve),
+        ("nash", "by", functools.partial(flpy.nash_equilibrium, community, fleet)),
+        ("fit", "method share_sd shape", functools.partial(flpy.fit_production, table)),
+        ("production", "shape", saved("production_model").evolve),
+        ("life_history", "selectivity_by maturity_by t0_rule", functools.partial(flpy.LifeHistory, linf=50)),
+        ("observation", "index_of length_of length_definitions length_growth", flpy.ObservationModel),
+        ("operating_model of community", "stop_at", saved("community_operating_model").evolve),
+    ]
+    for section, keys, take in takers:
+        for key in keys.split():
+            with pytest.raises(flpy.FlpyError) as refusal:
+                take(**{key: "?"})
+            offered = set(re.findall(r"'([\w.,-]+)'", str(refusal.value))) - set(community.names)
+            assert offered, refusal.value
+            yield from (f'study [{section}] {key} may be "{choice}"' for choice in sorted(offered))
+    if schema.COMMUNITY["step"].fits("auto"):
+        yield 'study [community] step may be "auto"'
+
+
+def study_lines():
+    for section, keys, known in study_sections():
+        for key, form in sorted(keys.items()):
+            start = f"study [{section}] {key}"
+            yield start
+            if key in known:
+                yield f"{start} defaults to {known[key]}"
+            if form is not schema.GROUP:
+                yield from (f"{start} takes {text}" for text, value in SAMPLES.items() if form.fits(value))
+    yield from choice_lines()
+
+
+@functools.cache
 def listing():
-    return [*python_lines(), *command_lines()]
+    return [*python_lines(), *command_lines(), *study_lines()]
+
+
+def missing_from(lines, wanted):
+    present = set(lines)
+    return "\n".join(line for line in wanted if line not in present)
+
+
+def pinned(path=LISTING):
+    return path.read_text(encoding="utf-8").splitlines()
+
+
+def pin(lines, path=LISTING):
+    if lost := missing_from(lines, pinned(path)):
+        sys.exit(f"Nothing was written, because these promises no longer hold:\n{lost}")
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
 
 
 def test_the_interface_is_the_pinned_one():
-    changes = [
-        line
-        for line in difflib.unified_diff(LISTING.read_text(encoding="utf-8").splitlines(), listing(), n=0)
-        if line.startswith(("-f", "-$", "+f", "+$"))
-    ]
-    assert not changes, (
-        "A '-' line breaks users' code, unless it only gained an optional keyword. A '+' line is a promise for good: "
-        "hide it behind a '_', or pin it with `python -m tests.test_interface`.\n" + "\n".join(changes)
-    )
+    lost, new = missing_from(listing(), pinned()), missing_from(pinned(), listing())
+    assert not lost, f"These have changed or gone, which breaks users' code or studies:\n{lost}"
+    assert not new, f"Each is a promise for good. Hide it, or pin it with `python -m tests.test_interface`:\n{new}"
+
+
+def test_no_default_is_hidden():
+    assert not [line for line in listing() if "=..." in line or line.endswith("to ...")], "teach `shown` its type"
+
+
+@pytest.mark.parametrize("lines", [["f(a)"], ["f(a)", "f(*, b=2)"], ["f(a, *, c)", "f(*, b=1)"]])
+def test_pinning_only_adds(lines, tmp_path):
+    path, old = tmp_path / "interface.txt", ["f(a)", "f(*, b=1)"]
+    path.write_text("\n".join(old))
+    with pytest.raises(SystemExit, match="no longer hold"):
+        pin(lines, path)
+    assert pinned(path) == old
+    pin([*old, "f(*, c=None)"], path)
+    assert pinned(path) == [*old, "f(*, c=None)"]
+
+
+def test_keywords_read_the_same_once_spelled_out(monkeypatch):
+    monkeypatch.setitem(FORWARDED, "f", lambda: {"b": "1", "c": UNSET})
+    expected = ["f(a)", "f(*, b=1)", "f(*, c=<unset>)"]
+    assert list(call_lines("f", lambda a, **options: None)) == expected
+    assert list(call_lines("f", lambda a, *, c=None, b=1: None)) == expected
+    assert list(call_lines("f", lambda a, *, b=2: None)) == ["f(a)", "f(*, b=2)"]
 
 
 def test_no_module_offers_more_than_it_lists():
@@ -146,4 +386,4 @@ def test_a_class_describes_its_fields(name):
 
 
 if __name__ == "__main__":
-    LISTING.write_text("\n".join(listing()) + "\n", encoding="utf-8", newline="\n")
+    pin(listing())
