@@ -2,15 +2,15 @@
 
 import math
 
-import numba
 import numpy as np
 
 from flpy.core.arrays import Array
+from flpy.core.compiling import kernel
 
 _TAIL = 9.0  # standard deviations below the mean, beneath which a binomial has no mass in double precision
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _binomial(n: float, p: float, u: float) -> float:
     """The binomial quantile at `u`, for p up to one half."""
     if p <= 0:
@@ -27,7 +27,7 @@ def _binomial(n: float, p: float, u: float) -> float:
     return k
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def multinomial(size: float, weights: Array, draws: Array) -> Array:
     """Counts (sample, class) of `size` fish in proportion to `weights`, as a chain of binomials."""
     counts = np.zeros(weights.shape)

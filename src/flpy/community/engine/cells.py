@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from flpy.core.arrays import Array
 
-# These are compiled into the kernel, whose cache follows kernel.py alone: touch that file after changing one.
 LANES = 32  # cells that the kernel handles at once
 PANEL = 24  # terms of the factored size preference that it handles at once
 TABLE_ROWS = 5

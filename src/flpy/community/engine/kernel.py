@@ -33,6 +33,7 @@ from flpy.community.engine.simd import (
     zero_below,
     zeros,
 )
+from flpy.core.compiling import kernel
 
 _PAIR = 2 * PANEL
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number
@@ -131,7 +132,7 @@ def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any, o
             store(m2, own + at, load(m2, own + at, LANES) + demand * load(suitability, row * cells + at, LANES))
 
 
-@njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
+@kernel(needs_jit=True, nogil=True, error_model="numpy", _nrt=False)
 def advance_year(
     operator: Any,
     offsets: Any,

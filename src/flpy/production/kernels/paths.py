@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from flpy.core.arrays import Array
+from flpy.core.compiling import kernel
 from flpy.production.kernels.layout import (
     BMSY,
     FIRST_ROW,
@@ -23,10 +23,10 @@ from flpy.production.kernels.layout import (
     Structure,
 )
 
-compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
+compiled: Any = kernel(nogil=True, error_model="numpy")
 # Functions that only compiled code calls need no wrapper for Python, and compile sooner without one.
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-internal: Any = njit(cache=True, nogil=True, error_model="numpy", **_NO_WRAPPERS)
+internal: Any = kernel(nogil=True, error_model="numpy", **_NO_WRAPPERS)
 
 SURVIVED = -1
 _STEP = 1e-5
