@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 
 from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import replacing
+from flpy.core.fingerprint import fingerprint
 from flpy.core.jobs.execution import Execution
-from flpy.core.records import fingerprint
 
 
 def test_fingerprints_follow_value_and_shape():

@@ -16,8 +16,8 @@ import numpy as np
 
 from flpy.core.checks import instance_of, whole
 from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError
+from flpy.core.fingerprint import fingerprint
 from flpy.core.jobs.checkpoint import Checkpoint, stage_folder
-from flpy.core.records import fingerprint
 
 Task = Callable[[range], Mapping[str, Any]]
 
