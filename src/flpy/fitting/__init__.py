@@ -1,0 +1,1 @@
+"""Tools that any model's fit can share: a search, covariances, flags, priors and diagnostics."""

@@ -1,0 +1,54 @@
+"""What every fit says about itself: its flags, and the verdict that follows from them."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import attrs
+import xarray as xr
+
+from flpy.core.records import FrozenDict, Record
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class FitFlag(Record):
+    """Something about a fit that its user should know.
+
+    Attributes:
+        name: Its name for programs, such as "at_bound".
+        message: What is wrong and what to do, with the offending numbers.
+        serious: Whether it makes the fit unreliable.
+        values: The offending numbers, by name.
+    """
+
+    name: str
+    message: str
+    serious: bool
+    values: Mapping[str, float] = attrs.field(converter=FrozenDict)
+
+    def __str__(self) -> str:
+        return self.message
+
+    def __repr__(self) -> str:
+        return f"FitFlag({self.name}{', serious' if self.serious else ''}: {self.message})"
+
+
+class Fitted(Protocol):
+    """What a fit of any model offers."""
+
+    @property
+    def flags(self) -> Mapping[str, FitFlag]: ...
+    @property
+    def objective(self) -> float: ...
+    def yearly(self) -> xr.Dataset: ...
+
+
+def serious_flags(*fits: Fitted) -> list[str]:
+    """The names of the flags that make any of these fits unreliable."""
+    return list(dict.fromkeys(name for fit in fits for name, flag in fit.flags.items() if flag.serious))
+
+
+def unreliable(fit: Fitted) -> str:
+    """The warning that an unreliable fit gives; empty for a reliable one."""
+    if not (names := serious_flags(fit)):
+        return ""
+    return f"This fit is not reliable ({', '.join(names)}): {fit.flags[names[0]]} Print the fit to see all its flags."
