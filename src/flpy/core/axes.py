@@ -69,6 +69,8 @@ def as_range(owner: str, field: str, labels: Iterable[Any], *, at_least: int | N
 def index_by(frame: pd.DataFrame, dim: str) -> pd.DataFrame:
     """`frame` with its column of years, or of another dimension, as its index, if it has such a column."""
     columns = [column for column in frame if axis_name(column) == dim]
+    if len(columns) > 1:
+        raise InvalidValueError(f"The table has several columns of {dim}s, {listing(columns)}; keep one.")
     return frame.set_index(columns[0]) if columns else frame
 
 
@@ -91,6 +93,8 @@ def with_labels(value: Any, dims: Sequence[str]) -> Any:
         value = pd.Series(dict(value))
     if not isinstance(value, pd.Series | pd.DataFrame):
         return value
+    if isinstance(value, pd.DataFrame) and len(found := set(map(axis_name, value)) & {"age", "year"} & set(dims)) == 1:
+        value = index_by(value, str(*found))
     named = [axis_name(axis.name) for axis in value.axes]
     spare = iter([dim for dim in dims if dim not in named] + ["column"])
     names = [name or next(spare) for name in named]
@@ -98,10 +102,16 @@ def with_labels(value: Any, dims: Sequence[str]) -> Any:
 
 
 def _whole_labels(axis: pd.Index) -> np.ndarray:
-    """The headings of a table that was read from a file are text, even if they are years or ages."""
+    """The headings of a table that was read from a file are text, even if they are years, or ages such as "10+"."""
     labels = np.asarray(axis)
-    is_text = all(isinstance(label, str) and label.strip().isdecimal() for label in labels)
-    return labels.astype(int) if is_text else labels
+    if labels.dtype.kind not in "OU":
+        return labels
+    texts = [str(label).strip() for label in labels]
+    if not all(text.removesuffix("+").isdecimal() for text in texts):
+        return labels
+    numbers = np.array([int(text.removesuffix("+")) for text in texts])
+    only_oldest = all(number == numbers.max() for number, text in zip(numbers, texts, strict=True) if "+" in text)
+    return numbers if only_oldest else labels
 
 
 def conform(

@@ -21,7 +21,7 @@ def owner_name(instance: object) -> str:
     return f"{kind} {name!r}" if isinstance(name, str) else kind
 
 
-def as_array(owner: str, field: str, value: Any) -> Any:
+def as_array(owner: str, field: str, value: Any) -> np.ndarray:
     """`value` as an array of any type, if its items all have one shape."""
     try:
         return np.asarray(value)
@@ -74,14 +74,20 @@ def check_numbers(
     position = np.argwhere(~np.atleast_1d(valid))[0]
     bad = np.atleast_1d(value)[tuple(position)]
     where = f" at position {', '.join(map(str, position))}" if np.ndim(value) else ""
+    shown = f"{bad:g}" if float(f"{bad:g}") not in limits.values() or bad in limits.values() else repr(float(bad))
     raise InvalidValueError(
-        f"{owner}: {field} is {bad:g}{where}; it must be a finite number {wanted}".strip() + ".", field=field
+        f"{owner}: {field} is {shown}{where}; it must be a finite number {wanted}".strip() + ".", field=field
     )
+
+
+def _unboxed(value: object) -> object:
+    """R has no single numbers, so its files give an array of one. A labelled value is not for all, and stays."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def check_number(owner: str, field: str, value: Any, **limits: float) -> float:
     """As `check_numbers`, for one number."""
-    value = check_numbers(owner, field, value, **limits)
+    value = check_numbers(owner, field, _unboxed(value), **limits)
     if not isinstance(value, float):
         raise WrongTypeError(f"{owner}: {field} must be one number, not {value.size} of them.", field=field)
     return value
@@ -89,6 +95,7 @@ def check_number(owner: str, field: str, value: Any, **limits: float) -> float:
 
 def check_whole(owner: str, field: str, value: Any, *, at_least: int | None = 1) -> int:
     """`value` as an int, if it is a whole number."""
+    value = _unboxed(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise WrongTypeError(f"{owner}: {field} must be a whole number, not {value!r}.", field=field)
     number: Any = value

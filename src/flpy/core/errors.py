@@ -86,7 +86,7 @@ def warn(message: str, topic: str | None = None) -> None:
     warning._topic = topic
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE_FOLDER, "<attrs generated")):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
 

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.core.arrays import Array
+from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError
 
 # Okabe and Ito's colour-blind-safe palette, without its yellow, which is faint on white.
@@ -16,6 +18,56 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#3
 DASHES = ("-", "--", ":", "-.")
 GREY = "#777777"
 _LEGEND_ROWS = 22
+
+
+class Plots:
+    """Base of the class behind a `.plot`. Calling it draws the figure that `_main` names."""
+
+    __slots__ = ()
+    _main: ClassVar[str]
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        """Draw the main figure, with any of its options."""
+        return getattr(self, self._main)(*arguments, **options)
+
+    def __repr__(self) -> str:
+        names = [name for name in dir(type(self)) if not name.startswith("_")]
+        return f"Figures: {', '.join(f'.plot.{name}()' for name in names)}. The main one, .plot(), is {self._main}."
+
+
+def show_years(axes: Axes | Sequence[Axes], years: Sequence[int] | None) -> None:
+    """Limit panels whose x axis is time to `years`, a range or a first and a last, and fit their y axes to those."""
+    if years is None:
+        return
+    ends = [check_whole("plot", "years", year, at_least=None) for year in np.ravel(np.asarray(years, object))]
+    if len(ends) < 2 or not ends[0] < ends[-1] or (len(ends) > 2 and ends != list(range(ends[0], ends[-1] + 1))):
+        raise InvalidValueError(
+            f"plot: years is {years!r}; give a first and a later last year, as in (2000, 2020).", field="years"
+        )
+    panels: list[Axes] = list(np.ravel(np.asarray(axes, object)))
+    seen = {ax: _heights(ax, ends[0], ends[-1]) for ax in panels}
+    if not any(heights.size for heights in seen.values()):
+        raise InvalidValueError(f"plot: there is nothing to draw in years {ends[0]} to {ends[-1]}.", field="years")
+    for ax in panels:
+        ax.set_xlim(ends[0], ends[-1])
+        heights = np.concatenate([seen.get(other, []) for other in ax.get_shared_y_axes().get_siblings(ax)])
+        if heights.size and ax.get_yscale() == "linear" and (low := min(heights.min(), 0)) < heights.max():
+            ax.set_ylim(1.06 * low, 1.06 * max(heights.max(), 0))
+
+
+def _heights(ax: Axes, first: int, last: int) -> Array:
+    """The y values that are drawn between two years, levels that span the panel included."""
+    points = [np.empty((0, 2)), *(line.get_xydata() for line in ax.lines if line.get_transform() == ax.transData)]
+    points += [bar.get_bbox().get_points() for bars in ax.containers for bar in bars if hasattr(bar, "get_bbox")]
+    for shapes in ax.collections:
+        if shapes.get_transform() == ax.transData:
+            points += [path.vertices for path in shapes.get_paths()]
+        elif shapes.get_offset_transform() == ax.transData:
+            points.append(shapes.get_offsets())
+    x, y = np.concatenate(points).T
+    inside = y[(x >= first) & (x <= last) & np.isfinite(y)]
+    levels = [np.ravel(line.get_ydata()) for line in ax.lines if line.get_transform() == ax.get_yaxis_transform()]
+    return np.concatenate([inside, *levels]) if inside.size else inside
 
 
 def text(name: object) -> str:
