@@ -21,11 +21,11 @@ import numpy as np
 from flpy.core.arrays import Array, over_ages, pick
 from flpy.core.roots import find_root
 from flpy.curves.base import checked_output
-from flpy.stock.vectors import BLOCK
+from flpy.stock.equations import TINY, grow_older
 
 DEFAULT_MAX_F = 4.0
 YIELDS = ("catch", "landings", "discards")
-TINY = 1e-300  # stands for a mortality of 0 under a fraction bar
+_BLOCK = 32_000  # cells worked on at once: few enough to stay in the processor's cache
 _MET = 1e-9  # a target this near, relatively, is met
 _LAST_STEP = 1e-6  # Newton's error after a step is about its square
 _MAX_STEPS = 200
@@ -124,16 +124,6 @@ class State(NamedTuple):
         return State(self.survivors[:, index], tuple(ssb[index] for ssb in self.ssb))
 
 
-def grow_older(alive: Array, plus_group: bool) -> Array:
-    """Numbers at the end of a year, moved up one age."""
-    survivors = np.empty_like(alive)
-    survivors[0] = 0.0
-    survivors[1:] = alive[:-1]
-    if plus_group:
-        survivors[-1] += alive[-1]
-    return survivors
-
-
 class Year:
     """A year whose F is still open.
 
@@ -177,9 +167,9 @@ class Year:
         if quantity in YIELDS and self._n is not None:
             b = self.biology
             inputs = (self._n, b.yield_weights[quantity], b.selectivity, b.minus_m, b.mean_alive, target, limit)
-            if self._n.size < 2 * BLOCK:
+            if self._n.size < 2 * _BLOCK:
                 return _solve_yield(*inputs)
-            width = max(BLOCK // len(self._n), 1)
+            width = max(_BLOCK // len(self._n), 1)
             blocks = [slice(start, start + width) for start in range(0, len(zero), width)]
             fs, misses = zip(*(_solve_yield(*(pick(a, block, -1) for a in inputs)) for block in blocks), strict=True)
             return np.concatenate(fs), np.concatenate(misses)

@@ -13,8 +13,8 @@ from flpy.core.checks import check_type, owner_name
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import option_key, standard_columns
+from flpy.stock.fields import AT_AGE
 from flpy.stock.quantities import RECORDS
-from flpy.stock.vectors import AT_AGE
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock

@@ -11,9 +11,9 @@ from flpy.core.axes import as_range, conform, describe, with_labels
 from flpy.core.checks import owner_name
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import check_unique
-from flpy.stock import vectors as fields
+from flpy.stock import fields
 from flpy.stock.engine import TINY
-from flpy.stock.vectors import rows_of
+from flpy.stock.fields import rows_of
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock

@@ -11,9 +11,9 @@ from flpy.core.checks import check_type, check_whole, owner_name
 from flpy.core.errors import InvalidValueError
 from flpy.stock import quantities
 from flpy.stock.curve_iterations import iteration_positions, join_curves, take_curve
+from flpy.stock.fields import AT_AGE
 from flpy.stock.projection.recent import share_is_known
 from flpy.stock.quantities import CATCH_NUMBERS, RECORDS
-from flpy.stock.vectors import AT_AGE
 
 if TYPE_CHECKING:
     from flpy.stock.projection.future import Future

@@ -15,14 +15,16 @@ from flpy.core.checks import owner_name, whole
 from flpy.core.errors import counted
 from flpy.core.labels import RATE
 from flpy.core.records import Saveable
+from flpy.core.verbs import UNNAMED, yearly_dataset
+from flpy.stock import fields, quantities, reshape
 from flpy.stock import frames as tables
-from flpy.stock import quantities, reshape
-from flpy.stock import vectors as fields
+from flpy.stock.engine import Biology
 from flpy.stock.equilibrium.equilibrium import Equilibrium
+from flpy.stock.fields import AtAge
 from flpy.stock.projection.project import project
 from flpy.stock.projection.recent import equilibrium
 from flpy.stock.recruitment.fit import RecruitmentFit, fit_stock
-from flpy.stock.vectors import AtAge
+from flpy.stock.vectors import AT_AGE, RECORDS, Vectors
 
 if TYPE_CHECKING:
     from flpy.fishing import Fleet
@@ -193,6 +195,13 @@ class Stock(Saveable):
         """Whether a year ended at F = 0 or the highest F allowed, short of its target or bound."""
         return self._series("unreachable", self._recorded("unreachable") > 0, "1")
 
+    def yearly(self) -> xr.Dataset:
+        """`ssb`, `biomass`, `catch`, mean `f` and `recruits`, by year, iteration and species, as every run has them."""
+        vectors, shape = vectors_of(self), (len(self.years), self.iters)
+        names = {"ssb": "ssb", "biomass": "biomass", "catch": "catch", "f": "fbar", "recruits": "recruits"}
+        series = {key: np.broadcast_to(vectors.total(name), shape)[..., None] for key, name in names.items()}
+        return yearly_dataset(series, self.years, [self.name or UNNAMED], self.units["biomass"], self.units["numbers"])
+
     def window(self, first: int | None = None, last: int | None = None) -> Self:
         """This stock from year `first` to year `last`, both included."""
         return reshape.window(self, first, last)
@@ -352,3 +361,27 @@ class Stock(Saveable):
     def _series(self, name: str, values: Any, units: str | None = None) -> xr.DataArray:
         coords = {"year": self.years, "iter": range(self.iters)}
         return fields.label(coords, values, name, units or self.units["biomass"])
+
+
+def vectors_of(model: Stock | Equilibrium) -> Vectors:
+    """The compact arrays, for flpy's other packages, to which labels are only a cost."""
+    arrays = {name: getattr(model, f"_{name}", None) for name in (*AT_AGE, *RECORDS, "gear_share")}
+    return Vectors(
+        owner=owner_name(model),
+        given={name: values for name, values in arrays.items() if values is not None},
+        **{
+            name: getattr(model, name)
+            for name in ("ages", "years", "iters", "gears", "fbar_ages", "plus_group")
+            if hasattr(model, name)
+        },
+    )
+
+
+def biology_of(model: Equilibrium) -> Biology:
+    """The engine's vectors, with mean F as the multiplier of selectivity."""
+    return model._biology
+
+
+def msy_of(model: Equilibrium) -> dict[str, Array]:
+    """What `Equilibrium.msy_points` holds, as arrays (iter,)."""
+    return model._msy()

@@ -16,13 +16,14 @@ from flpy.core.errors import InvalidValueError, counted, unknown_name
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, check_unique, common_iters
 from flpy.core.records import Saveable
+from flpy.core.verbs import UNNAMED, msy_dataset
 from flpy.curves.recruitment import Constant
+from flpy.stock import fields
 from flpy.stock import frames as tables
-from flpy.stock import vectors as fields
 from flpy.stock.engine import VECTORS, Biology
 from flpy.stock.equilibrium import per_recruit
 from flpy.stock.equilibrium.reference_points import find_points
-from flpy.stock.vectors import AtAge, rows_of
+from flpy.stock.fields import AtAge, rows_of
 
 if TYPE_CHECKING:
     from flpy.plot.stock.biology import EquilibriumPlots
@@ -144,6 +145,20 @@ class Equilibrium(Saveable):
         for name in ("landings", "discards", "catch", "recruits", "ssb", "biomass"):
             values[name][_POINTS.index("crash")] = 0.0
         return self._dataset({"f": f} | {k: np.where(np.isnan(f), np.nan, v) for k, v in values.items()}, points)
+
+    def msy_points(self) -> xr.Dataset:
+        """`fmsy`, `ssbmsy`, `msy` and `ssb0`, by iteration and species, as every model gives them.
+
+        FMSY maximises the landings, and `msy` is the whole catch there, discards included.
+        """
+        points = {name: values[:, None] for name, values in self._msy().items()}
+        return msy_dataset(points, [self.name or UNNAMED], self.units["biomass"])
+
+    def _msy(self) -> dict[str, Array]:
+        f = self._points(())[:2]  # virgin and MSY
+        totals = self._totals(np.nan_to_num(f))
+        ssb, catch = (np.where(np.isnan(f), np.nan, totals[name]) for name in ("ssb", "catch"))
+        return {"fmsy": f[1], "ssbmsy": ssb[1], "msy": catch[1], "ssb0": ssb[0]}
 
     def curves(self, f: Any = None) -> xr.Dataset:
         """Per-recruit and equilibrium values, by `point` and `iter`.

@@ -13,8 +13,8 @@ from flpy.curves.growth import length_at_age, weight_at_length
 from flpy.curves.natural_mortality import Fish
 from flpy.curves.selectivity import DoubleNormal
 from flpy.stock.equilibrium.equilibrium import Equilibrium
+from flpy.stock.fields import as_fbar_ages
 from flpy.stock.life_history.parameters import recruitment_curve
-from flpy.stock.vectors import as_fbar_ages
 
 if TYPE_CHECKING:
     from flpy.stock.life_history.life_history import LifeHistory

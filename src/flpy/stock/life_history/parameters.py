@@ -18,7 +18,7 @@ from flpy.core.records import FrozenDict
 from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.curves.growth import age_at_length, length_at_age
 from flpy.stock.curve_iterations import curve_iters
-from flpy.stock.vectors import as_units
+from flpy.stock.fields import as_units
 
 if TYPE_CHECKING:
     from flpy.stock.life_history.life_history import LifeHistory

@@ -9,9 +9,9 @@ from flpy.core.axes import conform
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import common_iters
 from flpy.stock.engine import VECTORS, Biology
+from flpy.stock.fields import rows_of, scaled_selectivity
 from flpy.stock.projection import recent
 from flpy.stock.projection.gears import partial_f
-from flpy.stock.vectors import rows_of, scaled_selectivity
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock

@@ -17,12 +17,12 @@ from flpy.fishing import Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.stock.curve_iterations import curve_iters
 from flpy.stock.engine import DEFAULT_MAX_F, YIELDS, Outcome, State, Year
+from flpy.stock.fields import as_recruitment
 from flpy.stock.projection import targets as controls
 from flpy.stock.projection.future import Future, plan_future, warn_of_weightless_catch
 from flpy.stock.projection.recent import final_state
 from flpy.stock.projection.targets import Rule
 from flpy.stock.reshape import extend
-from flpy.stock.vectors import as_recruitment
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock

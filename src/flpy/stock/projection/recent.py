@@ -11,7 +11,7 @@ from flpy.core.errors import InvalidValueError, counted, warn
 from flpy.stock import quantities
 from flpy.stock.engine import VECTORS, YIELDS, State, grow_older
 from flpy.stock.equilibrium.equilibrium import Equilibrium
-from flpy.stock.vectors import rows_of
+from flpy.stock.fields import rows_of
 
 if TYPE_CHECKING:
     from flpy.stock.stock import Stock

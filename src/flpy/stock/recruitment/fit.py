@@ -15,11 +15,11 @@ from flpy.core.errors import InvalidValueError, counted, listing, warn
 from flpy.core.labels import select
 from flpy.core.records import Saveable, given_fields
 from flpy.curves import recruitment
+from flpy.stock import fields
 from flpy.stock import frames as tables
-from flpy.stock import vectors as fields
+from flpy.stock.fields import as_units
 from flpy.stock.life_history.flife import RECRUITMENT_NAMES
 from flpy.stock.recruitment.search import best_curve, free_parameters
-from flpy.stock.vectors import as_units
 
 if TYPE_CHECKING:
     from flpy.plot.stock.stock import RecruitmentFitPlots
