@@ -9,7 +9,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import attrs
 import numpy as np
@@ -19,12 +19,20 @@ from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError
 from flpy.core.fingerprint import fingerprint
 from flpy.core.jobs.checkpoint import Checkpoint, stage_folder
 
-Task = Callable[[range], Mapping[str, Any]]
+Task: TypeAlias = Callable[[range], Mapping[str, Any]]
+Folder: TypeAlias = str | os.PathLike[str]
 
 _QUIET_SECONDS = 2.0  # a shorter job shows no bar, unless asked
 _POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 _IN_FLIGHT = 256
 _current = threading.local()
+
+
+class Executor(Protocol):
+    """A `concurrent.futures` executor or a Dask client."""
+
+    @property
+    def submit(self) -> Callable[..., Any]: ...
 
 
 class JobError(FlpyError, RuntimeError):
@@ -56,7 +64,7 @@ class Execution:
 
     workers: int | None = attrs.field(default=None, converter=whole(optional=True))
     executor: Any = None
-    checkpoint: Any = attrs.field(default=None, validator=instance_of(str, os.PathLike, type(None)))
+    checkpoint: Folder | None = attrs.field(default=None, validator=instance_of(str, os.PathLike, type(None)))
     progress: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
 
     def __attrs_post_init__(self) -> None:
