@@ -1,6 +1,8 @@
 """Tuning one parameter of a procedure to a target for one statistic."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import attrs
@@ -12,12 +14,12 @@ from flpy.core.checks import check_choice, check_number, check_numbers, check_ty
 from flpy.core.errors import InvalidValueError, unknown_name, warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.records import Saveable, given_fields
-from flpy.mse import evaluating as runner
+from flpy.mse import evaluating
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.observation.model import ObservationModel
 from flpy.mse.operating.base import OperatingModel
 from flpy.mse.performance import STATISTICS
-from flpy.mse.procedures.base import Composed, Procedure, as_procedure
+from flpy.mse.procedures.base import Composed, Procedure, Spelling, as_procedure
 
 _OWNER = "tune"
 
@@ -59,7 +61,7 @@ class Tuning(Saveable):
         return self.evaluation.seed
 
     @property
-    def procedure(self) -> Any:
+    def procedure(self) -> Procedure:
         """The tuned procedure."""
         if not self.reached:
             raise InvalidValueError(f"Tuning: there is no tuned procedure. {self.warnings[0]}")
@@ -87,22 +89,22 @@ class Tuning(Saveable):
 def tune(
     operating_model: OperatingModel | Mapping[str, OperatingModel],
     observation: ObservationModel,
-    procedure: Any,
+    procedure: Callable[..., Any] | Spelling,
     *,
     parameter: str,
     bounds: Sequence[float],
     target: float = 0.05,
     statistic: str = "risk3",
     tolerance: float = 0.002,
-    period: Any = None,
+    period: int | Iterable[int] | None = None,
     last: int | None = None,
-    species: Any = None,
+    species: str | Sequence[str] | None = None,
     years: int = 30,
     iters: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Tuning:
     """Find, by bisection on common random numbers, the value of a parameter at which a statistic meets its target.
@@ -132,7 +134,7 @@ def tune(
         progress: Whether to show a bar for each trial.
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    seed = runner.seed_for(_OWNER, seed, execution)
+    seed = evaluating.seed_for(_OWNER, seed, execution)
     sign = STATISTICS[check_choice(_OWNER, "statistic", statistic, STATISTICS)][1] or -1
     target = check_number(_OWNER, "target", target)
     tolerance = check_number(_OWNER, "tolerance", tolerance, at_least=1e-12, below=1)
@@ -149,7 +151,7 @@ def tune(
 
     def attempt(value: float) -> tuple[bool, Evaluation]:
         candidate = {f"{parameter} = {value:.4g}": _with(procedure, path, value)}
-        result = runner.run(
+        result = evaluating.run(
             operating_model, observation, candidate, years, iters, seed, execution.part(f"trial-{len(trials)}")
         )
         table = result.performance(period=period, last=last, species=species, standard_errors=True)
@@ -179,15 +181,8 @@ def tune(
         warn(f"{_OWNER}: " + " ".join(notes), "tune")
     rows = [(tried, *trials[tried]) for tried in sorted(trials)]
     table = pd.DataFrame(rows, columns=["value", statistic, f"{statistic}_se"])
-    return Tuning(
-        parameter=parameter,
-        statistic=statistic,
-        target=target,
-        value=value,
-        trials=table,
-        evaluation=best,
-        warnings=tuple(notes),
-    )
+    goal: dict[str, Any] = {"parameter": parameter, "statistic": statistic, "target": target}
+    return Tuning(**goal, value=value, trials=table, evaluation=best, warnings=tuple(notes))
 
 
 def _with(part: Any, path: Sequence[str], value: float) -> Any:

@@ -1,12 +1,11 @@
 """The length-at-age key, and indicators from length frequencies. Length is the last axis throughout."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats
 from flpy.core.checks import check_choice, check_number, check_numbers
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import check_unique, option_key
@@ -41,7 +40,7 @@ def length_key(mean: Array, lengths: Array, cv: float, definitions: str) -> Arra
     return key / key.sum(axis=-1, keepdims=True)
 
 
-def reference_length(lc: Any, linf: Any, m_over_k: float = M_OVER_K) -> Any:
+def reference_length(lc: Floats, linf: Floats, m_over_k: float = M_OVER_K) -> Floats:
     """The mean length above `lc` at equilibrium when F equals M."""
     return (linf / m_over_k + 2 * lc) / (1 / m_over_k + 2)
 
@@ -51,7 +50,7 @@ def first_capture(counts: Array, lengths: Array) -> Array:
     return lengths[np.argmax(counts >= counts.max(axis=-1, keepdims=True) / 2, axis=-1)]
 
 
-def mean_from(counts: Array, lengths: Array, least: Any) -> Array:
+def mean_from(counts: Array, lengths: Array, least: Floats) -> Array:
     """Mean length of the classes at or above `least`."""
     return _mean(counts * (lengths >= np.asarray(least)[..., None]), lengths)
 
@@ -63,10 +62,6 @@ def _mean(counts: Array, lengths: Array) -> Array:
 
 def _mode(counts: Array, lengths: Array) -> Array:
     return lengths[np.argmax(counts, axis=-1)]
-
-
-def _mean_above_mode(counts: Array, lengths: Array) -> Array:
-    return _mean(counts * (lengths > _mode(counts, lengths)[..., None]), lengths)
 
 
 def _largest_share(counts: Array, lengths: Array, share: float) -> Array:
@@ -88,11 +83,11 @@ def _quantile(counts: Array, lengths: Array, share: float, *, flcore: bool = Fal
     return np.where(rank[..., 0] >= 0, low + (high - low) * (rank[..., 0] % 1), np.nan)
 
 
-def _mortality(mean: Array, lc: Array, growth: Mapping[str, Any]) -> Array:
+def _mortality(mean: Array, lc: Array, growth: Mapping[str, Floats]) -> Array:
     return growth["k"] * (growth["linf"] - mean) / np.where(mean > lc, mean - lc, np.nan)
 
 
-def _mega_spawners(counts: Array, lengths: Array, growth: Mapping[str, Any]) -> Array:
+def _mega_spawners(counts: Array, lengths: Array, growth: Mapping[str, Floats]) -> Array:
     least = np.asarray(1.1 * growth["linf"] * 2 / 3 - _ROUNDING)[..., None]
     return (counts * (lengths >= least)).sum(axis=-1) / counts.sum(axis=-1)
 
@@ -101,13 +96,13 @@ def _ices_mean(counts: Array, lengths: Array) -> Array:
     return mean_from(counts, lengths, first_capture(counts, lengths))
 
 
-_Indicator = Callable[[Array, Array, Mapping[str, Any]], Array]
+_Indicator = Callable[[Array, Array, Mapping[str, Floats]], Array]
 _ICES: dict[str, _Indicator] = {
     "lc": lambda n, x, g: first_capture(n, x),
     "lmean": lambda n, x, g: _ices_mean(n, x),
     "lbar": lambda n, x, g: _mean(n, x),
     "lmode": lambda n, x, g: _mode(n, x),
-    "lmean_above_mode": lambda n, x, g: _mean_above_mode(n, x),
+    "lmean_above_mode": lambda n, x, g: _mean(n * (x > _mode(n, x)[..., None]), x),
     "l25": lambda n, x, g: _quantile(n, x, 0.25),
     "l95": lambda n, x, g: _quantile(n, x, 0.95),
     "lmax5": lambda n, x, g: _largest_share(n, x, 0.05),
@@ -130,7 +125,7 @@ _NEEDS = {"pmega": ("linf",), "lmean_ratio": ("linf",), "bheqz": ("linf", "k")}
 UNITS = dict.fromkeys([*_ICES, *_FLCORE], "cm") | {"pmega": "1", "lmean_ratio": "1", "bheqz": "per year"}
 
 
-def indicator(name: str, counts: Array, lengths: Array, growth: Mapping[str, Any], definitions: str) -> Array:
+def indicator(name: str, counts: Array, lengths: Array, growth: Mapping[str, Floats], definitions: str) -> Array:
     """One indicator of each sample; NaN for a sample without fish."""
     with np.errstate(divide="ignore", invalid="ignore"):
         values = INDICATORS[definitions][name](counts, lengths, growth)
@@ -178,7 +173,7 @@ def length_indicators(
     return pd.DataFrame(values, index=wide.columns)
 
 
-def _by_length(owner: str, table: Any) -> pd.DataFrame:
+def _by_length(owner: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = table.to_frame()
     if not isinstance(table, pd.DataFrame):

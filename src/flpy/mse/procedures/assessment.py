@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from flpy.core.arrays import Array, ratio_or_nan
-from flpy.core.checks import instance_of
+from flpy.core.checks import field_converter, instance_of
 from flpy.core.records import FrozenDict, Record
 from flpy.mse.observation.observer import Observations
 from flpy.mse.operating.base import MAX_F
@@ -18,16 +18,9 @@ from flpy.production import dynamics
 from flpy.production.fit.batch import fit_arrays
 from flpy.production.fit.settings import FitSettings, checked_settings, entries, names_in
 
-_OWNER = "ProductionAssessment"
 _FEWEST_YEARS = 5
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    return names_in(_OWNER, "each list", value)
-
-
-def _entries(value: Any) -> FrozenDict[str, Any]:
-    return FrozenDict(entries(_OWNER, "each of fixed, bounds and priors", value))
+_NAMES = field_converter(names_in, False, {})
+_ENTRIES = field_converter(lambda *given: FrozenDict(entries(*given)), False, {})
 
 
 @estimators.register("production")
@@ -48,12 +41,12 @@ class ProductionAssessment(Record):
         reliable_only: Whether a fit with a serious flag, such as a parameter on a bound, counts as failed too.
     """
 
-    indices: tuple[str, ...] = attrs.field(default=("index",), converter=_names)
-    shape: Any = None
-    estimate: tuple[str, ...] = attrs.field(default=(), converter=_names)
-    fixed: Mapping[str, float] = attrs.field(default=None, converter=_entries)
-    bounds: Mapping[str, Any] = attrs.field(default=None, converter=_entries)
-    priors: Mapping[str, Any] = attrs.field(default=None, converter=_entries)
+    indices: tuple[str, ...] = attrs.field(default=("index",), converter=_NAMES)
+    shape: float | str | None = None
+    estimate: tuple[str, ...] = attrs.field(default=(), converter=_NAMES)
+    fixed: Mapping[str, float] = attrs.field(default=None, converter=_ENTRIES)
+    bounds: Mapping[str, Any] = attrs.field(default=None, converter=_ENTRIES)
+    priors: Mapping[str, Any] = attrs.field(default=None, converter=_ENTRIES)
     reliable_only: bool = attrs.field(default=False, validator=instance_of(bool))
 
     def __attrs_post_init__(self) -> None:
@@ -62,7 +55,7 @@ class ProductionAssessment(Record):
     @cached_property
     def _settings(self) -> FitSettings:
         options = {name: getattr(self, name) for name in ("shape", "estimate", "fixed", "bounds", "priors")}
-        return checked_settings(_OWNER, **options)
+        return checked_settings("ProductionAssessment", **options)
 
     def __call__(self, data: Observations) -> Estimate:
         data.require(_FEWEST_YEARS)

@@ -7,15 +7,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array
-from flpy.core.checks import check_choice, check_number, instance_of, number, owner_name, whole
+from flpy.core.arrays import Array, Mask
+from flpy.core.axes import Values
+from flpy.core.checks import check_choice, check_number, field_converter, instance_of, number, owner_name, whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.records import Record, build, given_fields
 from flpy.core.registry import Registry
 from flpy.mse.observation.observer import Observations
-from flpy.mse.procedures.estimators import Estimate, checked_estimate, estimators
+from flpy.mse.procedures.estimators import Estimate, Estimator, estimate_from, estimators
 
 KINDS = ("catch", "f", "effort")
+Spelling = str | Mapping[str, Any]
+"""A plugin as its registered name, or as a dict with `name` and parameters."""
 
 registry: Registry[Any] = Registry("procedures")
 register = registry.register
@@ -34,10 +37,10 @@ class Advice:
         healthy: Where limits on the change of catch apply; by default everywhere.
     """
 
-    catch: Any = None
-    f: Any = None
-    effort: Any = None
-    healthy: Any = True
+    catch: Values | None = None
+    f: Values | None = None
+    effort: Values | None = None
+    healthy: Values = True
 
     def __attrs_post_init__(self) -> None:
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
@@ -65,7 +68,7 @@ class Limits(Record):
     always: bool = attrs.field(default=False, validator=instance_of(bool))
     max_catch: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
 
-    def __call__(self, catch: Array, previous: Array, healthy: Any) -> Array:
+    def __call__(self, catch: Array, previous: Array, healthy: bool | Mask) -> Array:
         """The advice within its limits."""
         low = 0.0 if self.down is None else (1 - self.down) * previous
         high = np.inf if self.up is None else (1 + self.up) * previous
@@ -73,11 +76,10 @@ class Limits(Record):
         return self._capped(catch)
 
     def _capped(self, catch: Array) -> Array:
-        """The advice, no higher than `max_catch`."""
         return catch if self.max_catch is None else np.minimum(catch, self.max_catch)
 
 
-def as_limits(value: Any) -> Limits | None:
+def as_limits(value: Limits | Mapping[str, Any] | None) -> Limits | None:
     """Limits from themselves or a dict."""
     if isinstance(value, Mapping):
         return build(Limits, "Limits", value)
@@ -88,15 +90,15 @@ def as_limits(value: Any) -> Limits | None:
     return value
 
 
-def as_estimator(value: Any) -> Any:
+def as_estimator(value: Estimator | Spelling | None) -> Estimator | None:
     """An estimator from itself, a function, a name or a dict."""
     return None if value is None else estimators.resolve(value)
 
 
-def _fallback(value: Any, procedure: Any) -> Any:
+def _fallback(owner: str, field: str, value: str | float) -> str | float:
     if isinstance(value, str):
-        return check_choice(owner_name(procedure), "fallback", value, ("previous", "closure"))
-    return check_number(owner_name(procedure), "fallback", value, at_least=0)
+        return check_choice(owner, field, value, ("previous", "closure"))
+    return check_number(owner, field, value, at_least=0)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -117,14 +119,14 @@ class Procedure(Record):
             Before any advice, the previous is the last observed catch, or that year's fishing.
     """
 
-    estimator: Any = attrs.field(default=None, converter=as_estimator)
+    estimator: Estimator | None = attrs.field(default=None, converter=as_estimator)
     limits: Limits | None = attrs.field(default=None, converter=as_limits)
     data_lag: int = attrs.field(default=1, converter=whole(at_least=0))
     management_lag: int = attrs.field(default=1, converter=whole(at_least=0))
     interval: int = attrs.field(default=1, converter=whole())
     implementation_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
     implementation_bias: float = attrs.field(default=0.0, converter=number(above=-1))
-    fallback: str | float = attrs.field(default="previous", converter=attrs.Converter(_fallback, takes_self=True))  # type: ignore[misc]
+    fallback: str | float = attrs.field(default="previous", converter=field_converter(_fallback, False, {}))
 
     def __attrs_post_init__(self) -> None:
         if self.data_lag + self.management_lag < 1:
@@ -133,19 +135,16 @@ class Procedure(Record):
                 "the year it is for. Make one of them at least 1."
             )
 
-    def advise(self, data: Observations, estimate: Any) -> Any:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice | Values:
         """The rule: an `Advice`, or a catch (iter, species). `estimate` is None without an estimator."""
         raise WrongTypeError(f"{type(self).__name__}: this procedure has no rule; write advise(data, estimate).")
 
-    def __call__(self, data: Observations) -> Any:
+    def __call__(self, data: Observations) -> Advice | Values:
         """The rule's advice on these data, before limits and fallback."""
-        return self.advise(data, self._estimate(data))
+        return self.advise(data, estimate_from(self.estimator, data))
 
     def _estimate(self, data: Observations) -> Estimate | None:
-        if self.estimator is None:
-            return None
-        estimate = self.estimator(data)
-        return checked_estimate(estimate if isinstance(estimate, Estimate) else Estimate(estimate), data)
+        return estimate_from(self.estimator, data)
 
     def __repr__(self) -> str:
         shown = [f"{name}={getattr(value, '__name__', repr(value))}" for name, value in self._changed().items()]
@@ -158,7 +157,7 @@ class Procedure(Record):
         return {name: value for name, value in given_fields(self).items() if not np.all(value == defaults[name])}
 
 
-def _from_rule(name: str, default: Any) -> Any:
+def _from_rule(name: str, default: int | None) -> Any:
     return attrs.Factory(lambda self: getattr(self.rule, name) if isinstance(self.rule, Procedure) else default, True)
 
 
@@ -183,7 +182,9 @@ class Composed(Procedure):
     """
 
     rule: Callable[..., Any] = attrs.field(converter=registry.resolve)
-    estimator: Any = attrs.field(default=_from_rule("estimator", None), converter=as_estimator, kw_only=True)
+    estimator: Estimator | None = attrs.field(
+        default=_from_rule("estimator", None), converter=as_estimator, kw_only=True
+    )
     limits: Limits | None = attrs.field(default=_from_rule("limits", None), converter=as_limits, kw_only=True)
     interval: int = attrs.field(default=_from_rule("interval", 1), converter=whole(), kw_only=True)
 
@@ -198,14 +199,14 @@ class Composed(Procedure):
                 "Composed: the rule must take (data) if there is no estimator, and (data, estimate) if there is one."
             )
 
-    def advise(self, data: Observations, estimate: Any) -> Any:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice | Values:
         """The advice of `rule`."""
         if isinstance(self.rule, Procedure):
             return self.rule.advise(data, estimate)
         return self.rule(data) if estimate is None else self.rule(data, estimate)
 
 
-def as_procedure(value: Any) -> Procedure:
+def as_procedure(value: Callable[..., Any] | Spelling) -> Procedure:
     """A procedure from itself, a function, a registered name, or a dict with `name` and parameters."""
-    value = registry.resolve(value)
-    return value if isinstance(value, Procedure) else Composed(value)
+    rule = registry.resolve(value)
+    return rule if isinstance(rule, Procedure) else Composed(rule)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from flpy.core.arrays import Array
+from flpy.core.axes import Values
 from flpy.core.checks import as_numbers, is_name, number
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import Record
@@ -30,8 +31,16 @@ class Estimate:
     catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
 
 
-def checked_estimate(estimate: Estimate, data: Observations) -> Estimate:
-    """`estimate`, if its axes are right: without `year`, the last iteration would pass for the last year."""
+Estimator = Callable[[Observations], Estimate | Values]
+estimators: Registry[Estimator] = Registry("estimators")
+
+
+def estimate_from(estimator: Estimator | None, data: Observations) -> Estimate | None:
+    """What `estimator` finds, if its axes are right: without `year`, an iteration would pass for the last year."""
+    if estimator is None:
+        return None
+    found = estimator(data)
+    estimate = found if isinstance(found, Estimate) else Estimate(found)  # type: ignore[arg-type]
     shape, biomass = data.previous.shape, as_numbers("the estimator", "its biomass", estimate.biomass)
     if np.ndim(biomass) != 3 or not len(biomass) or biomass.shape[1:] != shape:
         raise InvalidValueError(
@@ -39,10 +48,6 @@ def checked_estimate(estimate: Estimate, data: Observations) -> Estimate:
             f"(year, {shape[0]}, {shape[1]}), even of one year."
         )
     return attrs.evolve(estimate, biomass=biomass)
-
-
-Estimator = Callable[[Observations], Estimate]
-estimators: Registry[Estimator] = Registry("estimators")
 
 
 @estimators.register("index")

@@ -6,17 +6,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flpy.core.axes import in_order, number_by_name
+from flpy.core.arrays import Floats
+from flpy.core.axes import ByName, in_order, number_by_name
 from flpy.core.checks import instance_of, one_of
 from flpy.core.errors import InvalidValueError
 from flpy.mse.observation.observer import Observations
 from flpy.mse.procedures.base import Advice, Procedure, as_estimator, register
-from flpy.mse.procedures.estimators import Shortcut
+from flpy.mse.procedures.estimators import Estimate, Estimator, Shortcut
 
+_LEVELS = ("target", "trigger", "limit", "minimum")
 _HIGHEST_MULTIPLE = 25  # of biomass at MSY; a trigger above it was meant as a biomass
 
 
-def estimated(procedure: Procedure, estimate: Any, name: str) -> Any:
+def estimated(procedure: Procedure, estimate: Estimate | None, name: str) -> Any:
     """A part of an estimate that a rule cannot do without."""
     value = getattr(estimate, name, None)
     if value is None:
@@ -25,6 +27,11 @@ def estimated(procedure: Procedure, estimate: Any, name: str) -> Any:
             "Use Shortcut or ProductionAssessment."
         )
     return value
+
+
+def by_species(procedure: Procedure, name: str, data: Observations) -> Any:
+    """A rule's field: None, one number, or an array in the order of the species."""
+    return in_order(f"{type(procedure).__name__}, {name}", getattr(procedure, name), data.species)
 
 
 @register("constant_catch")
@@ -37,13 +44,13 @@ class ConstantCatch(Procedure):
             management.
     """
 
-    catch: Any = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
+    catch: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The constant catch."""
-        if self.catch is None:
-            return Advice(catch=data.catch[data.history_years - 1])
-        return Advice(catch=in_order("ConstantCatch, catch", self.catch, data.species))
+        return Advice(
+            catch=data.catch[data.history_years - 1] if self.catch is None else by_species(self, "catch", data)
+        )
 
 
 @register("constant_f")
@@ -56,13 +63,13 @@ class ConstantF(Procedure):
         relative: Whether `f` is in multiples of the estimator's FMSY, which by default is the true one.
     """
 
-    f: Any = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
+    f: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
     relative: bool = attrs.field(default=False, kw_only=True, validator=instance_of(bool))
-    estimator: Any = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
+    estimator: Estimator | None = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The constant F."""
-        f = 1.0 if self.f is None else in_order("ConstantF, f", self.f, data.species)
+        f = 1.0 if self.f is None else by_species(self, "f", data)
         return Advice(f=f * estimated(self, estimate, "fmsy") if self.relative or self.f is None else f)
 
 
@@ -76,9 +83,9 @@ class ConstantEffort(Procedure):
             In a community whose history ends unfished, it is the effort itself.
     """
 
-    effort: Any = attrs.field(default=1.0, converter=number_by_name(at_least=0))
+    effort: ByName = attrs.field(default=1.0, converter=number_by_name(at_least=0))
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The constant effort."""
         return Advice(effort=in_order("ConstantEffort, effort", self.effort, data.gears, "gear"))
 
@@ -105,12 +112,12 @@ class HockeyStick(Procedure):
     """
 
     relative: bool = attrs.field(default=True, validator=instance_of(bool))
-    target: Any = attrs.field(default=_if_relative(1.0), converter=number_by_name(optional=True, at_least=0))
-    trigger: Any = attrs.field(default=_if_relative(0.5), converter=number_by_name(optional=True, at_least=0))
-    limit: Any = attrs.field(default=0.0, converter=number_by_name(at_least=0))
-    minimum: Any = attrs.field(default=0.0, converter=number_by_name(at_least=0))
+    target: ByName | None = attrs.field(default=_if_relative(1.0), converter=number_by_name(optional=True, at_least=0))
+    trigger: ByName | None = attrs.field(default=_if_relative(0.5), converter=number_by_name(optional=True, at_least=0))
+    limit: ByName = attrs.field(default=0.0, converter=number_by_name(at_least=0))
+    minimum: ByName = attrs.field(default=0.0, converter=number_by_name(at_least=0))
     advice: str = attrs.field(default="catch", validator=one_of("catch", "f"))
-    estimator: Any = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
+    estimator: Estimator | None = attrs.field(default=Shortcut(), converter=as_estimator, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -123,15 +130,12 @@ class HockeyStick(Procedure):
                 "per year, add relative=False.",
                 field="trigger",
             )
-        if all(isinstance(level, float) for level in (self.target, self.trigger, self.limit, self.minimum)):
-            _check_order(self.target, self.trigger, self.limit, self.minimum)
+        if all(isinstance(getattr(self, name), float) for name in _LEVELS):
+            _check_order(*(getattr(self, name) for name in _LEVELS))
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """F, or the catch at that F."""
-        target, trigger, limit, minimum = (
-            in_order(f"HockeyStick, {name}", getattr(self, name), data.species)
-            for name in ("target", "trigger", "limit", "minimum")
-        )
+        target, trigger, limit, minimum = (by_species(self, name, data) for name in _LEVELS)
         _check_order(target, trigger, limit, minimum)
         biomass, f_unit = estimated(self, estimate, "biomass")[-1], 1.0
         if self.relative:
@@ -144,7 +148,7 @@ class HockeyStick(Procedure):
         return Advice(catch=np.where(np.isfinite(f), catch, np.nan), healthy=biomass >= trigger)
 
 
-def _check_order(target: Any, trigger: Any, limit: Any, minimum: Any) -> None:
+def _check_order(target: Floats, trigger: Floats, limit: Floats, minimum: Floats) -> None:
     if np.any(minimum > target):
         raise InvalidValueError(f"HockeyStick: minimum is {minimum}, above the target, {target}; lower it.")
     if np.any(limit > trigger):

@@ -1,18 +1,16 @@
 """Rules that adjust the catch by an index: those of ICES for data-limited stocks, and index slope and target."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
 from flpy.core.arrays import Array, ratio_or_nan
-from flpy.core.axes import in_order, number_by_name
+from flpy.core.axes import ByName, number_by_name
 from flpy.core.checks import number, whole
 from flpy.core.errors import InvalidValueError
 from flpy.mse.observation.observer import Observations
 from flpy.mse.procedures.base import Advice, Limits, Procedure, as_estimator, as_limits, register
-from flpy.mse.procedures.estimators import Index
-from flpy.mse.procedures.harvest_rules import estimated
+from flpy.mse.procedures.estimators import Estimate, Estimator, Index
+from flpy.mse.procedures.harvest_rules import by_species, estimated
 from flpy.surveys import lengths
 
 _SLOW_GROWTH = 0.2  # k per year, below which rfb's multiplier is 0.95
@@ -36,14 +34,11 @@ def _log_slope(index: Array) -> Array:
 class IndexRule(Procedure):
     """Base of the rules that follow a series, which by default is the main index."""
 
-    estimator: Any = attrs.field(default=Index(), converter=as_estimator)
+    estimator: Estimator | None = attrs.field(default=Index(), converter=as_estimator)
 
-    def _index(self, data: Observations, estimate: Any, years: int) -> Array:
+    def _index(self, data: Observations, estimate: Estimate | None, years: int) -> Array:
         data.require(years)
         return estimated(self, estimate, "biomass")
-
-    def _option(self, name: str, data: Observations) -> Any:
-        return in_order(f"{type(self).__name__}, {name}", getattr(self, name), data.species)
 
 
 @register("two_over_three")
@@ -61,7 +56,7 @@ class TwoOverThree(IndexRule):
     buffer: float = attrs.field(default=0.0, converter=number(at_least=0, below=1))
     buffer_interval: int = attrs.field(default=3, converter=whole())
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         change = _two_over_three(self._index(data, estimate, 5))
         if self.cap is not None:
@@ -82,11 +77,11 @@ class SafeguardedRule(IndexRule):
         trigger: The index below which advice is cut; by default 1.4 times the lowest before management.
     """
 
-    trigger: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    trigger: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     limits: Limits | None = attrs.field(default=Limits(down=0.3, up=0.2), converter=as_limits)
 
     def _safeguarded(self, catch: Array, data: Observations, index: Array) -> Advice:
-        trigger = self._option("trigger", data)
+        trigger = by_species(self, "trigger", data)
         if trigger is None:
             trigger = _TRIGGER_OVER_LOWEST * index[: data.history_years].min(axis=0)
         safeguard = np.minimum(1.0, ratio_or_nan(index[-1], trigger))
@@ -103,12 +98,12 @@ class LengthRule(SafeguardedRule):
         m_over_k: The assumed ratio of natural mortality to growth rate.
     """
 
-    lc: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
-    linf: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    lc: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    linf: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     m_over_k: float = attrs.field(default=lengths.M_OVER_K, converter=number(above=0))
 
-    def _length_ratio(self, data: Observations, years: Any) -> Array:
-        lc, linf = self._option("lc", data), self._option("linf", data)
+    def _length_ratio(self, data: Observations, years: int | slice) -> Array:
+        lc, linf = by_species(self, "lc", data), by_species(self, "linf", data)
         if lc is None:
             if "lc" not in data.memory:
                 pooled = data.lengths[: data.history_years].sum(axis=0)
@@ -131,12 +126,12 @@ class Rfb(LengthRule):
             only for `k` below 0.32.
     """
 
-    multiplier: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    multiplier: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     interval: int = attrs.field(default=2, converter=whole())
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
-        index, multiplier = self._index(data, estimate, 5), self._option("multiplier", data)
+        index, multiplier = self._index(data, estimate, 5), by_species(self, "multiplier", data)
         if multiplier is None:
             multiplier = np.where(data.growth["k"] < _SLOW_GROWTH, 0.95, 0.9)
         change = _two_over_three(index) * self._length_ratio(data, -1) * multiplier
@@ -152,13 +147,13 @@ class Rb(SafeguardedRule):
         multiplier: The precautionary multiplier.
     """
 
-    multiplier: Any = attrs.field(default=0.5, converter=number_by_name(above=0))
+    multiplier: ByName = attrs.field(default=0.5, converter=number_by_name(above=0))
     interval: int = attrs.field(default=2, converter=whole())
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         index = self._index(data, estimate, 5)
-        change = _two_over_three(index) * self._option("multiplier", data)
+        change = _two_over_three(index) * by_species(self, "multiplier", data)
         return self._safeguarded(data.previous * change, data, index)
 
 
@@ -174,19 +169,19 @@ class Chr(LengthRule):
         multiplier: The precautionary multiplier.
     """
 
-    harvest_rate: Any = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
-    multiplier: Any = attrs.field(default=0.5, converter=number_by_name(above=0))
+    harvest_rate: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
+    multiplier: ByName = attrs.field(default=0.5, converter=number_by_name(above=0))
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
-        index, rate = self._index(data, estimate, 1), self._option("harvest_rate", data)
+        index, rate = self._index(data, estimate, 1), by_species(self, "harvest_rate", data)
         if rate is None:
             past = slice(data.history_years)
             if "light_years" not in data.memory:
                 data.memory["light_years"] = self._length_ratio(data, past) >= 1
             light = data.memory["light_years"]
             rate = ratio_or_nan(np.where(light, data.catch[past] / index[past], 0).sum(axis=0), light.sum(axis=0))
-        return self._safeguarded(index[-1] * rate * self._option("multiplier", data), data, index)
+        return self._safeguarded(index[-1] * rate * by_species(self, "multiplier", data), data, index)
 
 
 @register("index_slope")
@@ -208,7 +203,7 @@ class IndexSlope(IndexRule):
     gain_up: float = attrs.field(default=3.0, converter=number(at_least=0))
     power: float = attrs.field(default=1.0, converter=number(above=0))
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         slope = _log_slope(self._index(data, estimate, self.years)[-self.years :])
         change = np.where(slope < 0, -self.gain_down * np.abs(slope) ** self.power, self.gain_up * slope)
@@ -242,7 +237,7 @@ class IndexTarget(IndexRule):
                 f"IndexTarget: limit is {self.limit:g}; put it below the target, {self.target:g}.", field="limit"
             )
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         index = self._index(data, estimate, self.years)
         level = _level(data, index, self.years)
@@ -274,7 +269,7 @@ class IndexSlopeTarget(IndexRule):
     pull_down: float = attrs.field(default=0.2, converter=number(at_least=0))
     pull_up: float = attrs.field(default=0.2, converter=number(at_least=0))
 
-    def advise(self, data: Observations, estimate: Any) -> Advice:
+    def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         index = self._index(data, estimate, self.years)
         slope, gap = _log_slope(index[-self.years :]), _level(data, index, self.years) - self.target

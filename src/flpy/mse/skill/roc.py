@@ -1,14 +1,15 @@
 """Receiver operating characteristic: how well a score tells two classes apart."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, read_only
+from flpy.core.arrays import Array, Mask, read_only
+from flpy.core.axes import Values
 from flpy.core.errors import InvalidValueError, WrongTypeError, warn
 from flpy.core.labels import align
 from flpy.core.records import Saveable
@@ -17,13 +18,13 @@ if TYPE_CHECKING:
     from flpy.plot.mse.skill import RocPlots
 
 
-def _numbers(field: str, values: Any) -> Array:
+def _numbers(values: Values, field: str = "scores") -> Array:
     try:
         if np.asarray(values).dtype.kind in "USc":
             raise TypeError
-        array = np.asarray(values, dtype=float)
-        if np.ma.is_masked(values):
-            array = np.where(values.mask, np.nan, array)
+        array = read_only(
+            np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values
+        )
     except (TypeError, ValueError):
         raise WrongTypeError(
             f"roc: {field} must be numbers or True and False, with none missing.", field=field
@@ -33,16 +34,12 @@ def _numbers(field: str, values: Any) -> Array:
     return array
 
 
-def _labels(values: Any) -> Any:
-    array = _numbers("labels", values)
+def _labels(values: Values) -> Mask:
+    array = _numbers(values, "labels")
     other = array[(array != 0) & (array != 1)]
     if other.size:
         raise InvalidValueError(f"roc: a label is {other[0]:g}; give True or False (1 or 0), such as f > fmsy.")
     return read_only(array, bool)
-
-
-def _scores(values: Any) -> Array:
-    return read_only(_numbers("scores", values))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -57,8 +54,8 @@ class Roc(Saveable):
         scores: The score of each case.
     """
 
-    labels: Any = attrs.field(converter=_labels)
-    scores: Array = attrs.field(converter=_scores)
+    labels: Mask = attrs.field(converter=_labels)
+    scores: Array = attrs.field(converter=_numbers)
 
     def __attrs_post_init__(self) -> None:
         if self.labels.shape != self.scores.shape or not self.labels.size:
@@ -132,7 +129,7 @@ class Roc(Saveable):
         return f"{cases}: AUC {self.auc:.3f}, true skill {self.tss:.3f} at threshold {self.threshold:.4g}"
 
 
-def roc(labels: Any, scores: Any) -> Roc:
+def roc(labels: Values, scores: Values) -> Roc:
     """The ROC curve of `scores` as a test for `labels`.
 
     Args:
@@ -159,7 +156,7 @@ def roc(labels: Any, scores: Any) -> Roc:
     return result
 
 
-def curve(labels: Any, scores: Array) -> tuple[Array, Array, Array]:
+def curve(labels: Mask, scores: Array) -> tuple[Array, Array, Array]:
     """Thresholds, true positive rates and false positive rates, with tied scores as one point."""
     order = np.argsort(-scores)
     ranked = scores[order]
@@ -178,7 +175,7 @@ def summary(thresholds: Array, tpr: Array, fpr: Array) -> tuple[float, float, fl
     return float(np.diff(fpr) @ (tpr[1:] + tpr[:-1]) / 2), float(skill[best]), float(thresholds[best])
 
 
-def resampled_auc(labels: Any, scores: Array, weights: Array) -> Array:
+def resampled_auc(labels: Mask, scores: Array, weights: Array) -> Array:
     """AUC of each resample, given how often it holds each case (case, resample). NaN where it has one class."""
     order = np.argsort(scores[~labels])
     negatives = scores[~labels][order]

@@ -1,8 +1,7 @@
 """How well each indicator tells a stated truth, by scenario and year."""
 
-import html
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -11,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 from flpy.core.checks import check_choice, check_number, check_type, check_whole
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, warn, within
 from flpy.core.labels import read_only_dataset, select
 from flpy.core.records import FrozenDict, Saveable
@@ -27,6 +27,7 @@ from flpy.mse.skill import roc as classification
 if TYPE_CHECKING:
     from flpy.plot.mse.skill import SkillPlots
 
+Years = int | Iterable[int] | None
 _OWNER = "indicator_skill"
 _OVERFISHING = "f > fmsy"
 _STATES = ("f", "ssb", "biomass", "vulnerable", *SURVEY_INDICATORS)
@@ -35,7 +36,7 @@ _SUMMARY = ("auc", "auc_low", "auc_high", "tss", "threshold", "positives", "case
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class SkillStudy(Saveable):
+class SkillStudy(Displayed, Saveable):
     """What `flpy.indicator_skill` found.
 
     Attributes:
@@ -62,7 +63,7 @@ class SkillStudy(Saveable):
         """Area under the ROC curve, over (scenario, indicator, year); NaN where there is only one class."""
         return self.data["auc"]
 
-    def roc(self, indicator: str, *, scenario: str | None = None, period: Any = None) -> classification.Roc:
+    def roc(self, indicator: str, *, scenario: str | None = None, period: Years = None) -> classification.Roc:
         """One ROC curve, pooled over a year or several (by default all).
 
         Its scores are the indicator, negated if low values point to the truth.
@@ -96,22 +97,14 @@ class SkillStudy(Saveable):
 
         return SkillPlots(self)
 
-    def _table(self) -> pd.DataFrame:
+    def _summary(self) -> Summary:
         means = self.to_frame().groupby(["indicator", "scenario"], sort=False)["auc"].mean()
         # In pandas 2.2, unstack(sort=False) can put values under the wrong labels.
         table = means.unstack().loc[means.index.unique("indicator"), means.index.unique("scenario")]
-        return table.rename(index={name: f"{name} for {truth}" for name, truth in self.truths.items()}).round(3)
-
-    def _heading(self) -> str:
+        table = table.rename(index={name: f"{name} for {truth}" for name, truth in self.truths.items()})
         years = self.data["year"].values
-        return f"SkillStudy of {self.data.sizes['iter']:,} iterations: mean AUC over years {years[0]} to {years[-1]}"
-
-    def __repr__(self) -> str:
-        return "\n".join([self._heading(), *(f"Warning: {note}" for note in self.warnings), self._table().to_string()])
-
-    def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (self._heading(), *self.warnings))
-        return lines + self._table().to_html()
+        heading = f"SkillStudy of {self.data.sizes['iter']:,} iterations: mean AUC over years {years[0]} to {years[-1]}"
+        return Summary("\n".join([heading, *(f"Warning: {note}" for note in self.warnings)]), table, "{:.3f}")
 
 
 def indicator_skill(
@@ -121,7 +114,7 @@ def indicator_skill(
     *,
     truth: str = _OVERFISHING,
     species: str | None = None,
-    period: Any = None,
+    period: Years = None,
     reference_points: Mapping[str, Any] | None = None,
     iters: int | None = None,
     bootstrap: int = 500,
@@ -214,7 +207,7 @@ def _trend(name: str) -> int:
     return 1 if name in _RISE_WITH_FISHING else -1
 
 
-def _parse(text: Any) -> tuple[str, int, str | float]:
+def _parse(text: str) -> tuple[str, int, str | float]:
     """The quantity, the side (1 for above) and the level of a truth."""
     if isinstance(text, Mapping):
         raise InvalidValueError(
@@ -231,7 +224,7 @@ def _parse(text: Any) -> tuple[str, int, str | float]:
 
 
 def _cases(
-    observer: Observer, name: str, statement: tuple[str, int, Any], species: Any, years: Any, given: Any
+    observer: Observer, name: str, statement: tuple[str, int, Any], species: str | None, years: Positions, given: Any
 ) -> tuple[Array, Array, Array]:
     """The indicator, the true quantity and its label, each (year, iter)."""
     what, side, level = statement

@@ -1,7 +1,9 @@
 """Figures of ROC curves and indicator skill."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
@@ -10,10 +12,12 @@ from matplotlib.figure import Figure
 
 from flpy.core.labels import select
 from flpy.mse.skill.roc import Roc
-from flpy.mse.skill.study import SkillStudy
+from flpy.mse.skill.study import SkillStudy, Years
 from flpy.plot import style
 from flpy.plot.mse.evaluation import NAMES
 
+Names = str | Sequence[str] | None
+Panels = Axes | Sequence[Axes] | np.ndarray | None
 _MOST_CURVES = 6
 _INDICATOR_NAMES = {"lmean": "Mean length, lmean", "index": "Index", "harvest_rate": "Harvest rate", "catch": "Catch"}
 
@@ -24,15 +28,16 @@ def _roc_axes(ax: Axes) -> None:
     ax.set_aspect("equal")
 
 
-def _with_units(name: str, units: Any) -> str:
+def _with_units(name: str, units: str) -> str:
     return style.text(name if str(units) == "1" or units == f"{name} units" else f"{name} ({units})")
 
 
-class RocPlots:
+@attrs.frozen(eq=False, repr=False)
+class RocPlots(style.Plots):
     """`roc.plot`. Calling it draws the curve."""
 
-    def __init__(self, roc: Roc) -> None:
-        self._roc = roc
+    _roc: Roc
+    _main = "curve"
 
     def curve(self, *, ax: Axes | None = None) -> Axes:
         """The curve, with its best threshold marked."""
@@ -48,21 +53,22 @@ class RocPlots:
         ax.legend(loc="lower right", frameon=False)
         return ax
 
-    __call__ = curve
 
-
-class SkillPlots:
+@attrs.frozen(eq=False, repr=False)
+class SkillPlots(style.Plots):
     """`study.plot`. Grids have a row an indicator and a column a scenario; `indicators` and `period` choose some."""
 
-    def __init__(self, study: SkillStudy) -> None:
-        self._study = study
+    _study: SkillStudy
+    _main = "auc"
 
-    def _data(self, indicators: Any, period: Any) -> xr.Dataset:
+    def _data(self, indicators: Names, period: Years) -> xr.Dataset:
         data = self._study.data
         chosen = select("plot", "indicator", data["indicator"].values.tolist(), indicators)
         return data.isel(indicator=chosen, year=np.sort(select("plot", "year", data["year"].values.tolist(), period)))
 
-    def _grid(self, data: xr.Dataset, ax: Any, size: tuple[float, float], **share: Any) -> tuple[Figure, list[Any]]:
+    def _grid(
+        self, data: xr.Dataset, ax: Panels, size: tuple[float, float], **share: bool | str
+    ) -> tuple[Figure, list[Any]]:
         columns = data.sizes["scenario"]
         figure, axes = style.panels(data.sizes["indicator"] * columns, ax, columns=columns, size=size, **share)
         cells = [(panel, data.isel(indicator=n // columns, scenario=n % columns)) for n, panel in enumerate(axes)]
@@ -75,14 +81,20 @@ class SkillPlots:
         return style.text(f"{name} for {self._study.truths[name]}")
 
     def series(
-        self, *, indicators: Any = None, period: Any = None, iters: Any = None, true: bool = False, ax: Any = None
+        self,
+        *,
+        indicators: Names = None,
+        period: Years = None,
+        iters: int | Sequence[int] | None = None,
+        true: bool = False,
+        ax: Panels = None,
     ) -> Figure:
         """Each indicator by year: its median, with 50% and 90% bands, and any chosen `iters`.
 
         With `true`, the quantity behind its truth is drawn instead.
         """
         data = self._data(indicators, period)
-        worms: Any = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
+        worms = range(0) if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
         figure, cells = self._grid(data, ax, (4.2, 2.5), sharex=True, sharey="row")
         for panel, cell in cells:
             values = cell["true" if true else "observed"].values
@@ -100,7 +112,7 @@ class SkillPlots:
         return figure
 
     def observed(
-        self, *, indicators: Any = None, period: Any = None, standardise: bool = False, ax: Any = None
+        self, *, indicators: Names = None, period: Years = None, standardise: bool = False, ax: Panels = None
     ) -> Figure:
         """Each observation against its true quantity. `standardise` gives both mean 0 and variance 1."""
         data = self._data(indicators, period)
@@ -122,7 +134,7 @@ class SkillPlots:
                 handle.set_alpha(1)
         return figure
 
-    def roc(self, *, indicators: Any = None, period: Any = None, ax: Any = None) -> Figure:
+    def roc(self, *, indicators: Names = None, period: Years = None, ax: Panels = None) -> Figure:
         """A ROC curve for each year; by default for up to six years in which some curve is defined."""
         data = self._data(indicators, period)
         defined = np.flatnonzero(data["auc"].notnull().any(["scenario", "indicator"]))
@@ -147,7 +159,7 @@ class SkillPlots:
             style.legend(panel, "Year: AUC")
         return figure
 
-    def auc(self, *, indicators: Any = None, period: Any = None, ax: Any = None) -> Figure | Axes:
+    def auc(self, *, indicators: Names = None, period: Years = None, ax: Panels = None) -> Figure | Axes:
         """AUC by year with its bootstrap interval, in a panel for each scenario. Gaps are undefined years."""
         data = self._data(indicators, period)
         figure, axes = style.panels(data.sizes["scenario"], ax, size=(5.4, 3.8), sharey=True)
