@@ -5,6 +5,7 @@ import io
 import os
 import re
 import shlex
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -68,13 +69,7 @@ def _plain_errors(interrupted: str = "Interrupted.") -> Iterator[None]:
 
 
 def _quoted(path: Path) -> str:
-    return (
-        f'"{path}"'
-        if os.name == "nt" and " " in str(path)
-        else str(path)
-        if os.name == "nt"
-        else shlex.quote(str(path))
-    )
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def _point_to(folder: Path) -> None:

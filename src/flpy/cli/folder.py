@@ -1,7 +1,6 @@
 """The output folder of a run. It records which files are flpy's, so that nobody else's is ever replaced."""
 
 import contextlib
-import hashlib
 import json
 import os
 import re
@@ -13,7 +12,7 @@ from typing import Any
 import psutil
 
 from flpy.core.errors import FileError
-from flpy.core.files import replacing
+from flpy.core.files import digest, replacing
 from flpy.core.version import VERSION
 
 REPORT = "report.html"
@@ -22,12 +21,6 @@ _WORK = ".flpy-work"
 _PARTS = ("saved", "tables", "figures")
 _OWN_NAME = re.compile(rf"{REPORT}|({'|'.join(_PARTS)})/[a-z0-9][a-z0-9-]*\.(nc|csv|png)")
 _ELSEWHERE = "choose another folder with -o"
-
-
-def digest(path: Path) -> str:
-    """The SHA-256 of a file."""
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _identity(pid: int) -> list[float] | None:

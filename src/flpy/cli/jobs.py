@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from flpy.cli import schema
-from flpy.cli.populations import community_of, effort_of, fitter_of, operating_models, procedure_in
+from flpy.cli.populations import community_of, effort_of, fitter_of, operating_models
 from flpy.cli.sections import Section
 from flpy.community import Community, studies
 from flpy.core.checks import check_numbers, check_whole
@@ -34,7 +34,7 @@ class _Accepted(Exception):
 class _Refusing:
     """An executor that runs nothing."""
 
-    def submit(self, *_: Any) -> None:
+    def submit(self, *_: object) -> None:
         raise _Accepted
 
 
@@ -50,7 +50,7 @@ def _keywords(execution: Execution, stage: str) -> dict[str, Any]:
     return {name: getattr(part, name) for name in ("workers", "executor", "checkpoint", "progress")}
 
 
-def _count(section: Section, key: str, default: Any, at_least: int = 1) -> Any:
+def _count(section: Section, key: str, default: int | None, at_least: int = 1) -> Any:
     with section.blame(key):
         return check_whole("Study", key, section.get(key), at_least=at_least) if key in section else default
 
@@ -236,8 +236,9 @@ def _mse(top: Section, seed: int) -> Job:
             try:
                 return {"mse": evaluate(models, observation, procedures, seed=seed, **options)}
             except FlpyError as error:
-                if (name := procedure_in(str(error))) in procedures:
-                    raise listed.error(str(error), name) from None
+                place = (*error.path, error.field)
+                if place[0] == "procedures" and place[1:] and place[1] in procedures:
+                    raise listed.error(str(error), place[1]) from None
                 raise
 
     return _rehearsed(job)

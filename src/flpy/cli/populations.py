@@ -1,6 +1,5 @@
 """The models that the sections of a study describe."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +9,9 @@ from flpy import io
 from flpy.cli import schema
 from flpy.cli.sections import Section
 from flpy.community import Community
+from flpy.core.axes import axis_name, index_by
 from flpy.core.checks import check_choice, check_number
-from flpy.core.labels import option_key, select, standard_columns
+from flpy.core.labels import select, standard_columns
 from flpy.curves.natural_mortality import Glim
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule, effort_values
@@ -21,7 +21,7 @@ from flpy.production import ProductionFit, ProductionModel, fit_production
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.problem import Problem
 from flpy.production.fit.settings import checked_settings
-from flpy.stock import LifeHistory, Stock
+from flpy.stock import Equilibrium, LifeHistory, Stock
 
 _STOCK_FORMS = {".rdata": "r", ".rda": "r", ".rds": "r", ".csv": "table", ".xlsx": "table", ".nc": "flpy"}
 
@@ -75,7 +75,7 @@ def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Callable[[
     return fit, problem_without
 
 
-def _life_history(section: Section, iters: int, seed: int) -> Any:
+def _life_history(section: Section, iters: int, seed: int) -> LifeHistory | Equilibrium:
     fields = section.without("parameters", "sd", "plus_group", *schema.TIMING)
     only_a_table = "parameters" in section and set(fields) <= {"units"}
     if "parameters" in section:
@@ -133,10 +133,10 @@ def _stock(section: Section) -> tuple[Stock, Any]:
 
 def _f_path(section: Section) -> pd.Series:
     table, value = section.table("f", {"column": schema.TEXT}), section.get("f")
-    years = [name for name in table if option_key(name) == "year"]
-    if len(years) != 1:
+    with section.blame("f"):
+        table = index_by(table, "year")
+    if axis_name(table.index.name) != "year":
         raise section.error("the table needs one column 'year', beside those of F.", "f")
-    table = table.set_index(years[0]).rename_axis("year")
     column = value.get("column") if isinstance(value, dict) else None
     if column is None and table.shape[1] != 1:
         raise section.error('say which column holds F, as in f = { file = "...", column = "..." }.', "f")
@@ -144,7 +144,7 @@ def _f_path(section: Section) -> pd.Series:
         path = table.iloc[:, select("Table", "column", list(table), column)[0]]
         for year, f in path.items():
             check_number("Table", f"F in year {year}", f, at_least=0)
-    return path
+    return path.rename_axis("year")
 
 
 def operating_models(top: Section, iters: int, seed: int) -> dict[str, OperatingModel]:
@@ -189,9 +189,3 @@ def _operating_model(kind: str, population: Section, history: Section, iters: in
             parts = (ProductionModel(**population.values),)
     with history.blame():
         return build(*parts, **options)
-
-
-def procedure_in(message: str) -> str | None:
-    """The name of the procedure that a message of `evaluate` is about."""
-    found = re.match(r"evaluate, procedure (['\"])(.*?)\1 in scenario", message)
-    return found[2] if found else None

@@ -6,7 +6,7 @@ import numbers
 import os
 import platform
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
@@ -27,7 +27,7 @@ _MOST_ROWS = 120
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "matplotlib")
 
 
-def report(results: Any, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
+def report(results: object, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
     """Write results as one HTML file that opens offline and prints well.
 
     Warnings and findings come first, then figures and tables with units, then inputs, seeds and versions.
@@ -47,9 +47,9 @@ def report(results: Any, path: str | os.PathLike[str], *, title: str | None = No
     if not file.parent.is_dir():
         raise FileError(f"{path}: could not be written: the folder {file.parent} does not exist.")
     named = isinstance(results, Mapping) and not hasattr(results, "save")
-    if named and not results:
+    given = dict(results) if named and isinstance(results, Mapping) else {"results": results}
+    if not given:
         raise InvalidValueError("report: there are no results; give at least one.")
-    given = dict(results) if named else {"results": results}
     for name, result in given.items():
         check_result(repr(name) if named else name, result)
     built = Report.of(given)
@@ -80,10 +80,10 @@ class Report:
             chapters[stem] = chapter_of(result)
         return cls(chapters)
 
-    def add_warnings(self, messages: Iterable[str]) -> None:
-        """Add the warnings that were issued on the way, unless a chapter already tells them."""
-        covered = tuple(start for chapter in self.chapters.values() for start in chapter.covers)
-        self._other_warnings += [message for message in dict.fromkeys(messages) if not message.startswith(covered)]
+    def add_warnings(self, topics: Mapping[str, str | None]) -> None:
+        """Add the warnings that were issued on the way, unless a chapter already covers their topic."""
+        covered = {topic for chapter in self.chapters.values() for topic in chapter.covers}
+        self._other_warnings += [message for message, topic in topics.items() if topic not in covered]
 
     def _labelled(self, part: str) -> list[str]:
         several = len(self.chapters) > 1

@@ -13,12 +13,13 @@ from typing import Any
 import typer
 
 from flpy.cli import jobs
-from flpy.cli.folder import REPORT, OutputFolder, digest
+from flpy.cli.folder import REPORT, OutputFolder
 from flpy.cli.report import Report
 from flpy.cli.study_file import Study
-from flpy.core.errors import FileError, FlpyWarning, InvalidValueError
+from flpy.core.errors import FileError, FlpyWarning, InvalidValueError, topic_of
 from flpy.core.jobs.execution import Execution, JobError
-from flpy.core.records import fingerprint
+from flpy.core.files import digest
+from flpy.core.fingerprint import fingerprint
 from flpy.core.streams import resolve_seed
 from flpy.core.version import VERSION
 from flpy.io import write_table
@@ -37,15 +38,15 @@ def say(text: str, label: str = "", *, err: bool = False) -> None:
 
 
 @contextlib.contextmanager
-def _collected() -> Iterator[list[str]]:
-    """A list that, once the block ends, holds each warning that bears on the results."""
-    messages: list[str] = []
+def _collected() -> Iterator[dict[str, str | None]]:
+    """Once the block ends, each warning that bears on the results, with its topic."""
+    messages: dict[str, str | None] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         for category in (FlpyWarning, RuntimeWarning):
             warnings.simplefilter("always", category)
         yield messages
-    messages += dict.fromkeys(str(warning.message) for warning in caught)
+    messages |= {str(warning.message): topic_of(warning.message) for warning in caught}
 
 
 def check(study: Study) -> None:
@@ -134,7 +135,7 @@ def run(
     typer.echo("Writing the results, tables, figures and report.")
     with _collected() as late_warnings:
         report = Report.of(results)
-    report.add_warnings([*read_warnings, *run_warnings, *late_warnings])
+    report.add_warnings(read_warnings | run_warnings | late_warnings)
     for chapter in report.chapters.values():
         for messages in (chapter.warnings, chapter.notes):
             messages[:] = map(first.source.in_own_terms, messages)

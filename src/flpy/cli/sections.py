@@ -16,15 +16,14 @@ from flpy.core.errors import FlpyError, InvalidValueError, unknown_name
 from flpy.io import read_table
 from flpy.io.source import existing_file
 
-_SUBJECT = re.compile(r"(?:^|(?<=[:,] ))(?:unknown (?!species|name)(\w+) |(\w+)(?: (?:is|must|has|of|needs)\b|:))")
-_READING_OPTION = re.compile(r"\b(sheet|encoding|separator|decimal|header_row|text_columns)=")
+_KEYWORD = re.compile(rf"\b({'|'.join(schema.TABLE)})=")  # an option of the table reader, as Python spells it
 
 
 class StudyError(InvalidValueError):
     """A mistake in a study, whose message already says where it is."""
 
 
-def as_toml(value: Any) -> str:
+def as_toml(value: object) -> str:
     """A value much as the user wrote it."""
     text = json.dumps(value, ensure_ascii=False, default=str).replace('": ', '" = ')
     return text if len(text) <= 60 else text[:57] + "..."
@@ -133,10 +132,9 @@ class Section:
         except StudyError:
             raise
         except FlpyError as error:
-            message = str(error)
-            # Keys have the names of the models' fields, and a model's message begins with its field.
-            subjects = (found[1] or found[2] for found in _SUBJECT.finditer(message))
-            raise self.error(message, next((key for key in subjects if key in self.values), default)) from None
+            # Keys have the names of the models' fields.
+            key = next((name for name in (*error.path, error.field) if name in self.values), default)
+            raise self.error(str(error), key) from None
 
     def file(self, key: str, name: str) -> Path:
         """An existing file, named relative to the study."""
@@ -161,9 +159,9 @@ class Section:
         except FlpyError as error:
             message = str(error)
             if self.source.options is not None:
-                raise StudyError(_READING_OPTION.sub(lambda m: f"--{m[1].replace('_', '-')} ", message)) from None
-            if option := _READING_OPTION.search(message):
-                message += f" In the study: {key} = {{ file = {as_toml(given['file'])}, {option[1]} = ... }}"
+                raise StudyError(_KEYWORD.sub(lambda found: f"--{found[1].replace('_', '-')} ", message)) from None
+            if error.field in schema.TABLE:
+                message += f" In the study: {key} = {{ file = {as_toml(given['file'])}, {error.field} = ... }}"
             del self.source.files[given["file"]]  # the reader's message names the file
             raise self.error(message, key) from None
 

@@ -57,8 +57,7 @@ def read_study(path: Path) -> Study:
     try:
         text = decode(path, content, None)
     except FlpyError as error:  # its remedies are those for a table
-        row = re.search(r", row (\d+):", str(error))
-        place = f"{path}, line {row[1]}" if row else path
+        place = f"{path}, line {error.path[0]}" if error.path else path
         raise FileError(f"{place}: this cannot be read as text. Save the study as plain text, in UTF-8.") from None
     top = Section(Source(str(path), path.parent), (), _parsed(path, text))
     # The format comes first, since a newer study may have keys that this version does not know.

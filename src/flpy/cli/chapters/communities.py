@@ -1,7 +1,5 @@
 """Chapters on a community, its runs and its calibration."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -67,7 +65,7 @@ def projection(run: CommunityRun, chapter: Chapter) -> None:
             "with its start, say little about the community."
         )
     if lost[0].any():
-        chapter.covers = ("Without fishing, ",)
+        chapter.covers = ("extinction",)
         chapter.warnings.append(
             f"{joined(names[lost[0]], 25)} had died out before this run began. "
             "Check recruitment, mortality and the diet."
@@ -121,7 +119,7 @@ def projection(run: CommunityRun, chapter: Chapter) -> None:
         chapter.input("Effort of each gear (relative).", run.effort().to_pandas())
 
 
-def _changes(run: CommunityRun, names: Any, ratio: Any) -> list[str]:
+def _changes(run: CommunityRun, names: np.ndarray, ratio: np.ndarray) -> list[str]:
     first, last = run.first_year, run.last_year
     biomass, catch = run.biomass(time=[first, last + 1]).values.sum(axis=1), run.catch().values
     findings = [f"Over years {first} to {last}, the total biomass of {len(names)} species {moved(biomass, 'tonnes')}."]

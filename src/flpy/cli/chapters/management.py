@@ -1,6 +1,6 @@
 """Chapters on management strategy evaluations and the skill of indicators."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ _MOST_SCENARIOS = 6  # that get figures of their own
 
 
 def evaluation(result: Evaluation, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Management strategy evaluation", ("evaluate:",)
+    chapter.title, chapter.covers = "Management strategy evaluation", ("evaluate",)
     chapter.warnings += [warning.replace("; see `unmet`", "") for warning in result.warnings]
     several, units = len(result.runs) > 1, result.catch().attrs["units"]
     scores = result.performance(standard_errors=True)
@@ -78,7 +78,7 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     _evaluation_inputs(result, chapter)
 
 
-def _quoted(names: Any) -> str:
+def _quoted(names: Iterable[str]) -> str:
     return joined(f"'{name}'" for name in names)
 
 
@@ -151,7 +151,7 @@ def _evaluation_inputs(result: Evaluation, chapter: Chapter) -> None:
         add_inputs(chapter, first.community, first.fleet)
 
 
-def _part(part: Any) -> Any:
+def _part(part: object) -> object:
     """A part of an operating model, or a line about it if it is too large to list."""
     if isinstance(part, Fit):
         return f"{model_name(part)}: {value_text(part.estimates.to_dict())}"
@@ -165,7 +165,7 @@ def _part(part: Any) -> Any:
 
 def tuning(result: Tuning, chapter: Chapter) -> None:
     evaluation(result.evaluation, chapter)
-    chapter.title, chapter.covers = "Tuning", ("tune:",)
+    chapter.title, chapter.covers = "Tuning", ("tune",)
     chapter.warnings = list(dict.fromkeys([*result.warnings[: not result.reached], *chapter.warnings]))
     goal = f"{result.statistic} meets its target of {result.target:g}"
     chapter.findings.insert(
@@ -178,7 +178,7 @@ def tuning(result: Tuning, chapter: Chapter) -> None:
 
 
 def skill(study: SkillStudy, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Indicator skill", ("indicator_skill:",)
+    chapter.title, chapter.covers = "Indicator skill", ("indicator_skill",)
     chapter.warnings += study.warnings
     frame, years = study.to_frame(), study.data["year"].values
     groups = frame.groupby(["scenario", "indicator"], sort=False)

@@ -4,13 +4,14 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, SupportsFloat
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.arrays import Array
 from flpy.core.errors import FlpyError
 from flpy.core.records import given_fields
 
@@ -45,7 +46,7 @@ class Chapter:
     Attributes:
         warnings: What must be read before the findings.
         notes: Lesser flags.
-        covers: The starts of the Python warnings that `warnings` already tell.
+        covers: The topics of the Python warnings that `warnings` already tell.
         settings: The options that led to the result.
         inputs: The tables that did.
     """
@@ -111,7 +112,7 @@ def flat(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename_axis(labels).reset_index(allow_duplicates=True)
 
 
-def heading(label: str, units: Any) -> str:
+def heading(label: str, units: str | None) -> str:
     """A column's heading, with its units if it has any."""
     return label if units in _BLANK_UNITS else f"{label} ({'per year' if units == '1/year' else units})"
 
@@ -135,7 +136,7 @@ def spread(arrays: Mapping[str, xr.DataArray], over: str = "iter") -> pd.DataFra
     return columns(summaries)
 
 
-def number(value: Any, digits: int = 3) -> str:
+def number(value: SupportsFloat, digits: int = 3) -> str:
     """A number to about `digits` significant figures, and with no exponent unless it is extreme."""
     value = float(value)
     if not math.isfinite(value):
@@ -146,7 +147,7 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{rounded:,.0f}" if abs(rounded) >= 10**digits else f"{rounded:,g}"
 
 
-def percent(share: Any) -> str:
+def percent(share: SupportsFloat) -> str:
     """A share as a percentage that is rounded neither to none nor to all."""
     share = float(share)
     if 0 < share < 0.001 or 0.999 < share < 1:
@@ -162,7 +163,7 @@ def joined(names: Iterable[Any], limit: int = 8) -> str:
     return " and ".join(filter(None, (", ".join(texts[:-1]), *texts[-1:])))
 
 
-def moved(path: Any, units: str = "") -> str:
+def moved(path: Array, units: str = "") -> str:
     """How a series changed from its first value to its last, such as `fell from 5 to 3 cm`."""
     before, after = path[0], path[-1]
     first, last = number(before), number(after)

@@ -1,7 +1,5 @@
 """Chapters on surplus-production fits, their diagnostics and projections."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -45,7 +43,7 @@ def _side(row: pd.Series, above: str, below: str) -> str:
 
 
 def fit(result: Fit, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Production model fit", ("fit_production:", "fit_aspm:")
+    chapter.title, chapter.covers = "Production model fit", ("fit",)
     frame, series, settings = result.to_frame(), result.series, result.settings
     last = series.years[-1]
     if not result.reliable:
@@ -147,7 +145,7 @@ def forecast(result: Forecast, chapter: Chapter) -> None:
     chapter.set(model=model_name(result.fit), iters=len(result.bmsy), catches=result.catches)
 
 
-def _peels(chapter: Chapter, result: Any) -> None:
+def _peels(chapter: Chapter, result: Retrospective | Hindcast) -> None:
     _doubt(chapter, result.fit)
     if doubtful := sum(not peel.reliable for peel in result.peels):
         chapter.warnings.append(f"Not reliable: {doubtful} of {counted(len(result.peels), 'shortened fit')}.")
@@ -155,7 +153,7 @@ def _peels(chapter: Chapter, result: Any) -> None:
 
 
 def retrospective(result: Retrospective, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Retrospective analysis", ("retrospective:",)
+    chapter.title, chapter.covers = "Retrospective analysis", ("peels of retrospective",)
     _peels(chapter, result)
     table = result.mohns_rho().rename(index={"b_over_bmsy": "B / BMSY", "u_over_umsy": "U / UMSY", "ssb": "SSB"})
     if table["flagged"].any():
@@ -171,7 +169,7 @@ def retrospective(result: Retrospective, chapter: Chapter) -> None:
 
 
 def hindcast(result: Hindcast, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Hindcast", ("hindcast:",)
+    chapter.title, chapter.covers = "Hindcast", ("peels of hindcast",)
     _peels(chapter, result)
     table = result.mase()
     for name, row in table.iterrows():

@@ -1,6 +1,6 @@
 """Chapters on many runs of a community: scenarios, optima and ensembles."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
     recipe, efforts, members = study.recipe, study.effort().to_pandas(), study.ensemble is not None
     _left_out(chapter, study.failed)
     if study.unfished_ssb is not None and (gone := study.unfished_ssb.to_series().eq(0)).any():
-        chapter.covers = ("factorial: '", "run_scenarios: '")
+        chapter.covers = ("extinction",)
         chapter.warnings.append(
             f"{joined(gone.index[gone], 25)} died out without fishing, so risk means little for them."
         )
@@ -50,7 +50,7 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
         + (f" All figures are means over {counted(len(study.ensemble), 'member')}." if study.ensemble else "")
     )
 
-    def told(scenario: Any) -> str:
+    def told(scenario: Hashable) -> str:
         levels = ", ".join(f"{gear}={effort:g}" for gear, effort in efforts.loc[scenario].items())
         return f"{number(catch[scenario])} tonnes a year, in scenario {scenario} (efforts: {levels})"
 
@@ -115,7 +115,7 @@ def _payoff(game: Game) -> str:
 def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
     game, best = result.game, pd.Series(result.best, result.game.players)
     what, units = ("F", "per year") if game.by == "species" else ("Effort", "")
-    chapter.title, chapter.covers = "Conditional FMSY", ("nash_equilibrium: not conv", "conditional_fmsy:")
+    chapter.title, chapter.covers = "Conditional FMSY", ("optimum",)
     ranges = result.ranges()
     values = {
         what: result.effort.assign_attrs(units=units).rename(gear=game.by) if game.by == "species" else result.effort,
@@ -128,7 +128,6 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
         chapter.title = "Nash equilibrium"
         _nash(result, chapter)
     if bound := game.named(result.at_bound):
-        chapter.covers += (f"nash_equilibrium: {len(bound)} of ",)
         chapter.warnings.append(
             f"{len(bound)} of {len(best)} values are on a bound, and so are no true optimum: {joined(bound, 25)}. "
             f"Widen the bounds to see whether the {_payoff(game)} peaks beyond them."
