@@ -10,6 +10,25 @@ from types import FrameType
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LABELS = ("species", "gear", "name", "age", "year", "iter")
+# What R's packages call things that flpy spells otherwise. They are suggested, and never taken to mean the same.
+_IN_R = {
+    "start": "first",
+    "end": "last",
+    "m": "natural_mortality",
+    "mat": "maturity",
+    "harvest": "f",
+    "fbar": "f",
+    "h": "steepness",
+    "s": "steepness",
+    "v": "ssb0",
+    "a": "weight_a",
+    "b": "weight_b",
+    "sr": "recruitment",
+    "sigmar": "recruitment_sd",
+    "stock_n": "n",
+    **dict.fromkeys(("nits", "niter", "nsim"), "iters"),
+    **dict.fromkeys(("nyears", "proyears"), "years"),
+}
 
 
 class FlpyError(Exception):
@@ -102,8 +121,12 @@ def unknown_name(owner: str, what: str, name: object, choices: Iterable[object],
     """The error for a name that is not among `choices`, with the nearest one suggested and `more` advice."""
     choices = list(choices)
     texts = {choice.casefold(): str(choice) for choice in choices if isinstance(choice, str)}
-    nearest = difflib.get_close_matches(str(name).casefold(), texts, n=1)
+    key = str(name).casefold()
+    likely = [key, _IN_R.get(key), key.removesuffix("cv") + "sd", key.removesuffix("wt") + "weight"]
+    nearest = [text for text in likely if text in texts] or difflib.get_close_matches(key, texts, n=1)
     hint = f" Did you mean {texts[nearest[0]]!r}?" if nearest else ""
+    if key.endswith("cv") and nearest and nearest[0].endswith("sd"):
+        hint += " It is the standard deviation of the log, which for a CV is sqrt(log(1 + cv**2))."
     message = f"{owner}: unknown {what} {listing([name])}.{hint} Choose from: {listing(choices)}. {more}".strip()
     # An unknown species is a fault of whichever field named it.
     return UnknownNameError(message, field=None if what in _LABELS else what)

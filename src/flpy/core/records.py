@@ -10,6 +10,7 @@ from flpy.core.arrays import read_only
 from flpy.core.checks import owner_name
 from flpy.core.errors import unknown_name
 from flpy.core.fingerprint import fingerprint
+from flpy.core.slips import answer_slips
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -48,6 +49,10 @@ class Record:
     """Base of a class declared `@attrs.frozen(eq=False)`, whose fields may hold arrays and tables."""
 
     __slots__ = ()
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        answer_slips(cls)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (type(self) is type(other) and fingerprint(self) == fingerprint(other))
