@@ -78,6 +78,9 @@ def test_a_value_selected_for_one_species_is_not_given_to_all():
 def test_iterations_are_aligned_and_never_taken_for_years():
     shuffled = pd.Series([3.0, 1.0, 2.0], pd.Index([2, 0, 1], name="iter"))
     assert axes.by_iter("Pool", "r", shuffled).tolist() == [1, 2, 3]
+    assert axes.by_iter("Pool", "r", shuffled.rename(lambda i: i + 1)).tolist() == [1, 2, 3]
+    with pytest.raises(FlpyError, match="count from 0, or from 1"):
+        axes.by_iter("Pool", "r", shuffled.rename(lambda i: i + 2))
     assert axes.by_year("Om", "f", shuffled, range(3), 3).tolist() == [[1, 2, 3]]
     with pytest.raises(FlpyError, match="unclear"):
         axes.by_year("Om", "f", [1, 2, 3], range(3), 3)

@@ -173,8 +173,10 @@ def _aligned(owner: str, value: xr.DataArray, axes: Axes) -> np.ndarray:
             continue
         given = value[dim].values.tolist()
         expected = list(range(len(given)) if labels is None else labels)
+        if labels is None and set(given) == set(range(1, len(given) + 1)):  # as R counts them
+            expected = list(range(1, len(given) + 1))
         if given != expected:
-            where = f"{owner} (iterations count from 0)" if dim == "iter" else owner
+            where = f"{owner} (iterations count from 0, or from 1)" if dim == "iter" else owner
             array = array.take(align(where, dim, given, expected), axis=position)
     return array
 
