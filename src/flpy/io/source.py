@@ -1,5 +1,6 @@
 """Opening a user's file: what every reader checks first."""
 
+import difflib
 import os
 from pathlib import Path
 
@@ -21,8 +22,6 @@ def existing_file(path: FilePath) -> Path:
     if os.path.isdir(file):
         raise FileError(f"{path}: this is a folder; give the path of a file in it.")
     if not os.path.exists(file):
-        import difflib
-
         try:
             names = {name.casefold(): name for name in os.listdir(file.parent)}
         except (OSError, ValueError):

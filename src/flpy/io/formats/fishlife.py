@@ -1,6 +1,8 @@
 """Life-history traits by species name, from a FishLife database."""
 
+import difflib
 import functools
+from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +34,7 @@ _PARAMETERS = {"Loo": "linf", "K": "k", "tm": "a50", "M": "m", "logitbound_h": "
 _LOGARITHMS = {"Loo": "cm", "K": "1/year", "Winfinity": "g", "tmax": "years", "tm": "years", "M": "1/year", "Lm": "cm"}
 
 
-def _names(values: Any) -> tuple[str, ...]:
+def _names(values: Iterable[object]) -> tuple[str, ...]:
     return tuple(map(str, values))
 
 
@@ -172,7 +174,7 @@ def fishlife_traits(
 def _lowest_match(database: _Database, wanted: dict[str, str]) -> tuple[str, ...] | None:
     """The lineage of the lowest wanted rank that the database has. Higher ranks choose between namesakes."""
 
-    def agrees(lineage: tuple[str, ...], ranks: Any) -> bool:
+    def agrees(lineage: tuple[str, ...], ranks: Container[str]) -> bool:
         named = zip(_RANKS, lineage, strict=False)
         return all(name.casefold() == wanted[rank].casefold() for rank, name in named if rank in ranks)
 
@@ -194,8 +196,6 @@ def _lowest_match(database: _Database, wanted: dict[str, str]) -> tuple[str, ...
 
 
 def _suggestion(database: _Database, name: str) -> str:
-    import difflib
-
     names = [" ".join(lineage[3:]) for lineage in database.rows if len(lineage) > 3 and _UNSAMPLED not in lineage]
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.85)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from flpy.core.errors import FileError, InvalidValueError, listing, unknown_name
 from flpy.core.jobs.memory import check_memory
@@ -61,7 +62,7 @@ def _recorded(stored: Mapping[str, Any]) -> dict[str, Any]:
     return recorded if any(map(pd.isna, fbar_ages)) else recorded | {"fbar_ages": fbar_ages}
 
 
-def _from_quant(source: str, name: str, quant: Any) -> xr.DataArray:
+def _from_quant(source: str, name: str, quant: object) -> xr.DataArray:
     if not isinstance(quant, xr.DataArray) or quant.dims[1:] != ("year", *_SPARE_DIMS, "iter"):
         raise FileError(f"{source}: the slot {name} is not an FLQuant. In R, update the object and save it again.")
     check_one_each(source, {dim: quant[dim].values.tolist() for dim in _SPARE_DIMS})
@@ -77,7 +78,7 @@ def _from_quant(source: str, name: str, quant: Any) -> xr.DataArray:
     return xr.DataArray(values, ages | years, ("age", "year", "iter"), attrs=quant.attrs)
 
 
-def _whole(source: str, slot: str, dim: str, labels: Any) -> np.ndarray:
+def _whole(source: str, slot: str, dim: str, labels: ArrayLike) -> np.ndarray:
     codes, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
     numbers = pd.to_numeric(distinct, errors="coerce").astype(float)
     for label in distinct[~np.isfinite(numbers) | (numbers != np.round(numbers))][:1]:

@@ -1,4 +1,4 @@
-"""A community and fleet from the arguments of LeMaRns' `LeMansParam`."""
+"""A community and fleet from the arguments of LeMaRns' `LeMansParam`, or from its North Sea files."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,17 +6,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from flpy.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
+from flpy.core.axes import Values
 from flpy.core.checks import as_numbers, check_choice, check_number, check_type
-from flpy.core.errors import FileError, InvalidValueError, MissingFileError, listing, unknown_name
+from flpy.core.errors import FileError, InvalidValueError, MissingFileError, listing, unknown_name, within
 from flpy.core.labels import align, option_key
 from flpy.fishing import Fleet
 from flpy.io.download import fetch_checked
 from flpy.io.formats.rfiles import read_r
 from flpy.io.source import FilePath, as_path
 
+URL = "https://raw.githubusercontent.com/CefasRepRes/LeMaRns/7789d2acfa3c65428edd71d5a3ed303db91cb949/data/"
+SHA256 = {
+    "NS_par.rda": "e31d9b20967846e5dafa9663845889f7ba81689ea893fce79e58f77035222921",
+    "NS_tau.rda": "161b97746d402d13eab2a753f5d18d83bef3bfd42bf41af9f1f821bf32dc95cb",
+    "gear.rda": "04ff2c1cd13d7c0bb7c8ba66a6fbbcc8a1a6e8927e983c90890da86560db436a",
+}
+_OBJECTS = {
+    "NS_par.rda": ("NS_par", "NS_other"),
+    "NS_tau.rda": ("NS_tau",),
+    "gear.rda": ("NS_mixed_fish", "NS_eta", "NS_L50"),
+}
 _OWNER = "from_lemarns"
 _OPTIONS = {
     "nsc": "n_classes",
@@ -40,7 +53,7 @@ def from_lemarns(
     species: pd.DataFrame,
     gears: pd.DataFrame | None = None,
     *,
-    tau: Any = None,
+    tau: Values | None = None,
     other: float = 1e12,
     calc_phi_min: bool = False,
     recruit_params: Mapping[str, Any] | None = None,
@@ -88,7 +101,7 @@ def from_lemarns(
     return community, fleet
 
 
-def _with_columns(field: str, table: Any, columns: tuple[str, ...], options: dict[str, Any]) -> pd.DataFrame:
+def _with_columns(field: str, table: pd.DataFrame, columns: tuple[str, ...], options: dict[str, Any]) -> pd.DataFrame:
     check_type(_OWNER, field, table, pd.DataFrame)
     added = {}
     for name in columns:
@@ -96,43 +109,30 @@ def _with_columns(field: str, table: Any, columns: tuple[str, ...], options: dic
             continue
         if option_key(name) in map(option_key, table.columns):
             raise InvalidValueError(f"{_OWNER}: {name} is both an argument and a column of {field}; keep one.")
-        values = np.ravel(_in_row_order(field, name, options[name], table))
+        values = np.asarray(_in_row_order(field, name, options[name], table)).ravel()
         if len(values) not in (1, len(table)):
             raise InvalidValueError(f"{_OWNER}: {name} has {len(values)} values, but {field} has {len(table)} rows.")
         added[name] = np.resize(values, len(table))
     return table.assign(**added)
 
 
-def _in_row_order(field: str, name: str, values: Any, table: pd.DataFrame) -> Any:
+def _in_row_order(field: str, name: str, values: Values, table: pd.DataFrame) -> Values:
     """A Series is matched to the rows by its labels, so that it is never taken in another order."""
     if not isinstance(values, pd.Series) or values.index.equals(table.index):
         return values
     return values.iloc[align(f"{_OWNER}, {name} (a Series)", f"row of {field}", list(values.index), list(table.index))]
 
 
-def _named(tau: Any, names: tuple[str, ...]) -> Any:
+def _named(tau: Values, names: tuple[str, ...]) -> Values:
     if isinstance(tau, pd.DataFrame):
         if tau.columns.dtype.kind != "i" or tau.index.dtype.kind != "i":
             return tau
-    elif len(getattr(tau, "indexes", ())) == 2:
+    elif isinstance(tau, xr.DataArray) and len(tau.indexes) == 2:
         return tau if "predator" in tau.dims else tau.to_pandas()
     values = as_numbers(_OWNER, "tau", tau)
     if np.shape(values) != (len(names), len(names)):
         raise InvalidValueError(f"{_OWNER}: tau has shape {np.shape(values)}, but there are {len(names)} species.")
     return pd.DataFrame(values, index=list(names), columns=list(names))
-
-
-URL = "https://raw.githubusercontent.com/CefasRepRes/LeMaRns/7789d2acfa3c65428edd71d5a3ed303db91cb949/data/"
-SHA256 = {
-    "NS_par.rda": "e31d9b20967846e5dafa9663845889f7ba81689ea893fce79e58f77035222921",
-    "NS_tau.rda": "161b97746d402d13eab2a753f5d18d83bef3bfd42bf41af9f1f821bf32dc95cb",
-    "gear.rda": "04ff2c1cd13d7c0bb7c8ba66a6fbbcc8a1a6e8927e983c90890da86560db436a",
-}
-_OBJECTS = {
-    "NS_par.rda": ("NS_par", "NS_other"),
-    "NS_tau.rda": ("NS_tau",),
-    "gear.rda": ("NS_mixed_fish", "NS_eta", "NS_L50"),
-}
 
 
 def lemarns_north_sea(folder: FilePath | None = None, *, compat: str | None = None) -> tuple[Community, Fleet]:
@@ -163,10 +163,8 @@ def lemarns_north_sea(folder: FilePath | None = None, *, compat: str | None = No
 
 
 def _downloaded() -> dict[str, Path]:
-    try:
+    with within(f"The North Sea needs all of {listing(SHA256)}, from the same place"):
         return {name: fetch_checked(URL + name, sha256, name) for name, sha256 in SHA256.items()}
-    except FileError as error:
-        raise FileError(f"{error} The North Sea needs all of {listing(SHA256)}, from the same place.") from error
 
 
 def _in_folder(folder: FilePath) -> dict[str, Path]:

@@ -1,6 +1,6 @@
 """A stock as the slots of FLR's `FLStock`, which its R files, long table and Lowestoft files all hold."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -91,7 +91,7 @@ def _common_labels(source: str, vectors: Slots, dim: str) -> range:
     return span
 
 
-def _years(source: str, vectors: Slots, wanted: Any) -> range:
+def _years(source: str, vectors: Slots, wanted: Iterable[int] | None) -> range:
     if wanted is None:
         return _common_labels(source, vectors, "year")
     years = as_range(source, "years", wanted)

@@ -29,7 +29,7 @@ class Placeholder:
 
     label: str
 
-    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
         raise UnsavedError(
             f"{self.label!r} is your own code, of which the saved file holds only the name. The results are "
             "complete; to run it again, pass the function or object itself."
@@ -54,7 +54,7 @@ class Encoder:
     def encode(self, value: Any, where: str, strict: bool = True) -> Any:
         """`where` names the value in messages. Unless `strict`, what cannot be stored leaves only its name."""
 
-        def inner(item: Any, step: str = "") -> Any:
+        def inner(item: object, step: str = "") -> Any:
             return self.encode(item, where + step, strict)
 
         if isinstance(value, np.bool_ | np.number | np.str_):
@@ -85,13 +85,12 @@ class Encoder:
             raise InvalidValueError(
                 f"{where} is {label}, which is not registered, so it cannot be saved. Make it an attrs class and "
                 'register it, as in @flpy.curves.recruitment.register("my_curve"); a file holds only its name and '
-                "parameters.",
-                field="which",
+                "parameters."
             )
         self.unsaved.append(str(label))
         return {"type": "placeholder", "label": str(label)}
 
-    def _object(self, value: Any, where: str, strict: bool) -> dict[str, Any] | None:
+    def _object(self, value: object, where: str, strict: bool) -> dict[str, Any] | None:
         node: dict[str, Any]
         if tag := tag_of(value):
             node, strict = {"type": "record", "kind": tag}, tag in MODELS
@@ -112,7 +111,7 @@ class Encoder:
         return node | {"values": [x if math.isfinite(x) else repr(x) for x in array.ravel().tolist()]}
 
 
-def _parts(value: Any) -> dict[str, Any] | None:
+def _parts(value: object) -> dict[str, Any] | None:
     """A labelled array or table as simpler things, which are the arguments of its entry in `_BUILDERS`."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "UOT":
         kind = "object_array" if value.dtype.kind == "O" else "text_array"
@@ -167,7 +166,7 @@ def _shaped(items: list[Any], shape: list[int], dtype: type) -> np.ndarray:
     return array
 
 
-def _noted(table: Any, notes: dict[str, Any]) -> Any:
+def _noted(table: pd.DataFrame | pd.Series, notes: dict[str, Any]) -> Any:
     table.attrs = notes
     return table
 
@@ -177,7 +176,7 @@ def _frame(index: pd.Index, columns: pd.Index, data: list[Any], notes: dict[str,
     return _noted(frame.set_axis(index).set_axis(columns, axis="columns"), notes)
 
 
-def _restacked(value: Any, stacked: dict[str, list[str]]) -> Any:
+def _restacked(value: xr.DataArray | xr.Dataset, stacked: dict[str, list[str]]) -> xr.DataArray | xr.Dataset:
     return value.set_index(stacked) if stacked else value
 
 

@@ -6,13 +6,17 @@ import numbers
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flpy.core.jobs.memory import check_memory
+
+if TYPE_CHECKING:
+    import h5py
+    from _typeshed import ReadableBuffer
 
 GROUP = "flpy"
 _MANIFEST = "manifest"
@@ -41,7 +45,7 @@ def _legal(name: Hashable) -> str:
     return re.sub(r"^\W|[/\0-\x1f\x7f]|\s$", "_", _text(name))[:60] or "_"
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return str(value).replace("\0", "").encode("utf-8", "replace").decode()
 
 
@@ -136,7 +140,7 @@ class _PatientFile(io.FileIO):
 
     failure: BaseException | None = None
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         left = view = memoryview(data).cast("B")
         try:
             while left and self.failure is None:
@@ -153,23 +157,23 @@ class _PatientFile(io.FileIO):
             return size or 0
 
 
-def read_attribute(file: Any, name: str) -> Any:
+def read_attribute(file: "h5py.File", name: str) -> Any:
     """A root attribute of an open HDF5 file, or None."""
     value = np.ravel(file.attrs.get(name)).tolist()[0]
     return value.decode() if isinstance(value, bytes) else value
 
 
-def read_manifest(file: Any) -> bytes:
+def read_manifest(file: "h5py.File") -> bytes:
     """The JSON that describes the saved object."""
     return _read(file, f"/{GROUP}/{_MANIFEST}", []).tobytes()
 
 
-def read_array(file: Any, place: Mapping[str, Any]) -> np.ndarray:
+def read_array(file: "h5py.File", place: Mapping[str, Any]) -> np.ndarray:
     """The array for which an `ArrayStore` gave `place`."""
     return _read(file, place["variable"], place["part"]).transpose(place["axes"])
 
 
-def _read(file: Any, path: str, part: list[int | None]) -> np.ndarray:
+def _read(file: "h5py.File", path: str, part: list[int | None]) -> np.ndarray:
     """An array that lies in the file itself: HDF5 can also point into other files, which are never followed."""
     import h5py
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from flpy.core.errors import FileError, FlpyError, WrongTypeError, listing, warn
+from flpy.core.errors import FileError, FlpyError, WrongTypeError, listing, warn, within
 from flpy.core.files import replacing
 from flpy.core.version import VERSION
 from flpy.io.saving import netcdf
@@ -24,7 +24,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DAMAGED = "the file is cut short or damaged"
 
 
-def save(obj: Any, path: FilePath) -> None:
+def save(obj: object, path: FilePath) -> None:
     """Write a model or result to a netCDF file, which replaces an existing one only once it is complete."""
     name = type(obj).__name__
     kind = tag_of(obj)
@@ -50,7 +50,7 @@ def save(obj: Any, path: FilePath) -> None:
         )
 
 
-def _results(obj: Any) -> xr.Dataset:
+def _results(obj: object) -> xr.Dataset:
     """What plain xarray shows of a saved object."""
     if hasattr(obj, "to_dataset"):
         return obj.to_dataset()
@@ -72,12 +72,11 @@ def load(path: FilePath) -> Any:
         raise FileError(f"{path}: could not be read: {error.strerror}.") from None
     with opened:
         try:
-            _check_signature(opened.read(len(_SIGNATURE)))
-            with h5py.File(opened, "r") as file:
-                obj, unregistered = _rebuild(file)
-        except FlpyError as error:
-            raise type(error)(f"{path}: {error}") from None
-        except Warning:
+            with within(str(path)):
+                _check_signature(opened.read(len(_SIGNATURE)))
+                with h5py.File(opened, "r") as file:
+                    obj, unregistered = _rebuild(file)
+        except (FlpyError, Warning):
             raise
         except Exception as error:  # damage can surface anywhere in HDF5, JSON or a constructor
             raise FileError(f"{path}: {_DAMAGED} ({error}). Copy or save it again.") from error

@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
 from flpy.core.errors import InvalidValueError
+
+Cell: TypeAlias = str | float
 
 MISSING = frozenset({"", "NA", "na", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "#N/A", "#NV", "NULL"})
 TRUTH = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
@@ -43,10 +45,10 @@ class Grid:
     quoted_rows: bool = False
     merged: list[tuple[range, range]] = attrs.Factory(list)
 
-    def error(self, row: int, column: str | int | None, cause: str) -> InvalidValueError:
-        """The error for one cell, whose column is given by name or position, or for a whole row."""
+    def error(self, row: int, column: str | int | None, cause: str, option: str | None = None) -> InvalidValueError:
+        """The error for one cell, whose column is given by name or position, or a row. `option` may mend it."""
         label = "" if column is None else f", column {column + 1 if isinstance(column, int) else repr(column)}"
-        return InvalidValueError(f"{self.source}, row {row}{label}: {cause}")
+        return InvalidValueError(f"{self.source}, row {row}{label}: {cause}", field=option)
 
 
 def tidy(text: str) -> str:
@@ -56,7 +58,7 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
-def as_number(cell: Any, decimal: str) -> float | None:
+def as_number(cell: Cell, decimal: str) -> float | None:
     """The number in a cell if `decimal` is the decimal mark, or None if it is not one."""
     if not isinstance(cell, str):
         return cell
@@ -67,7 +69,7 @@ def as_number(cell: Any, decimal: str) -> float | None:
     return float((text.replace(match["mark"], "") if match["mark"] else text).replace(decimal, "."))
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     """Whether a cell is a number in either notation."""
     return as_number(cell, ".") is not None or as_number(cell, ",") is not None
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.labels import option_key
-from flpy.io.tables.cells import MISSING, TRUTH, Grid, as_number
+from flpy.io.tables.cells import MISSING, TRUTH, Cell, Grid, as_number
 from flpy.io.tables.grid import Layout, as_text
 
 _CODE_COLUMN = re.compile(
@@ -43,11 +43,11 @@ def typed_columns(grid: Grid, layout: Layout, decimal: str | None, text_columns:
     return columns
 
 
-def _error(grid: Grid, layout: Layout, name: str, cell: Any, cause: str) -> Exception:
-    return grid.error(layout.row_numbers[layout.columns[name].index(cell)], name or 0, cause)
+def _error(grid: Grid, layout: Layout, name: str, cell: Cell, cause: str, option: str | None = None) -> Exception:
+    return grid.error(layout.row_numbers[layout.columns[name].index(cell)], name or 0, cause, option)
 
 
-def _both_readings(cell: Any) -> tuple[float | None, float | None]:
+def _both_readings(cell: Cell) -> tuple[float | None, float | None]:
     point = as_number(cell, ".")
     if not isinstance(cell, str) or ("." not in cell and "," not in cell and cell.isascii()):
         return point, point
@@ -70,16 +70,17 @@ def _number_readings(grid: Grid, layout: Layout, name: str) -> Readings | None:
     among_words = set(words)
     if 2 * sum(cell in among_words for cell in cells) > sum(cell not in MISSING for cell in cells):
         return None
-    word = words[0]
+    word, option = words[0], None
     if _TOTAL.fullmatch(word):
         remedy = "Delete the row of totals."
     elif re.fullmatch(r"\d{4}-\d\d-\d\d.*|\d\d?[-. ][^\W\d]{3}\.?", word):
         remedy = "A spreadsheet may have turned the number into a date; type it again."
     elif cells[0] == word and not any(map(str.isdigit, word)):
-        remedy = "If the row holds units, delete it; if it holds the column names, say so with header_row."
+        remedy, option = "If the row holds units, delete it; if the column names, say so with header_row.", "header_row"
     else:
         remedy = "Give a number, or leave the cell empty. If this is a column of names, list it in text_columns."
-    raise _error(grid, layout, name, word, f"{word!r} is not a number, as the rest of the column is. {remedy}")
+        option = "text_columns"
+    raise _error(grid, layout, name, word, f"{word!r} is not a number, as the rest of the column is. {remedy}", option)
 
 
 def _find_decimal(grid: Grid, layout: Layout, readings: dict[str, Readings]) -> str | None:
@@ -107,13 +108,8 @@ def _find_decimal(grid: Grid, layout: Layout, readings: dict[str, Readings]) -> 
         why = f"the table has both {examples['.'][1]!r} and {examples[','][1]!r}. Use one decimal mark throughout"
     else:
         why = "no other number shows which. Give decimal='.' or decimal=',', or save as xlsx"
-    raise _error(
-        grid,
-        layout,
-        name,
-        cell,
-        f"{cell!r} is {point:g} with a decimal point and {comma:g} with a decimal comma, and {why}.",
-    )
+    cause = f"{cell!r} is {point:g} with a decimal point and {comma:g} with a decimal comma, and {why}."
+    raise _error(grid, layout, name, cell, cause, None if marks else "decimal")
 
 
 def _typed_thousands(readings: dict[str, Readings]) -> tuple[str, str] | None:
@@ -130,7 +126,7 @@ def _numbers(grid: Grid, layout: Layout, name: str, readings: Readings, decimal:
     for cell, (point, comma) in readings.items():
         value = comma if decimal == "," or (decimal is None and point is None) else point
         if value is None:
-            raise _error(grid, layout, name, cell, f"{cell!r} is not a number with decimal={decimal!r}.")
+            raise _error(grid, layout, name, cell, f"{cell!r} is not a number with decimal={decimal!r}.", "decimal")
         values[cell] = value
     column = np.array([values[cell] for cell in layout.columns[name]])
     # By value, not by spelling: a workbook does not tell 12 from 12.0.
@@ -158,7 +154,7 @@ def _check_no_totals(grid: Grid, layout: Layout, numbers: dict[str, Any]) -> Non
                     raise grid.error(layout.row_numbers[row], None, cause)
 
 
-def _is_sum(column: Any, row: int) -> bool:
+def _is_sum(column: np.ndarray, row: int) -> bool:
     """Whether a value is the sum of those above it, or of those below."""
     with np.errstate(invalid="ignore", over="ignore"):
         sums = [np.nansum(part) for part in (column[:row], column[row + 1 :]) if len(part) > 1]

@@ -1,17 +1,22 @@
 """The cells of one sheet of an xlsx workbook."""
 
-import contextlib
 import datetime
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import range_boundaries
+from openpyxl.worksheet.worksheet import Worksheet
 
 from flpy.core.errors import FileError, FlpyError, InvalidValueError, TooLargeError, listing
 from flpy.core.labels import select
-from flpy.io.tables.cells import Grid, is_number, tidy
+from flpy.io.tables.cells import Cell, Grid, is_number, tidy
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEET_CELLS = 5_000_000
@@ -23,9 +28,10 @@ def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
     """The named sheet, or else the only visible one that holds more than notes."""
     try:
         _check_archive(source, content)
-        with warnings.catch_warnings(), _workbook(content, values=True) as book:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which play no part
-            chosen = _choose(source, book, sheet)
+            reader = _opened(content, values=True)
+            chosen = _choose(source, reader.wb, sheet)
             grid = Grid(f"{source}, sheet {chosen.title!r}", {})
             gaps: set[tuple[int, int]] = set()
             for number, cells in _rows(source, chosen):
@@ -35,7 +41,8 @@ def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
                 gaps.update((number, i) for i, cell in enumerate(cells) if _may_be_uncalculated(cell))
             if gaps:
                 _check_calculated(grid, content, chosen.title, gaps)
-            _note_merged(grid, chosen)
+            part = next(link.target for entry, link in reader.parser.find_sheets() if entry.name == chosen.title)
+            _note_merged(grid, reader.archive.read(part))  # a read-only sheet does not list its merged cells
             return grid
     except FlpyError:
         raise
@@ -57,14 +64,13 @@ def _check_archive(source: str, content: bytes) -> None:
             raise FileError(f"{source}: this is not an xlsx workbook. Save the table as xlsx or CSV.")
 
 
-def _workbook(content: bytes, *, values: bool) -> contextlib.closing[Any]:
-    import openpyxl
+def _opened(content: bytes, *, values: bool) -> ExcelReader:
+    reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+    reader.read()
+    return reader
 
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
-    return contextlib.closing(book)
 
-
-def _choose(source: str, book: Any, name: str | None) -> Any:
+def _choose(source: str, book: Workbook, name: str | None) -> Any:
     sheets = book.worksheets
     if name is not None:
         return sheets[select(source, "sheet", [sheet.title for sheet in sheets], [name])[0]]
@@ -73,18 +79,19 @@ def _choose(source: str, book: Any, name: str | None) -> Any:
     if len(used) > 1:
         titles = [sheet.title for sheet in used]
         raise InvalidValueError(
-            f"{source}: the workbook has the sheets {listing(titles)}; choose one, as in sheet={titles[0]!r}."
+            f"{source}: the workbook has the sheets {listing(titles)}; choose one, as in sheet={titles[0]!r}.",
+            field="sheet",
         )
     return (used or visible)[0]
 
 
-def _is_table_row(cells: Any) -> bool:
+def _is_table_row(cells: Iterable[ReadOnlyCell]) -> bool:
     """Whether a row is more than a line of notes."""
     filled = [value for cell in cells if (value := _value(cell.value)) != ""]
     return len(filled) > 1 or any(map(is_number, filled))
 
 
-def _rows(source: str, sheet: Any) -> Iterator[tuple[int, Any]]:
+def _rows(source: str, sheet: Worksheet) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     count = 0
     for number, cells in enumerate(sheet.iter_rows(), start=1):
@@ -98,14 +105,10 @@ def _rows(source: str, sheet: Any) -> Iterator[tuple[int, Any]]:
             yield number, cells
 
 
-def _note_merged(grid: Grid, sheet: Any) -> None:
+def _note_merged(grid: Grid, xml: bytes) -> None:
     """Repeat a name that is merged down its rows, and list the other merged blocks, whose meaning is unclear."""
-    from openpyxl.utils import range_boundaries
-
-    with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
-        blocks = _MERGED.findall(source.read())
     covered = 0
-    for block in blocks:
+    for block in _MERGED.findall(xml):
         left, top, right, bottom = range_boundaries(block.decode())
         rows, columns = range(top, bottom + 1), range(left - 1, right)
         if (covered := covered + len(rows)) > MAX_SHEET_CELLS:
@@ -121,7 +124,7 @@ def _note_merged(grid: Grid, sheet: Any) -> None:
             row[left - 1] = value
 
 
-def _value(value: Any) -> Any:
+def _value(value: object) -> Cell:
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -133,16 +136,15 @@ def _value(value: Any) -> Any:
     return tidy(str(value))
 
 
-def _may_be_uncalculated(cell: Any) -> bool:
+def _may_be_uncalculated(cell: ReadOnlyCell) -> bool:
     # A formula that gave empty text has the type "str"; a cell that the file leaves out has no row.
     return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
 
 
 def _check_calculated(grid: Grid, content: bytes, title: str, gaps: set[tuple[int, int]]) -> None:
-    with _workbook(content, values=False) as book:
-        for number, cells in _rows(grid.source, book[title]):
-            for i, cell in enumerate(cells):
-                if cell.data_type == "f" and (number, i) in gaps:
-                    raise grid.error(
-                        number, i, "the formula has no stored result. Open the workbook in a spreadsheet and save it."
-                    )
+    for number, cells in _rows(grid.source, _opened(content, values=False).wb[title]):
+        for i, cell in enumerate(cells):
+            if cell.data_type == "f" and (number, i) in gaps:
+                raise grid.error(
+                    number, i, "the formula has no stored result. Open the workbook in a spreadsheet and save it."
+                )

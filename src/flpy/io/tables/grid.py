@@ -8,7 +8,7 @@ import attrs
 
 from flpy.core.errors import InvalidValueError, TooLargeError
 from flpy.core.labels import name_key
-from flpy.io.tables.cells import Grid, as_number, is_number, unguarded
+from flpy.io.tables.cells import Cell, Grid, as_number, is_number, unguarded
 from flpy.io.tables.delimited import MAX_CELLS
 
 _SEARCHED_ROWS = 200
@@ -24,7 +24,7 @@ class Layout:
     row_numbers: list[int]
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: Cell) -> str:
     """A cell that is a name."""
     return unguarded(cell) if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
@@ -36,7 +36,7 @@ def find_table(grid: Grid, header_row: int | None) -> Layout:
     if header_row is None:
         header_row = _find_header(grid)
     elif header_row not in grid.rows:
-        raise grid.error(header_row, None, "header_row points to an empty row. Rows count from 1.")
+        raise grid.error(header_row, None, "header_row points to an empty row. Rows count from 1.", "header_row")
     header = grid.rows[header_row]
     numbers = [number for number in grid.rows if number > header_row]
     while len(numbers) > 1 and len(_filled(header)) > 1 and _is_footnote(grid.rows[numbers[-1]]):
@@ -60,8 +60,8 @@ def find_table(grid: Grid, header_row: int | None) -> Layout:
             if used is None:
                 continue
             if columns or "" in cells:
-                cause = f"{as_text(cells[used])!r} is in a column that has no name in row {header_row}."
-                raise grid.error(numbers[used], position, f"{cause} Name the column or empty it, or {_SAY_WHICH}.")
+                cause = f"{as_text(cells[used])!r} is in a column that has no name in row {header_row}. Name the column"
+                raise grid.error(numbers[used], position, f"{cause} or empty it, or {_SAY_WHICH}.", "header_row")
         if name in columns:
             raise grid.error(header_row, position, f"the column name {name!r} is used twice; rename or delete one.")
         columns[name] = cells
@@ -112,16 +112,12 @@ def _find_header(grid: Grid) -> int:
         at -= 1
 
     if _has_number(rows[at]) and not _names_are_numbers(rows[at]):
-        raise grid.error(
-            numbers[at], None, f"the table starts with numbers. Add a row of column names above, or {_SAY_WHICH}."
-        )
+        cause = f"the table starts with numbers. Add a row of column names above, or {_SAY_WHICH}."
+        raise grid.error(numbers[at], None, cause, "header_row")
     like_data = [i for i in range(at) if _has_number(rows[i]) and counts[i] > 1 and not _is_detail(rows[i])]
     if len(like_data) > 1 or any(sum(map(is_number, rows[i])) > 1 for i in like_data):
-        raise grid.error(
-            numbers[like_data[0]],
-            None,
-            f"there are numbers above the table that starts in row {numbers[at]}. Keep one table, or {_SAY_WHICH}.",
-        )
+        cause = f"there are numbers above the table that starts in row {numbers[at]}. Keep one table, or {_SAY_WHICH}."
+        raise grid.error(numbers[like_data[0]], None, cause, "header_row")
     return numbers[at]
 
 

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from flpy.io.source import FilePath, as_path, read_bytes
 from flpy.io.tables.cells import Grid, guarded, is_number
 from flpy.io.tables.columns import typed_columns
 from flpy.io.tables.delimited import SEPARATORS, split_text
-from flpy.io.tables.excel import read_sheet
 from flpy.io.tables.grid import find_table
 from flpy.io.tables.text import decode
 
@@ -80,13 +79,15 @@ def read_table(
 def _read_grid(path: FilePath, sheet: str | None, encoding: str | None, separator: str | None) -> Grid:
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
+        from flpy.io.tables.excel import read_sheet
+
         return read_sheet(str(path), content, sheet)
     for start, description in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise FileError(f"{path}: this is {description}.")
     if sheet is not None:
         raise InvalidValueError(
-            f"{path}: this is a text file, which has no sheets; leave out sheet={sheet!r}.", field="which"
+            f"{path}: this is a text file, which has no sheets; leave out sheet={sheet!r}.", field="sheet"
         )
     text = decode(path, content, encoding)
     if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
@@ -138,7 +139,7 @@ def write_table(frame: pd.DataFrame, path: FilePath, *, decimal: str = ".") -> N
         temporary.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
 
 
-def _heading(name: Any) -> str:
+def _heading(name: Hashable) -> str:
     parts = name if isinstance(name, tuple) else (name,)
     text = " ".join(str(part) for part in parts if part is not None and part != "")
     return _quoted(text if is_number(text) else guarded(text))
@@ -149,7 +150,7 @@ def _cells(values: list[Any], decimal: str) -> list[str]:
     return [texts[value] if isinstance(value, str) else _cell(value, decimal) for value in values]
 
 
-def _cell(value: Any, decimal: str) -> str:
+def _cell(value: object, decimal: str) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if not isinstance(value, str) and pd.isna(value) is True:

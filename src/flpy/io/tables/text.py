@@ -34,7 +34,8 @@ def decode(path: FilePath, content: bytes, encoding: str | None) -> str:
         try:
             b"a".decode(encoding, "ignore")
         except (LookupError, TypeError):
-            raise InvalidValueError(f"{path}: encoding {encoding!r} is unknown; try 'utf-8' or 'cp1252'.") from None
+            message = f"{path}: encoding {encoding!r} is unknown; try 'utf-8' or 'cp1252'."
+            raise InvalidValueError(message, field="encoding") from None
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
     if not known and re.search(rb"[\x01-\x08\x0e-\x19]", content[:4096]):
@@ -43,9 +44,11 @@ def decode(path: FilePath, content: bytes, encoding: str | None) -> str:
         text = content.decode(known or "utf-8")
     except UnicodeDecodeError as error:
         if known:
-            row = _row_at(error.object[: error.start].decode(known, "replace"))
+            before = error.object[: error.start].decode(known, "replace")
             remedy = "Save the file again as UTF-8" + ("." if marked else ", or give another encoding.")
-            raise InvalidValueError(f"{path}, row {row}: the text is not valid {known}. {remedy}") from None
+            raise _error(
+                path, before, f"the text is not valid {known}. {remedy}", None if marked else "encoding"
+            ) from None
         text = _from_code_page(path, content, error.start)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
@@ -58,8 +61,9 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _row_at(text_before: str) -> int:
-    return len(re.findall(r"\r\n|\r|\n", text_before)) + 1
+def _error(path: FilePath, text_before: str, cause: str, option: str | None = None) -> InvalidValueError:
+    row = len(re.findall(r"\r\n|\r|\n", text_before)) + 1
+    return InvalidValueError(f"{path}, row {row}: {cause}", field=option, path=(str(row),))
 
 
 def _from_code_page(path: FilePath, content: bytes, first_bad: int) -> str:
@@ -69,20 +73,17 @@ def _from_code_page(path: FilePath, content: bytes, first_bad: int) -> str:
         return text
     as_utf8 = content.decode("utf-8", "replace")
     if len(re.findall("[\xc0-\u017f]", as_utf8)) > as_utf8.count("\ufffd"):
-        raise InvalidValueError(
-            f"{path}, row {_row_at(text[:first_bad])}: the file is UTF-8, but a letter in this row is in another "
-            "encoding. Type it again and save the file as UTF-8."
-        )
+        cause = "the file is UTF-8, but a letter in this row is in another encoding."
+        raise _error(path, text[:first_bad], f"{cause} Type it again and save the file as UTF-8.")
     readings: dict[str, str] = {}
     for name in _CODE_PAGES:
         reading = content[doubtful.start() : doubtful.end()][:40].decode(name, "replace")
         if "\ufffd" not in reading and reading.isprintable():
             readings.setdefault(reading, name)
     choices = ", ".join(f"{name!r} gives {reading!r}" for reading, name in readings.items())
-    raise InvalidValueError(
-        f"{path}, row {_row_at(text[: doubtful.start()])}: the file is not UTF-8 and does not say which code page "
-        f"it is in. Save it as 'CSV UTF-8', or give the encoding{': ' if choices else ''}{choices}."
-    )
+    cause = "the file is not UTF-8 and does not say which code page it is in."
+    remedy = f"Save it as 'CSV UTF-8', or give the encoding{': ' if choices else ''}{choices}."
+    raise _error(path, text[: doubtful.start()], f"{cause} {remedy}", "encoding")
 
 
 def _is_western(word: str) -> bool:

@@ -89,7 +89,7 @@ def test_lemarns_tables_from_a_folder_or_a_download(folder, server, monkeypatch)
 
 def test_lemarns_offline_names_all_three_files(dead_url, monkeypatch):
     monkeypatch.setattr(lemarns_data, "URL", dead_url)
-    with pytest.raises(FileError, match=r"offline.*'NS_par\.rda', 'NS_tau\.rda', 'gear\.rda'"):
+    with pytest.raises(FileError, match=r"'NS_par\.rda', 'NS_tau\.rda', 'gear\.rda'.*offline"):
         lemarns_north_sea()
 
 

@@ -17,7 +17,7 @@ from flpy.io import read_table, write_table
 from flpy.io.tables import delimited, excel
 from flpy.io.tables import table as tables
 
-NORTH_SEA = Path(__file__).parents[2] / "data" / "north_sea"
+NORTH_SEA = Path(__file__).parents[3] / "data" / "north_sea"
 CLEAN = "species,linf,b\nÉglefin,70.5,1234.5\nPoor cod,23,\nRødspætte,65.25,-2\n"
 EXPECTED = pd.DataFrame(
     {"species": ["Églefin", "Poor cod", "Rødspætte"], "linf": [70.5, 23, 65.25], "b": [1234.5, np.nan, -2]}
