@@ -153,7 +153,7 @@ BAD = [
     (lambda: SEA.project(FLEET, ONES | {"Bean": 1}, years=1), "Did you mean 'Beam'"),
     (lambda: SEA.project(FLEET, {"Beam": 1}, years=1), "nothing is given for gear 'Industrial'"),
     (lambda: SEA.project(FLEET, ONES | {"Beam": [1, 2]}, years=3), "covers years 1 to 2"),
-    (lambda: SEA.project(FLEET, years=1), "needs effort"),
+    (lambda: SEA.project(effort=1, years=1), "without a fleet"),
     (lambda: SEA.project(), "years=50"),
     (lambda: SEA.project(years=10**9), "GB"),
     (lambda: SEA.project(years=1, start=SEA.initial_numbers() + 1), "'Sprat'.*beyond its linf"),

@@ -1,21 +1,21 @@
 """The diet matrix: which species may eat which, aligned by name."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flpy.core.arrays import Array, read_only
+from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError, WrongTypeError
-from flpy.core.labels import align, labelled, name_key, option_key, select, without_notes
+from flpy.core.labels import align, labelled, name_key, option_key, without_notes
 
 _OWNER = "Community, diet"
 
 
-def diet_matrix(diet: Any, names: Sequence[str]) -> xr.DataArray:
+def diet_matrix(diet: Values | None, names: Sequence[str]) -> xr.DataArray:
     """A checked (predator, prey) array in the order of `names`. None lets every species eat every other."""
     if isinstance(diet, xr.DataArray) and _is_ready(diet, names):
         return diet
@@ -23,18 +23,15 @@ def diet_matrix(diet: Any, names: Sequence[str]) -> xr.DataArray:
     return labelled(read_only(values), {"predator": names, "prey": names}, "diet", "1")
 
 
-def diet_weights(owner: str, given: Any, names: Sequence[str]) -> Array:
+def diet_weights(owner: str, given: Values | Iterable[str], names: Sequence[str]) -> Array:
     """One row or column of a diet matrix, from a list of names or a mapping from name to weight."""
-    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dtype.kind in "fi":
-        given = given.to_series()  # a row or column of another diet matrix
-    given = given if np.iterable(given) and not isinstance(given, str) else [given]
-    weights = list(given.items()) if isinstance(given, Mapping | pd.Series) else [(name, 1.0) for name in given]
-    values = np.zeros(len(names))
-    if weights:
-        values[select(owner, "species", names, [name for name, _ in weights])] = [
-            check_number(owner, f"the weight of {name!r}", weight, at_least=0, at_most=1) for name, weight in weights
-        ]
-    return values
+    if isinstance(given, xr.DataArray) and given.dtype.kind not in "fi":
+        given = given.values.tolist()  # names, not weights
+    if named_items(given) is None:
+        given = pd.Series(1.0, list(given) if np.iterable(given) and not isinstance(given, str) else [given])
+    if not named_items(given):
+        return np.zeros(len(names))
+    return by_name(owner, "weight", given, "species", names, fill=0.0, at_least=0, at_most=1)  # type: ignore[arg-type]
 
 
 def _is_ready(diet: xr.DataArray, names: Sequence[str]) -> bool:
@@ -50,7 +47,7 @@ def _is_ready(diet: xr.DataArray, names: Sequence[str]) -> bool:
     )
 
 
-def _as_frame(diet: Any, count: int) -> pd.DataFrame:
+def _as_frame(diet: pd.DataFrame | xr.DataArray, count: int) -> pd.DataFrame:
     if isinstance(diet, xr.DataArray) and set(diet.dims) == {"predator", "prey"}:
         return diet.transpose("predator", "prey").to_pandas()
     if not isinstance(diet, pd.DataFrame):
@@ -73,7 +70,7 @@ def _as_frame(diet: Any, count: int) -> pd.DataFrame:
 def _aligned(frame: pd.DataFrame, names: Sequence[str]) -> Array:
     size = "" if frame.shape == (len(names),) * 2 else " ({} by {}, for {} species)".format(*frame.shape, len(names))
     rows = align(_OWNER + size, "predator", [str(name) for name in frame.index], names)
-    columns = align(_OWNER + size, "prey", _prey_names(frame, names), names)
+    columns = align(_OWNER + size, "prey", [_undotted(str(column), names) for column in frame], names)
     cells = frame.to_numpy()[np.ix_(rows, columns)]
     if cells.dtype.kind not in "fiub" or not ((cells >= 0) & (cells <= 1)).all():
         for (predator, prey), cell in np.ndenumerate(cells):
@@ -82,12 +79,7 @@ def _aligned(frame: pd.DataFrame, names: Sequence[str]) -> Array:
     return cells.astype(float)
 
 
-def _prey_names(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
+def _undotted(column: str, names: Sequence[str]) -> str:
     """R turns the column `Poor cod` into `Poor.cod`."""
-    exact = {name_key(name) for name in names}
-    return [str(column) if name_key(str(column)) in exact else _undotted(str(column), exact) for column in frame]
-
-
-def _undotted(column: str, known: set[str]) -> str:
-    spaced = column.replace(".", " ")
-    return spaced if name_key(spaced) in known else column
+    known = set(map(name_key, names))
+    return next((name for name in (column, column.replace(".", " ")) if name_key(name) in known), column)

@@ -1,33 +1,30 @@
 """A user's labelled tables by species and length, as arrays over a community's cells."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.community.engine.rates import tables_of
+from flpy.community.engine.rates import Tables
 from flpy.core.arrays import Array
+from flpy.core.axes import Values
 from flpy.core.checks import as_numbers, check_number
 from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name
 from flpy.core.labels import align
-
-if TYPE_CHECKING:
-    from flpy.community.community import Community
 
 _LARGEST = 1e100
 _TIME_ROUNDING = 0.1  # of a step
 
 
-def length_grid(owner: str, field: str, community: "Community", table: Any) -> tuple[Array, bool]:
+def length_grid(owner: str, field: str, tables: Tables, table: Values) -> tuple[Array, bool]:
     """Values by (step, species, class), and whether they were given by step; if not, there is one step."""
-    names, midpoints = community.names, tables_of(community).cells.midpoints
+    names, midpoints = tables.community.names, tables.cells.midpoints
     if isinstance(table, pd.DataFrame):
         table = xr.DataArray(table, dims=("species", "length"))
     if isinstance(table, xr.DataArray):
         if field != "start":  # which must be one time, and says so
-            _check_times(f"{owner}, {field}", table, community.steps_per_year)
+            _check_times(f"{owner}, {field}", table, tables.steps_per_year)
         by_species = _split_by_species(f"{owner}, {field}", table, names, midpoints)
     elif isinstance(table, Mapping | pd.Series):
         given = list(table.items())
@@ -65,7 +62,7 @@ def _check_times(owner: str, table: xr.DataArray, steps: int) -> None:
             )
 
 
-def _split_by_species(owner: str, table: xr.DataArray, names: tuple[str, ...], midpoints: Array) -> list[Any]:
+def _split_by_species(owner: str, table: xr.DataArray, names: tuple[str, ...], midpoints: Array) -> list[Array]:
     dims = ("time", "species", "length")
     for dim in table.dims:
         if dim not in dims:

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, frozen_array
+from flpy.community.engine.rates import Tables
+from flpy.core.arrays import Array, frozen_array, optional_array
 from flpy.core.records import Record
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import effort_values
@@ -19,6 +20,7 @@ class FishingPeriod(Record):
         fleet: The gears, if any.
         effort: Their schedule.
         direct_f: F per year besides the fleet's, by (step, cell); one row holds for every step.
+        deviances: Multipliers of recruitment by (year, species), if there were any.
     """
 
     years: int
@@ -26,9 +28,21 @@ class FishingPeriod(Record):
     fleet: Fleet | None
     effort: EffortSchedule | None
     direct_f: Array | None = attrs.field(converter=attrs.converters.optional(frozen_array))
+    deviances: Array | None = attrs.field(default=None, converter=optional_array)
 
     def effort_by_year(self) -> Array:
         """Effort by (year, gear)."""
         if self.fleet is None or self.effort is None:
             return np.zeros((self.years, 0))
         return effort_values("Community.project", self.effort, self.fleet.names, self.first_year, self.years)
+
+    def f_by_class(self, tables: Tables) -> Array:
+        """Mean F by (year, species, class). A gear's counts even in classes that a species never reaches."""
+        cells = tables.cells
+        f = cells.to_grid(np.zeros((self.years, len(cells))))
+        if self.fleet is not None:
+            f += np.tensordot(self.effort_by_year(), tables.catchability_by_class(self.fleet), 1)
+        if self.direct_f is not None:
+            years = 1 if len(self.direct_f) == 1 else self.years
+            f += cells.to_grid(self.direct_f.reshape(years, -1, len(cells)).mean(axis=1))
+        return f

@@ -1,27 +1,40 @@
 """One run of a community, with every step kept."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import numpy as np
+import xarray as xr
 
-from flpy.community.community import Community
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
 from flpy.community.length_grid import length_grid
+from flpy.community.parameters import Parameters
 from flpy.community.period import FishingPeriod
-from flpy.community.run import CommunityRun
-from flpy.core.arrays import Array
-from flpy.core.checks import check_type, check_whole, check_years
-from flpy.core.errors import InvalidValueError
+from flpy.community.run import C, CommunityRun
+from flpy.core import streams
+from flpy.core.arrays import Array, pick, sealed
+from flpy.core.axes import Values, by_name
+from flpy.core.checks import check_whole, check_years
+from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
+from flpy.core.labels import align, name_key
 from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.effort import as_schedule
+from flpy.fishing.by_year import in_years, split_by_name
+from flpy.fishing.effort import Effort
+from flpy.fishing.fleet import fleet_schedule
 
 _OWNER = "Community.project"
 
 
-def start_numbers(owner: str, community: Community, start: Any) -> Array:
+class _Finished(Protocol):
+    def final_numbers(self) -> xr.DataArray: ...
+
+
+Start: TypeAlias = _Finished | Values | None
+
+
+def start_numbers(owner: str, community: Parameters, start: Start) -> Array:
     """Fish by cell from what a user may give as `start`: None, a run, or numbers by species and length."""
     tables = tables_of(community)
     if start is None:
@@ -30,7 +43,7 @@ def start_numbers(owner: str, community: Community, start: Any) -> Array:
         return start.cell_numbers[-1]
     if hasattr(start, "final_numbers"):
         start = start.final_numbers()
-    grid, _ = length_grid(owner, "start", community, start)
+    grid, _ = length_grid(owner, "start", tables, start)
     if len(grid) != 1:
         raise InvalidValueError(f"{owner}: start holds {len(grid)} times; choose one, as in .isel(time=-1).")
     numbers = tables.cells.from_grid(grid[0])
@@ -42,66 +55,77 @@ def start_numbers(owner: str, community: Community, start: Any) -> Array:
     return numbers
 
 
-def project(
-    community: Community, fleet: Fleet | None, effort: Any, *, years: Any, start: Any, first_year: Any, f: Any
-) -> CommunityRun:
-    """See `Community.project`."""
-    tables = tables_of(community)
-    steps, cells = tables.steps_per_year, len(tables.cells)
-    schedule = _schedule(fleet, effort)
-    direct_f, by_step = (None, False) if f is None else length_grid(_OWNER, "f", community, f)
-    years_of_f = max(1, len(direct_f) // steps) if by_step and direct_f is not None else None
-    first_year, years = run_span(
-        _OWNER, [schedule] if schedule else [], stopped_at(start), first_year, years, years_of_f
-    )
-    if direct_f is not None:
-        if by_step and len(direct_f) != years * steps:
-            raise InvalidValueError(
-                f"{_OWNER}: f has {len(direct_f)} steps, but {years} years have {years * steps}.", field="f"
-            )
-        direct_f = tables.cells.from_grid(direct_f)
-    check_memory(_OWNER, 16.0 * years * steps * cells, "Run fewer years at a time, each run starting from the last.")
-    period = FishingPeriod(years=years, first_year=first_year, fleet=fleet, effort=schedule, direct_f=direct_f)
-    efforts = period.effort_by_year()
-
-    numbers = np.empty((years * steps + 1, cells))
-    exposure = np.empty((years * steps, cells))
-    recruits = np.empty((years, len(community)))
-    numbers[0] = start_numbers(_OWNER, community, start)
-    simulation = Simulation([community], tables.catchability(fleet), numbers[:1])
-    for year in range(years):
-        within = slice(year * steps, (year + 1) * steps)
-        year_f = direct_f[within] if by_step and direct_f is not None else direct_f
-        outcome = simulation.advance(efforts[year], direct_f=year_f, keep_steps=True)
-        numbers[1:][within], exposure[within], recruits[year] = (
-            outcome.states[0],
-            outcome.step_exposure[0],
-            outcome.recruits[0],
+def plan_period(
+    community: Parameters,
+    fleet: Fleet | None,
+    effort: Effort | None,
+    f: Values | None,
+    start: Start,
+    **span: int | None,
+) -> FishingPeriod:
+    """The fishing that a user's arguments describe. `span` is `years` and `first_year`."""
+    tables, schedule = tables_of(community), fleet_schedule(_OWNER, fleet, effort)
+    grid, given_steps = (None, None) if f is None else length_grid(_OWNER, "f", tables, f)
+    steps = tables.steps_per_year
+    default = max(1, len(grid) // steps) if given_steps and grid is not None else None
+    first, years = run_span(_OWNER, [schedule] if schedule else [], stopped_at(start), **span, default_years=default)
+    if given_steps and grid is not None and len(grid) != years * steps:
+        raise InvalidValueError(
+            f"{_OWNER}: f has {len(grid)} steps, but {years} years have {years * steps}.", field="f"
         )
-    for array in (numbers, exposure, recruits):
-        array.flags.writeable = False
+    advice = "Run fewer years at a time, each run starting from the last."
+    check_memory(_OWNER, 16.0 * years * steps * len(tables.cells), advice)
+    direct_f = None if grid is None else tables.cells.from_grid(grid)
+    return FishingPeriod(years=years, first_year=first, fleet=fleet, effort=schedule, direct_f=direct_f)
+
+
+def run_period(community: C, period: FishingPeriod, start: Array, seed: int | None = None) -> CommunityRun[C]:
+    """Every step of one period, from fish by cell. `seed` is only recorded."""
+    tables, efforts, f = tables_of(community), period.effort_by_year(), period.direct_f
+    steps = tables.steps_per_year
+    numbers, exposure = np.empty((period.years * steps + 1, len(start))), np.empty((period.years * steps, len(start)))
+    recruits = np.empty((period.years, len(community.species)))
+    numbers[0] = start
+    simulation = Simulation([community], tables.catchability(period.fleet), numbers[:1])
+    for year in range(period.years):
+        within = slice(year * steps, (year + 1) * steps)
+        deviances = None if period.deviances is None else period.deviances[year]
+        direct_f = None if f is None else pick(f, within, 0)
+        done = simulation.advance(efforts[year], deviances=deviances, direct_f=direct_f, keep_steps=True)
+        numbers[1:][within], exposure[within], recruits[year] = done.states[0], done.step_exposure[0], done.recruits[0]
     return CommunityRun(
         community=community,
         periods=(period,),
-        first_year=first_year,
-        cell_numbers=numbers,
-        cell_exposure=exposure,
-        yearly_recruits=recruits,
+        first_year=period.first_year,
+        cell_numbers=sealed(numbers),
+        cell_exposure=sealed(exposure),
+        yearly_recruits=sealed(recruits),
+        seed=seed,
     )
 
 
-def _schedule(fleet: Fleet | None, effort: Any) -> EffortSchedule | None:
-    if fleet is None:
-        if effort is not None:
-            raise InvalidValueError(f"{_OWNER}: effort was given without a fleet; give both.")
-        return None
-    check_type(_OWNER, "fleet", fleet, Fleet)
-    if effort is None:
-        raise InvalidValueError(f"{_OWNER}: a fleet needs effort, such as effort=1 or a number for each gear.")
-    return as_schedule(_OWNER, effort, fleet.names)
+def recruitment_deviances(
+    names: Sequence[str], years: range, given: Values | None, sd: Values | None, seed: int | None
+) -> tuple[Array | None, int | None]:
+    """Multipliers by (year, species), if there are any, and the seed of those that were drawn."""
+    if sd is not None:
+        if given is not None:
+            raise InvalidValueError(f"{_OWNER}: deviances and recruitment_sd both set the deviances; give one.")
+        sd = by_name(_OWNER, "recruitment_sd", sd, "species", names, at_least=0, at_most=10)
+        seed = streams.resolve_seed(_OWNER, seed)
+        # Keyed by name, so that a species keeps its draws whichever others there are.
+        draws = [streams.normal(seed, f"recruitment/{name_key(name)}", years, range(1))[:, 0] for name in names]
+        return streams.lognormal_deviances(np.hstack(draws), sd), seed
+    if seed is not None:
+        warn(f"{_OWNER}: seed has no effect, for recruitment is not random here; give recruitment_sd to make it so.")
+    if given is None:
+        return None, None
+    series = split_by_name(_OWNER, "deviances", given, "species", names) or dict.fromkeys(names, given)
+    columns = [in_years(_OWNER, f"deviances of {name!r}", values, years) for name, values in series.items()]
+    return np.column_stack(columns)[:, align(f"{_OWNER}, deviances", "species", list(series), names)], None
 
 
-def stopped_at(start: Any) -> tuple[EffortSchedule | None, int | None]:
+def stopped_at(start: Start) -> tuple[EffortSchedule | None, int | None]:
     """If `start` is a run, its last schedule and the year that follows it."""
     return (start.periods[-1].effort, start.last_year + 1) if isinstance(start, CommunityRun) else (None, None)
 
@@ -110,8 +134,8 @@ def run_span(
     owner: str,
     schedules: Sequence[EffortSchedule],
     stopped: tuple[EffortSchedule | None, int | None],
-    first_year: Any,
-    years: Any,
+    first_year: int | None,
+    years: int | None,
     default_years: int | None,
 ) -> tuple[int, int]:
     """The first year and the number of years of runs under these schedules, where the user gave none."""

@@ -1,29 +1,35 @@
 """The result of projecting a community."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Generic, Self, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from flpy.community import indicators
-from flpy.community.accounts import DIRECT_F, Accounts
-from flpy.community.community import Community
+from flpy.community.accounts import Catches, grams_eaten, predation_mortality
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import Tables, tables_of
+from flpy.community.parameters import Parameters
 from flpy.community.period import FishingPeriod
-from flpy.core.arrays import Array, frozen_array
+from flpy.core.arrays import Array, Floats, Positions, frozen_array, ratio
 from flpy.core.checks import check_numbers, check_type, whole
 from flpy.core.errors import InvalidValueError
-from flpy.core.labels import labelled, select
+from flpy.core.labels import RATE, labelled, select
 from flpy.core.records import Saveable
+from flpy.core.verbs import yearly_dataset
 
 if TYPE_CHECKING:
     from flpy.plot.community.run import CommunityRunPlots
+
+C = TypeVar("C", bound=Parameters)
+Names: TypeAlias = str | Iterable[str] | None
+Levels: TypeAlias = Floats | Sequence[float]
+Times: TypeAlias = ArrayLike | slice | None
 
 _OWNER = "CommunityRun"
 _OTHER_FOOD = "(other food)"
@@ -31,7 +37,7 @@ _TIME_ROUNDING = 0.01  # of a step
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class CommunityRun(Saveable):
+class CommunityRun(Saveable, Generic[C]):
     """Every step of a community's projection. `Community.project` makes one.
 
     Year `y` runs from time `y` to `y + 1`. States are at the start and at the end of each step; what happens
@@ -46,14 +52,16 @@ class CommunityRun(Saveable):
         cell_numbers: What `numbers` labels: fish by state and cell.
         cell_exposure: Tonne-years by step and cell; times F, it is the catch.
         yearly_recruits: What `recruits` labels: fish by year and species.
+        seed: The seed of its random recruitment, if it had any.
     """
 
-    community: Community
+    community: C
     periods: tuple[FishingPeriod, ...]
     first_year: int = attrs.field(converter=whole(at_least=None))
     cell_numbers: Array = attrs.field(converter=frozen_array)
     cell_exposure: Array = attrs.field(converter=frozen_array)
     yearly_recruits: Array = attrs.field(converter=frozen_array)
+    seed: int | None = None
 
     @property
     def last_year(self) -> int:
@@ -65,10 +73,10 @@ class CommunityRun(Saveable):
         return tables_of(self.community)
 
     @functools.cached_property
-    def _accounts(self) -> Accounts:
-        return Accounts(self)
+    def _catches(self) -> Catches:
+        return Catches(self._tables, self.periods, self.cell_exposure)
 
-    def _positions(self, field: str, wanted: Any, count: int, per_year: int) -> NDArray[np.intp]:
+    def _positions(self, field: str, wanted: Times, count: int, per_year: int) -> Positions:
         if wanted is None:
             return np.arange(count)
         last = self.first_year + (count - 1) / per_year
@@ -96,36 +104,38 @@ class CommunityRun(Saveable):
             raise InvalidValueError(f"{_OWNER}: there is no {field} {labels[absent][0]:.10g}; {covered}.")
         return nearest.astype(np.intp)
 
-    def _states(self, time: Any) -> NDArray[np.intp]:
+    def _states(self, time: Times) -> Positions:
         return self._positions("time", time, len(self.cell_numbers), self._tables.steps_per_year)
 
-    def _steps(self, time: Any) -> NDArray[np.intp]:
+    def _steps(self, time: Times) -> Positions:
         return self._positions("time", time, len(self.cell_exposure), self._tables.steps_per_year)
 
-    def _time(self, positions: NDArray[np.intp]) -> dict[str, Array]:
+    def _time(self, positions: Positions) -> dict[str, Array]:
         return {"time": np.round(self.first_year + positions / self._tables.steps_per_year, 9)}
 
-    def _species(self, wanted: Any) -> tuple[NDArray[np.intp], list[str]]:
+    def _species(self, wanted: Names) -> tuple[Positions, list[str]]:
         positions = select(_OWNER, "species", self.community.names, wanted)
         return positions, [self.community.names[position] for position in positions]
 
-    def _by_species(self, values: Array, axes: Mapping[str, Any], species: Any, name: str, units: str) -> xr.DataArray:
+    def _by_species(
+        self, values: Array, axes: Mapping[str, ArrayLike], species: Names, name: str, units: str
+    ) -> xr.DataArray:
         positions, names = self._species(species)
         return labelled(values[..., positions], {**axes, "species": names}, name, units)
 
-    def _by_length(self, values: Array, rows: NDArray[np.intp], species: Any, name: str, units: str) -> xr.DataArray:
+    def _by_length(self, values: Array, rows: Positions, species: Names, name: str, units: str) -> xr.DataArray:
         positions, names = self._species(species)
         axes = {**self._time(rows), "species": names, "length": self._tables.cells.midpoints}
         return labelled(self._tables.cells.to_grid(values)[:, positions], axes, name, units)
 
-    def _years(self, values: Array, year: Any) -> tuple[Array, dict[str, Any]]:
+    def _years(self, values: Array, year: Times) -> tuple[Array, dict[str, ArrayLike]]:
         """The chosen years' sums of values by step or by year, and their labels."""
         count = len(self.yearly_recruits)
         rows = self._positions("year", year, count, 1)
         sums = values.reshape(count, len(values) // count, *values.shape[1:]).sum(axis=1)
         return sums[rows], {"year": self.first_year + rows}
 
-    def numbers(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def numbers(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Numbers of fish, by time, species and length."""
         rows = self._states(time)
         return self._by_length(self.cell_numbers[rows], rows, species, "numbers", "fish")
@@ -134,82 +144,90 @@ class CommunityRun(Saveable):
         """Numbers of fish at the end, by species and length: the state from which another run would start."""
         return self.numbers(time=self.last_year + 1).isel(time=0, drop=True)
 
-    def _tonnes(self, grams_each: Array, name: str, species: Any, time: Any) -> xr.DataArray:
+    def _tonnes(self, grams_each: Array, name: str, species: Names, time: Times) -> xr.DataArray:
         rows = self._states(time)
         totals = self._tables.cells.by_species(self.cell_numbers[rows] * grams_each) / GRAMS_PER_TONNE
         return self._by_species(totals, self._time(rows), species, name, "tonnes")
 
-    def biomass(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def biomass(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Biomass in tonnes, by time and species."""
         return self._tonnes(self._tables.weight, "biomass", species, time)
 
-    def ssb(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def ssb(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Spawning stock biomass in tonnes, by time and species."""
         return self._tonnes(self._tables.weight * self._tables.maturity, "ssb", species, time)
 
-    def recruits(self, *, species: Any = None, year: Any = None) -> xr.DataArray:
+    def recruits(self, *, species: Names = None, year: Times = None) -> xr.DataArray:
         """Numbers of fish that enter the first length class at the start of each year, by year and species."""
         return self._by_species(*self._years(self.yearly_recruits, year), species, "recruits", "fish")
 
-    def f(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def f(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Fishing mortality per year during each step, by time, species and length."""
         rows = self._steps(time)
-        return self._by_length(self._accounts.f[rows], rows, species, "f", "1/year")
+        return self._by_length(self._catches.f[rows], rows, species, "f", RATE)
 
-    def m2(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def _feeding(self, steps: Positions) -> Array:
+        """Fish by (step, cell) as each step begins, with the recruits that join at the start of a year."""
+        numbers = self.cell_numbers[steps]
+        year, within_year = np.divmod(steps, self._tables.steps_per_year)
+        numbers[:, self._tables.cells.offsets[:-1]] += self.yearly_recruits[year] * (within_year == 0)[:, None]
+        return numbers
+
+    def m2(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Predation mortality per year during each step, by time, species and length."""
         rows = self._steps(time)
-        return self._by_length(self._accounts.m2(rows), rows, species, "m2", "1/year")
+        return self._by_length(predation_mortality(self._tables, self._feeding(rows)), rows, species, "m2", RATE)
 
-    def effort(self, *, year: Any = None) -> xr.DataArray:
+    def effort(self, *, year: Times = None) -> xr.DataArray:
         """Effort by year and gear."""
-        values, axes = self._years(self._accounts.effort, year)
-        return labelled(values, {**axes, "gear": self._accounts.gears}, "effort", "1")
+        values, axes = self._years(self._catches.effort[:: self._tables.steps_per_year], year)
+        return labelled(values, {**axes, "gear": self._catches.gears}, "effort", "1")
 
-    def catch(self, *, species: Any = None, year: Any = None) -> xr.DataArray:
+    def catch(self, *, species: Names = None, year: Times = None) -> xr.DataArray:
         """Catch in tonnes, by year and species."""
-        return self._by_species(
-            *self._years(self._accounts.catch_by_gear.sum(axis=1), year), species, "catch", "tonnes"
-        )
+        return self._by_species(*self._years(self._catches.by_gear.sum(axis=1), year), species, "catch", "tonnes")
 
-    def catch_by_step(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def catch_by_step(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Catch in tonnes during each step, by time and species."""
         rows = self._steps(time)
-        values = self._accounts.catch_by_gear[rows].sum(axis=1)
+        values = self._catches.by_gear[rows].sum(axis=1)
         return self._by_species(values, self._time(rows), species, "catch", "tonnes")
 
-    def catch_by_gear(self, *, species: Any = None, year: Any = None) -> xr.DataArray:
+    def catch_by_gear(self, *, species: Names = None, year: Times = None) -> xr.DataArray:
         """Catch in tonnes, by year, gear and species. F given directly appears as the gear `(direct F)`."""
-        values, axes = self._years(self._accounts.catch_by_gear, year)
-        gears = self._accounts.gears + [DIRECT_F] * self._accounts.has_direct_f
-        return self._by_species(values, {**axes, "gear": gears}, species, "catch", "tonnes")
+        values, axes = self._years(self._catches.by_gear, year)
+        return self._by_species(values, {**axes, "gear": self._catches.takers}, species, "catch", "tonnes")
 
-    def cpue(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def cpue(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Each gear's catch in a step over its effort, summed over gears: tonnes by time and species."""
         rows = self._steps(time)
-        return self._by_species(self._accounts.cpue()[rows], self._time(rows), species, "cpue", "tonnes/effort")
+        return self._by_species(self._catches.cpue()[rows], self._time(rows), species, "cpue", "tonnes/effort")
 
-    def diet(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def diet(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Share by weight of each prey, `(other food)` last, in what a species eats: by time, predator and prey.
 
         The shares are all 0 for a predator that has died out.
         """
         rows = self._steps(time)
         positions, names = self._species(species)
-        eaten = self._accounts.eaten(rows)[:, positions]
-        total = eaten.sum(axis=2, keepdims=True)
+        eaten = grams_eaten(self._tables, self._feeding(rows))[:, positions]
         axes = {**self._time(rows), "predator": names, "prey": [*self.community.names, _OTHER_FOOD]}
-        return labelled(np.divide(eaten, total, out=np.zeros_like(eaten), where=total > 0), axes, "diet", "1")
+        return labelled(ratio(eaten, eaten.sum(axis=2, keepdims=True)), axes, "diet", "1")
 
-    def _chosen(self, species: Any, time: Any) -> tuple[Array, dict[str, Array]]:
+    def _chosen(self, species: Names, time: Times) -> tuple[Array, dict[str, Array]]:
         """Numbers by (state, cell), with other species set to 0, and their times."""
-        rows = self._states(time)
-        return self.cell_numbers[rows] * np.isin(self._tables.cells.species, self._species(species)[0]), self._time(
-            rows
-        )
+        rows, chosen = self._states(time), np.isin(self._tables.cells.species, self._species(species)[0])
+        return self.cell_numbers[rows] * chosen, self._time(rows)
 
     def _by_level(
-        self, indicator: Callable[..., Array], dim: str, levels: Any, species: Any, time: Any, name: str, units: str
+        self,
+        indicator: Callable[..., Array],
+        dim: str,
+        levels: Floats,
+        species: Names,
+        time: Times,
+        name: str,
+        units: str,
     ) -> xr.DataArray:
         numbers, axes = self._chosen(species, time)
         biomass = self._tables.cells.by_class(numbers * self._tables.weight)
@@ -217,32 +235,31 @@ class CommunityRun(Saveable):
         result = labelled(values.reshape(-1, len(biomass)).T, {**axes, dim: np.ravel(levels)}, name, units)
         return result if np.ndim(levels) else result.isel({dim: 0}, drop=True)
 
-    def lfi(self, threshold: Any = 40.0, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def lfi(self, threshold: Levels = 40.0, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Large fish indicator: the share of biomass longer than `threshold` cm. A list adds a dimension."""
         thresholds = check_numbers(_OWNER, "threshold", threshold, at_least=0)
         indicator = functools.partial(indicators.large_fish_indicator, compat=bool(self.community.compat))
         return self._by_level(indicator, "threshold", thresholds, species, time, "lfi", "1")
 
-    def length_quantile(self, share: Any = 0.5, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def length_quantile(self, share: Levels = 0.5, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """The length in cm below which `share` of the biomass lies. A list adds a dimension."""
         shares = check_numbers(_OWNER, "share", share, above=0, at_most=1)
         return self._by_level(indicators.length_quantile, "share", shares, species, time, "length_quantile", "cm")
 
-    def mml(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def mml(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Mean maximum length in cm: the species' `linf`, weighted by biomass."""
         numbers, axes = self._chosen(species, time)
-        return labelled(
-            indicators.mean_maximum_length(numbers * self._tables.weight, self._tables.linf), axes, "mml", "cm"
-        )
+        lengths = indicators.mean_maximum_length(numbers * self._tables.weight, self._tables.linf)
+        return labelled(lengths, axes, "mml", "cm")
 
-    def tyl(self, *, species: Any = None, time: Any = None) -> xr.DataArray:
+    def tyl(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Typical length in cm: the geometric mean of length, weighted by biomass."""
         numbers, axes = self._chosen(species, time)
         biomass = self._tables.cells.by_class(numbers * self._tables.weight)
         return labelled(indicators.typical_length(biomass, self._tables.cells.midpoints), axes, "tyl", "cm")
 
     def spectrum_slope(
-        self, lengths: tuple[float, float] = (20.0, 80.0), *, species: Any = None, time: Any = None
+        self, lengths: tuple[float, float] = (20.0, 80.0), *, species: Names = None, time: Times = None
     ) -> xr.DataArray:
         """Slope of log numbers per cm on log length, over the classes with a mid-point within `lengths` (cm)."""
         limits, cells = np.ravel(check_numbers(_OWNER, "lengths", lengths, at_least=0)), self._tables.cells
@@ -251,9 +268,8 @@ class CommunityRun(Saveable):
                 f"{_OWNER}: lengths is {lengths}; give (shortest, longest), around two classes or more."
             )
         numbers, axes = self._chosen(species, time)
-        return labelled(
-            indicators.spectrum_slope(cells.by_class(numbers), cells.bounds, *limits), axes, "spectrum_slope", "1"
-        )
+        slopes = indicators.spectrum_slope(cells.by_class(numbers), cells.bounds, *limits)
+        return labelled(slopes, axes, "spectrum_slope", "1")
 
     def join(self, *later: "CommunityRun") -> Self:
         """This run followed by others, each of which started from the end of the one before.
@@ -279,22 +295,27 @@ class CommunityRun(Saveable):
                 cell_numbers=np.concatenate([joined.cell_numbers, run.cell_numbers[1:]]),
                 cell_exposure=np.concatenate([joined.cell_exposure, run.cell_exposure]),
                 yearly_recruits=np.concatenate([joined.yearly_recruits, run.yearly_recruits]),
+                seed=joined.seed if run.seed is None else run.seed if joined.seed in (None, run.seed) else None,
             )
         return joined
+
+    def yearly(self) -> xr.Dataset:
+        """SSB and biomass on 1 January, catch, F at full selectivity and recruits, by year, iter and species."""
+        years = range(self.first_year, self.last_year + 1)
+        f = np.concatenate([period.f_by_class(self._tables).max(axis=-1) for period in self.periods])
+        arrays = [self.ssb(time=years), self.biomass(time=years), self.catch(), self.recruits()]
+        series = {str(array.name): array.values[:, None] for array in arrays} | {"f": f[:, None]}
+        return yearly_dataset(series, years, self.community.names, "tonnes")
 
     def to_dataset(self) -> xr.Dataset:
         """Biomass, SSB and indicators (LFI at 40 cm) by time; catch, recruits and effort by year."""
         arrays = [self.biomass(), self.ssb(), self.lfi(), self.mml(), self.tyl(), self.catch(), self.recruits()]
-        return xr.Dataset({array.name: array for array in arrays + [self.effort()] * bool(self._accounts.gears)})
+        return xr.Dataset({array.name: array for array in arrays + [self.effort()] * bool(self._catches.gears)})
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each year and species: biomass and SSB at the start of the year, catch (tonnes) and recruits."""
-        years = np.arange(self.first_year, self.last_year + 1)
-        stocks = [
-            quantity(time=years).rename(time="year").assign_coords(year=years) for quantity in (self.biomass, self.ssb)
-        ]
-        arrays = {array.name: array for array in (*stocks, self.catch(), self.recruits())}
-        return xr.Dataset(arrays).to_dataframe(["year", "species"]).reset_index()
+        yearly = self.yearly()[["biomass", "ssb", "catch", "recruits"]].isel(iter=0, drop=True)
+        return yearly.to_dataframe(["year", "species"]).reset_index()
 
     @property
     def plot(self) -> "CommunityRunPlots":
@@ -304,7 +325,7 @@ class CommunityRun(Saveable):
         return CommunityRunPlots(self)
 
     def __repr__(self) -> str:
-        fishing = self._accounts.gears + [DIRECT_F] * self._accounts.has_direct_f
-        return f"CommunityRun of {len(self.community)} species, years {self.first_year} to {self.last_year}, " + (
+        fishing = self._catches.takers
+        return f"CommunityRun of {len(self.community.names)} species, years {self.first_year} to {self.last_year}, " + (
             f"fished by {', '.join(fishing)}" if fishing else "unfished"
         )

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from flpy.core.arrays import Floats
 from flpy.core.checks import is_name, number, owner_name
 from flpy.core.errors import InvalidValueError, within
 from flpy.core.labels import standard_columns
@@ -13,7 +14,9 @@ from flpy.core.records import Saveable, given_fields
 from flpy.core.registry import Registry
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import recruitment as recruitment_curves
+from flpy.curves.base import Curve
 from flpy.curves.from_table import check_columns_used, curve_from_row, curve_to_row, parameter_columns
+from flpy.curves.natural_mortality import NaturalMortality
 
 _COLUMNS = {
     "name": ("species", "species_names"),
@@ -35,9 +38,12 @@ _CURVES: dict[str, tuple[Registry[Any], str]] = {
 }
 
 
-def _curve(value: Any, species: Any, field: Any) -> Any:
+def _curve(value: Curve, species: object, field: attrs.Attribute) -> Callable[..., Floats]:
     with within(owner_name(species)):
         return _CURVES[field.name][0].resolve(value)
+
+
+_CURVE = attrs.Converter(_curve, takes_self=True, takes_field=True)
 
 
 @attrs.frozen(eq=False)
@@ -64,14 +70,8 @@ class Species(Saveable):
     weight_a: float = attrs.field(kw_only=True, converter=number(above=0))
     weight_b: float = attrs.field(kw_only=True, converter=number(above=0, at_most=10))
     l50: float = attrs.field(kw_only=True, converter=number(above=0))
-    recruitment: Callable[[Any], Any] = attrs.field(
-        kw_only=True, converter=attrs.Converter(_curve, takes_self=True, takes_field=True)
-    )
-    natural_mortality: Callable[[Any], Any] = attrs.field(
-        kw_only=True,
-        default=mortality_curves.StdRnm(),
-        converter=attrs.Converter(_curve, takes_self=True, takes_field=True),
-    )
+    recruitment: recruitment_curves.Recruitment = attrs.field(kw_only=True, converter=_CURVE)
+    natural_mortality: NaturalMortality = attrs.field(kw_only=True, default=mortality_curves.StdRnm(), converter=_CURVE)
     maturity_slope: float = attrs.field(kw_only=True, default=10.0, converter=number(above=0))
     recruitment_scale: float = attrs.field(kw_only=True, default=1.0, converter=number(above=0))
 

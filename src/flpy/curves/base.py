@@ -1,12 +1,16 @@
 """What the curves have in common."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats
 from flpy.core.errors import FlpyError, InvalidValueError
+
+Curve: TypeAlias = Callable[..., Floats] | str | Mapping[str, object]
+"""What a user may give: a curve, its registered name, or a mapping with `name` and parameters."""
 
 
 def aliases(*names: str) -> dict[str, Any]:
@@ -14,7 +18,7 @@ def aliases(*names: str) -> dict[str, Any]:
     return {"aliases": names}
 
 
-def evaluated(owner: str, curve: object, call: Callable[[], Any], shape: tuple[int, ...]) -> Array:
+def evaluated(owner: str, curve: object, call: Callable[[], ArrayLike], shape: tuple[int, ...]) -> Array:
     """As `checked_output`, from a call of the curve, which a user may have written for one value at a time."""
     try:
         values = np.asarray(call(), dtype=float)
@@ -28,7 +32,7 @@ def evaluated(owner: str, curve: object, call: Callable[[], Any], shape: tuple[i
     return checked_output(owner, curve, values, shape)
 
 
-def checked_output(owner: str, curve: object, values: Any, shape: tuple[int, ...]) -> Array:
+def checked_output(owner: str, curve: object, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """A curve's values broadcast to `shape`, if they are all finite and none is negative."""
     values = np.asarray(values, dtype=float)
     if values.shape != shape:

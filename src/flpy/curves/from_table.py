@@ -1,14 +1,29 @@
-"""Curves from the rows of a table, where several kinds of curve share the columns."""
+"""Species, gears and their curves from the rows of a table, where several kinds of curve share the columns."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
+import attrs
 import pandas as pd
 
-from flpy.core.errors import InvalidValueError, listing, within
-from flpy.core.labels import option_key
+from flpy.core.checks import check_type
+from flpy.core.errors import InvalidValueError, WrongTypeError, listing, within
+from flpy.core.labels import check_unique, option_key
 from flpy.core.records import given_fields
 from flpy.core.registry import Registry, parameter_names
+
+T = TypeVar("T")
+
+
+def named_members(owner: str, what: str, value: T | Iterable[T], kind: type[T]) -> tuple[T, ...]:
+    """The species of a community or the gears of a fleet: one or more, each with its own name."""
+    if isinstance(value, pd.DataFrame) or not isinstance(value, kind | Iterable):
+        raise WrongTypeError(f"{owner}: give a list of {kind.__name__} objects, or use {owner}.from_frame for a table.")
+    members = tuple(value) if isinstance(value, Iterable) else (value,)
+    if not members:
+        raise InvalidValueError(f"{owner}: there is no {what}; give at least one.")
+    check_unique(owner, what, [check_type(owner, f"each {what}", member, kind).name for member in members])
+    return members
 
 
 def parameter_columns(registry: Registry[Any], curves: Iterable[str], prefix: str = "") -> dict[str, tuple[()]]:
@@ -38,7 +53,7 @@ def curve_from_row(owner: str, registry: Registry[Any], name: str, row: Mapping[
                 raise InvalidValueError(f"columns {filled[0][0]!r} and {filled[1][0]!r} both give {field}; keep one.")
             if filled:
                 parameters[field] = filled[0][1]
-            elif present and not _may_be_absent(plugin, field):
+            elif present and not any(f.alias == field and f.default is None for f in attrs.fields(plugin)):
                 raise InvalidValueError(f"{present[0][0]} is empty (NaN), but {name} needs it; give a number.")
         return registry.create(name, **parameters)
 
@@ -62,13 +77,9 @@ def check_columns_used(
             )
 
 
-def curve_to_row(registry: Registry[Any], curve: Any, column: str, prefix: str = "") -> dict[str, Any]:
+def curve_to_row(registry: Registry[Any], curve: object, column: str, prefix: str = "") -> dict[str, Any]:
     """The cells that `curve_from_row` reads back, with the curve's name under `column`."""
     name = registry.name_of(curve)
     if name is None:
         return {column: getattr(curve, "__name__", type(curve).__name__)}
     return {column: name} | {prefix + field: value for field, value in given_fields(curve).items()}
-
-
-def _may_be_absent(plugin: Any, field: str) -> bool:
-    return any(f.alias == field and f.default is None for f in plugin.__attrs_attrs__)

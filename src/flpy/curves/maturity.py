@@ -1,20 +1,20 @@
 """Maturity ogives, as array functions. Those of age and of length are kept apart."""
 
-from typing import Any
-
 import numpy as np
+
+from flpy.core.arrays import Array, Floats
 
 __all__ = ["by_age", "by_length"]
 
 _FLAT_BEYOND = 5  # multiples of `ato95`; FLife's cut-off
 
 
-def by_length(length: Any, *, l50: Any, slope: Any) -> Any:
+def by_length(length: Floats, *, l50: Floats, slope: Floats) -> Array:
     """Share mature `1 / (1 + exp(-slope (length - l50)))`, with lengths in cm and `slope` per cm."""
     return np.exp(-np.logaddexp(0.0, -slope * (length - l50)))
 
 
-def by_age(age: Any, *, a50: Any, ato95: Any, asymptote: Any = 1.0) -> Any:
+def by_age(age: Floats, *, a50: Floats, ato95: Floats, asymptote: Floats = 1.0) -> Array:
     """Share mature `asymptote / (1 + 19^u)` with `u = (a50 - age) / ato95`, all in years.
 
     It is exactly 0 for `u > 5` and exactly `asymptote` for `u < -5`.

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from flpy.core.arrays import Floats, Positions
 from flpy.core.checks import number_or_array
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import Record
@@ -32,16 +33,16 @@ class Fish:
         last_stage: Position of the species' top length class or oldest age.
     """
 
-    length: Any
-    weight: Any
-    linf: Any
-    k: Any
-    l50: Any
-    stage: Any
-    last_stage: Any
+    length: Floats
+    weight: Floats
+    linf: Floats
+    k: Floats
+    l50: Floats
+    stage: Floats | Positions
+    last_stage: Floats | Positions
 
 
-NaturalMortality = Callable[[Fish], Any]
+NaturalMortality = Callable[[Fish], Floats]
 
 registry: Registry[NaturalMortality] = Registry("natural_mortality")
 register = registry.register
@@ -54,10 +55,12 @@ _GLIM_INTERCEPT = 0.28
 class StdRnm(Record):
     """`m` per year from stage `floor(last_stage onset)` on, and 0 before. LeMaRns: `Nmort` and `prop`."""
 
-    m: Any = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
-    onset: Any = attrs.field(default=0.75, converter=number_or_array(at_least=0, at_most=1), metadata=aliases("prop"))
+    m: Floats = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
+    onset: Floats = attrs.field(
+        default=0.75, converter=number_or_array(at_least=0, at_most=1), metadata=aliases("prop")
+    )
 
-    def __call__(self, fish: Fish) -> Any:
+    def __call__(self, fish: Fish) -> Floats:
         return np.where(fish.stage >= np.floor(fish.last_stage * self.onset), self.m, 0.0)
 
 
@@ -66,9 +69,9 @@ class StdRnm(Record):
 class Constant(Record):
     """`m` per year at every size."""
 
-    m: Any = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
+    m: Floats = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
 
-    def __call__(self, fish: Fish) -> Any:
+    def __call__(self, fish: Fish) -> Floats:
         return self.m * np.ones_like(fish.length, dtype=float)
 
 
@@ -77,9 +80,9 @@ class Constant(Record):
 class Linear(Record):
     """Rises evenly from 0 in the first stage to `m` per year in the last. A single stage has 0."""
 
-    m: Any = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
+    m: Floats = attrs.field(default=0.8, converter=number_or_array(at_least=0), metadata=aliases("Nmort"))
 
-    def __call__(self, fish: Fish) -> Any:
+    def __call__(self, fish: Fish) -> Floats:
         return self.m * (fish.stage - 1) / np.maximum(fish.last_stage - 1, 1)
 
 
@@ -93,15 +96,15 @@ class Glim(Record):
     """
 
     m: Any = attrs.field(default=None, converter=number_or_array(optional=True, at_least=0), metadata=aliases("Nmort"))
-    intercept: Any = attrs.field(default=_GLIM_INTERCEPT, converter=number_or_array())
-    length_exponent: Any = attrs.field(default=-1.30, converter=number_or_array())
-    k_exponent: Any = attrs.field(default=1.08, converter=number_or_array())
+    intercept: Floats = attrs.field(default=_GLIM_INTERCEPT, converter=number_or_array())
+    length_exponent: Floats = attrs.field(default=-1.30, converter=number_or_array())
+    k_exponent: Floats = attrs.field(default=1.08, converter=number_or_array())
 
     def __attrs_post_init__(self) -> None:
         if self.m is not None and np.any(self.intercept != _GLIM_INTERCEPT):
             raise InvalidValueError("Glim: m and intercept both set the level of mortality; give one.")
 
-    def __call__(self, fish: Fish) -> Any:
+    def __call__(self, fish: Fish) -> Floats:
         if self.m is not None:
             return self.m * (fish.length / fish.l50) ** self.length_exponent
         return np.exp(self.intercept) * (fish.length / fish.linf) ** self.length_exponent * fish.k**self.k_exponent
@@ -112,11 +115,11 @@ class Glim(Record):
 class Gislason(Record):
     """Gislason et al. (2010), per year: `ln M = intercept + length_exponent ln L + linf_exponent ln linf + ln k`."""
 
-    intercept: Any = attrs.field(default=0.55, converter=number_or_array())
-    length_exponent: Any = attrs.field(default=-1.61, converter=number_or_array())
-    linf_exponent: Any = attrs.field(default=1.44, converter=number_or_array())
+    intercept: Floats = attrs.field(default=0.55, converter=number_or_array())
+    length_exponent: Floats = attrs.field(default=-1.61, converter=number_or_array())
+    linf_exponent: Floats = attrs.field(default=1.44, converter=number_or_array())
 
-    def __call__(self, fish: Fish) -> Any:
+    def __call__(self, fish: Fish) -> Floats:
         return np.exp(self.intercept) * fish.length**self.length_exponent * fish.linf**self.linf_exponent * fish.k
 
 
@@ -128,8 +131,8 @@ class Lorenzen(Record):
     `m` is the mortality at a weight of 1. It depends on the unit of weight, so it has no default.
     """
 
-    m: Any = attrs.field(converter=number_or_array(at_least=0))
-    weight_exponent: Any = attrs.field(default=-0.288, converter=number_or_array())
+    m: Floats = attrs.field(converter=number_or_array(at_least=0))
+    weight_exponent: Floats = attrs.field(default=-0.288, converter=number_or_array())
 
-    def __call__(self, fish: Fish) -> Any:
+    def __call__(self, fish: Fish) -> Floats:
         return self.m * fish.weight**self.weight_exponent

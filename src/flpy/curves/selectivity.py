@@ -6,11 +6,11 @@ the curve has a method `by_class(lower, upper)`.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
 
+from flpy.core.arrays import Floats
 from flpy.core.checks import number_or_array
 from flpy.core.records import Record
 from flpy.core.registry import Registry
@@ -18,7 +18,7 @@ from flpy.curves.base import aliases
 
 __all__ = ["DoubleNormal", "KnifeEdge", "LogGaussian", "Logistic", "register", "registry"]
 
-Selectivity = Callable[[Any], Any]
+Selectivity = Callable[[Floats], Floats]
 
 registry: Registry[Selectivity] = Registry("selectivity")
 register = registry.register
@@ -29,10 +29,10 @@ register = registry.register
 class Logistic(Record):
     """`1 / (1 + exp(-slope (x - midpoint)))`, with `x` in cm or years. LeMaRns: `L50` and `eta`."""
 
-    midpoint: Any = attrs.field(default=50.0, converter=number_or_array(), metadata=aliases("L50"))
-    slope: Any = attrs.field(default=0.25, converter=number_or_array(), metadata=aliases("eta"))
+    midpoint: Floats = attrs.field(default=50.0, converter=number_or_array(), metadata=aliases("L50"))
+    slope: Floats = attrs.field(default=0.25, converter=number_or_array(), metadata=aliases("eta"))
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         return np.exp(-np.logaddexp(0.0, -self.slope * (x - self.midpoint)))
 
 
@@ -41,10 +41,10 @@ class Logistic(Record):
 class LogGaussian(Record):
     """The lognormal density with this `median` (cm or years) and `sd_log`. LeMaRns: `Lmu` and `Lsigma`."""
 
-    median: Any = attrs.field(default=50.0, converter=number_or_array(above=0), metadata=aliases("Lmu"))
-    sd_log: Any = attrs.field(default=1.0, converter=number_or_array(above=0), metadata=aliases("Lsigma"))
+    median: Floats = attrs.field(default=50.0, converter=number_or_array(above=0), metadata=aliases("Lmu"))
+    sd_log: Floats = attrs.field(default=1.0, converter=number_or_array(above=0), metadata=aliases("Lsigma"))
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         positive = np.where(np.greater(x, 0), x, 1.0)
         z = np.log(positive / self.median) / self.sd_log
         return np.greater(x, 0) * np.exp(-z * z / 2) / (positive * self.sd_log * np.sqrt(2 * np.pi))
@@ -55,12 +55,12 @@ class LogGaussian(Record):
 class KnifeEdge(Record):
     """1 from `minimum` (cm or years) on, and 0 below. LeMaRns: `Lmin`."""
 
-    minimum: Any = attrs.field(default=50.0, converter=number_or_array(at_least=0), metadata=aliases("Lmin"))
+    minimum: Floats = attrs.field(default=50.0, converter=number_or_array(at_least=0), metadata=aliases("Lmin"))
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         return np.greater_equal(x, self.minimum) * 1.0
 
-    def by_class(self, lower: Any, upper: Any) -> Any:
+    def by_class(self, lower: Floats, upper: Floats) -> Floats:
         """1 from the last length class whose lower bound is below `minimum`."""
         return self(upper)
 
@@ -74,10 +74,10 @@ class DoubleNormal(Record):
     FLife calls the parameters `sel1`, `sel2` and `sel3`.
     """
 
-    peak: Any = attrs.field(converter=number_or_array(), metadata=aliases("sel1"))
-    left_width: Any = attrs.field(converter=number_or_array(above=0), metadata=aliases("sel2"))
-    right_width: Any = attrs.field(default=5000.0, converter=number_or_array(above=0), metadata=aliases("sel3"))
+    peak: Floats = attrs.field(converter=number_or_array(), metadata=aliases("sel1"))
+    left_width: Floats = attrs.field(converter=number_or_array(above=0), metadata=aliases("sel2"))
+    right_width: Floats = attrs.field(default=5000.0, converter=number_or_array(above=0), metadata=aliases("sel3"))
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         width = np.where(x < self.peak, self.left_width, self.right_width)
         return np.exp2(-np.square((x - self.peak) / width))

@@ -2,26 +2,29 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, read_only
+from flpy.core.arrays import Array, Floats, read_only
+from flpy.core.axes import Values, as_range, as_yearly, axis_name, index_by, shape_of, year_labels
 from flpy.core.checks import as_numbers, check_number, check_type, check_whole, whole
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError
-from flpy.core.labels import align, check_unique, labelled, option_key, without_notes
+from flpy.core.labels import align, check_unique, labelled, without_notes
 from flpy.core.records import FrozenDict, Saveable
+from flpy.fishing.by_year import in_years, split_by_name
 
 if TYPE_CHECKING:
-    from flpy.plot.community.model import EffortPlots
+    from flpy.plot.community.fishing import EffortPlots
 
 _OWNER = "EffortSchedule"
 
 
-def _by_gear(value: Any) -> FrozenDict[str, Any]:
+def _by_gear(value: Mapping[str, Values]) -> FrozenDict[str, Floats]:
     check_type(_OWNER, "effort", value, Mapping)
     check_unique(_OWNER, "gear", value)
     for gear, series in value.items():
@@ -34,7 +37,7 @@ def _by_gear(value: Any) -> FrozenDict[str, Any]:
 
 
 @attrs.frozen(eq=False, repr=False)
-class EffortSchedule(Saveable):
+class EffortSchedule(Saveable, Displayed):
     """Effort of each gear, constant or by year. F per year is effort times the gear's catchability.
 
     Attributes:
@@ -69,10 +72,7 @@ class EffortSchedule(Saveable):
         check_unique(owner, "gear", frame.columns)
         if not len(frame):
             raise InvalidValueError(f"{owner}: the table has no rows; give one a year.")
-        year_column = next((column for column in frame if option_key(column) == "year"), None)
-        if year_column is not None:
-            frame = frame.set_index(year_column)
-        first_year = None
+        frame, first_year = index_by(frame, "year"), None
         if frame.index.name is not None or not frame.index.equals(pd.RangeIndex(len(frame))):
             years = [check_whole(owner, "year", year, at_least=None) for year in frame.index]
             first_year = min(years)
@@ -104,43 +104,45 @@ class EffortSchedule(Saveable):
     @property
     def plot(self) -> "EffortPlots":
         """Figures of this schedule."""
-        from flpy.plot.community.model import EffortPlots
+        from flpy.plot.community.fishing import EffortPlots
 
         return EffortPlots(self)
 
-    def __repr__(self) -> str:
-        if self.n_years is None:
-            return f"{_OWNER}({self.effort!r})"
-        return f"{_OWNER}\n{self.to_frame().to_string(max_rows=12)}"
-
-    def _repr_html_(self) -> str:
-        return self.to_frame().to_html(max_rows=12)
+    def _summary(self) -> Summary:
+        heading = _OWNER if self.n_years else f"{_OWNER}({self.effort!r})"
+        return Summary(heading, self.to_frame(), max_rows=12, brief=not self.n_years)
 
 
-def as_schedule(owner: str, effort: Any, gears: Sequence[str]) -> EffortSchedule:
-    """A schedule from a schedule, a table, a mapping by gear, or one number for every gear."""
+Effort: TypeAlias = EffortSchedule | Values
+
+
+def as_schedule(owner: str, effort: Effort, gears: Sequence[str]) -> EffortSchedule:
+    """A schedule from a schedule, a table, a mapping by gear or by year, or one number for every gear."""
     if isinstance(effort, EffortSchedule):
         return effort
-    if isinstance(effort, xr.DataArray) and effort.ndim:
-        if "year" in effort.dims:
-            effort = effort.transpose("year", ...)
-        effort = effort.to_pandas()
-    if isinstance(effort, pd.DataFrame):
-        return EffortSchedule.from_frame(effort)
-    if isinstance(effort, Mapping | pd.Series):
-        check_unique(owner, "gear", effort.keys())
-        return EffortSchedule(dict(effort))
     if isinstance(effort, str | os.PathLike):
         raise WrongTypeError(
             f"{owner}: effort must be a number, a dict by gear or a table, not {effort!r}. "
             "Read a file with flpy.io.read_table.",
             field="effort",
         )
-    if isinstance(effort, list | tuple) or np.ndim(effort):
-        raise WrongTypeError(
-            f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.", field="effort"
-        )
-    return EffortSchedule(dict.fromkeys(gears, check_number(owner, "effort", effort, at_least=0)))
+    if isinstance(effort, pd.DataFrame) and axis_name(effort.index.name) != "gear":
+        return EffortSchedule.from_frame(effort)
+    series = split_by_name(owner, "effort", effort, "gear", gears)
+    if series is None:
+        dated = year_labels(owner, "effort", effort)
+        if not dated and (isinstance(effort, list | tuple) or shape_of(effort)):
+            raise WrongTypeError(
+                f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.", field="effort"
+            )
+        series = dict.fromkeys(gears, effort if dated else check_number(owner, "effort", effort, at_least=0))
+    series = {gear: as_yearly(owner, f"effort of {gear!r}", values) for gear, values in series.items()}
+    labels = {year for values in series.values() for year in year_labels(owner, "effort", values) or ()}
+    if not labels:
+        return EffortSchedule({gear: x.values if isinstance(x, xr.DataArray) else x for gear, x in series.items()})
+    years = as_range(owner, "effort years", sorted(labels))
+    by_gear = {gear: in_years(owner, f"effort of {gear!r}", values, years) for gear, values in series.items()}
+    return EffortSchedule(by_gear, first_year=years[0])
 
 
 def effort_values(
@@ -158,7 +160,6 @@ def effort_values(
         )
     values = np.empty((years, len(gears)))
     for column, position in enumerate(order):
-        values[:, column] = (
-            series[position][skipped : skipped + years] if np.ndim(series[position]) else series[position]
-        )
+        own = series[position]
+        values[:, column] = own[skipped : skipped + years] if np.ndim(own) else own
     return read_only(values)

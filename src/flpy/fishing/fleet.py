@@ -1,6 +1,6 @@
 """A fleet: several gears, each with its own effort."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.checks import check_number, check_type
-from flpy.core.errors import InvalidValueError, WrongTypeError
-from flpy.core.labels import check_unique, name_key, option_key, select, standard_columns
+from flpy.core.display import Displayed, Summary
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import name_key, option_key, select, standard_columns
 from flpy.core.records import Saveable
-from flpy.curves import selectivity as selectivity_curves
-from flpy.curves.from_table import check_columns_used, curve_from_row, curve_to_row, parameter_columns
+from flpy.curves.from_table import check_columns_used, curve_from_row, curve_to_row, named_members, parameter_columns
+from flpy.curves.selectivity import registry
+from flpy.fishing.effort import Effort, EffortSchedule, as_schedule
 from flpy.fishing.gear import Gear, curves_for
 
 if TYPE_CHECKING:
-    from flpy.plot.community.model import FleetPlots
+    from flpy.plot.community.fishing import FleetPlots
 
 _COLUMNS = {
     "gear": ("gear_name",),
@@ -27,18 +29,12 @@ _COLUMNS = {
 }
 
 
-def _gears(value: Any) -> tuple[Gear, ...]:
-    if isinstance(value, pd.DataFrame) or not (isinstance(value, Gear) or np.iterable(value)):
-        raise WrongTypeError("Fleet: give a list of Gear objects, or use Fleet.from_frame for a table.")
-    gears = (value,) if isinstance(value, Gear) else tuple(value)
-    if not gears:
-        raise InvalidValueError("Fleet: there are no gears; give at least one.")
-    check_unique("Fleet", "gear", [check_type("Fleet", "each gear", gear, Gear).name for gear in gears])
-    return gears
+def _gears(value: Gear | Iterable[Gear]) -> tuple[Gear, ...]:
+    return named_members("Fleet", "gear", value, Gear)
 
 
 @attrs.frozen(eq=False, repr=False)
-class Fleet(Saveable):
+class Fleet(Saveable, Displayed):
     """Gears that fish together. `fleet["Otter"]` is one of them.
 
     Attributes:
@@ -54,7 +50,7 @@ class Fleet(Saveable):
         The columns are `gear`, `species`, and optionally `catchability` (per year; 1), `curve` (logistic),
         `by` (length) and the curves' parameters. LeMaRns' column names are accepted.
         """
-        owner, registry = "Fleet.from_frame", selectivity_curves.registry
+        owner = "Fleet.from_frame"
         known = {**parameter_columns(registry, registry), **_COLUMNS}
         frame = standard_columns(owner, frame, known, required=("gear", "species"))
         rows_by_gear: dict[Any, list[dict[Any, Any]]] = {}
@@ -114,7 +110,7 @@ class Fleet(Saveable):
         """This fleet with no gear taking the named species, to go with `Community.drop_species`."""
         dropped = {name_key(self.species[i]) for i in select("Fleet", "species", self.species, names)}
 
-        def kept(values: Any) -> Any:
+        def kept(values: float | Mapping[str, object]) -> float | Mapping[str, object]:
             if not isinstance(values, Mapping):
                 return values
             return {name: value for name, value in values.items() if name_key(name) not in dropped}
@@ -125,29 +121,33 @@ class Fleet(Saveable):
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `from_frame` reads. A custom catchability table is shown as the curve `table`."""
-        rows = []
-        for gear in self.gears:
-            for species in gear.species:
-                for curve, level in curves_for(gear, species):
-                    is_table = isinstance(curve, np.ndarray)
-                    cells = (
-                        {"curve": "table"} if is_table else curve_to_row(selectivity_curves.registry, curve, "curve")
-                    )
-                    rows.append({"gear": gear.name, "species": species, "catchability": level, "by": gear.by} | cells)
-        return pd.DataFrame(rows)
+        return pd.DataFrame(
+            {"gear": gear.name, "species": species, "catchability": level, "by": gear.by}
+            | ({"curve": "table"} if isinstance(curve, np.ndarray) else curve_to_row(registry, curve, "curve"))
+            for gear in self.gears
+            for species in gear.species
+            for curve, level in curves_for(gear, species)
+        )
 
     @property
     def plot(self) -> "FleetPlots":
         """Figures of this fleet."""
-        from flpy.plot.community.model import FleetPlots
+        from flpy.plot.community.fishing import FleetPlots
 
         return FleetPlots(self)
 
-    def __repr__(self) -> str:
-        return "Fleet of " + ", ".join(f"{gear.name} ({len(gear.species)} species)" for gear in self.gears)
+    def _summary(self) -> Summary:
+        heading = "Fleet of " + ", ".join(f"{gear.name} ({len(gear.species)} species)" for gear in self.gears)
+        return Summary(heading, self.to_frame().fillna(""), brief=True)
 
-    def _repr_html_(self) -> str:
-        return self.to_frame().to_html(index=False, na_rep="")
+
+def fleet_schedule(owner: str, fleet: Fleet | None, effort: Effort | None) -> EffortSchedule | None:
+    """The schedule of a user's fleet, whose effort is 1 unless given; None where there is no fleet."""
+    if fleet is not None:
+        return as_schedule(owner, 1.0 if effort is None else effort, check_type(owner, "fleet", fleet, Fleet).names)
+    if effort is not None:
+        raise InvalidValueError(f"{owner}: effort was given without a fleet; give both.", field="effort")
+    return None
 
 
 def _gear_from_rows(rows: list[dict[str, Any]]) -> Gear:
@@ -161,7 +161,7 @@ def _gear_from_rows(rows: list[dict[str, Any]]) -> Gear:
     for row in rows:
         species = spelling.setdefault(name_key(row["species"]), str(row["species"]).strip())
         owner = f"Gear {name!r}, species {species!r}"
-        curve = curve_from_row(owner, selectivity_curves.registry, row.get("curve", "logistic"), row)
+        curve = curve_from_row(owner, registry, row.get("curve", "logistic"), row)
         curves.setdefault(species, []).append(curve)
         levels.setdefault(species, []).append(check_number(owner, "catchability", row.get("catchability", 1.0)))
 

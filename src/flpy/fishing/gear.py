@@ -2,25 +2,27 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats
+from flpy.core.axes import Values
 from flpy.core.checks import check_number, check_numbers, check_type, is_name, one_of, owner_name
 from flpy.core.errors import InvalidValueError, within
 from flpy.core.labels import align, check_unique, name_key
 from flpy.core.records import FrozenDict, Saveable
-from flpy.curves import selectivity as selectivity_curves
-from flpy.curves.base import evaluated
+from flpy.curves.base import Curve, evaluated
+from flpy.curves.selectivity import Selectivity, registry
 
 NEGLIGIBLE_SELECTIVITY = 1e-5
+Pattern: TypeAlias = Selectivity | Array  # a curve, or a table with a value a length class or age
 
 
-def _are_curves(value: Any) -> bool:
+def _are_curves(value: object) -> bool:
     return isinstance(value, list | tuple) and any(
         callable(item) or isinstance(item, str | Mapping) or np.ndim(item) for item in value
     )
@@ -39,29 +41,29 @@ def _one_selectivity(owner: str, species: str, value: Any) -> Any:
             raise InvalidValueError(f"{owner}: the table for {species!r} must have one value a length class or age.")
         return table
     with within(f"{owner}, species {species!r}"):
-        return selectivity_curves.registry.resolve(value)
+        return registry.resolve(value)
 
 
-def _selectivities(value: Any, gear: Any) -> FrozenDict[str, Any]:
+def _selectivities(value: Mapping[str, Curve | Values], gear: Any) -> FrozenDict[str, Any]:
     owner = owner_name(gear)
     check_type(owner, "selectivity", value, Mapping)
     check_unique(owner, "species", value)
     return FrozenDict({species: _one_selectivity(owner, species, curve) for species, curve in value.items()})
 
 
-def _catchabilities(value: Any, gear: Any) -> Any:
+def _catchabilities(value: Values, gear: Any) -> float | FrozenDict[str, Any]:
     owner = owner_name(gear)
     if not hasattr(value, "items"):
         return check_number(owner, "catchability", value, at_least=0)
     given = list(value.items())
     order = align(f"{owner}, catchability", "species", [name for name, _ in given], list(gear.selectivity))
-    checked = {}
+    checked: dict[str, float | tuple[float, ...]] = {}
     for (species, curves), position in zip(gear.selectivity.items(), order, strict=True):
         field, levels = f"catchability for {species!r}", given[position][1]
         if isinstance(curves, tuple) and np.shape(levels) == (len(curves),):
             checked[species] = tuple(check_number(owner, field, level, at_least=0) for level in levels)
         else:
-            checked[species] = check_number(owner, field, levels, at_least=0)  # type: ignore[assignment]
+            checked[species] = check_number(owner, field, levels, at_least=0)
     return FrozenDict(checked)
 
 
@@ -81,9 +83,7 @@ class Gear(Saveable):
     name: str = attrs.field(validator=is_name)
     selectivity: Mapping[str, Any] = attrs.field(converter=attrs.Converter(_selectivities, takes_self=True))
     catchability: Any = attrs.field(
-        default=1.0,
-        kw_only=True,
-        converter=attrs.Converter(_catchabilities, takes_self=True),
+        default=1.0, kw_only=True, converter=attrs.Converter(_catchabilities, takes_self=True)
     )
     by: str = attrs.field(default="length", kw_only=True, validator=one_of("length", "age"))
 
@@ -100,7 +100,7 @@ class Gear(Saveable):
         return self.evolve(catchability={name: np.multiply(q, factor) for name, q in self.catchability.items()})
 
 
-def curves_for(gear: Gear, species: str) -> list[tuple[Any, float]]:
+def curves_for(gear: Gear, species: str) -> list[tuple[Pattern, float]]:
     """Each curve or table that a gear has for a species, with its catchability."""
     if species not in gear.selectivity:
         species = next((name for name in gear.selectivity if name_key(name) == name_key(species)), "")
@@ -110,7 +110,7 @@ def curves_for(gear: Gear, species: str) -> list[tuple[Any, float]]:
     return list(zip(curves, levels if isinstance(levels, tuple) else [levels] * len(curves), strict=True))
 
 
-def catchability_of(gear: Gear, species: str, evaluate: Callable[[Any], Any], shape: tuple[int, ...]) -> Array:
+def catchability_of(gear: Gear, species: str, evaluate: Callable[[Any], Floats], shape: tuple[int, ...]) -> Array:
     """F per unit effort, with length class or age as the first axis of `shape`.
 
     `evaluate(curve)` gives a curve's values there.

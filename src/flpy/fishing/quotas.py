@@ -4,12 +4,14 @@ Effort is a multiple of a reference effort. Arrays are (iter, gear, species) unl
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats, Mask
+
+T = TypeVar("T")
 
 TOLERANCE = 1e-4  # of a gear's quota, which is met from below
 _MOST_TRIALS = 30
@@ -34,10 +36,10 @@ class StoppingRule:
         usual: The multiple (iter, gear) that a gear without advice keeps.
     """
 
-    counts: Any
+    counts: Mask
     last: bool
     ceiling: Array
-    usual: Any = 1.0
+    usual: Floats = 1.0
 
     def __call__(self, allowed: Array) -> Choice:
         """`allowed` is NaN where there is nothing to catch."""
@@ -48,9 +50,9 @@ class StoppingRule:
         multiple = np.where(advised, np.take_along_axis(allowed, choke[..., None], -1)[..., 0], self.usual)
         return Choice(np.minimum(multiple, self.ceiling), np.where(advised & (multiple <= self.ceiling), choke, np.nan))
 
-    def capped(self, choice: Choice) -> Any:
+    def capped(self, choice: Choice) -> Mask:
         """Where (iter) a gear wanted more than its ceiling."""
-        return ((choice.multiple >= self.ceiling) & np.isnan(choice.choke)).any(axis=-1)
+        return np.any((choice.multiple >= self.ceiling) & np.isnan(choice.choke), axis=-1)
 
 
 def exhaust_quotas(
@@ -58,8 +60,8 @@ def exhaust_quotas(
     shares: Array,
     partial_f: Array,
     guess: tuple[Array, Array],
-    fish: Callable[[Array], tuple[Array, Any]],
-) -> tuple[Choice, Any, Any]:
+    fish: Callable[[Array], tuple[Array, T]],
+) -> tuple[Choice, T, Mask]:
     """The efforts at which each gear has just taken its share of the quota that stops it.
 
     Catch rates depend on every gear's effort, through depletion and predation within the year, so the year is tried
@@ -78,13 +80,13 @@ def exhaust_quotas(
     shares = shares * (1 - TOLERANCE)
     multiple, rate = guess
     wanted = rule(_allowed(shares, rate))
-    settled: Any = np.zeros(len(multiple), dtype=bool)
+    settled = np.zeros(len(multiple), dtype=bool)
     for _ in range(_MOST_TRIALS):
         improved = np.minimum(_newton(multiple, wanted, partial_f), rule.ceiling)
         multiple = np.where(settled[:, None], multiple, improved)
         rate, outcome = fish(multiple)
         wanted = rule(_allowed(shares, rate))
-        settled = (np.abs(multiple - wanted.multiple) <= TOLERANCE * wanted.multiple).all(axis=-1)
+        settled = np.all(np.abs(multiple - wanted.multiple) <= TOLERANCE * wanted.multiple, axis=-1)
         if settled.all():
             break
     return Choice(np.where(np.isnan(wanted.choke), wanted.multiple, multiple), wanted.choke), outcome, ~settled

@@ -1,13 +1,12 @@
 """Where the live cells of a community lie in the engine's arrays."""
 
 import functools
-from typing import Any
+import math
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Mask, Positions
 
 LANES = 32  # cells that the kernel handles at once
 PANEL = 24  # terms of the factored size preference that it handles at once
@@ -23,9 +22,7 @@ def padded(count: int) -> int:
 
 def aligned_zeros(*shape: int) -> Array:
     """Zeros that begin on a cache line, so that no vector load straddles two."""
-    size = 1
-    for length in shape:
-        size *= length
+    size = math.prod(shape)
     buffer = np.zeros(size + 8)
     skipped = -buffer.ctypes.data % 64 // 8
     return buffer[skipped : skipped + size].reshape(shape)
@@ -41,25 +38,25 @@ class Cells:
     """
 
     bounds: Array
-    top: NDArray[np.intp]
+    top: Positions
 
     @functools.cached_property
-    def offsets(self) -> NDArray[np.intp]:
+    def offsets(self) -> Positions:
         """The first cell of each species, then the number of cells."""
         return np.concatenate([[0], np.cumsum(self.top)])
 
     @functools.cached_property
-    def species(self) -> NDArray[np.intp]:
+    def species(self) -> Positions:
         """The species of each cell."""
         return np.repeat(np.arange(len(self.top)), self.top)
 
     @functools.cached_property
-    def size_class(self) -> NDArray[np.intp]:
+    def size_class(self) -> Positions:
         """The length class of each cell, from 0."""
         return np.arange(len(self)) - self.offsets[self.species]
 
     @functools.cached_property
-    def is_top(self) -> NDArray[np.bool_]:
+    def is_top(self) -> Mask:
         """Whether each cell is the last of its species."""
         return self.size_class == self.top[self.species] - 1
 
@@ -71,7 +68,7 @@ class Cells:
     def __len__(self) -> int:
         return int(self.offsets[-1])
 
-    def to_grid(self, values: Any) -> Array:
+    def to_grid(self, values: Array) -> Array:
         """(..., cell) as (..., species, class), with 0 where no fish can be."""
         grid = np.zeros((*np.shape(values)[:-1], len(self.top), len(self.midpoints)))
         grid[..., self.species, self.size_class] = values

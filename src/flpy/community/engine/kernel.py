@@ -6,10 +6,10 @@ Members go two at a time: reading the predation bases takes as long as one membe
 """
 
 import math
-from typing import Any
 
 import numba
 
+from flpy.community.engine import simd
 from flpy.community.engine.cells import (
     GRAMS_PER_TONNE,
     GROWTH,
@@ -21,19 +21,9 @@ from flpy.community.engine.cells import (
     TABLE_ROWS,
     WEIGHT,
 )
-from flpy.community.engine.simd import (
-    eight_dots,
-    item,
-    lane_sum,
-    load,
-    maximum,
-    power_of_two,
-    shift_in,
-    store,
-    zero_below,
-    zeros,
-)
-from flpy.core.compiling import kernel
+from flpy.community.engine.simd import item, load, maximum, store, zeros
+from flpy.core.arrays import Array, Positions
+from flpy.core.compiling import Kernel, kernel
 
 _PAIR = 2 * PANEL
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number
@@ -45,14 +35,14 @@ _TINY = 1e-300
 # The factored form errs in proportion to all biomass. It serves while that is below this share of other food.
 _FOOD_TOLERANCE = 1e-11
 
-njit: Any = numba.njit  # its stubs lack the options used here
+njit: Kernel = numba.njit  # its stubs lack the options used here
 _compiled = njit(
     nogil=True, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 
 
 @_compiled
-def _survival_and_loss(z: Any) -> tuple[Any, Any]:
+def _survival_and_loss(z: Array) -> tuple[Array, Array]:
     """`exp(-z)` and `1 - exp(-z)`, each to full precision."""
     x = maximum(0.0 - z, -700.0)
     shifted = x * _LOG2_E + _ROUNDER
@@ -62,14 +52,21 @@ def _survival_and_loss(z: Any) -> tuple[Any, Any]:
     c = _TAYLOR
     even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * (c[8] + r2 * (c[10] + r2 * c[12])))))
     odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * (c[9] + r2 * c[11]))))
-    scale = power_of_two(shifted)
+    scale = simd.power_of_two(shifted)
     excess = scale * r * (even + r * odd)
     return scale + excess, (1.0 - scale) - excess
 
 
 @_compiled
 def _apply_factored(
-    source: Any, source_runs: Any, links: Any, target: Any, target_runs: Any, values: Any, result: Any, terms: Any
+    source: Array,
+    source_runs: Positions,
+    links: Array,
+    target: Array,
+    target_runs: Positions,
+    values: Array,
+    result: Array,
+    terms: Array,
 ) -> None:
     """`result = target' links source values`, for both members of a pair.
 
@@ -104,13 +101,13 @@ def _apply_factored(
             one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
             for cell in range(first, target_runs[run, 1], 8):
                 at = rows_at + cell * PANEL
-                dots_one, dots_two = eight_dots(one, target, at), eight_dots(two, target, at)
+                dots_one, dots_two = simd.eight_dots(one, target, at), simd.eight_dots(two, target, at)
                 store(result, cell, load(result, cell, 8) + dots_one)
                 store(result, cells + cell, load(result, cells + cell, 8) + dots_two)
 
 
 @_compiled
-def _dense_food(suitability: Any, predators: Any, biomass: Any, food: Any, own: int) -> None:
+def _dense_food(suitability: Array, predators: Positions, biomass: Array, food: Array, own: int) -> None:
     cells = biomass.shape[1]
     for at in range(0, cells, LANES):
         store(food, own + at, zeros(LANES))
@@ -118,11 +115,11 @@ def _dense_food(suitability: Any, predators: Any, biomass: Any, food: Any, own: 
         total = zeros(LANES)
         for at in range(0, cells, LANES):
             total = total + load(suitability, row * cells + at, LANES) * load(biomass, own + at, LANES)
-        food[own // cells, predators[row]] = lane_sum(total)
+        food[own // cells, predators[row]] = simd.lane_sum(total)
 
 
 @_compiled
-def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any, own: int) -> None:
+def _dense_mortality(suitability: Array, predators: Positions, pressure: Array, m2: Array, own: int) -> None:
     cells = m2.shape[1]
     for at in range(0, cells, LANES):
         store(m2, own + at, zeros(LANES))
@@ -134,21 +131,21 @@ def _dense_mortality(suitability: Any, predators: Any, pressure: Any, m2: Any, o
 
 @kernel(needs_jit=True, nogil=True, error_model="numpy", _nrt=False)
 def advance_year(
-    operator: Any,
-    offsets: Any,
-    tables: Any,
-    other_food: Any,
-    catchability: Any,
-    effort: Any,
-    direct_f: Any,
-    recruits: Any,
+    operator: tuple[float, Array, Positions, Array, Positions, Array, Positions, Array, Array],
+    offsets: Positions,
+    tables: Array,
+    other_food: Array,
+    catchability: Array,
+    effort: Array,
+    direct_f: Array,
+    recruits: Array,
     steps: int,
-    numbers: Any,
-    totals: Any,
-    exposure: Any,
-    history: Any,
-    scratch: Any,
-    terms: Any,
+    numbers: Array,
+    totals: Array,
+    exposure: Array,
+    history: Array,
+    scratch: Array,
+    terms: Array,
 ) -> None:
     """Move `numbers` (member, cell) on a year, and fill the three outputs after it.
 
@@ -188,7 +185,9 @@ def advance_year(
                 biomass = zeros(LANES)
                 for at in range(lane * cells, (lane + 1) * cells, LANES):
                     biomass = biomass + load(values, at, LANES)
-                if not error * lane_sum(biomass) < _FOOD_TOLERANCE * item(other_food, (pair + lane) % other_food.size):
+                if not error * simd.lane_sum(biomass) < _FOOD_TOLERANCE * item(
+                    other_food, (pair + lane) % other_food.size
+                ):
                     dense |= 1 << lane
             any_factored = dense != (1 << count) - 1
             # `values` holds biomass. Find each predator's food, and then its demand for each gram of that.
@@ -221,10 +220,10 @@ def advance_year(
                     survival, loss = _survival_and_loss(z)
                     before = load(numbers, fish + at, LANES)
                     weight = load(tables, table + WEIGHT * cells + at, LANES)
-                    survivors = zero_below(before * survival, _NO_FISH)
+                    survivors = simd.zero_below(before * survival, _NO_FISH)
                     # No fish grow out of a top class, so none pass from one species to the next.
                     leaving = survivors * load(tables, table + GROWTH * cells + at, LANES)
-                    after = maximum(survivors - leaving, 0.0) + shift_in(earlier, leaving)
+                    after = maximum(survivors - leaving, 0.0) + simd.shift_in(earlier, leaving)
                     earlier = leaving
                     store(numbers, fish + at, after)
                     store(values, own + at, after * weight)

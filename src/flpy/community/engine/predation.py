@@ -5,13 +5,12 @@ matrix kept apart from it, a step costs `cells r + species^2 r` in place of `cel
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flpy.community.engine.cells import PANEL, Cells, aligned_zeros, padded
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 from flpy.core.jobs.memory import check_memory
 
 _TOLERANCE = 1e-13  # on any entry of a row of suitabilities, which sums to 1
@@ -28,11 +27,11 @@ class Predation(NamedTuple):
 
     error: float  # the factored form's largest, on any suitability; infinite if there is no such form
     suitability: Array  # (predator cell, padded cell)
-    predators: NDArray[np.intp]  # the cell of each of those rows
+    predators: Positions  # the cell of each of those rows
     prey_basis: Array  # (panel, row, term)
-    prey_runs: NDArray[np.intp]  # rows of (first cell, stop, group, first row of the basis)
+    prey_runs: Positions  # rows of (first cell, stop, group, first row of the basis)
     predator_basis: Array
-    predator_runs: NDArray[np.intp]
+    predator_runs: Positions
     links: Array  # the diet matrix, by (predator group, prey group)
     reverse_links: Array
 
@@ -45,9 +44,9 @@ def predation_operator(cells: Cells, weight: Array, diet: Array, mean: float, va
 @functools.lru_cache(maxsize=32)
 def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, variance: float) -> Predation:
     cells = Cells(np.empty(0), np.frombuffer(top, dtype=np.intp))
-    links: Any = np.frombuffer(diet).reshape(len(cells.top), -1)
+    links = np.frombuffer(diet).reshape(len(cells.top), -1)
     log_weight = np.log10(np.frombuffer(weight))
-    predators = np.flatnonzero(links.any(axis=1)[cells.species] & (cells.size_class > 0))
+    predators = np.flatnonzero(np.any(links, axis=1)[cells.species] & (cells.size_class > 0))
     check_memory("Community", 40.0 * len(predators) * len(cells), "Use fewer length classes.")
 
     def preference(predator_log_weight: Array) -> Array:
@@ -60,7 +59,7 @@ def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, varian
     suitability = aligned_zeros(len(predators), padded(len(cells)))
     suitability[:, : len(cells)] = size_fit * edible / row_sums
 
-    prey = np.flatnonzero(links.any(axis=0)[cells.species])
+    prey = np.flatnonzero(np.any(links, axis=0)[cells.species])
     diets, predator_group = np.unique(links, axis=0, return_inverse=True)
     group_links, prey_group = np.unique(diets, axis=1, return_inverse=True)
     left, right, error = np.empty((len(predators), 0)), np.empty((len(prey), 0)), np.inf
@@ -92,7 +91,7 @@ def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) 
     return scaled_fit[:, :0], directions[:, :0], np.inf
 
 
-def _in_runs(basis: Array, members: NDArray[np.intp], groups: Any) -> tuple[Array, NDArray[np.intp]]:
+def _in_runs(basis: Array, members: Positions, groups: Positions) -> tuple[Array, Positions]:
     """A basis with a row for each of `members`, laid out in panels, and the runs that index it.
 
     Each run's rows are padded with zeros to whole blocks of eight cells, which the kernel takes together.

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,33 +9,32 @@ from flpy.community.engine import cells as layout
 from flpy.community.engine.cells import Cells
 from flpy.community.engine.predation import Predation, predation_operator
 from flpy.community.engine.recruitment import RecruitmentRule
-from flpy.core.arrays import Array
+from flpy.community.parameters import Parameters, derived
+from flpy.core.arrays import Array, Floats, ratio
 from flpy.core.checks import check_type
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.curves import growth, maturity
 from flpy.curves.base import evaluated
 from flpy.curves.natural_mortality import Fish
+from flpy.curves.selectivity import Selectivity
 from flpy.fishing import Fleet
 from flpy.fishing.gear import catchability_of
-
-if TYPE_CHECKING:
-    from flpy.community.community import Community
 
 _DEFAULT_CLASSES = 32
 _HEADROOM = 1.01  # equal classes reach this multiple of the largest linf
 _LEMARNS_TOP_EFFICIENCY = 0.5
 
 
-def tables_of(community: "Community") -> "Tables":
+def tables_of(community: Parameters) -> "Tables":
     """The engine's view of a community, which is no part of the public interface."""
-    return community._tables
+    return derived(community, Tables)
 
 
 class Tables:
     """The derived tables of one community, each over cells and computed on first use."""
 
-    def __init__(self, community: "Community") -> None:
+    def __init__(self, community: Parameters) -> None:
         self.community = community
         linf = np.array([species.linf for species in community.species])
         bounds = community.length_bounds
@@ -93,7 +91,7 @@ class Tables:
         if community.compat:
             efficiency = np.where(self.cells.is_top, _LEMARNS_TOP_EFFICIENCY * decay, efficiency)
         gain = np.maximum(self._weight_at(grown) - self.weight, 0.0)
-        return np.divide(gain, efficiency, out=np.zeros_like(gain), where=efficiency > 0)
+        return ratio(gain, efficiency)
 
     @functools.cached_property
     def maturity(self) -> Array:
@@ -169,12 +167,15 @@ class Tables:
                 )
             positions = select(f"Gear {gear.name!r}", "species", names, gear.species) if gear.species else ()
             for position, species in zip(positions, gear.species, strict=True):
-                row[position] = catchability_of(gear, species, self._selectivity_by_class, shape)
+                row[position] = catchability_of(gear, species, self.selectivity_by_class, shape)
         return grid
 
-    def _selectivity_by_class(self, curve: Any) -> Any:
+    def selectivity_by_class(self, curve: Selectivity) -> Floats:
+        """A curve's values in every length class, before they are scaled."""
         lower, middle, upper = self.cells.bounds[:-1], self.cells.midpoints, self.cells.bounds[1:]
         if self.community.compat:  # LeMaRns passes the three in the wrong order
             # So its knife edge goes by mid-points, and takes nothing if it lies in the last class.
             lower, middle, upper = middle, upper, np.minimum(np.append(middle[1:], np.inf), lower[-1])
         return curve.by_class(lower.copy(), upper.copy()) if hasattr(curve, "by_class") else curve(middle.copy())
+
+    _selectivity_by_class = selectivity_by_class

@@ -3,18 +3,16 @@
 import functools
 import numbers
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.community.parameters import Parameters
+from flpy.core.arrays import Array, Positions
 from flpy.core.errors import InvalidValueError
 from flpy.curves.base import evaluated
-from flpy.curves.recruitment import BevertonHolt
-
-if TYPE_CHECKING:
-    from flpy.community.community import Community
+from flpy.curves.recruitment import BevertonHolt, Recruitment
 
 _CURVE_SSB_TONNES = 1e3
 _CURVE_RECRUITS = 1e6
@@ -25,7 +23,7 @@ _PROBE_SSB = np.array([[0.013], [1.7], [290.0]])
 class RecruitmentRule:
     """Fish recruited for SSB in tonnes, both (member, species), for one community or one a member."""
 
-    def __init__(self, communities: Sequence["Community"]) -> None:
+    def __init__(self, communities: Sequence[Parameters]) -> None:
         self._species = [species for community in communities for species in community.species]
         scale = np.array([species.recruitment_scale for species in self._species])
         self._per_tonne = 1 / (_CURVE_SSB_TONNES * scale)
@@ -38,7 +36,7 @@ class RecruitmentRule:
         by_class: dict[type, list[int]] = {}
         for position, species in enumerate(self._species):
             by_class.setdefault(type(species.recruitment), []).append(position)
-        self._groups: list[tuple[Any, Any]] = []
+        self._groups: list[tuple[Recruitment, slice | Positions]] = []
         for positions in by_class.values():
             curves = [self._species[position].recruitment for position in positions]
             if (stacked := _stacked(curves)) is not None:
@@ -66,7 +64,7 @@ class RecruitmentRule:
         return recruits.reshape(ssb.shape)
 
 
-def _stacked(curves: list[Any]) -> Any:
+def _stacked(curves: list[Recruitment]) -> Recruitment | None:
     """One curve whose parameters are arrays over `curves`, or None if their class cannot work that way."""
     kind = type(curves[0])
     if not attrs.has(kind):

@@ -8,15 +8,22 @@ no bounds.
 import functools
 import itertools
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import models, overload, register_model
 
-intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument of each call
+from flpy.core.compiling import Kernel
+
+Typed: TypeAlias = tuple[Signature, Kernel] | None  # an intrinsic's signature and builder, or None for wrong types
+
+intrinsic: Kernel = extending.intrinsic  # its stubs count the typing context as an argument of each call
 _INDEX = ir.IntType(32)
 _PART = ir.VectorType(ir.DoubleType(), 8)
 _FUSED = ("contract",)
@@ -32,23 +39,23 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
+    def __init__(self, manager: DataModelManager, kind: Vector) -> None:
         super().__init__(manager, kind, ir.ArrayType(_PART, kind.width // 8))
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+def _pointer(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, at: ir.Value) -> ir.Value:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [at])
 
 
-def _part_pointers(builder: Any, pointer: Any, width: int) -> list[Any]:
+def _part_pointers(builder: ir.IRBuilder, pointer: ir.Value, width: int) -> list[ir.Value]:
     return [builder.bitcast(builder.gep(pointer, [_INDEX(at)]), _PART.as_pointer()) for at in range(0, width, 8)]
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Iterable[int]) -> ir.Value:
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, 8)(list(lanes)))
 
 
-def _parts(builder: Any, value: Any, width: int) -> list[Any]:
+def _parts(builder: ir.IRBuilder, value: ir.Value, width: int) -> list[ir.Value]:
     """The parts of a vector, or of a number repeated in every lane."""
     if isinstance(value.type, ir.ArrayType):
         return cgutils.unpack_tuple(builder, value)
@@ -57,10 +64,10 @@ def _parts(builder: Any, value: Any, width: int) -> list[Any]:
 
 
 @intrinsic(prefer_literal=True)
-def load(_: Any, array: Any, offset: Any, width: Any) -> Any:
+def load(_: Context, array: types.Array, offset: types.Integer, width: types.IntegerLiteral) -> Typed:
     """`width` floats of a C-contiguous array, from a flat `offset`."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         pointers = _part_pointers(builder, _pointer(context, builder, array, *args[:2]), width.literal_value)
         return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
 
@@ -68,7 +75,7 @@ def load(_: Any, array: Any, offset: Any, width: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def zeros(_: Any, width: Any) -> Any:
+def zeros(_: Context, width: types.IntegerLiteral) -> Typed:
     """A vector of `width` zeros."""
     if not hasattr(width, "literal_value"):
         return None
@@ -76,10 +83,10 @@ def zeros(_: Any, width: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+def store(_: Context, array: types.Array, offset: types.Integer, vector: Vector) -> Typed:
     """Write a vector into a C-contiguous array, from a flat `offset`."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> None:
         pointers = _part_pointers(builder, _pointer(context, builder, array, *args[:2]), vector.width)
         for part, pointer in zip(_parts(builder, args[2], vector.width), pointers, strict=True):
             builder.store(part, pointer, align=8)
@@ -88,20 +95,20 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def item(_: Any, array: Any, offset: Any) -> Any:
+def item(_: Context, array: types.Array, offset: types.Integer) -> Typed:
     """One float of a C-contiguous array, at a flat `offset`."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         return builder.load(_pointer(context, builder, array, *args))
 
     return types.float64(array, types.intp), build
 
 
 @intrinsic
-def eight_dots(_: Any, vector: Any, array: Any, offset: Any) -> Any:
+def eight_dots(_: Context, vector: Vector, array: types.Array, offset: types.Integer) -> Typed:
     """The dot products of `vector` with eight consecutive rows as wide as it, from a flat `offset`."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         parts = _parts(builder, args[0], vector.width)
         pointers = iter(_part_pointers(builder, _pointer(context, builder, array, *args[1:]), 8 * vector.width))
         sums = []
@@ -124,10 +131,10 @@ def eight_dots(_: Any, vector: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def lane_sum(_: Any, vector: Any) -> Any:
+def lane_sum(_: Context, vector: Vector) -> Typed:
     """The sum of a vector's floats."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         total = functools.reduce(builder.fadd, _parts(builder, args[0], vector.width))
         for span in (4, 2, 1):
             total = builder.fadd(total, _shuffle(builder, total, total, [lane ^ span for lane in range(8)]))
@@ -136,14 +143,14 @@ def lane_sum(_: Any, vector: Any) -> Any:
     return types.float64(vector), build
 
 
-def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
+def _lanewise(emit: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> Kernel:
     """A function of two vectors, or of a vector and a number."""
 
     @intrinsic
-    def function(_: Any, left: Any, right: Any) -> Any:
+    def function(_: Context, left: Vector, right: Vector) -> Typed:
         kind = left if isinstance(left, Vector) else right
 
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
             pairs = zip(*(_parts(builder, value, kind.width) for value in args), strict=True)
             return cgutils.pack_array(builder, [emit(builder, *pair) for pair in pairs])
 
@@ -152,11 +159,11 @@ def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return function
 
 
-def _define_operator(symbol: Any, instruction: str) -> None:
+def _define_operator(symbol: Kernel, instruction: str) -> None:
     function = _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FUSED))
 
     @overload(symbol, strict=False)
-    def _(x: Any, y: Any) -> Any:
+    def _(x: types.Type, y: types.Type) -> Kernel | None:
         return (lambda x, y: function(x, y)) if isinstance(x, Vector) or isinstance(y, Vector) else None
 
 
@@ -170,10 +177,10 @@ zero_below = _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered
 
 
 @intrinsic
-def shift_in(_: Any, earlier: Any, vector: Any) -> Any:
+def shift_in(_: Context, earlier: Vector, vector: Vector) -> Typed:
     """`vector` moved up one lane, with the last lane of `earlier` in front."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         parts = _parts(builder, args[0], earlier.width)[-1:] + _parts(builder, args[1], vector.width)
         return cgutils.pack_array(
             builder, [_shuffle(builder, *pair, range(7, 15)) for pair in itertools.pairwise(parts)]
@@ -183,10 +190,10 @@ def shift_in(_: Any, earlier: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def power_of_two(_: Any, shifted: Any) -> Any:
+def power_of_two(_: Context, shifted: Vector) -> Typed:
     """`2^n` for whole `n` from -1022 to 1023, given `n + 1.5 * 2^52`, which holds `n` in its lowest bits."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         words = ir.VectorType(ir.IntType(64), 8)
         exponents = [builder.add(builder.bitcast(x, words), words([1023] * 8)) for x in _parts(builder, args[0], 0)]
         return cgutils.pack_array(builder, [builder.bitcast(builder.shl(x, words([52] * 8)), _PART) for x in exponents])

@@ -2,19 +2,17 @@
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from flpy.community.engine.cells import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, aligned_zeros, padded
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.recruitment import RecruitmentRule
+from flpy.community.parameters import Parameters
 from flpy.core.arrays import Array
 from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.execution import stop_if_cancelled
-
-if TYPE_CHECKING:
-    from flpy.community.community import Community
 
 _NOTHING, _NO_HISTORY = np.empty((0, 0)), np.empty((0, 0, 0, 0))
 
@@ -29,18 +27,11 @@ class Year(NamedTuple):
     step_exposure: Array  # (member, step, cell), each step's part of `exposure`
 
 
-def batch_key(community: "Community") -> tuple[Any, ...]:
+def batch_key(community: Parameters) -> tuple[bytes | float, ...]:
     """Communities with equal keys share cells and predation, and so can be members of one simulation."""
     tables = tables_of(community)
-    return (
-        tables.cells.bounds.tobytes(),
-        tables.cells.top.tobytes(),
-        tables.weight.tobytes(),
-        community.diet.values.tobytes(),
-        community.prey_ratio,
-        community.prey_ratio_variance,
-        tables.steps_per_year,
-    )
+    arrays = tables.cells.bounds, tables.cells.top, tables.weight, community.diet.values
+    return *(x.tobytes() for x in arrays), community.prey_ratio, community.prey_ratio_variance, tables.steps_per_year
 
 
 class Simulation:
@@ -57,12 +48,12 @@ class Simulation:
 
     def __init__(
         self,
-        communities: Sequence["Community"],
+        communities: Sequence[Parameters],
         catchability: Array,
         numbers: Array,
         *,
-        predation: "Community | None" = None,
-        recruitment: Sequence["Community"] | None = None,
+        predation: Parameters | None = None,
+        recruitment: Sequence[Parameters] | None = None,
         other_food_tonnes: Array | None = None,
     ) -> None:
         tables = [tables_of(community) for community in communities]
@@ -73,14 +64,14 @@ class Simulation:
         catchability = catchability if catchability.ndim == 3 else catchability[None]
         if not {len(x) for x in (communities, catchability, recruitment, other_food_tonnes)} <= {1, len(numbers)}:
             raise InvalidValueError("Simulation: give one of each input for all members, or one for each member.")
-        cells, species = len(tables[0].cells), {len(community) for community in (*communities, *recruitment)}
+        cells, species = len(tables[0].cells), {len(community.species) for community in (*communities, *recruitment)}
         if numbers.shape[1:] != (cells,) or catchability.shape[2:] != (cells,) or len(species) > 1:
             raise InvalidValueError("Simulation: the numbers, catchability or recruitment are another community's.")
         distinct = {id(community): community for community in communities}.values()
         if len(set(map(batch_key, distinct))) > 1 or not np.array_equal(feeding.weight, tables[0].weight):
             raise InvalidValueError("Simulation: members must share length classes, weights, diet and step.")
         self.cells, self.steps = tables[0].cells, tables[0].steps_per_year
-        self._operator: tuple[Any, ...] = tuple(feeding.predation)
+        self._operator, self._groups = tuple(feeding.predation), max(feeding.predation.links.shape)
         self._tables = self._padded(np.stack([each.for_kernel for each in tables]))
         self._other_food = other_food_tonnes * GRAMS_PER_TONNE
         self._catchability = self._padded(catchability)
@@ -98,7 +89,7 @@ class Simulation:
 
     def _allocate_scratch(self) -> None:
         self._scratch = aligned_zeros(4, 2, self._numbers.shape[1])
-        self._terms = aligned_zeros(2, max(self._operator[-1].shape), 2 * PANEL)
+        self._terms = aligned_zeros(2, self._groups, 2 * PANEL)
 
     @property
     def numbers(self) -> Array:

@@ -1,6 +1,4 @@
-"""Figures of a community's curves, a fleet and an effort schedule."""
-
-from typing import Any
+"""Figures of a community's curves."""
 
 import attrs
 import numpy as np
@@ -10,12 +8,12 @@ from matplotlib.figure import Figure
 
 from flpy.community import Community
 from flpy.community.engine.rates import tables_of
-from flpy.core.checks import check_number
-from flpy.core.errors import InvalidValueError
-from flpy.core.labels import labelled, select
-from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.gear import catchability_of, curves_for
+from flpy.community.run import Names
+from flpy.core.arrays import Positions
+from flpy.core.labels import select
+from flpy.fishing import Fleet
 from flpy.plot import series, style
+from flpy.plot.community.fishing import Panels
 
 _POINTS = 200
 
@@ -26,42 +24,42 @@ class CommunityPlots:
 
     _community: Community
 
-    def _positions(self, species: Any) -> Any:
+    def _positions(self, species: Names) -> Positions:
         return select("Community.plot", "species", self._community.names, species)
 
-    def _live(self, table: xr.DataArray, species: Any) -> xr.DataArray:
+    def _live(self, table: xr.DataArray, species: Names) -> xr.DataArray:
         return table.where(self._community.weight() > 0).isel(species=self._positions(species))
 
-    def weight(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def weight(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Weight against length."""
         return series.lines(self._live(self._community.weight(), species), "length", "Weight (g)", ax, log=True)
 
-    def growth(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def growth(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """The rate at which fish grow out of each length class."""
         table = self._live(self._community.growth(), species)
         return series.lines(table, "length", "Growth out of the class (per year)", ax)
 
-    def ration(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def ration(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Food eaten by one fish against length."""
         table = self._live(self._community.ration(), species)
         return series.lines(table, "length", "Ration (g per fish per year)", ax, log=True)
 
-    def maturity(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def maturity(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Share mature against length."""
         return series.lines(self._live(self._community.maturity(), species), "length", "Share mature", ax)
 
-    def m1(self, *, species: Any = None, ax: Any = None) -> Figure:
+    def m1(self, *, species: Names = None, ax: Panels = None) -> Figure:
         """Background mortality against length, a panel a species."""
         table = self._live(self._community.m1(), species)
         return series.facets(table, "length", "species", "Background mortality M1 (per year)", ax, own_x=True)
 
-    def catchability(self, fleet: Fleet, *, species: Any = None, ax: Any = None) -> Figure:
+    def catchability(self, fleet: Fleet, *, species: Names = None, ax: Panels = None) -> Figure:
         """Each gear's catchability in this community's length classes, a panel a species."""
         table = self._community.catchability(fleet)
         table = self._live(table.where(table.sum("length") > 0), species)
         return series.facets(table, "length", "species", "Catchability (F per year at effort 1)", ax, own_x=True)
 
-    def recruitment(self, *, species: Any = None, ax: Any = None) -> Figure:
+    def recruitment(self, *, species: Names = None, ax: Panels = None) -> Figure:
         """Recruits against SSB, a panel a species, over the range in which each curve bends."""
         positions, rule = self._positions(species), tables_of(self._community).recruitment
         figure, axes = style.panels(len(positions), ax, size=(2.5, 1.8) if len(positions) > 9 else (3.4, 2.5))
@@ -93,42 +91,3 @@ class CommunityPlots:
     def diet(self, *, ax: Axes | None = None) -> Axes:
         """The diet matrix: who may eat whom."""
         return series.heatmap(self._community.diet, "Diet weight (white: not eaten)", ax)
-
-
-@attrs.frozen
-class FleetPlots:
-    """Figures of a fleet."""
-
-    _fleet: Fleet
-
-    def selectivity(self, *, up_to: float | None = None, species: Any = None, ax: Any = None) -> Figure:
-        """Catchability from each gear's curves, a panel a species, up to a length (120 cm) or an age (20 years)."""
-        fleet = self._fleet
-        names = [fleet.species[i] for i in select("Fleet.plot", "species", fleet.species, species)]
-        by = fleet.gears[0].by
-        has_table = any(
-            isinstance(c, np.ndarray) for gear in fleet for name in names for c, _ in curves_for(gear, name)
-        )
-        if has_table or any(gear.by != by for gear in fleet):
-            raise InvalidValueError(
-                "Fleet.plot: a custom table, or a mix of lengths and ages, can be drawn only on a model's own "
-                "classes; use community.plot.catchability(fleet)."
-            )
-        end = (
-            {"length": 120.0, "age": 20.0}[by] if up_to is None else check_number("Fleet.plot", "up_to", up_to, above=0)
-        )
-        x = np.linspace(0, end, _POINTS + 1)[1:]
-        values = [[catchability_of(gear, name, lambda curve: curve(x), x.shape) for name in names] for gear in fleet]
-        table = labelled(values, {"gear": fleet.names, "species": names, by: x}, "catchability", "1/year")
-        return series.facets(table.where(table.sum(by) > 0), by, "species", "Catchability (F per year at effort 1)", ax)
-
-
-@attrs.frozen
-class EffortPlots:
-    """Figures of an effort schedule."""
-
-    _schedule: EffortSchedule
-
-    def effort(self, *, ax: Axes | None = None) -> Axes:
-        """Effort of each gear by year."""
-        return series.lines(self._schedule.to_dataset()["effort"], "year", "Effort (relative)", ax)

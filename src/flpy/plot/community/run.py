@@ -9,25 +9,31 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
+from numpy.typing import ArrayLike
 
 from flpy.community import CommunityRun
+from flpy.community.run import Levels, Names
 from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError
 from flpy.plot import series, style
+from flpy.plot.community.fishing import Panels
 
 _WIDEST_LINEAR_RANGE = 30
 
 
-def _by_species(values: xr.DataArray, label: str, panels: bool, ax: Any) -> Any:
+def _by_species(values: xr.DataArray, label: str, panels: bool, ax: Any) -> Axes | Figure:
     x = str(values.dims[0])
     if panels:
         return series.facets(values, x, "species", label, ax)
     peaks = values.fillna(0).max(x).values
     log = peaks.max() > _WIDEST_LINEAR_RANGE * peaks[peaks > 0].min(initial=np.inf)
-    ax = series.lines(values, x, label + (", log scale" if log else ""), ax, log=log)
-    if ax.get_yscale() == "linear":
-        ax.set_ylim(bottom=0)
-        style.compact_numbers(ax)
+    return series.lines(values, x, f"{label}, log scale", ax, log=True) if log else _from_zero(values, x, label, ax)
+
+
+def _from_zero(values: xr.DataArray, x: str, label: str, ax: Any) -> Axes:
+    ax = series.lines(values, x, label, ax)
+    ax.set_ylim(bottom=0)
+    style.compact_numbers(ax)
     return ax
 
 
@@ -45,36 +51,33 @@ class CommunityRunPlots:
 
     _run: CommunityRun
 
-    def biomass(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
+    def biomass(self, *, species: Names = None, panels: bool = False, ax: Panels = None) -> Axes | Figure:
         """Biomass through time."""
         return _by_species(self._run.biomass(species=species), "Biomass (tonnes)", panels, ax)
 
-    def ssb(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
+    def ssb(self, *, species: Names = None, panels: bool = False, ax: Panels = None) -> Axes | Figure:
         """Spawning stock biomass through time."""
         return _by_species(self._run.ssb(species=species), "SSB (tonnes)", panels, ax)
 
-    def catch(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
+    def catch(self, *, species: Names = None, panels: bool = False, ax: Panels = None) -> Axes | Figure:
         """Catch by year."""
         return _by_species(self._run.catch(species=species), "Catch (tonnes per year)", panels, ax)
 
-    def cpue(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
+    def cpue(self, *, species: Names = None, panels: bool = False, ax: Panels = None) -> Axes | Figure:
         """Catch per unit effort in each step, with a gap where nothing was caught to measure it by."""
         cpue = self._run.cpue(species=species)
         return _by_species(cpue.where(cpue > 0), "CPUE (tonnes per step at effort 1)", panels, ax)
 
-    def recruits(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
+    def recruits(self, *, species: Names = None, panels: bool = False, ax: Panels = None) -> Axes | Figure:
         """Recruits by year."""
         return _by_species(self._run.recruits(species=species), "Recruits (fish)", panels, ax)
 
-    def catch_by_gear(self, *, species: Any = None, panels: bool = False, ax: Any = None) -> Any:
+    def catch_by_gear(self, *, species: Names = None, panels: bool = False, ax: Panels = None) -> Axes | Figure:
         """Each gear's catch by year: summed over species, or stacked in a panel for each."""
         catch, label = self._fished(self._run.catch_by_gear(species=species)), "Catch (tonnes per year)"
         if panels:
             return series.facets(catch, "year", "species", label, ax, stacked=True)
-        ax = series.lines(catch.sum("species"), "year", label, ax)
-        ax.set_ylim(bottom=0)
-        style.compact_numbers(ax)
-        return ax
+        return _from_zero(catch.sum("species"), "year", label, ax)
 
     def effort(self, *, ax: Axes | None = None) -> Axes:
         """Each gear's effort by year."""
@@ -86,36 +89,38 @@ class CommunityRunPlots:
             raise InvalidValueError("CommunityRun.plot: this run has no gears to draw; project it with a fleet.")
         return values
 
-    def lfi(self, threshold: Any = 40.0, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def lfi(self, threshold: Levels = 40.0, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """The large fish indicator, for one threshold (cm) or several."""
         values = self._run.lfi(threshold, species=species)
         if "threshold" in values.dims:
             return series.lines(_levels(values, "threshold", "above {:g} cm"), "time", "LFI (share of biomass)", ax)
         return series.lines(values, "time", f"LFI (share of biomass above {threshold:g} cm)", ax)
 
-    def length_quantile(self, share: Any = 0.5, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def length_quantile(self, share: Levels = 0.5, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """The length below which a share of the biomass lies, for one share or several."""
         values = self._run.length_quantile(share, species=species)
         if "share" in values.dims:
             return series.lines(_levels(values, "share", "{:.1%} of biomass"), "time", "Length quantile (cm)", ax)
-        return series.lines(values, "time", f"Length quantile, {100 * share:g}% of biomass (cm)", ax)
+        return series.lines(values, "time", f"Length quantile, {np.multiply(share, 100):g}% of biomass (cm)", ax)
 
-    def mml(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def mml(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Mean maximum length."""
         return series.lines(self._run.mml(species=species), "time", "Mean maximum length (cm)", ax)
 
-    def tyl(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def tyl(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Typical length."""
         return series.lines(self._run.tyl(species=species), "time", "Typical length (cm)", ax)
 
     def spectrum_slope(
-        self, lengths: tuple[float, float] = (20.0, 80.0), *, species: Any = None, ax: Axes | None = None
+        self, lengths: tuple[float, float] = (20.0, 80.0), *, species: Names = None, ax: Axes | None = None
     ) -> Axes:
         """The slope of the size spectrum between two lengths (cm)."""
         values = self._run.spectrum_slope(lengths, species=species)
         return series.lines(values, "time", "Size-spectrum slope, {:g} to {:g} cm".format(*lengths), ax)
 
-    def indicators(self, *, threshold: Any = 40.0, share: Any = 0.5, species: Any = None, ax: Any = None) -> Figure:
+    def indicators(
+        self, *, threshold: Levels = 40.0, share: Levels = 0.5, species: Names = None, ax: Panels = None
+    ) -> Figure:
         """LFI, mean maximum length, typical length and a length quantile, in four panels."""
         figure, axes = style.panels(4, ax, size=(4.6, 3.3))
         self.lfi(threshold, species=species, ax=axes[0])
@@ -124,7 +129,7 @@ class CommunityRunPlots:
         self.length_quantile(share, species=species, ax=axes[3])
         return figure
 
-    def _moment(self, time: float | None) -> tuple[Any, str]:
+    def _moment(self, time: float | None) -> tuple[ArrayLike, str]:
         """The steps to average, and their description."""
         if time is None:
             last = self._run.last_year
@@ -132,7 +137,7 @@ class CommunityRunPlots:
             return last + np.arange(steps) / steps, f"mean of year {last}"
         return [check_number("CommunityRun.plot", "time", time)], f"time {time:g}"
 
-    def spectrum(self, *, species: Any = None, time: float | None = None, ax: Axes | None = None) -> Axes:
+    def spectrum(self, *, species: Names = None, time: float | None = None, ax: Axes | None = None) -> Axes:
         """The size spectrum: numbers per cm against length, for each species and for their total."""
         times, when = self._moment(time)
         classes = self._run.community.length_classes()
@@ -147,7 +152,7 @@ class CommunityRunPlots:
         style.legend(ax)
         return ax
 
-    def diet(self, *, species: Any = None, time: float | None = None, ax: Axes | None = None) -> Axes:
+    def diet(self, *, species: Names = None, time: float | None = None, ax: Axes | None = None) -> Axes:
         """The share of each prey among the fish that each predator eats. Other food makes up the rest of its diet."""
         times, when = self._moment(time)
         diet = self._run.diet(species=species, time=times).mean("time")[:, :-1]
@@ -161,7 +166,7 @@ class CommunityRunPlots:
         ax.set_title(f"Diet, {when}")
         return ax
 
-    def mortality(self, *, species: Any = None, time: float | None = None, ax: Any = None) -> Figure:
+    def mortality(self, *, species: Names = None, time: float | None = None, ax: Panels = None) -> Figure:
         """Mortality against length, stacked by cause, a panel a species."""
         times, when = self._moment(time)
         run = self._run
