@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 import flpy
 from flpy import Target
 from flpy.curves import recruitment, selectivity
-from flpy.stock import plain
 from flpy.stock.curve_iterations import take_curve
 from flpy.stock.engine import Year
-from flpy.stock.projection.recent import final_state
+from flpy.stock.stock import biology_of, vectors_of
 from tests.stock.examples import Shepherd, assessed, close, cod, cod_model, cod_stock
 
 shares = st.floats(0, 1)
@@ -196,7 +195,7 @@ def test_a_new_selectivity():
 def test_stepping_the_engine_equals_projecting():
     stock = cod_stock(cod().draw(6, sd={"k": 0.1}, seed=1), spawning_time=0.2)
     run, part = stock.project(catch=30, years=4, recruitment_sd=0.3, seed=1), slice(2, 5)
-    biology, state = plain.biology(stock.equilibrium()).take(part), final_state("", stock, 6).take(part)
+    biology, state = biology_of(stock.equilibrium()).take(part), vectors_of(stock).final_state("", 6).take(part)
     for deviances in run.deviances().values[5:, part]:
         year = Year(biology, take_curve("", stock.recruitment, part), state, deviances)
         outcome = year.fish(year.solve("catch", 30.0)[0])
@@ -282,7 +281,7 @@ def test_targets_and_bounds_scale_a_fleet():
         ({}, {"f": {2000: 0.1}}, "names years 2000"),
         ({}, {"f": 0.1, "deviances": {2001: 1, 2002: 1}}, "2003"),
         ({}, {"f": np.ones((3, 2)), "deviances": np.ones((3, 4))}, "iterations do not match"),
-        ({}, {"f": xr.DataArray([1, 2], coords={"iter": [1, 2]})}, "count from 0"),
+        ({}, {"f": xr.DataArray([1, 2], coords={"iter": [2, 3]})}, "count from 0"),
         ({}, {"f": 0.1, "deviances": 1, "recruitment_sd": 0.1}, "give one"),
         ({}, {"f": 0.1, "recruitment_rho": 0.5}, "no effect"),
         ({}, {"targets": Target("f", 1, relative_to=2002)}, "relative to 2002"),

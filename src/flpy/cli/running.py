@@ -17,9 +17,9 @@ from flpy.cli.folder import REPORT, OutputFolder
 from flpy.cli.report import Report
 from flpy.cli.study_file import Study
 from flpy.core.errors import FileError, FlpyWarning, InvalidValueError, topic_of
-from flpy.core.jobs.execution import Execution, JobError
 from flpy.core.files import digest
 from flpy.core.fingerprint import fingerprint
+from flpy.core.jobs.execution import Execution, JobError
 from flpy.core.streams import resolve_seed
 from flpy.core.version import VERSION
 from flpy.io import write_table

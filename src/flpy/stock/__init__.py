@@ -1,9 +1,8 @@
 """Age-structured stocks: life histories, equilibria and reference points, stocks and their projection."""
 
-from flpy.stock.equilibrium.equilibrium import Equilibrium
 from flpy.stock.life_history.life_history import LifeHistory
 from flpy.stock.projection.targets import Target
 from flpy.stock.recruitment.fit import RecruitmentFit
-from flpy.stock.stock import Stock
+from flpy.stock.stock import Equilibrium, Stock
 
 __all__ = ["Equilibrium", "LifeHistory", "RecruitmentFit", "Stock", "Target"]

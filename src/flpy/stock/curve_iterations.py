@@ -1,16 +1,21 @@
 """Curves whose parameters have a value for each iteration."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
+from flpy.core.arrays import Array, Positions
 from flpy.core.errors import FlpyError, InvalidValueError
 from flpy.core.records import fingerprint, given_fields
+from flpy.curves.natural_mortality import Fish
+
+Curve: TypeAlias = Callable[..., Any]
+Iterations: TypeAlias = int | slice | Sequence[int] | np.ndarray
 
 
-def curve_iters(owner: str, curve: Any, probe: Any = None) -> int:
+def curve_iters(owner: str, curve: Curve | None, probe: Array | Fish | None = None) -> int:
     """The number of iterations that a curve gives for one input. Asking it tells a look-up table from iterations."""
     if curve is None:
         return 1
@@ -27,7 +32,7 @@ def curve_iters(owner: str, curve: Any, probe: Any = None) -> int:
     return shape[-1] if shape else 1
 
 
-def take_curve(owner: str, curve: Any, index: Any, probe: Any = None) -> Any:
+def take_curve(owner: str, curve: Curve | None, index: slice | Positions, probe: Array | Fish | None = None) -> Any:
     """The curve for the iterations at `index`: a slice or positions."""
     count = curve_iters(owner, curve, probe)
     if count == 1:
@@ -40,7 +45,7 @@ def take_curve(owner: str, curve: Any, index: Any, probe: Any = None) -> Any:
     return attrs.evolve(curve, **changes)
 
 
-def join_curves(owner: str, curves: Sequence[Any], counts: Sequence[int]) -> Any:
+def join_curves(owner: str, curves: Sequence[Curve | None], counts: Sequence[int]) -> Any:
     """One curve with the iterations of all `curves`, which stand for `counts` iterations each."""
     if len({fingerprint(curve) for curve in curves}) == 1 and curve_iters(owner, curves[0]) == 1:
         return curves[0]
@@ -57,7 +62,7 @@ def join_curves(owner: str, curves: Sequence[Any], counts: Sequence[int]) -> Any
     return attrs.evolve(curves[0], **changes)
 
 
-def _parameters(owner: str, curve: Any) -> dict[str, Any]:
+def _parameters(owner: str, curve: Curve | None) -> dict[str, Any]:
     if not attrs.has(type(curve)):
         raise InvalidValueError(
             f"{owner}: the iterations of {curve!r} cannot be separated or joined; make it an attrs class."
@@ -65,7 +70,7 @@ def _parameters(owner: str, curve: Any) -> dict[str, Any]:
     return given_fields(curve)
 
 
-def iteration_positions(owner: str, wanted: Any, count: int) -> Any:
+def iteration_positions(owner: str, wanted: Iterations, count: int) -> Positions:
     """Checked positions among `count` iterations, from one, several, a slice or a mask. They may repeat."""
     try:
         index = np.arange(count)[wanted] if isinstance(wanted, slice) else np.atleast_1d(np.asarray(wanted))

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, Self
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, over_ages, pick
+from flpy.core.arrays import Array, Floats, Mask, Positions, over_ages, pick
 from flpy.core.roots import find_root
 from flpy.curves.base import checked_output
 from flpy.stock.equations import TINY, grow_older
@@ -47,7 +47,7 @@ class Biology:
     f_before_spawning: Array
     plus_group: bool
 
-    def take(self, index: Any) -> Self:
+    def take(self, index: slice | Positions) -> Self:
         """This biology for the iterations at `index`: a slice or positions."""
         taken: dict[str, Any] = {name: pick(getattr(self, name), index, -1) for name in VECTORS}
         return attrs.evolve(self, **taken)
@@ -98,7 +98,7 @@ class Biology:
         np.cumsum(self.selectivity[:-1], axis=0, out=selectivity[1:])
         return minus_m, selectivity
 
-    def ssb(self, n: Array, f: Any) -> Array:
+    def ssb(self, n: Array, f: Floats) -> Array:
         """SSB at spawning time, from numbers on 1 January."""
         if self.spawner_selectivity is not None:
             n = n * np.exp(-f * self.spawner_selectivity)
@@ -119,7 +119,7 @@ class State(NamedTuple):
     survivors: Array
     ssb: tuple[Array, ...]
 
-    def take(self, index: Any) -> "State":
+    def take(self, index: slice | Positions) -> "State":
         """This state for the iterations at `index`."""
         return State(self.survivors[:, index], tuple(ssb[index] for ssb in self.ssb))
 
@@ -138,10 +138,10 @@ class Year:
     def __init__(
         self,
         biology: Biology,
-        recruitment: Callable[[Any], Any],
+        recruitment: Callable[[Array], Array],
         state: State,
-        deviances: Any = 1.0,
-        following: tuple[Biology, Any] | None = None,
+        deviances: Floats = 1.0,
+        following: tuple[Biology, Floats] | None = None,
     ) -> None:
         self.biology, self.recruitment, self.state = biology, recruitment, state
         self.deviances, self.following = deviances, following
@@ -149,15 +149,15 @@ class Year:
         self._recruits_depend_on_f = not state.ssb and biology.spawner_selectivity is not None
         self._n = None if self._recruits_depend_on_f else self._with_recruits(0.0)
 
-    def numbers(self, f: Any) -> Array:
+    def numbers(self, f: Floats) -> Array:
         """Numbers (age, iter) on 1 January, recruits included."""
         return self._with_recruits(f) if self._n is None else self._n
 
-    def fish(self, f: Any) -> "Outcome":
+    def fish(self, f: Floats) -> "Outcome":
         """The year at the multiplier `f`: one, or (iter,)."""
         return Outcome(self, f)
 
-    def solve(self, quantity: str, target: Any, max_f: Any = DEFAULT_MAX_F) -> tuple[Array, Any]:
+    def solve(self, quantity: str, target: Floats, max_f: Floats = DEFAULT_MAX_F) -> tuple[Array, Mask]:
         """The multiplier (iter,) from 0 to `max_f` that meets `target`, and where none does.
 
         `quantity` is a total of `Outcome`. A yield out of reach gets `max_f`, and a biomass the nearer limit.
@@ -189,7 +189,7 @@ class Year:
         unreachable = (np.sign(at_low) == np.sign(at_high)) & (nearest > _MET * target)
         return (np.where(unreachable, limit, f) if quantity in YIELDS else f), unreachable
 
-    def _with_recruits(self, f: Any) -> Array:
+    def _with_recruits(self, f: Floats) -> Array:
         n = self.state.survivors.copy()
         ssb = self.state.ssb[0] if self.state.ssb else self.biology.ssb(n, f)
         n[0] += checked_output("recruitment", self.recruitment, self.recruitment(ssb), ssb.shape) * self.deviances
@@ -275,12 +275,16 @@ class Outcome:
 
 def _solve_yield(
     n: Array, weight: Array, selectivity: Array, minus_m: Array, mean_alive: Array, target: Array, limit: Array
-) -> tuple[Array, Any]:
-    """Newton's method from F = 0. Yield is concave in F, so each step stays short of the root."""
+) -> tuple[Array, Mask]:
+    """Newton's method from F = 0. Yield is concave in F, so each step stays short of the root.
+
+    With `A = (1 - exp(-Z)) / Z`, yield is `f sum(exposed A)`, and `dA/df = -selectivity (A - exp(-Z)) / Z`.
+    `work` is turned, in place, from `exp(-Z) - 1` into minus that derivative.
+    """
     exposed = n * (weight * selectivity)
     f = _stepped(np.zeros_like(target), target, over_ages(mean_alive, exposed), limit)
     result, unreachable = f.copy(), np.zeros(len(f), dtype=bool)
-    open_: Any = np.arange(len(f))
+    open_: np.ndarray = np.arange(len(f))
     for _ in range(_MAX_STEPS):
         minus_z = selectivity * -f
         minus_z += minus_m

@@ -1,43 +1,28 @@
-"""What `Stock` and `Equilibrium` share: fields that are stored compactly and read with their labels."""
+"""The fields that a stock and an equilibrium share, and the checks on a new or edited one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
+import xarray as xr
 
-from flpy.core.arrays import Array
-from flpy.core.axes import conform, describe, iters_given, shape_of
+from flpy.core.arrays import Array, ratio
+from flpy.core.axes import Axes, Values, as_range, conform, describe, iters_given, shape_of, with_labels
 from flpy.core.checks import check_type, check_whole, owner_name
+from flpy.core.display import Displayed
 from flpy.core.errors import InvalidValueError, WrongTypeError
-from flpy.core.labels import RATE, align, common_iters, labelled
-from flpy.core.records import FrozenDict
-from flpy.curves import recruitment
+from flpy.core.labels import check_unique, common_iters
+from flpy.core.records import Saveable, given_fields
 from flpy.stock.curve_iterations import curve_iters
-from flpy.stock.life_history.flife import RECRUITMENT_NAMES
+from flpy.stock.life_history.parameters import Parameters
+from flpy.stock.recruitment.fit import as_recruitment
+from flpy.stock.vectors import AT_AGE, CATCH_NUMBERS, RECORDS, SHARE, Vectors, as_units, label
 
-SHARE = "1"
-_KINDS = {
-    "n": "numbers",
-    "f": RATE,
-    "m": RATE,
-    "maturity": SHARE,
-    "stock_weight": "weight",
-    "catch_n": "numbers",
-    "catch_weight": "weight",
-    "landings_n": "numbers",
-    "landings_weight": "weight",
-    "discards_n": "numbers",
-    "discards_weight": "weight",
-    "m_before_spawning": SHARE,
-    "f_before_spawning": SHARE,
-    "selectivity": "relative",
-    "discard_share": SHARE,
-    "catch_length": "cm",
-}
-AT_AGE = tuple(_KINDS)
 REQUIRED = ("m", "maturity", "stock_weight")
-ZERO_BY_DEFAULT = ("m_before_spawning", "f_before_spawning")
+_ZERO_BY_DEFAULT = ("m_before_spawning", "f_before_spawning")
+_OLDEST_RECRUIT = 200
 
 
 class AtAge:
@@ -46,106 +31,142 @@ class AtAge:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
+    def __get__(self, model: "AgeStructured | None", owner: type | None = None) -> Any:
+        if model is None:
             return self
-        values = instance._array(self.name)
-        return None if values is None else label(instance._coords, values, self.name, units_of(instance, self.name))
+        values, units = model._vectors.get(self.name), model.units.get(AT_AGE[self.name], AT_AGE[self.name])
+        return None if values is None else label(model._vectors.axes(self.name), values, self.name, units)
 
 
-def units_of(instance: Any, name: str) -> str:
-    """The units of a vector."""
-    return instance.units.get(_KINDS[name], SHARE if name == "selectivity" else _KINDS[name])
+def checked_later(value: Any) -> Any:
+    """Marks a field that takes more kinds of value than it stores, and is checked together with the others."""
+    return value
 
 
-def label(coords: Mapping[str, Any], values: Any, name: str, units: str) -> Any:
-    """A labelled view of compact `values`, at its full size."""
-    return labelled(np.broadcast_to(values, [len(labels) for labels in coords.values()]), coords, name, units)
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class AgeStructured(Saveable, Displayed):
+    """Base of `Stock` and `Equilibrium`, which describe these fields."""
+
+    name: str | None = None
+    ages: range = attrs.field(default=None, converter=checked_later)
+    iters: int = attrs.field(default=None, converter=checked_later)
+    _m: Values
+    _maturity: Values
+    _stock_weight: Values
+    _landings_weight: Values | None = None
+    _discards_weight: Values | None = None
+    _m_before_spawning: Values | None = 0.0
+    _f_before_spawning: Values | None = 0.0
+    _selectivity: Values | None = None
+    _discard_share: Values | None = None
+    _catch_length: Values | None = None
+    fbar_ages: tuple[int, int] = attrs.field(default=None, converter=checked_later)
+    plus_group: bool = True
+    recruitment: Any = None
+    life_history: Any = None
+    units: Mapping[str, str] = attrs.field(default=None, converter=checked_later)
+
+    m = AtAge()
+    maturity = AtAge()
+    stock_weight = AtAge()
+    landings_weight = AtAge()
+    discards_weight = AtAge()
+    m_before_spawning = AtAge()
+    f_before_spawning = AtAge()
+    catch_length = AtAge()
+    selectivity = AtAge()
+    discard_share = AtAge()
+
+    def _store(self, checked: Mapping[str, Any]) -> None:
+        for field in attrs.fields(type(self)):
+            if field.alias in checked:
+                object.__setattr__(self, field.name, checked[field.alias])
+
+    @cached_property
+    def _vectors(self) -> Vectors:
+        stored = {name: value for name, value in given_fields(self).items() if value is not None}
+        arrays = {name: stored[name] for name in (*AT_AGE, *RECORDS, "gear_share") if name in stored}
+        axes = {name: stored[name] for name in attrs.fields_dict(Vectors) if name in stored}
+        return Vectors(owner=owner_name(self), given=arrays, **axes)
 
 
-def settle(instance: Any, axes: Mapping[str, Any], counts: dict[str, int]) -> int:
-    """Check and store the fields of a new stock or equilibrium. Returns their common number of iterations."""
-    owner = owner_name(instance)
-
-    def store(name: str, value: Any) -> None:
-        object.__setattr__(instance, name, value)
-
-    check_type(owner, "name", instance.name, str, type(None))
-    store("plus_group", bool(check_type(owner, "plus_group", instance.plus_group, bool, np.bool_)))
-    store("fbar_ages", as_fbar_ages(owner, instance.fbar_ages, axes["age"]))
-    store("units", as_units(owner, instance.units))
-    store("recruitment", as_recruitment(owner, instance.recruitment))
-    for field in attrs.fields(type(instance)):
-        name, value = field.alias, getattr(instance, field.name)
-        if name not in _KINDS or (value is None and name not in REQUIRED + ZERO_BY_DEFAULT):
-            continue
-        value = 0.0 if value is None and name in ZERO_BY_DEFAULT else value
-        limits = {"at_least": 0, "at_most": 1} if _KINDS[name] == SHARE else {"at_least": 0}
-        store(field.name, conform(owner, name, value, axes, gaps=False, ordered=False, **limits))
-        counts[name] = iters_given(value, len(axes))
-    counts["recruitment"] = curve_iters(owner, instance.recruitment)
-    if instance.life_history is not None:
-        from flpy.stock.life_history.life_history import LifeHistory
-
-        counts["life_history"] = check_type(owner, "life_history", instance.life_history, LifeHistory).iters
-    if instance.iters is not None:
-        counts["iters"] = check_whole(owner, "iters", instance.iters)
-    store("iters", common_iters(owner, counts))
-    return instance.iters
+def vectors_of(model: AgeStructured) -> Vectors:
+    """The compact arrays, for flpy's other modules, to which labels are only a cost."""
+    return model._vectors
 
 
-def as_recruitment(owner: str, value: Any) -> Any:
-    """A stock-recruit curve from a curve, a fit, or a mapping with its name and parameters; or None."""
-    from flpy.stock.recruitment.fit import RecruitmentFit
-
-    if isinstance(value, RecruitmentFit):
-        return value.curve
-    if isinstance(value, int | float):
-        raise WrongTypeError(
-            f"{owner}: recruitment must be a curve or a fit, not {value!r}. "
-            f"For that many recruits every year, pass flpy.curves.recruitment.Constant(recruits={value:g}).",
-            field="recruitment",
-        )
-    if isinstance(value, str):
-        kind = recruitment.registry[RECRUITMENT_NAMES.get(value, value)]
-        if any(field.init and field.default is attrs.NOTHING for field in attrs.fields(kind)):
-            raise InvalidValueError(
-                f"{owner}: recruitment {value!r} needs parameters. Pass {kind.__name__}(...), or fit it to a stock "
-                f"with stock.fit_recruitment({value!r})."
-            )
-    return None if value is None else recruitment.registry.resolve(value)
-
-
-def scaled_selectivity(owner: str, selectivity: Array, rows: slice) -> Array:
-    """Selectivity divided by its mean over the ages of mean F, so that its multiplier is mean F."""
-    mean = selectivity[rows].mean(axis=0)
-    if not (mean > 0).all():
+def stock_fields(owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a stock as it stores them."""
+    ages = as_range(owner, "ages", _labels(owner, given, "age"), at_least=0)
+    years = as_range(owner, "years", _labels(owner, given, "year"))
+    if ages[0] > _OLDEST_RECRUIT:
         raise InvalidValueError(
-            f"{owner}: selectivity is 0 at every age of mean F, so mean F cannot set the fishing. "
-            "Choose fbar_ages that are fished, and check whether the curve is of age or of length.",
-            field="selectivity",
+            f"{owner}: the ages are {describe(ages)}, which look like years. A table has a row an age and a "
+            'column a year; transpose it, or name its index "year".'
         )
-    return selectivity / mean
+    yearly, records, counts = {"year": years, "iter": None}, {}, {}
+    for name in (*RECORDS, "gear_share"):
+        if given[name] is not None:
+            axes = yearly if name in RECORDS else {"gear": given["gears"], "age": ages, **yearly}
+            values = conform(owner, name, given[name], axes, ordered=True, gaps=name == "shortfall_weight")
+            records[name], counts[name] = None if (values == RECORDS.get(name)).all() else values, values.shape[-1]
+    check_unique(owner, "gear", given["gears"])
+    return {"years": years} | records | _shared_fields(owner, given, ages, yearly, counts)
 
 
-BLOCK = 32_000  # cells worked on at once: few enough to stay in the processor's cache
-_UNITS = {"numbers": "fish", "weight": "weight units", "biomass": "weight units"}
+def equilibrium_fields(owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of an equilibrium as it stores them."""
+    ages = as_range(owner, "ages", given["ages"], at_least=0)
+    if given["selectivity"] is None:
+        raise InvalidValueError(f"{owner}: selectivity is None; give relative F at each age.", field="selectivity")
+    fields = _shared_fields(owner, given, ages, {"iter": None}, {})
+    if fields["plus_group"] and not fields["m"][-1].all():
+        raise InvalidValueError(
+            f"{owner}: M is 0 in the plus group, so it grows without limit; raise M or drop the plus group."
+        )
+    return fields
 
 
-def as_units(owner: str, units: Any) -> FrozenDict[str, str]:
-    """The units of `numbers`, `weight` and `biomass`, completed from those given."""
-    given = dict(check_type(owner, "units", {} if units is None else units, Mapping))
-    align(f"{owner}, units", "quantity", list({**_UNITS, **given}), list(_UNITS))
-    for name, unit in given.items():
-        check_type(owner, f"the unit of {name}", unit, str)
-    numbers = given.get("numbers", "fish")
-    weight = given.get("weight", given.get("biomass", _UNITS["weight"]) if numbers == "fish" else _UNITS["weight"])
-    product = "tonnes" if (numbers, weight) == ("thousands", "kg") else f"{numbers} x {weight}"
-    biomass = given.get("biomass", weight if numbers == "fish" else product)
-    return FrozenDict({"numbers": numbers, "weight": weight, "biomass": biomass})
+def _labels(owner: str, given: Mapping[str, Any], dim: str) -> Collection[int]:
+    if given[f"{dim}s"] is not None:
+        return given[f"{dim}s"]
+    for name in AT_AGE:
+        value = with_labels(given[name], ("age", "year"))
+        if isinstance(value, xr.DataArray) and dim in value.dims and dim in value.coords:
+            return sorted(value[dim].values.tolist())
+    raise InvalidValueError(f"{owner}: no vector has {dim} labels; give {dim}s, as in {dim}s=range(1, 11).")
 
 
-def as_fbar_ages(owner: str, value: Any, ages: range) -> tuple[int, int]:
+def _shared_fields(
+    owner: str, given: Mapping[str, Any], ages: range, other_axes: Axes, counts: dict[str, int]
+) -> dict[str, Any]:
+    check_type(owner, "name", given["name"], str, type(None))
+    axes = {"age": ages, **other_axes}
+    fields: dict[str, Any] = {
+        "ages": ages,
+        "plus_group": bool(check_type(owner, "plus_group", given["plus_group"], bool, np.bool_)),
+        "fbar_ages": as_fbar_ages(owner, given["fbar_ages"], ages),
+        "units": as_units(owner, given["units"]),
+        "recruitment": as_recruitment(owner, given["recruitment"]),
+    }
+    for name, value in given.items():
+        value = 0.0 if value is None and name in _ZERO_BY_DEFAULT else value
+        if name in AT_AGE and (value is not None or name in REQUIRED):
+            at_most = 1 if AT_AGE[name] == SHARE and name != "selectivity" else None
+            limits: dict[str, Any] = {"at_least": 0, "at_most": at_most}
+            fields[name], counts[name] = conform(owner, name, value, axes, **limits), iters_given(value, len(axes))
+    counts["recruitment"] = curve_iters(owner, fields["recruitment"])
+    if (fish := given["life_history"]) is not None:
+        if not isinstance(fish, Parameters):
+            kind = type(fish).__name__
+            raise WrongTypeError(f"{owner}: life_history must be LifeHistory, not {kind}.", field="life_history")
+        counts["life_history"] = fish.iters
+    if given["iters"] is not None:
+        counts["iters"] = check_whole(owner, "iters", given["iters"])
+    return fields | {"iters": common_iters(owner, counts)}
+
+
+def as_fbar_ages(owner: str, value: Collection[int] | None, ages: range) -> tuple[int, int]:
     """The first and last age of mean F; all ages if none are given."""
     if value is None:
         return ages[0], ages[-1]
@@ -164,6 +185,24 @@ def as_fbar_ages(owner: str, value: Any, ages: range) -> tuple[int, int]:
     return first, last
 
 
-def rows_of(ages: range, span: tuple[int, int]) -> slice:
-    """Positions in `ages` of a first and last age."""
-    return slice(span[0] - ages[0], span[1] - ages[0] + 1)
+def patterns_after_edit(old: Vectors, new: Vectors, changed: Collection[str]) -> dict[str, Array]:
+    """A stored selectivity or discarded share that only mirrored F or the catches, redone for their new values."""
+    redone = {}
+    for name, sources in (("selectivity", {"f"}), ("discard_share", set(CATCH_NUMBERS))):
+        if name in changed or sources.isdisjoint(changed) or name not in old.given:
+            continue
+        before, after = _stored_and_shown(old, name), _stored_and_shown(new, name)
+        if before and after and np.allclose(*before):
+            redone[name] = after[1]
+    return redone
+
+
+def _stored_and_shown(stock: Vectors, name: str) -> tuple[Array, Array] | None:
+    """A stored pattern, and the same with what F or the catches show in its place wherever there was fishing."""
+    stored = stock[name]
+    if name == "selectivity" and "f" in stock:
+        stored = ratio(stored, stock.mean_f(stored))
+        return stored, ratio(stock["f"], stock.mean_f(stock["f"]), stored)
+    if name == "discard_share" and "discards_n" in stock:
+        return stored, ratio(stock["discards_n"], stock["landings_n"] + stock["discards_n"], stored)
+    return None

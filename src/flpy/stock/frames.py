@@ -1,23 +1,19 @@
 """Stocks to and from tables and datasets."""
 
-import html
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from flpy.core.axes import as_range
-from flpy.core.checks import check_type, owner_name
+from flpy.core.checks import check_type
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import option_key, standard_columns
-from flpy.stock.fields import AT_AGE
-from flpy.stock.quantities import RECORDS
-
-if TYPE_CHECKING:
-    from flpy.stock.stock import Stock
+from flpy.stock.fields import REQUIRED
+from flpy.stock.vectors import AT_AGE, Vectors
 
 _OWNER = "Stock.from_frame"
 _KEYS = ("age", "year", "iter")
@@ -25,42 +21,33 @@ _FLR_NAMES = {
     "n": ("stock.n", "numbers"),
     "f": ("harvest",),
     "maturity": ("mat",),
-    "stock_weight": ("stock.wt",),
-    "catch_weight": ("catch.wt",),
-    "landings_weight": ("landings.wt",),
-    "discards_weight": ("discards.wt",),
     "m_before_spawning": ("m.spwn",),
     "f_before_spawning": ("harvest.spwn",),
-}
+} | {name: (name.replace("_weight", ".wt"),) for name in AT_AGE if name.endswith("_weight")}
 _COLUMNS = {name: _FLR_NAMES.get(name, ()) for name in (*_KEYS, *AT_AGE)}
-_SETTINGS = ("name", "fbar_ages", "plus_group", "units")
+SETTINGS = ("name", "fbar_ages", "plus_group", "units")
 
 
-def to_frame(stock: "Stock") -> pd.DataFrame:
-    """See `Stock.to_frame`. Settings that have no column travel in the table's `attrs`."""
+def to_frame(stock: Vectors) -> pd.DataFrame:
+    """A row for each age, year and iteration, and a column a vector."""
     # As columns, these would overrule any edit to the F and catches that they follow from.
-    implied = [name for name in ("selectivity", "discard_share") if stock._given(name) is None]
-    vectors = {name: getattr(stock, name) for name in AT_AGE if name not in implied and stock._array(name) is not None}
-    check_memory(
-        f"{owner_name(stock)}.to_frame",
-        16 * (len(vectors) + 3) * stock.m.size,
-        "Use summary(), or take a window or some iterations first.",
-    )
-    keys = np.meshgrid(*stock._coords.values(), indexing="ij")
-    frame = pd.DataFrame(
-        {name: np.ravel(values) for name, values in (dict(zip(_KEYS, keys, strict=True)) | vectors).items()}
-    )
-    frame.attrs = {name: getattr(stock, name) for name in _SETTINGS} | {"units": dict(stock.units)}
-    return frame
+    implied = {"selectivity", "discard_share"} - stock.given.keys()
+    vectors = {name: stock[name] for name in AT_AGE if name not in implied and name in stock}
+    axes = stock.axes("m")
+    shape = [len(labels) for labels in axes.values()]
+    remedy = "Use summary(), or take a window or some iterations first."
+    check_memory(f"{stock.owner}.to_frame", 16 * (len(vectors) + 3) * math.prod(shape), remedy)
+    columns = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)) | vectors
+    return pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
 
 
-def from_frame(frame: Any, options: Mapping[str, Any], fields: list[str]) -> dict[str, Any]:
+def from_frame(frame: pd.DataFrame, options: Mapping[str, Any], fields: list[str]) -> dict[str, Any]:
     """The arguments of `Stock` for a table."""
     check_type(_OWNER, "frame", frame, pd.DataFrame)
     for name in options:
         if name not in fields:
             raise unknown_name(_OWNER, "option", name, fields)
-    settings = {name: frame.attrs[name] for name in _SETTINGS if name in frame.attrs}
+    settings = {name: frame.attrs[name] for name in SETTINGS if name in frame.attrs}
     if any(option_key(name) in _KEYS for name in frame.index.names):
         frame = frame.reset_index()
     if "slot" in map(option_key, frame.columns):
@@ -87,43 +74,27 @@ def from_frame(frame: Any, options: Mapping[str, Any], fields: list[str]) -> dic
     vectors = {name: values for name, values in vectors.items() if not pd.isna(values).all()}
     if twice := [name for name in options if name in vectors]:
         raise InvalidValueError(f"{_OWNER}: {listing(twice)} is both a column and an option; keep one.")
-    if missing := [name for name in ("m", "maturity", "stock_weight") if name not in {*vectors, *options}]:
+    if missing := [name for name in REQUIRED if name not in {*vectors, *options}]:
         raise InvalidValueError(f"{_OWNER}: the table has no {listing(missing)}; add the column, or pass it by name.")
     return {"ages": ages, "years": years, "iters": shape[2], **settings, **vectors, **options}
 
 
-def totals(stock: "Stock") -> dict[str, xr.DataArray]:
+def known_totals(stock: Vectors) -> list[str]:
     """The yearly series that this stock has the data for."""
-    has_n, has_f = stock._n is not None, stock._f is not None
-    has_catch = stock._array("catch_n") is not None
+    has_n, has_f = "n" in stock, "f" in stock
     possible = {
         "recruits": has_n,
-        "ssb": has_n and (has_f or not stock._f_before_spawning.any()),
+        "ssb": has_n and (has_f or not stock["f_before_spawning"].any()),
         "biomass": has_n,
         "vulnerable_biomass": has_n and has_f,
-        "catch": has_catch,
-        "landings": has_catch,
-        "discards": has_catch,
+        **dict.fromkeys(("catch", "landings", "discards"), "catch_n" in stock),
         "fbar": has_f,
-    } | {name: stock._given(name) is not None for name in RECORDS}
-    return {name: getattr(stock, name)() for name, known in possible.items() if known}
+    } | {name: name in stock.given for name in ("deviances", "shortfall", "unreachable")}
+    return [name for name, known in possible.items() if known]
 
 
-def to_dataset(stock: "Stock") -> xr.Dataset:
-    """See `Stock.to_dataset`."""
-    vectors = {name: getattr(stock, name) for name in AT_AGE if stock._array(name) is not None}
-    by_gear = {f"{name}_by_gear": getattr(stock, f"{name}_by_gear")() for name in ("catch", "fbar") if stock.gears}
-    notes = {"fbar_ages": list(stock.fbar_ages), "plus_group": int(stock.plus_group)}
-    return xr.Dataset(vectors | totals(stock) | by_gear, attrs=notes | ({"name": stock.name} if stock.name else {}))
-
-
-def last_years(stock: "Stock") -> pd.DataFrame:
-    """Medians of the main series in the last few years."""
-    recent = stock.window(stock.years[-5:][0])
-    series = {name: values for name, values in totals(recent).items() if name in ("recruits", "ssb", "catch", "fbar")}
-    return pd.DataFrame({name: np.median(values, axis=1) for name, values in series.items()}, index=recent.years)
-
-
-def as_html(title: str, table: pd.DataFrame) -> str:
-    """A title and a table of numbers, for a notebook."""
-    return f"<p>{html.escape(title)}</p>{table.to_html(float_format='{:.4g}'.format)}"
+def medians(stock: Vectors) -> pd.DataFrame:
+    """The main series by year, as medians over the iterations."""
+    names = [name for name in known_totals(stock) if name in ("recruits", "ssb", "catch", "fbar")]
+    series = {name: np.broadcast_to(np.median(stock.total(name), axis=1), len(stock.years)) for name in names}
+    return pd.DataFrame(series, index=stock.years)

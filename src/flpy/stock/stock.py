@@ -1,6 +1,8 @@
-"""An age-structured stock: its numbers, mortality, weights and catches by age, year and iteration."""
+"""An age-structured stock through the years, and at equilibrium. Each is made from the other."""
 
-from collections.abc import Iterable
+import inspect
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,31 +11,39 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, over_ages
-from flpy.core.axes import describe
-from flpy.core.checks import owner_name, whole
-from flpy.core.errors import counted
-from flpy.core.labels import RATE
-from flpy.core.records import Saveable
-from flpy.core.verbs import UNNAMED, yearly_dataset
-from flpy.stock import fields, quantities, reshape
-from flpy.stock import frames as tables
-from flpy.stock.engine import Biology
-from flpy.stock.equilibrium.equilibrium import Equilibrium
-from flpy.stock.fields import AtAge
-from flpy.stock.projection.project import project
-from flpy.stock.projection.recent import equilibrium
-from flpy.stock.recruitment.fit import RecruitmentFit, fit_stock
-from flpy.stock.vectors import AT_AGE, RECORDS, Vectors
+from flpy.core.arrays import Array, over_ages, read_only
+from flpy.core.axes import Values, by_year, conform, count_years, describe, iters_given, year_labels
+from flpy.core.checks import check_type, check_whole, owner_name, whole
+from flpy.core.display import Summary
+from flpy.core.errors import InvalidValueError, counted
+from flpy.core.jobs.memory import check_memory
+from flpy.core.labels import RATE, common_iters
+from flpy.core.records import given_fields
+from flpy.core.verbs import UNNAMED, msy_dataset, yearly_dataset
+from flpy.fishing import EffortSchedule, Fleet
+from flpy.fishing.effort import as_schedule
+from flpy.stock import fields, frames, reshape
+from flpy.stock.curve_iterations import Curve, Iterations, iteration_positions, join_curves, take_curve
+from flpy.stock.engine import VECTORS, Biology
+from flpy.stock.equilibrium.per_recruit import survivorship
+from flpy.stock.equilibrium.steady_states import SteadyStates
+from flpy.stock.fields import AgeStructured, AtAge, checked_later, vectors_of
+from flpy.stock.projection import recent
+from flpy.stock.projection.future import Fishing
+from flpy.stock.projection.project import Recruitment, project, years_to_project
+from flpy.stock.projection.targets import Target, gather
+from flpy.stock.recruitment.fit import CurveOrFit, RecruitmentFit, as_recruitment, fit_stock
+from flpy.stock.vectors import AT_AGE, label
 
 if TYPE_CHECKING:
-    from flpy.fishing import Fleet
+    from flpy.plot.stock.biology import EquilibriumPlots
     from flpy.plot.stock.stock import StockPlots
-    from flpy.stock.projection.targets import Target
+
+_SHARED = ("ages", "fbar_ages", "plus_group", "life_history", "name", "units")
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Stock(Saveable):
+class Stock(AgeStructured):
     """A stock through the years, in the role of FLR's `FLStock`.
 
     Each vector is a number, an array (age), (age, year) or (age, year, iter), or labelled data, which is
@@ -70,62 +80,36 @@ class Stock(Saveable):
         units: The units of `numbers`, `weight` and `biomass`, for labels only.
         gears: The names of the gears that a projection fished with.
         deviances: What `project` recorded for the method of this name, as are `shortfall` and `unreachable`.
+        shortfall_weight: What it recorded for `shortfall(relative=False)`.
         gear_share: Each gear's share of F, which `project` records for `catch_by_gear`.
         seed: The seed of the last recruitment deviances that were drawn, if any.
     """
 
-    name: str | None = None
-    ages: Any = None
-    years: Any = None
-    iters: Any = None
-    _m: Any
-    _maturity: Any
-    _stock_weight: Any
-    _n: Any = None
-    _f: Any = None
-    _catch_n: Any = None
-    _landings_n: Any = None
-    _discards_n: Any = None
-    _catch_weight: Any = None
-    _landings_weight: Any = None
-    _discards_weight: Any = None
-    _m_before_spawning: Any = 0.0
-    _f_before_spawning: Any = 0.0
-    _selectivity: Any = None
-    _discard_share: Any = None
-    _catch_length: Any = None
-    fbar_ages: Any = None
-    plus_group: bool = True
-    recruitment: Any = None
-    life_history: Any = None
-    units: Any = None
+    years: range = attrs.field(default=None, converter=checked_later)
+    _n: Values | None = None
+    _f: Values | None = None
+    _catch_n: Values | None = None
+    _landings_n: Values | None = None
+    _discards_n: Values | None = None
+    _catch_weight: Values | None = None
     # What projections record: arrays (year, iter), and each gear's share of F (gear, age, year, iter).
-    _deviances: Any = None
-    _shortfall: Any = None
-    _unreachable: Any = None
+    _deviances: Values | None = None
+    _shortfall: Values | None = None
+    _shortfall_weight: Values | None = None
+    _unreachable: Values | None = None
     gears: tuple[str, ...] = attrs.field(default=(), converter=tuple)
-    _gear_share: Any = None
+    _gear_share: Values | None = None
     seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
 
-    m = AtAge()
-    maturity = AtAge()
-    stock_weight = AtAge()
     n = AtAge()
     f = AtAge()
     catch_n = AtAge()
     landings_n = AtAge()
     discards_n = AtAge()
     catch_weight = AtAge()
-    landings_weight = AtAge()
-    discards_weight = AtAge()
-    m_before_spawning = AtAge()
-    f_before_spawning = AtAge()
-    selectivity = AtAge()
-    discard_share = AtAge()
-    catch_length = AtAge()
 
     def __attrs_post_init__(self) -> None:
-        quantities.settle_stock(self)
+        self._store(fields.stock_fields(owner_name(self), given_fields(self)))
 
     def evolve(self, **changes: Any) -> Self:
         """A copy with some fields changed.
@@ -133,86 +117,121 @@ class Stock(Saveable):
         A `selectivity` that was the pattern of F follows a new `f`, and `discard_share` likewise new catch numbers.
         """
         stock = super().evolve(**changes)
-        patterns = quantities.patterns_after_edit(self, stock, changes)
+        patterns = fields.patterns_after_edit(self._vectors, vectors_of(stock), changes)
         return stock.evolve(**patterns) if patterns else stock
 
     def numbers(self) -> xr.DataArray:
         """Numbers on 1 January, in `units["numbers"]`, by age, year and iteration."""
-        return fields.label(self._coords, self._needed("n", "numbers"), "numbers", self.units["numbers"])
+        return label(self._vectors.axes("n"), self._vectors.needed("n", "numbers"), "numbers", self.units["numbers"])
 
     def recruits(self) -> xr.DataArray:
         """Numbers at the first age, in `units["numbers"]`, by year and iteration."""
-        return self._series("recruits", self._needed("n", "recruits")[0], self.units["numbers"])
+        return self._series("recruits", self.units["numbers"])
 
     def ssb(self) -> xr.DataArray:
         """Mature biomass at spawning time, in `units["biomass"]`, by year and iteration."""
-        return self._series("ssb", quantities.ssb(self))
+        return self._series("ssb")
 
     def biomass(self) -> xr.DataArray:
         """Total biomass on 1 January, in `units["biomass"]`, by year and iteration."""
-        return self._series("biomass", over_ages(self._stock_weight, self._needed("n", "biomass")))
+        return self._series("biomass")
 
     def vulnerable_biomass(self) -> xr.DataArray:
         """Biomass on 1 January weighted by F relative to its peak (or selectivity, in a year without fishing)."""
-        return self._series("vulnerable_biomass", quantities.vulnerable_biomass(self))
+        return self._series("vulnerable_biomass")
 
     def fbar(self) -> xr.DataArray:
         """Mean F per year over `fbar_ages`, by year and iteration."""
-        return self._series("fbar", over_ages(*quantities.terms(self, "fbar")), RATE)
+        return self._series("fbar", RATE)
 
     def catch(self) -> xr.DataArray:
         """Weight landed or discarded, in `units["biomass"]`, by year and iteration."""
-        return self._series("catch", over_ages(*quantities.terms(self, "catch")))
+        return self._series("catch")
 
     def landings(self) -> xr.DataArray:
         """Weight landed, in `units["biomass"]`, by year and iteration."""
-        return self._series("landings", over_ages(*quantities.terms(self, "landings")))
+        return self._series("landings")
 
     def discards(self) -> xr.DataArray:
         """Weight discarded, in `units["biomass"]`, by year and iteration."""
-        return self._series("discards", over_ages(*quantities.terms(self, "discards")))
+        return self._series("discards")
 
     def catch_by_gear(self) -> xr.DataArray:
         """Catch in `units["biomass"]` by year, gear and iteration; NaN in years that were fished without a fleet."""
-        return quantities.by_gear(self, "catch", self.units["biomass"])
+        return self._by_gear("catch", self.units["biomass"])
 
     def fbar_by_gear(self) -> xr.DataArray:
         """Each gear's part of mean F per year, by year, gear and iteration."""
-        return quantities.by_gear(self, "fbar", RATE)
+        return self._by_gear("fbar", RATE)
 
     def deviances(self) -> xr.DataArray:
         """The multipliers of recruitment that projections used, by year and iteration; 1 in other years."""
-        return self._series("deviances", self._recorded("deviances"), "1")
+        return self._series("deviances", "1")
 
-    def shortfall(self) -> xr.DataArray:
+    def shortfall(self, *, relative: bool = True) -> xr.DataArray:
         """How far each year fell short of its target, whether it was out of reach or a bound overruled it.
 
         It is `(target - result) / max(target, result)`: 0 when met, and negative when the result was too high.
+        With `relative=False` it is `target - result` in `units["biomass"]`, and NaN where a target of F was missed.
         """
-        return self._series("shortfall", self._recorded("shortfall"), "1")
+        return self._series("shortfall", "1") if relative else self._series("shortfall_weight").rename("shortfall")
 
     def unreachable(self) -> xr.DataArray:
         """Whether a year ended at F = 0 or the highest F allowed, short of its target or bound."""
-        return self._series("unreachable", self._recorded("unreachable") > 0, "1")
+        return label(self._vectors.axes("unreachable"), self._vectors["unreachable"] > 0, "unreachable", "1")
 
     def yearly(self) -> xr.Dataset:
         """`ssb`, `biomass`, `catch`, mean `f` and `recruits`, by year, iteration and species, as every run has them."""
-        vectors, shape = vectors_of(self), (len(self.years), self.iters)
+        vectors, shape = self._vectors, (len(self.years), self.iters)
         names = {"ssb": "ssb", "biomass": "biomass", "catch": "catch", "f": "fbar", "recruits": "recruits"}
         series = {key: np.broadcast_to(vectors.total(name), shape)[..., None] for key, name in names.items()}
         return yearly_dataset(series, self.years, [self.name or UNNAMED], self.units["biomass"], self.units["numbers"])
 
     def window(self, first: int | None = None, last: int | None = None) -> Self:
         """This stock from year `first` to year `last`, both included."""
-        return reshape.window(self, first, last)
+        owner, years = f"{owner_name(self)}.window", self.years
+        first = years[0] if first is None else check_whole(owner, "first", first, at_least=None)
+        last = years[-1] if last is None else check_whole(owner, "last", last, at_least=None)
+        if not years[0] <= first <= last <= years[-1]:
+            raise InvalidValueError(
+                f"{owner}: years {first} to {last} are not within the stock's {describe(years)}; "
+                "choose from those, or add years with project."
+            )
+        part = self._vectors.window(first, last)
+        return self.evolve(years=part.years, **part.given)
 
-    def select_iters(self, iters: Any) -> Self:
+    def select_iters(self, iters: Iterations) -> Self:
         """This stock with only these iterations (numbers, a slice or a mask), which then count from 0 again."""
-        return reshape.select_iters(self, iters)
+        owner, fish = f"{owner_name(self)}.select_iters", self.life_history
+        index = iteration_positions(owner, iters, self.iters)
+        return self.evolve(
+            iters=len(index),
+            recruitment=take_curve(owner, self.recruitment, index),
+            life_history=fish if fish is None or fish.iters == 1 else fish.select_iters(index),
+            **self._vectors.take(index).given,
+        )
 
     def join_iters(self, *others: "Stock") -> Self:
         """This stock followed by the iterations of others with the same ages and years."""
-        return reshape.join_iters(self, others)
+        owner, fish = f"{owner_name(self)}.join_iters", self.life_history
+        stocks = [self, *(check_type(owner, "each stock", other, type(self)) for other in others)]
+        for other, name in itertools.product(others, ("ages", "years", "fbar_ages", "plus_group", "units", "gears")):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours != theirs:
+                shown = describe if isinstance(ours, range) else str
+                raise InvalidValueError(
+                    f"{owner}: the stocks differ in {name}: {shown(ours)} and {shown(theirs)}. "
+                    "Make them alike with window, with_plus_group or evolve."
+                )
+        counts = [each.iters for each in stocks]
+        shared = fish is not None and fish.iters == 1 and all(other.life_history == fish for other in others)
+        return self.evolve(
+            **reshape.joined_iters(owner, list(map(vectors_of, stocks))),
+            iters=sum(counts),
+            recruitment=join_curves(owner, [each.recruitment for each in stocks], counts),
+            life_history=fish if shared else None,
+            seed=self.seed if all(other.seed == self.seed for other in others) else None,
+        )
 
     def with_plus_group(self, age: int) -> Self:
         """This stock with all fish from `age` on in one plus group.
@@ -220,45 +239,51 @@ class Stock(Saveable):
         Numbers and catches are summed. Weights, maturity and rates are averaged so that biomass, SSB and
         catch keep their values. If `fbar_ages` ran past `age`, it now ends there.
         """
-        return reshape.with_plus_group(self, age)
+        return self.evolve(**reshape.with_plus_group(f"{owner_name(self)}.with_plus_group", self._vectors, age))
 
-    def fit_recruitment(self, curve: Any = "beverton_holt", *, years: Iterable[int] | None = None) -> RecruitmentFit:
+    def fit_recruitment(
+        self, curve: Curve | str = "beverton_holt", *, years: Iterable[int] | None = None
+    ) -> RecruitmentFit:
         """Fit a stock-recruit curve to each iteration, by least squares on the log scale.
 
         Args:
             curve: A registered name, or a curve whose parameters start the search.
             years: The years of recruitment to use. Default: all whose parents' SSB is known.
         """
-        return fit_stock(self, curve, years)
+        return fit_stock(self._vectors, curve, years, self.units)
 
-    def equilibrium(self, recruitment: Any = None, *, recent_years: int = 3) -> Equilibrium:
+    def equilibrium(self, recruitment: CurveOrFit | None = None, *, recent_years: int = 3) -> "Equilibrium":
         """The equilibrium model of this stock's last years.
 
         Args:
             recruitment: A curve or a fit. Default: the stock's own; without any, results are per recruit.
             recent_years: How many years of biology, selectivity and discarding are averaged.
         """
-        return equilibrium(self, recruitment, recent_years)
+        owner = f"{owner_name(self)}.equilibrium"
+        means = recent.mean_vectors(owner, self._vectors, recent_years)
+        recent.check_fished(owner, means.get("selectivity"))
+        shared: dict[str, Any] = means | {name: getattr(self, name) for name in (*_SHARED, "iters")}
+        return Equilibrium(recruitment=self.recruitment if recruitment is None else recruitment, **shared)
 
     def project(
         self,
-        fleet: "Fleet | None" = None,
-        effort: Any = None,
+        fleet: Fleet | None = None,
+        effort: Values | EffortSchedule | None = None,
         *,
         years: int | None = None,
-        targets: "Target | Iterable[Target]" = (),
+        targets: Target | Iterable[Target] = (),
         first_year: int | None = None,
         iters: int | None = None,
-        recruitment: Any = None,
-        deviances: Any = None,
-        recruitment_sd: Any = None,
-        recruitment_rho: Any = 0.0,
+        recruitment: CurveOrFit | None = None,
+        deviances: Values | None = None,
+        recruitment_sd: Values | None = None,
+        recruitment_rho: Values = 0.0,
         bias_correct: bool = True,
         seed: int | None = None,
-        selectivity: Any = None,
+        selectivity: Values | None = None,
         recent_years: int = 3,
         max_f: float | None = None,
-        **target: Any,
+        **target: Values | None,
     ) -> Self:
         """This stock with projected years added, as in `stock.project(catch=100, years=20)`.
 
@@ -285,11 +310,21 @@ class Stock(Saveable):
             **target: A target for every year: `f`, `catch`, `landings`, `discards`, `ssb`, `ssb_next`,
                 `ssb_end` or `biomass_end`. See `Target`.
         """
-        noise = (deviances, recruitment_sd, recruitment_rho, bias_correct, seed)
-        fishing = (fleet, effort, selectivity)
-        return project(
-            self, fishing, targets, target, years, first_year, iters, recruitment, noise, recent_years, max_f
-        )
+        owner, stock = f"{owner_name(self)}.project", self._vectors
+        wanted = gather(owner, targets, target, list(inspect.signature(self.project).parameters)[:-1])
+        if fleet is None and effort is not None:
+            raise InvalidValueError(
+                f"{owner}: effort needs a fleet; give both, or a target such as f=0.2.", field="effort"
+            )
+        gears = None if fleet is None else check_type(owner, "fleet", fleet, Fleet).names
+        schedule = None if gears is None else as_schedule(owner, 1.0 if effort is None else effort, gears)
+        span = years_to_project(owner, stock, first_year, years, wanted, schedule, deviances)
+        curve = self.recruitment if recruitment is None else as_recruitment(owner, recruitment)
+        recruits = Recruitment(curve, deviances, recruitment_sd, recruitment_rho, bias_correct, seed)
+        fishing = Fishing(fleet, schedule, selectivity, self.name)
+        changes = project(owner, stock, span, wanted, fishing, recruits, iters, recent_years, max_f)
+        keeps_draws = (stock["deviances"][: span[0] - self.years[0]] != 1).any()
+        return self.evolve(**{"seed": self.seed if keeps_draws else None} | changes)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Self:
@@ -300,19 +335,24 @@ class Stock(Saveable):
                 accepted; for its long table, with `slot` and `data`, use `flpy.io.read_flr_table`.
             **options: Other fields, such as `fbar_ages`, `name` and `units`, or vectors that the table lacks.
         """
-        return cls(**tables.from_frame(frame, options, [field.alias for field in attrs.fields(cls)]))
+        return cls(**frames.from_frame(frame, options, [field.alias for field in attrs.fields(cls)]))
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `from_frame` reads: a row for each age, year and iteration, and a column a vector."""
-        return tables.to_frame(self)
+        frame = frames.to_frame(self._vectors)
+        frame.attrs = {name: getattr(self, name) for name in frames.SETTINGS} | {"units": dict(self.units)}
+        return frame
 
     def to_dataset(self) -> xr.Dataset:
         """Every vector by age, year and iteration, and the yearly totals."""
-        return tables.to_dataset(self)
+        vectors = {name: getattr(self, name) for name in AT_AGE if name in self._vectors}
+        by_gear = {"catch_by_gear": self.catch_by_gear(), "fbar_by_gear": self.fbar_by_gear()} if self.gears else {}
+        notes = {"fbar_ages": list(self.fbar_ages), "plus_group": int(self.plus_group)}
+        return xr.Dataset(vectors | self._totals() | by_gear, attrs=notes | ({"name": self.name} if self.name else {}))
 
     def summary(self) -> pd.DataFrame:
         """The yearly totals, with a row for each year and iteration."""
-        return xr.Dataset(tables.totals(self)).to_dataframe().reset_index()
+        return xr.Dataset(self._totals()).to_dataframe().reset_index()
 
     @property
     def plot(self) -> "StockPlots":
@@ -321,67 +361,202 @@ class Stock(Saveable):
 
         return StockPlots(self)
 
-    def __repr__(self) -> str:
-        return f"{self._title}\n{tables.last_years(self).to_string(float_format='{:.4g}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return tables.as_html(self._title, tables.last_years(self))
-
-    @property
-    def _title(self) -> str:
-        return (
+    def _summary(self) -> Summary:
+        heading = (
             f"{owner_name(self)}: ages {describe(self.ages)}{'+' * self.plus_group}, years {describe(self.years)}, "
             f"{counted(self.iters, 'iteration')}{' (medians)' * (self.iters > 1)}"
         )
+        return Summary(heading, frames.medians(self._vectors.last_years(5)))
+
+    def _series(self, name: str, units: str | None = None) -> xr.DataArray:
+        return label(self._vectors.axes(name), self._vectors.total(name), name, units or self.units["biomass"])
+
+    def _totals(self) -> dict[str, xr.DataArray]:
+        return {name: getattr(self, name)() for name in frames.known_totals(self._vectors)}
+
+    def _by_gear(self, name: str, units: str) -> xr.DataArray:
+        stock = self._vectors
+        if "gear_share" not in stock:
+            raise InvalidValueError(
+                f"{stock.owner}: {name} by gear needs gears; get them from stock.project(fleet, effort)."
+            )
+        shares, total = stock["gear_share"], stock.total(name)
+        weight, amount = (stock.fbar_weights, "f") if name == "fbar" else (stock["catch_weight"], "catch_n")
+        parts = np.array([over_ages(share * weight, stock[amount]) for share in shares])
+        parts = np.where(~shares.any(axis=(0, 1)) & (total > 0), np.nan, parts)
+        axes = {"year": self.years, "gear": self.gears, "iter": range(self.iters)}
+        return label(axes, parts.swapaxes(0, 1), name, units)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Equilibrium(AgeStructured):
+    """A stock's vectors by age and its recruitment, from which every constant F gives a steady state.
+
+    Get one from `LifeHistory.equilibrium` or `Stock.equilibrium`, or build it from vectors: numbers, arrays
+    (age) or (age, iter), or labelled data. They read back as DataArrays (age, iter).
+
+    Attributes:
+        ages: Whole ages; the first is the age of recruitment.
+        m: Natural mortality, per year.
+        maturity: Share mature.
+        stock_weight: Weight in the stock.
+        selectivity: Relative F, landings and discards together. It is used scaled to a mean of 1 over
+            `fbar_ages`, so `f` always means mean F.
+        landings_weight: Weight in the landings. Default `stock_weight`.
+        discards_weight: Weight in the discards. Default `landings_weight`.
+        discard_share: Discarded share of the catch in numbers.
+        m_before_spawning: Share of M that comes before spawning.
+        f_before_spawning: Share of F that comes before spawning.
+        catch_length: Length in cm when caught; needed by gears that select by length.
+        recruitment: The stock-recruit curve. Without one, results are per recruit.
+        fbar_ages: The first and last age of mean F. Default: all.
+        plus_group: Whether the last age also holds all older fish.
+        iters: The number of iterations. Default: as many as the vectors have.
+        life_history: The life history that this came from, if any.
+        name: The stock's name.
+        units: The units of `numbers`, `weight` and `biomass`, for labels only.
+    """
+
+    ages: range
+    _m: Values
+    _maturity: Values
+    _stock_weight: Values
+    _selectivity: Values
+    _discard_share: Values | None = 0.0
+
+    def __attrs_post_init__(self) -> None:
+        self._store(fields.equilibrium_fields(owner_name(self), given_fields(self)))
+        self._states  # noqa: B018  (refuses a stock that has no equilibrium)
+
+    def spr0(self) -> xr.DataArray:
+        """Unfished SSB per recruit, by iteration."""
+        return label({"iter": range(self.iters)}, self._states.spr0, "spr0", self.units["weight"])
+
+    def first_age_share(self) -> xr.DataArray:
+        """The share of the landings that the first age gives under light fishing, by iteration."""
+        return label({"iter": range(self.iters)}, self._states.first_age_share(), "first_age_share", "1")
+
+    def reference_points(self, *, spr: float | Iterable[float] = (30,)) -> xr.Dataset:
+        """Mean F and the equilibrium at each reference point, by `point` and `iter`.
+
+        The points are `virgin`, `msy` (of landings), `crash`, `f0.1`, `fmax`, and `spr.30` and the like. One
+        that does not exist for F up to 200 is NaN; totals at or beyond the crash are 0. `fmax` is the first
+        peak of landings per recruit. `biomass` is total biomass at spawning time.
+
+        Args:
+            spr: Percentages of unfished SSB per recruit.
+        """
+        return self._dataset(*self._states.reference_points(f"{owner_name(self)}.reference_points", spr))
+
+    def msy_points(self) -> xr.Dataset:
+        """`fmsy`, `ssbmsy`, `msy` and `ssb0`, by iteration and species, as every model gives them.
+
+        FMSY maximises the landings, and `msy` is the whole catch there, discards included.
+        """
+        points = {name: values[:, None] for name, values in self._states.msy().items()}
+        return msy_dataset(points, [self.name or UNNAMED], self.units["biomass"])
+
+    def curves(self, f: Values | None = None) -> xr.Dataset:
+        """Per-recruit and equilibrium values, by `point` and `iter`.
+
+        `spr` and `ypr` are SSB and landings per recruit; `biomass` is total biomass on 1 January.
+
+        Args:
+            f: Mean F per year: numbers, or an array (point, iter). Default: 101 even steps from 0 to each
+                iteration's crash, or, without one, to where SSB per recruit has fallen to a twentieth.
+        """
+        owner = f"{owner_name(self)}.curves"
+        if isinstance(f, xr.DataArray):
+            f = f.drop_vars("point", errors="ignore")
+        grid = self._states.grid() if f is None else conform(owner, "f", f, {"point": None, "iter": None}, at_least=0)
+        iters = common_iters(owner, {"the equilibrium": self.iters, "f": grid.shape[1]})
+        check_memory(owner, 8 * 12 * len(grid) * iters, "Ask for fewer values of F or fewer iterations.")
+        grid = np.broadcast_to(grid, (len(grid), iters))
+        return self._dataset(range(len(grid)), {"f": grid} | self._states.totals(grid))
+
+    def stock(self, f: Values = 0.0, *, years: int | None = None, first_year: int | None = None) -> Stock:
+        """A stock that is in equilibrium in every year.
+
+        Args:
+            f: Mean F per year: a number; the name of a reference point; a list with one a year; an array
+                (year, iter); or a DataArray over either or both.
+            years: The number of years. Default: as many as `f` has, or else the fewest that can be projected.
+            first_year: The label of the first year. Default: the first that labels `f`, or else 1.
+        """
+        owner = f"{owner_name(self)}.stock"
+        if isinstance(f, str):
+            f = self._states.f_at(owner, f)[None]
+        if first_year is None:
+            numbered = isinstance(f, pd.Series | pd.DataFrame)  # years that are row numbers count from 0
+            first_year = min(year_labels(owner, "f", f) or [0 if numbered else 1])
+        first_year = check_whole(owner, "first_year", first_year, at_least=None)
+        if years is None:
+            years = count_years(owner, "f", f, first_year) or max(self.ages[0], 1)
+        span = range(first_year, first_year + check_whole(owner, "years", years))
+        level = by_year(owner, "f", f, span, self.iters, at_least=0)
+        iters = common_iters(owner, {"the equilibrium": self.iters, "f": iters_given(f, 2)})
+        check_memory(owner, 8 * 4 * len(self.ages) * len(level) * iters, "Ask for fewer years or iterations.")
+        biology, length = self._states.biology, self._vectors.get("catch_length")
+        recruits = self._states.totals(np.broadcast_to(level, (len(level), iters)))["recruits"]
+        return Stock(
+            recruitment=self.recruitment,
+            years=span,
+            iters=iters,
+            n=survivorship(biology, level) * recruits,
+            f=biology.selectivity[:, None] * level,
+            catch_length=None if length is None else length[:, None],
+            **{name: getattr(biology, name)[:, None] for name in VECTORS},
+            **{name: getattr(self, name) for name in _SHARED},
+        )
+
+    def to_dataset(self) -> xr.Dataset:
+        """The vectors by age and iteration."""
+        vectors = {name: getattr(self, name) for name in (*VECTORS, "catch_length")}
+        return xr.Dataset({name: values for name, values in vectors.items() if values is not None})
+
+    def to_frame(self) -> pd.DataFrame:
+        """The reference points, with a row for each point and iteration."""
+        return self.reference_points().to_dataframe().reset_index()
 
     @property
-    def _coords(self) -> dict[str, range]:
-        return {"age": self.ages, "year": self.years, "iter": range(self.iters)}
+    def plot(self) -> "EquilibriumPlots":
+        """Figures of this model."""
+        from flpy.plot.stock.biology import EquilibriumPlots
+
+        return EquilibriumPlots(self)
+
+    def _summary(self) -> Summary:
+        curve = "per recruit" if self.recruitment is None else f"{type(self.recruitment).__name__} recruitment"
+        medians = " (medians)" if self.iters > 1 else ""
+        title = f"{owner_name(self)}: ages {describe(self.ages)}, {curve}, {counted(self.iters, 'iteration')}{medians}"
+        columns = ["f", "landings", "recruits", "ssb", "biomass"]
+        return Summary(title, self.to_frame().groupby("point", sort=False)[columns].median().rename_axis(None))
 
     @cached_property
-    def _derived(self) -> dict[str, Any]:
-        return {}
+    def _states(self) -> SteadyStates:
+        return SteadyStates(self._vectors, self.recruitment)
 
-    def _given(self, name: str) -> Any:
-        """A field as it is stored: compact, or None."""
-        return getattr(self, f"_{name}")
-
-    def _array(self, name: str) -> Any:
-        """A compact vector (age, year, iter), given or worked out; or None."""
-        if self._given(name) is None and name not in self._derived:
-            self._derived[name] = quantities.derive(self, name)
-        return self._derived.get(name, self._given(name))
-
-    def _needed(self, name: str, purpose: str) -> Array:
-        return quantities.needed(self, name, purpose)
-
-    def _recorded(self, name: str) -> Array:
-        return np.full((1, 1), quantities.RECORDS[name]) if self._given(name) is None else self._given(name)
-
-    def _series(self, name: str, values: Any, units: str | None = None) -> xr.DataArray:
-        coords = {"year": self.years, "iter": range(self.iters)}
-        return fields.label(coords, values, name, units or self.units["biomass"])
+    def _dataset(self, points: Sequence, values: Mapping[str, Array]) -> xr.Dataset:
+        numbers, weight, biomass = (self.units[name] for name in ("numbers", "weight", "biomass"))
+        if self.recruitment is None:
+            numbers, biomass = "per recruit", f"{weight} per recruit"
+        units = {"f": RATE, "recruits": numbers, "spr": weight, "ypr": weight}
+        order = ("f", "landings", "recruits", "ssb", "biomass", "discards", "catch", "spr", "ypr")
+        coords = {"point": np.asarray(points), "iter": np.arange(values["f"].shape[1])}
+        variables = {x: (tuple(coords), read_only(values[x]), {"units": units.get(x, biomass)}) for x in order}
+        return xr.Dataset(variables, coords=coords)
 
 
-def vectors_of(model: Stock | Equilibrium) -> Vectors:
-    """The compact arrays, for flpy's other packages, to which labels are only a cost."""
-    arrays = {name: getattr(model, f"_{name}", None) for name in (*AT_AGE, *RECORDS, "gear_share")}
-    return Vectors(
-        owner=owner_name(model),
-        given={name: values for name, values in arrays.items() if values is not None},
-        **{
-            name: getattr(model, name)
-            for name in ("ages", "years", "iters", "gears", "fbar_ages", "plus_group")
-            if hasattr(model, name)
-        },
-    )
+def states_of(model: Equilibrium) -> SteadyStates:
+    """The same model on plain arrays."""
+    return model._states
 
 
 def biology_of(model: Equilibrium) -> Biology:
     """The engine's vectors, with mean F as the multiplier of selectivity."""
-    return model._biology
+    return model._states.biology
 
 
 def msy_of(model: Equilibrium) -> dict[str, Array]:
     """What `Equilibrium.msy_points` holds, as arrays (iter,)."""
-    return model._msy()
+    return model._states.msy()

@@ -1,4 +1,4 @@
-"""The compact arrays of a stock or an equilibrium, and what follows from them."""
+"""The compact arrays of a stock or an equilibrium, what follows from them, and their labels."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -6,11 +6,14 @@ from typing import Self
 
 import attrs
 import numpy as np
+import xarray as xr
 
 from flpy.core.arrays import Array, Floats, Positions, over_ages, pick, ratio, sealed
 from flpy.core.axes import describe
+from flpy.core.checks import check_type
 from flpy.core.errors import InvalidValueError, counted
-from flpy.core.labels import RATE
+from flpy.core.labels import RATE, align, labelled
+from flpy.core.records import FrozenDict
 from flpy.stock import equations
 from flpy.stock.engine import State
 
@@ -29,18 +32,15 @@ AT_AGE = {
     "discards_weight": "weight",
     "m_before_spawning": SHARE,
     "f_before_spawning": SHARE,
-    "selectivity": "relative",
+    "selectivity": SHARE,
     "discard_share": SHARE,
     "catch_length": "cm",
 }
 """Each vector by age, with its unit or the kind of its unit."""
-RECORDS = {"deviances": 1.0, "shortfall": 0.0, "unreachable": 0.0}  # with their values outside a projection
+RECORDS = {"deviances": 1.0, "shortfall": 0.0, "shortfall_weight": 0.0, "unreachable": 0.0}
+"""What projections record by year and iteration, with the value in other years."""
 CATCH_NUMBERS = ("catch_n", "landings_n", "discards_n")
-
-
-def rows_of(ages: range, span: tuple[int, int]) -> slice:
-    """Positions in `ages` of a first and last age."""
-    return slice(span[0] - ages[0], span[1] - ages[0] + 1)
+_UNITS = {"numbers": "fish", "weight": "weight units", "biomass": "weight units"}
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -109,13 +109,29 @@ class Vectors:
     @property
     def fbar_rows(self) -> slice:
         """The positions of the ages of mean F."""
-        return rows_of(self.ages, self.fbar_ages)
+        return slice(self.fbar_ages[0] - self.ages[0], self.fbar_ages[1] - self.ages[0] + 1)
+
+    @property
+    def fbar_weights(self) -> Array:
+        """The weight of each age in mean F."""
+        weights = self._zeros()
+        weights[self.fbar_rows] = 1 / (self.fbar_ages[1] - self.fbar_ages[0] + 1)
+        return weights
 
     def mean_f(self, f: Array) -> Array:
         """The mean of `f` over the ages of mean F."""
-        weights = self._zeros()
-        weights[self.fbar_rows] = 1 / (self.fbar_ages[1] - self.fbar_ages[0] + 1)
-        return over_ages(weights, f)
+        return over_ages(self.fbar_weights, f)
+
+    def scaled_selectivity(self, owner: str, selectivity: Array) -> Array:
+        """Selectivity divided by its mean over the ages of mean F, so that its multiplier is mean F."""
+        mean = selectivity[self.fbar_rows].mean(axis=0)
+        if not (mean > 0).all():
+            raise InvalidValueError(
+                f"{owner}: selectivity is 0 at every age of mean F, so mean F cannot set the fishing. "
+                "Choose fbar_ages that are fished, and check whether the curve is of age or of length.",
+                field="selectivity",
+            )
+        return selectivity / mean
 
     def early_mortality(self) -> tuple[Floats, Array]:
         """The parts of F and of M that come before spawning."""
@@ -168,6 +184,8 @@ class Vectors:
     def _derive(self, name: str) -> Array | None:
         given = self.given
         catch, landings, discards = map(given.get, CATCH_NUMBERS)
+        if name == "shortfall_weight":  # older files hold only the share
+            return np.where(self["shortfall"] == 0, 0.0, np.nan)
         if name in RECORDS:
             return np.full((1, 1), RECORDS[name])
         if name == "selectivity" and "f" in given:
@@ -210,3 +228,21 @@ def _compact(array: Array, dims: list[str]) -> Array:
         if array is not first and (pick(array, slice(-1, None), axis) == first).all() and (array == first).all():
             array = first
     return sealed(array)
+
+
+def as_units(owner: str, units: Mapping[str, str] | None) -> FrozenDict[str, str]:
+    """The units of `numbers`, `weight` and `biomass`, completed from those given."""
+    given = dict(check_type(owner, "units", {} if units is None else units, Mapping))
+    align(f"{owner}, units", "quantity", list({**_UNITS, **given}), list(_UNITS))
+    for name, unit in given.items():
+        check_type(owner, f"the unit of {name}", unit, str)
+    numbers = given.get("numbers", "fish")
+    weight = given.get("weight", given.get("biomass", _UNITS["weight"]) if numbers == "fish" else _UNITS["weight"])
+    product = "tonnes" if (numbers, weight) == ("thousands", "kg") else f"{numbers} x {weight}"
+    biomass = given.get("biomass", weight if numbers == "fish" else product)
+    return FrozenDict({"numbers": numbers, "weight": weight, "biomass": biomass})
+
+
+def label(coords: Mapping[str, Sequence], values: Floats | np.ndarray, name: str, units: str) -> xr.DataArray:
+    """A labelled view of compact `values`, at its full size."""
+    return labelled(np.broadcast_to(values, [len(labels) for labels in coords.values()]), coords, name, units)

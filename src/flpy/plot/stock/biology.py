@@ -1,7 +1,7 @@
 """Figures of a life history and of an equilibrium model."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -9,11 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.core.axes import Values
 from flpy.core.labels import select
 from flpy.curves.growth import age_at_length
 from flpy.plot import style
 from flpy.stock import Equilibrium, LifeHistory
 
+Panels: TypeAlias = Sequence[Axes] | np.ndarray | None
+Points: TypeAlias = str | Sequence[str] | None
 _TITLES = {
     "f": "Mean F",
     "fbar": "Mean F",
@@ -35,10 +38,15 @@ def axis_label(values: xr.DataArray) -> str:
     return title if units == "1" else f"{title} ({style.text(units)})"
 
 
-def figure_legend(figure: Any, axes: list[Axes], *, ours: bool) -> None:
+def figure_legend(figure: Figure, axes: list[Axes], *, ours: bool) -> None:
     """One legend for all panels: under a figure that flpy made, or else on the user's first axes."""
     entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    options = {"handles": list(entries.values()), "labels": list(entries), "frameon": False, "fontsize": "small"}
+    options: dict[str, Any] = {
+        "handles": list(entries.values()),
+        "labels": list(entries),
+        "frameon": False,
+        "fontsize": "small",
+    }
     if entries and ours:
         figure.legend(**options, loc="outside lower center", ncols=min(len(entries), 6))
     elif entries:
@@ -50,7 +58,7 @@ def spread_label(iters: int) -> str | None:
     return "Median, with 50% and 90% bands" if iters > 1 else None
 
 
-def _by_age(vectors: Mapping[str, xr.DataArray], ax: Any) -> Figure:
+def _by_age(vectors: Mapping[str, xr.DataArray], ax: Panels) -> Figure:
     figure, axes = style.panels(len(vectors), ax)
     for panel, values in zip(axes, vectors.values(), strict=True):
         style.ribbon(panel, values["age"].values, values.values, label=spread_label(values.sizes["iter"]))
@@ -73,7 +81,7 @@ class LifeHistoryPlots:
         grown = np.median(age_at_length(0.99 * fish.linf, linf=fish.linf, k=fish.k, t0=fish.t0))
         return range(int(np.clip(np.ceil(grown), 10, 60)) + 1) if ages is None else ages
 
-    def at_age(self, *, ages: Iterable[int] | None = None, ax: Any = None, **times: float) -> Figure:
+    def at_age(self, *, ages: Iterable[int] | None = None, ax: Panels = None, **times: float) -> Figure:
         """Length, weight, maturity and natural mortality at age. `times` are those of `LifeHistory.at_age`."""
         vectors = self._fish.at_age(self._ages(ages), **times)
         return _by_age({name: vectors[name] for name in ("length", "stock_weight", "maturity", "m")}, ax)
@@ -98,11 +106,11 @@ class EquilibriumPlots:
 
     _model: Equilibrium
 
-    def at_age(self, *, ax: Any = None) -> Figure:
+    def at_age(self, *, ax: Panels = None) -> Figure:
         """Weight, maturity, natural mortality and selectivity at age."""
         return _by_age({x: getattr(self._model, x) for x in ("stock_weight", "maturity", "m", "selectivity")}, ax)
 
-    def curves(self, *, points: Any = None, f: Any = None, ax: Any = None) -> Figure:
+    def curves(self, *, points: Points = None, f: Values | None = None, ax: Panels = None) -> Figure:
         """SSB and landings against F, and recruits and landings against SSB; a line an iteration, up to 200.
 
         Args:
@@ -112,11 +120,13 @@ class EquilibriumPlots:
         """
         return self._draw(_PANELS, ["msy"] if points is None and self._model.iters > 1 else points, f, ax)
 
-    def per_recruit(self, *, points: Any = ("f0.1", "fmax", "spr.30"), f: Any = None, ax: Any = None) -> Figure:
+    def per_recruit(
+        self, *, points: Points = ("f0.1", "fmax", "spr.30"), f: Values | None = None, ax: Panels = None
+    ) -> Figure:
         """SSB and landings per recruit against F. The options are those of `curves`."""
         return self._draw((("f", "spr"), ("f", "ypr")), points, f, ax)
 
-    def _draw(self, panels: Any, points: Any, f: Any, ax: Any) -> Figure:
+    def _draw(self, panels: Sequence[tuple[str, str]], points: Points, f: Values | None, ax: Panels) -> Figure:
         shown = {"iter": slice(_MOST_CURVES)}
         curves, marks = self._model.curves(f).isel(shown), self._marks(points).isel(shown)
         count = curves.sizes["iter"]
@@ -145,7 +155,7 @@ class EquilibriumPlots:
         figure_legend(figure, axes, ours=ax is None)
         return figure
 
-    def _marks(self, points: Any) -> xr.Dataset:
+    def _marks(self, points: Points) -> xr.Dataset:
         names = [points] if isinstance(points, str) else points
         levels = [str(name).removeprefix("spr.") for name in names or () if str(name).startswith("spr.")]
         table = self._model.reference_points(spr=sorted({30.0, *(float(x) for x in levels if x[:1].isdigit())}))

@@ -1,10 +1,11 @@
 """Figures of a stock and of a stock-recruit fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,9 +13,9 @@ from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import common_iters, select
 from flpy.plot import style
-from flpy.plot.stock.biology import axis_label, figure_legend, spread_label
+from flpy.plot.stock.biology import Panels, axis_label, figure_legend, spread_label
 from flpy.stock import Equilibrium, RecruitmentFit, Stock
-from flpy.stock.curve_iterations import iteration_positions
+from flpy.stock.curve_iterations import Iterations, iteration_positions
 
 _MAIN = ("recruits", "ssb", "catch", "fbar")
 _SERIES = (*_MAIN, "biomass", "vulnerable_biomass", "landings", "discards", "deviances", "shortfall")
@@ -29,12 +30,12 @@ class StockPlots:
 
     def summary(
         self,
-        quantities: Any = None,
+        quantities: str | Iterable[str] | None = None,
         *,
-        iters: Any = None,
+        iters: Iterations | None = None,
         beside: Mapping[str, Stock] | None = None,
         label: str | None = None,
-        ax: Any = None,
+        ax: Panels = None,
     ) -> Figure:
         """Yearly series as a median with 50% and 90% bands: a row a quantity, and a column a scenario.
 
@@ -77,23 +78,23 @@ class StockPlots:
         figure_legend(figure, axes, ours=ax is None)
         return figure
 
-    def ssb(self, *, iters: Any = None, ax: Axes | None = None) -> Axes:
+    def ssb(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
         """SSB by year, with bands over the iterations and lines for those in `iters`."""
         return self._one("ssb", iters, ax)
 
-    def biomass(self, *, iters: Any = None, ax: Axes | None = None) -> Axes:
+    def biomass(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
         """Total biomass by year."""
         return self._one("biomass", iters, ax)
 
-    def catch(self, *, iters: Any = None, ax: Axes | None = None) -> Axes:
+    def catch(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
         """Catch by year."""
         return self._one("catch", iters, ax)
 
-    def recruits(self, *, iters: Any = None, ax: Axes | None = None) -> Axes:
+    def recruits(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
         """Recruits by year."""
         return self._one("recruits", iters, ax)
 
-    def fbar(self, *, iters: Any = None, ax: Axes | None = None) -> Axes:
+    def fbar(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
         """Mean F by year."""
         return self._one("fbar", iters, ax)
 
@@ -141,7 +142,7 @@ class StockPlots:
         style.legend(ax)
         return ax
 
-    def _one(self, name: str, iters: Any, ax: Axes | None) -> Axes:
+    def _one(self, name: str, iters: Iterations | None, ax: Axes | None) -> Axes:
         values = getattr(self._stock, name)()
         chosen = () if iters is None else iteration_positions(f"Stock.plot.{name}", iters, self._stock.iters)
         ax = style.single(ax)
@@ -152,7 +153,7 @@ class StockPlots:
         return ax
 
 
-def _draw_series(ax: Axes, values: Any, iters: Any) -> None:
+def _draw_series(ax: Axes, values: xr.DataArray, iters: Iterable[int]) -> None:
     years = values["year"].values
     style.ribbon(ax, years, values.values, label=spread_label(values.sizes["iter"]))
     if len(years) == 1:
@@ -174,7 +175,7 @@ class RecruitmentFitPlots:
 
     _fit: RecruitmentFit
 
-    def _iteration(self, value: Any) -> int:
+    def _iteration(self, value: int) -> int:
         if np.ndim(value):
             raise WrongTypeError(f"RecruitmentFit.plot: iter is {value!r}; give one iteration.")
         position = check_whole("RecruitmentFit.plot", "iter", value, at_least=0)

@@ -1,13 +1,13 @@
 """The search for reference points: a scan of F brackets each one, and all are then refined together."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from flpy.core.arrays import Array, ratio
 from flpy.core.roots import find_root
-from flpy.stock.engine import TINY, Biology
+from flpy.stock.engine import Biology
+from flpy.stock.equations import TINY
 from flpy.stock.equilibrium.per_recruit import Replacement, in_blocks, slopes
 
 HIGHEST_F = 200.0
@@ -85,7 +85,7 @@ def _highest_peak(grid: Array, values: Array, slope: Array) -> Array:
     return np.where(peaks.any(axis=0), np.where(peaks, heights, -np.inf).argmax(axis=0), -1)
 
 
-def _bracket(grid: Array, gap: Array, place: Any) -> Array:
+def _bracket(grid: Array, gap: Array, place: np.ndarray) -> Array:
     """The ends of an interval and the gaps there. Without an interval the ends coincide, so nothing is searched."""
     columns, low, high = np.arange(len(place)), np.maximum(place, 0), place + 1
     return np.array([grid[low, columns], grid[high, columns], gap[low, columns], gap[high, columns]])

@@ -1,7 +1,7 @@
 """Monte Carlo draws of life-history parameters."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -9,27 +9,32 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats
+from flpy.core.axes import Values
 from flpy.core.checks import check_number, check_numbers, check_type, check_whole, owner_name
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, check_unique, name_key
 from flpy.core.records import given_fields
 from flpy.curves import recruitment
-from flpy.stock.life_history import flife as flpar
-from flpy.stock.life_history.parameters import curves_of, growth_of
+from flpy.stock.life_history import flife
+from flpy.stock.life_history.parameters import Parameters, curves_of, growth_of
 
-if TYPE_CHECKING:
-    from flpy.stock.life_history.life_history import LifeHistory
-
-L = TypeVar("L", bound="LifeHistory")
-_ALIASES = flpar.NAMES | {"m": "natural_mortality.m"}
+L = TypeVar("L", bound=Parameters)
+_ALIASES = flife.NAMES | {"m": "natural_mortality.m"}
 _ATTEMPTS = 200
 _ROUNDING = 1e-8
 
 
-def draw(fish: L, iters: int, sd: Any, cov: Any, correlation: Any, seed: int | None) -> L:
-    """See `LifeHistory.draw`."""
+def draw(
+    fish: L,
+    iters: int,
+    sd: Mapping[str, float] | None,
+    cov: Values | None,
+    correlation: Values | None,
+    seed: int | None,
+) -> L:
+    """`fish` with `iters` draws of the parameters that `sd` or `cov` name."""
     owner = f"{owner_name(fish)}.draw"
     iters = check_whole(owner, "iters", iters)
     if fish.iters not in (1, iters):
@@ -75,7 +80,9 @@ def draw(fish: L, iters: int, sd: Any, cov: Any, correlation: Any, seed: int | N
     return fish.evolve(**changes, seed=seed)
 
 
-def _distribution(owner: str, sd: Any, cov: Any, correlation: Any) -> tuple[list[Any], Array, Array]:
+def _distribution(
+    owner: str, sd: Mapping[str, float] | None, cov: Values | None, correlation: Values | None
+) -> tuple[list[Any], Array, Array]:
     """The parameters' labels, their standard deviations, and a square root of their correlation matrix."""
     if (sd is None) == (cov is None) or (cov is not None and correlation is not None):
         raise InvalidValueError(f"{owner}: give either cov, or sd with or without correlation.")
@@ -85,9 +92,11 @@ def _distribution(owner: str, sd: Any, cov: Any, correlation: Any) -> tuple[list
         scale = np.where(deviations > 0, deviations, 1.0)
         root = _root(owner, "cov", matrix / np.outer(scale, scale))
     else:
-        check_type(owner, "sd", sd, Mapping, pd.Series)
-        labels = list(sd.keys())
-        deviations = np.array([check_number(owner, f"sd of {name}", value, at_least=0) for name, value in sd.items()])
+        given = check_type(owner, "sd", sd, Mapping, pd.Series)
+        labels = list(given.keys())
+        deviations = np.array(
+            [check_number(owner, f"sd of {name}", value, at_least=0) for name, value in given.items()]
+        )
         root = np.eye(len(labels))
         if correlation is not None:
             others, matrix = _square(owner, "correlation", correlation)
@@ -100,7 +109,7 @@ def _distribution(owner: str, sd: Any, cov: Any, correlation: Any) -> tuple[list
     return labels, deviations, root
 
 
-def _square(owner: str, field: str, table: Any) -> tuple[list[Any], Array]:
+def _square(owner: str, field: str, table: Values) -> tuple[list[Any], Array]:
     if isinstance(table, xr.DataArray) and table.ndim == 2:
         table = table.to_pandas()
     if not isinstance(table, pd.DataFrame):
@@ -128,7 +137,7 @@ def _root(owner: str, field: str, matrix: Array) -> Array:
     return vectors * np.sqrt(np.where(eigenvalues > 1e-14, eigenvalues, 0.0)) @ vectors.T
 
 
-def _medians(fish: "LifeHistory") -> dict[str, Any]:
+def _medians(fish: Parameters) -> dict[str, Any]:
     medians = dict(fish.parameters)
     for field, (curve, _) in curves_of(fish).items():
         if attrs.has(type(curve)):
@@ -136,7 +145,7 @@ def _medians(fish: "LifeHistory") -> dict[str, Any]:
     return medians
 
 
-def _known_name(owner: str, label: Any, medians: Mapping[str, Any], fish: "LifeHistory") -> str:
+def _known_name(owner: str, label: str, medians: Mapping[str, Any], fish: Parameters) -> str:
     name = {name_key(known): known for known in medians}.get(_ALIASES.get(name_key(label), name_key(label)))
     if name is None and name_key(label) == "m":
         raise InvalidValueError(
@@ -148,11 +157,11 @@ def _known_name(owner: str, label: Any, medians: Mapping[str, Any], fish: "LifeH
     return name
 
 
-def _steepness_range(fish: "LifeHistory") -> tuple[float, float]:
-    return getattr(recruitment.registry[fish.recruitment], "steepness_range", (0.2, 1.0))
+def _steepness_range(fish: Parameters) -> tuple[float, float]:
+    return getattr(recruitment.registry[str(fish.recruitment)], "steepness_range", (0.2, 1.0))
 
 
-def _moved(fish: "LifeHistory", name: str, median: Any, z: Array) -> Array:
+def _moved(fish: Parameters, name: str, median: Floats, z: Array) -> Array:
     """`median` moved by `z` on the parameter's own scale."""
     if name != "steepness":
         return median * np.exp(z)
@@ -162,7 +171,7 @@ def _moved(fish: "LifeHistory", name: str, median: Any, z: Array) -> Array:
     return np.clip(value, np.nextafter(low, high), np.nextafter(high, low))
 
 
-def _impossible(fish: "LifeHistory", drawn: Mapping[str, Array]) -> Any:
+def _impossible(fish: Parameters, drawn: Mapping[str, Array]) -> Any:
     p = {**fish.given, **drawn}
     too_young = p.get("a50", np.inf) <= growth_of(p, fish.t0_rule)["t0"]
     return too_young | (p.get("l50", 0.0) >= p["linf"]) | (p.get("maturity_asymptote", 1.0) > 1)

@@ -1,12 +1,13 @@
 """FLife's names for life-history parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.axes import Values
 from flpy.core.checks import check_numbers, check_type
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import check_unique, name_key
@@ -33,7 +34,7 @@ _COEFFICIENTS = {
 }
 
 
-def translate(par: Any, options: Mapping[str, Any], fields: list[str]) -> dict[str, Any]:
+def translate(par: Values, options: Mapping[str, Any], fields: list[str]) -> dict[str, Any]:
     """The arguments of `LifeHistory` for FLife's parameters and the user's other options."""
     for name in options:
         if name not in fields:
@@ -59,17 +60,17 @@ def translate(par: Any, options: Mapping[str, Any], fields: list[str]) -> dict[s
     return arguments
 
 
-def _by_name(par: Any) -> dict[str, Any]:
+def _by_name(par: Values) -> dict[str, Any]:
     if isinstance(par, xr.DataArray):
         par = par.to_pandas()
-    check_type(_OWNER, "par", par, Mapping, pd.Series, pd.DataFrame)
-    if isinstance(par, pd.DataFrame) and "linf" in map(name_key, par.index):
-        par = par.T
-    check_unique(_OWNER, "parameter", par.keys())
-    return {name_key(name): np.asarray(v) if isinstance(par, pd.DataFrame) else v for name, v in par.items()}
+    table = check_type(_OWNER, "par", par, Mapping, pd.Series, pd.DataFrame)
+    if isinstance(table, pd.DataFrame) and "linf" in map(name_key, table.index):
+        table = table.T
+    check_unique(_OWNER, "parameter", table.keys())
+    return {name_key(name): np.asarray(v) if isinstance(table, pd.DataFrame) else v for name, v in table.items()}
 
 
-def _mortality(model: Any, given: dict[str, Any]) -> Any:
+def _mortality(model: Callable | str, given: dict[str, Any]) -> Any:
     if not isinstance(model, str):
         raise InvalidValueError(
             f"{_OWNER}: {', '.join(given)} and the curve {model!r} both set natural mortality; "

@@ -1,7 +1,6 @@
 """A fish's life history: what was given, and what follows from it."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -9,35 +8,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.axes import as_range
-from flpy.core.checks import check_number, instance_of, one_of, owner_name, whole
+from flpy.core.axes import Values, as_range
+from flpy.core.checks import check_number, owner_name
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import counted
-from flpy.core.labels import RATE, labelled
-from flpy.core.records import FrozenDict, Saveable, given_fields
+from flpy.core.labels import RATE
 from flpy.curves import natural_mortality as mortality_curves
-from flpy.curves import recruitment as recruitment_curves
 from flpy.curves import selectivity as selectivity_curves
-from flpy.stock import frames as tables
-from flpy.stock.curve_iterations import iteration_positions, take_curve
-from flpy.stock.equilibrium.equilibrium import Equilibrium
-from flpy.stock.life_history import at_age, draws, parameters
-from flpy.stock.life_history import flife as flpar
-from flpy.stock.life_history.parameters import Completed, given
+from flpy.stock.fields import as_fbar_ages
+from flpy.stock.life_history import at_age, draws, flife
+from flpy.stock.life_history.parameters import UNITS, Parameters, recruitment_curve
+from flpy.stock.stock import Equilibrium, states_of
+from flpy.stock.vectors import label
 
 if TYPE_CHECKING:
     from flpy.plot.stock.biology import LifeHistoryPlots
 
 
-def _recruitment(value: Any) -> Any:
-    if not isinstance(value, str):
-        return recruitment_curves.registry.resolve(value)
-    registry = recruitment_curves.registry
-    kind = registry[flpar.RECRUITMENT_NAMES.get(value, value)]
-    return next(name for name in registry if registry[name] is kind)
-
-
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class LifeHistory(Saveable):
+class LifeHistory(Parameters, Displayed):
     """Growth, maturity, mortality, selectivity and recruitment of a fish. Only `linf` is required.
 
     Each number may be an array with one value an iteration, and so may the parameters of the curves. An
@@ -70,61 +59,8 @@ class LifeHistory(Saveable):
         seed: The seed of the draws, if this came from `draw`.
     """
 
-    name: str | None = attrs.field(default=None, validator=instance_of(str, type(None)))
-    linf: Any = attrs.field(converter=parameters.by_iteration(above=0))
-    _k: Any = attrs.field(default=None, converter=given(above=0))
-    _t0: Any = attrs.field(default=None, converter=given())
-    _l50: Any = attrs.field(default=None, converter=given(above=0))
-    _a50: Any = attrs.field(default=None, converter=given())
-    _ato95: Any = attrs.field(default=None, converter=given(above=0))
-    _lto95: Any = attrs.field(default=None, converter=given(above=0))
-    _maturity_asymptote: Any = attrs.field(default=None, converter=given(above=0, at_most=1))
-    _weight_a: Any = attrs.field(default=None, converter=given(above=0))
-    _weight_b: Any = attrs.field(default=None, converter=given(above=0))
-    _steepness: Any = attrs.field(default=None, converter=given(above=0))
-    _ssb0: Any = attrs.field(default=None, converter=given(above=0))
-    _selectivity_peak: Any = attrs.field(default=None, converter=given())
-    _selectivity_left: Any = attrs.field(default=None, converter=given(above=0))
-    _selectivity_right: Any = attrs.field(default=None, converter=given(above=0))
-    natural_mortality: Any = attrs.field(default="gislason", converter=parameters.mortality_curve)
-    recruitment: Any = attrs.field(default="beverton_holt", converter=_recruitment)
-    selectivity: Any = attrs.field(default=None, converter=parameters.selectivity_curve)
-    selectivity_by: str = attrs.field(default="age", validator=one_of("age", "length"))
-    maturity_by: str = attrs.field(default="age", validator=one_of("age", "length"))
-    t0_rule: str = attrs.field(default="pauly", validator=one_of("pauly", "flife"))
-    units: Mapping[str, str] = attrs.field(default=None, converter=parameters.life_history_units)
-    seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
-
-    k = Completed()
-    t0 = Completed()
-    l50 = Completed()
-    a50 = Completed()
-    ato95 = Completed()
-    lto95 = Completed()
-    maturity_asymptote = Completed()
-    weight_a = Completed()
-    weight_b = Completed()
-    steepness = Completed()
-    ssb0 = Completed()
-    selectivity_peak = Completed()
-    selectivity_left = Completed()
-    selectivity_right = Completed()
-
-    def __attrs_post_init__(self) -> None:
-        self.iters  # noqa: B018  (completes and checks the parameters)
-
-    def evolve(self, **changes: Any) -> Self:
-        """A copy with some fields changed and the rest derived again.
-
-        If just one of `l50` and `a50` was given, setting the other replaces it, as they describe the same fish.
-        """
-        for name, other in (("l50", "a50"), ("a50", "l50")):
-            if changes.get(name) is not None and name not in self.given:
-                changes.setdefault(other, None)
-        return super().evolve(**changes)
-
     @classmethod
-    def from_flpar(cls, par: Any, **options: Any) -> Self:
+    def from_flpar(cls, par: Values, **options: Any) -> Self:
         """A life history from parameters under FLife's names.
 
         Args:
@@ -132,32 +68,16 @@ class LifeHistory(Saveable):
                 under GLIM; `m1` to `m3` are the coefficients of the mortality model.
             **options: Any other field, such as `natural_mortality` or `recruitment`.
         """
-        return cls(**flpar.translate(par, options, [field.alias for field in attrs.fields(cls)]))
-
-    @property
-    def given(self) -> Mapping[str, Any]:
-        """The numbers that were given, by name."""
-        fields = given_fields(self)
-        return FrozenDict({name: fields[name] for name in parameters.UNITS if fields[name] is not None})
-
-    @property
-    def derived(self) -> Mapping[str, Any]:
-        """The numbers that were filled in, by name."""
-        known = self.given
-        return FrozenDict({name: value for name, value in self.parameters.items() if name not in known})
-
-    @cached_property
-    def parameters(self) -> Mapping[str, Any]:
-        """Every number in use, by name: a float, or an array with one value an iteration."""
-        return parameters.complete(self)
-
-    @cached_property
-    def iters(self) -> int:
-        """The number of iterations."""
-        return parameters.count_iters(self)
+        return cls(**flife.translate(par, options, [field.alias for field in attrs.fields(cls)]))
 
     def draw(
-        self, iters: int, *, sd: Any = None, cov: Any = None, correlation: Any = None, seed: int | None = None
+        self,
+        iters: int,
+        *,
+        sd: Mapping[str, float] | None = None,
+        cov: Values | None = None,
+        correlation: Values | None = None,
+        seed: int | None = None,
     ) -> Self:
         """Monte Carlo draws around this life history, whose values are their medians.
 
@@ -174,15 +94,6 @@ class LifeHistory(Saveable):
             seed: Fixes the draws. The result records it.
         """
         return draws.draw(self, iters, sd, cov, correlation, seed)
-
-    def select_iters(self, iters: Any) -> Self:
-        """This life history with only the iterations at these positions, which then count from 0 again."""
-        owner = f"{owner_name(self)}.select_iters"
-        index = iteration_positions(owner, iters, self.iters)
-        changes = {name: value[index] for name, value in self.given.items() if np.size(value) > 1}
-        for name, (curve, probe) in parameters.curves_of(self).items():
-            changes[name] = take_curve(owner, curve, index, probe)
-        return self.evolve(**changes)
 
     def at_age(
         self,
@@ -202,10 +113,8 @@ class LifeHistory(Saveable):
         vectors = at_age.vectors(owner, self, span, *_times(owner, spawning_time, catch_time, mortality_time))
         weight = self.units["weight"]
         units = {"length": "cm", "catch_length": "cm", "stock_weight": weight, "catch_weight": weight, "m": RATE}
-        coords, shape = {"age": span, "iter": range(self.iters)}, (len(span), self.iters)
-        return xr.Dataset(
-            {key: labelled(np.broadcast_to(v, shape), coords, key, units.get(key, "1")) for key, v in vectors.items()}
-        )
+        coords = {"age": span, "iter": range(self.iters)}
+        return xr.Dataset({key: label(coords, values, key, units.get(key, "1")) for key, values in vectors.items()})
 
     def equilibrium(
         self,
@@ -230,18 +139,35 @@ class LifeHistory(Saveable):
         """
         owner = f"{owner_name(self)}.equilibrium"
         times = _times(owner, spawning_time, catch_time, mortality_time)
-        return at_age.equilibrium(owner, self, as_range(owner, "ages", ages, at_least=0), fbar_ages, plus_group, *times)
+        span = as_range(owner, "ages", ages, at_least=0)
+        all_but_0 = (max(span[0], min(1, span[-1])), span[-1])
+        at = at_age.vectors(owner, self, span, *times)
+        model = Equilibrium(
+            ages=span,
+            fbar_ages=as_fbar_ages(owner, all_but_0 if fbar_ages is None else fbar_ages, span),
+            plus_group=plus_group,
+            landings_weight=at["catch_weight"],
+            m_before_spawning=times[0],
+            f_before_spawning=times[0],
+            life_history=self,
+            name=self.name,
+            units=self.units,
+            **{name: at[name] for name in ("m", "maturity", "stock_weight", "selectivity", "catch_length")},
+        )
+        states = states_of(model)
+        at_age.warn_if_swamped(owner, span, at["m"][0], times[2], states.first_age_share())
+        curve, spr0 = self.recruitment, states.spr0
+        if isinstance(curve, str):
+            spr0 = spr0[0] if (spr0 == spr0[0]).all() else spr0
+            curve = recruitment_curve(owner, curve, self.steepness, self.ssb0, spr0)
+        return model.evolve(recruitment=curve)
 
     def to_dataset(self) -> xr.Dataset:
         """The parameters by iteration. Each has the attribute `source`: given or derived."""
-        units, known, coords = (
-            parameters.UNITS | {"ssb0": self.units["biomass"]},
-            self.given,
-            {"iter": range(self.iters)},
-        )
+        units, known, coords = UNITS | {"ssb0": self.units["biomass"]}, self.given, {"iter": range(self.iters)}
         return xr.Dataset(
             {
-                name: labelled(np.broadcast_to(value, self.iters), coords, name, units[name]).assign_attrs(
+                name: label(coords, value, name, units[name]).assign_attrs(
                     source="given" if name in known else "derived"
                 )
                 for name, value in self.parameters.items()
@@ -259,7 +185,7 @@ class LifeHistory(Saveable):
 
         return LifeHistoryPlots(self)
 
-    def _summary(self) -> tuple[str, pd.DataFrame]:
+    def _summary(self) -> Summary:
         rows = {
             name: (f"{np.median(values):.5g}", values.attrs["units"], values.attrs["source"])
             for name, values in self.to_dataset().items()
@@ -272,16 +198,9 @@ class LifeHistory(Saveable):
         if self.selectivity is not None:
             shape = selectivity_curves.registry.name_of(self.selectivity) or "custom"
             curves += f", {shape} selectivity by {self.selectivity_by}"
-        return f"{owner_name(self)}: {curves}, {counted(self.iters, 'iteration')}", table
-
-    def __repr__(self) -> str:
-        title, table = self._summary()
-        return f"{title}\n{table.to_string()}"
-
-    def _repr_html_(self) -> str:
-        return tables.as_html(*self._summary())
+        return Summary(f"{owner_name(self)}: {curves}, {counted(self.iters, 'iteration')}", table)
 
 
-def _times(owner: str, *times: Any) -> list[float]:
+def _times(owner: str, *times: float) -> list[float]:
     names = ("spawning_time", "catch_time", "mortality_time")
     return [check_number(owner, name, time, at_least=0, at_most=1) for name, time in zip(names, times, strict=True)]

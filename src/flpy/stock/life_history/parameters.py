@@ -1,27 +1,24 @@
-"""Completing and checking the parameters of a life history."""
+"""The parameters of a life history: those given, and FLife's relations for the rest."""
 
 import numbers
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any, Self
 
 import attrs
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from flpy.core.arrays import read_only
-from flpy.core.axes import conform
-from flpy.core.checks import check_numbers, owner_name
+from flpy.core.arrays import Floats, read_only
+from flpy.core.axes import Values, by_iter
+from flpy.core.checks import check_numbers, field_converter, instance_of, one_of, owner_name, whole
 from flpy.core.errors import InvalidValueError, within
 from flpy.core.labels import RATE, common_iters
-from flpy.core.records import FrozenDict
+from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.curves.growth import age_at_length, length_at_age
-from flpy.stock.curve_iterations import curve_iters
-from flpy.stock.fields import as_units
-
-if TYPE_CHECKING:
-    from flpy.stock.life_history.life_history import LifeHistory
+from flpy.stock.curve_iterations import Curve, Iterations, curve_iters, iteration_positions, take_curve
+from flpy.stock.life_history.flife import RECRUITMENT_NAMES
+from flpy.stock.vectors import as_units
 
 UNITS = {
     "linf": "cm",
@@ -45,72 +42,146 @@ _ONE = np.ones((1, 1))
 _ONE_FISH = natural_mortality.Fish(length=_ONE, weight=_ONE, linf=2.0, k=1.0, l50=1.0, stage=_ONE, last_stage=2)
 
 
-class Completed:
+class _Completed:
     """An attribute that reads a parameter whether it was given or derived; None if it plays no part."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+    def __get__(self, instance: "Parameters | None", owner: type | None = None) -> Any:
         return self if instance is None else instance.parameters.get(self.name)
 
 
-def by_iteration(*, optional: bool = False, **limits: float) -> Any:
+def _by_iteration(*, optional: bool = True, **limits: float) -> Any:
     """Converter for a field that holds one number, or one an iteration."""
 
-    def convert(value: Any, instance: Any, field: Any) -> Any:
-        if optional and value is None:
-            return None
-        owner = owner_name(instance)
-        if isinstance(value, pd.Series | xr.DataArray):
-            value = conform(owner, field.alias, value, {"iter": None})
-        value = check_numbers(owner, field.alias, value, **limits)
-        if np.ndim(value) > 1 or not np.size(value):
-            raise InvalidValueError(
-                f"{owner}: {field.alias} has shape {value.shape}; give one number, or one an iteration.",
-                field=field.alias,
-            )
-        return value.item() if np.shape(value) == (1,) else value
+    def convert(owner: str, field: str, value: Values) -> Floats:
+        values = by_iter(owner, field, value, **limits)
+        return values if np.size(values) > 1 else np.asarray(values).item()
 
-    return attrs.Converter(convert, takes_self=True, takes_field=True)
+    return field_converter(convert, optional, {})
 
 
-def given(**limits: float) -> Any:
-    """Converter for a parameter that is None unless the user gives it."""
-    return by_iteration(optional=True, **limits)
-
-
-def mortality_curve(value: Any) -> Any:
-    """A mortality curve from a curve, its name, or a constant rate."""
+def _mortality_curve(value: Curve | str | Mapping | Floats) -> Curve:
     if isinstance(value, numbers.Real | np.ndarray):
         return natural_mortality.Constant(m=value)
     return natural_mortality.registry.resolve(value)
 
 
-def selectivity_curve(value: Any) -> Any:
-    """A selectivity curve, or None for the default."""
-    return None if value is None else selectivity.registry.resolve(value)
-
-
-def life_history_units(value: Any) -> Mapping[str, str]:
-    """The units of a life history."""
+def _units(value: Mapping[str, str] | None) -> Mapping[str, str]:
     return as_units("LifeHistory", value)
 
 
-def curves_of(fish: "LifeHistory") -> dict[str, tuple[Any, Any]]:
+def _selectivity_curve(value: Curve | str | Mapping | None) -> Curve | None:
+    return None if value is None else selectivity.registry.resolve(value)
+
+
+def _recruitment(value: Curve | str | Mapping) -> Curve | str:
+    registry = recruitment.registry
+    if not isinstance(value, str):
+        return registry.resolve(value)
+    kind = registry[RECRUITMENT_NAMES.get(value, value)]
+    return next(name for name in registry if registry[name] is kind)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Parameters(Saveable):
+    """The fields of `LifeHistory`, which describes them. A stock needs no more of the life history it came from."""
+
+    name: str | None = attrs.field(default=None, validator=instance_of(str, type(None)))
+    linf: Floats = attrs.field(converter=_by_iteration(optional=False, above=0))
+    _k: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _t0: Floats | None = attrs.field(default=None, converter=_by_iteration())
+    _l50: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _a50: Floats | None = attrs.field(default=None, converter=_by_iteration())
+    _ato95: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _lto95: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _maturity_asymptote: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0, at_most=1))
+    _weight_a: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _weight_b: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _steepness: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _ssb0: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _selectivity_peak: Floats | None = attrs.field(default=None, converter=_by_iteration())
+    _selectivity_left: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    _selectivity_right: Floats | None = attrs.field(default=None, converter=_by_iteration(above=0))
+    natural_mortality: Any = attrs.field(default="gislason", converter=_mortality_curve)
+    recruitment: Curve | str = attrs.field(default="beverton_holt", converter=_recruitment)
+    selectivity: Curve | None = attrs.field(default=None, converter=_selectivity_curve)
+    selectivity_by: str = attrs.field(default="age", validator=one_of("age", "length"))
+    maturity_by: str = attrs.field(default="age", validator=one_of("age", "length"))
+    t0_rule: str = attrs.field(default="pauly", validator=one_of("pauly", "flife"))
+    units: Mapping[str, str] = attrs.field(default=None, converter=_units)
+    seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
+
+    k = _Completed()
+    t0 = _Completed()
+    l50 = _Completed()
+    a50 = _Completed()
+    ato95 = _Completed()
+    lto95 = _Completed()
+    maturity_asymptote = _Completed()
+    weight_a = _Completed()
+    weight_b = _Completed()
+    steepness = _Completed()
+    ssb0 = _Completed()
+    selectivity_peak = _Completed()
+    selectivity_left = _Completed()
+    selectivity_right = _Completed()
+
+    def __attrs_post_init__(self) -> None:
+        self.iters  # noqa: B018  (completes and checks the parameters)
+
+    def evolve(self, **changes: Any) -> Self:
+        """A copy with some fields changed and the rest derived again.
+
+        If just one of `l50` and `a50` was given, setting the other replaces it, as they describe the same fish.
+        """
+        for name, other in (("l50", "a50"), ("a50", "l50")):
+            if changes.get(name) is not None and name not in self.given:
+                changes.setdefault(other, None)
+        return super().evolve(**changes)
+
+    @property
+    def given(self) -> Mapping[str, Any]:
+        """The numbers that were given, by name."""
+        fields = given_fields(self)
+        return FrozenDict({name: fields[name] for name in UNITS if fields[name] is not None})
+
+    @property
+    def derived(self) -> Mapping[str, Any]:
+        """The numbers that were filled in, by name."""
+        known = self.given
+        return FrozenDict({name: value for name, value in self.parameters.items() if name not in known})
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Any]:
+        """Every number in use, by name: a float, or an array with one value an iteration."""
+        return _complete(self)
+
+    @cached_property
+    def iters(self) -> int:
+        """The number of iterations."""
+        owner = owner_name(self)
+        counts = {name: np.size(value) for name, value in self.parameters.items() if name in self.given}
+        return common_iters(owner, counts | {name: curve_iters(owner, *pair) for name, pair in curves_of(self).items()})
+
+    def select_iters(self, iters: Iterations) -> Self:
+        """This life history with only the iterations at these positions, which then count from 0 again."""
+        owner = f"{owner_name(self)}.select_iters"
+        index = iteration_positions(owner, iters, self.iters)
+        changes = {name: value[index] for name, value in self.given.items() if np.size(value) > 1}
+        for name, (curve, probe) in curves_of(self).items():
+            changes[name] = take_curve(owner, curve, index, probe)
+        return self.evolve(**changes)
+
+
+def curves_of(fish: Parameters) -> dict[str, tuple[Any, Any]]:
     """Each field that holds a curve, with the curve and an input to try it on."""
     probes = {"natural_mortality": _ONE_FISH, "recruitment": _ONE, "selectivity": _ONE}
     return {name: (getattr(fish, name), probe) for name, probe in probes.items() if callable(getattr(fish, name))}
 
 
-def count_iters(fish: "LifeHistory") -> int:
-    """The number of iterations that the parameters and curves share."""
-    owner = owner_name(fish)
-    counts = {name: np.size(value) for name, value in fish.parameters.items() if name in fish.given}
-    return common_iters(owner, counts | {name: curve_iters(owner, *pair) for name, pair in curves_of(fish).items()})
-
-
-def complete(fish: "LifeHistory") -> FrozenDict[str, Any]:
+def _complete(fish: Parameters) -> FrozenDict[str, Any]:
     """Every parameter that plays a part, with FLife's relations for those not given."""
     owner, known = owner_name(fish), fish.given
     common_iters(owner, {name: np.size(value) for name, value in known.items()})
@@ -159,7 +230,7 @@ def growth_of(known: Mapping[str, Any], t0_rule: str) -> dict[str, Any]:
     return {"linf": linf, "k": k, "t0": known.get("t0", t0)}
 
 
-def recruitment_curve(owner: str, name: str, steepness: Any, ssb0: Any, spr0: Any) -> Any:
+def recruitment_curve(owner: str, name: str, steepness: Floats, ssb0: Floats, spr0: Floats) -> Curve:
     """The curve called `name` with this steepness and unfished SSB."""
     kind: Any = recruitment.registry[name]
     if not hasattr(kind, "from_steepness"):
@@ -174,7 +245,7 @@ def recruitment_curve(owner: str, name: str, steepness: Any, ssb0: Any, spr0: An
         return kind.from_steepness(steepness, ssb0, spr0)
 
 
-def _check_below(owner: str, name: str, values: Any, limit_name: str, limits: Any, why: str) -> None:
+def _check_below(owner: str, name: str, values: Floats, limit_name: str, limits: Floats, why: str) -> None:
     values, limits = np.broadcast_arrays(np.atleast_1d(values), limits)
     for i in np.flatnonzero(values >= limits)[:1]:
         where = f" in iteration {i}" if len(values) > 1 else ""

@@ -1,20 +1,29 @@
 """The biology and the pattern of fishing in each year of a projection."""
 
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from flpy.core.arrays import Array, pick, ratio, stack
-from flpy.core.axes import conform
+from flpy.core.axes import Values, conform
 from flpy.core.errors import InvalidValueError, listing, warn
-from flpy.core.labels import common_iters
+from flpy.core.labels import common_iters, select
+from flpy.fishing import EffortSchedule, Fleet, Gear
+from flpy.fishing.effort import effort_values
+from flpy.fishing.gear import catchability_of, curves_for
+from flpy.stock.curve_iterations import curve_iters
 from flpy.stock.engine import VECTORS, Biology
-from flpy.stock.fields import rows_of, scaled_selectivity
 from flpy.stock.projection import recent
-from flpy.stock.projection.gears import partial_f
+from flpy.stock.vectors import Vectors
 
-if TYPE_CHECKING:
-    from flpy.stock.stock import Stock
+
+class Fishing(NamedTuple):
+    """What sets the pattern of F, if the stock's own does not. `name` is the stock's, by which gears know it."""
+
+    fleet: Fleet | None
+    effort: EffortSchedule | None
+    selectivity: Values | None
+    name: str | None
 
 
 class Future:
@@ -26,9 +35,11 @@ class Future:
         gear_share: Each gear's share of F (gear, age, year, iter), or None.
     """
 
-    def __init__(self, stock: "Stock", vectors: dict[str, Any], gears: tuple[str, ...], by_gear: Any) -> None:
+    def __init__(
+        self, stock: Vectors, vectors: dict[str, Array], gears: tuple[str, ...], by_gear: Array | None
+    ) -> None:
         self.vectors, self.gears, self.plus_group = vectors, gears, stock.plus_group
-        self.fbar_rows = rows_of(stock.ages, stock.fbar_ages)
+        self.fbar_rows = stock.fbar_rows
         self.gear_share, self._planned = None, np.zeros((1, 1))
         if by_gear is not None:
             total = by_gear.sum(axis=0)
@@ -61,24 +72,19 @@ class Future:
         return self._steady and position > 0
 
 
-def plan_future(
-    owner: str, stock: "Stock", span: range, recent_years: int, fleet: Any, effort: Any, selectivity: Any
-) -> Future:
+def plan_future(owner: str, stock: Vectors, span: range, recent_years: int, fishing: Fishing) -> Future:
     """A year that the stock already has keeps its own vectors; later ones get the means of its last years."""
     for name in "nf":
-        stock._needed(name, "a projection")
-    means = recent.mean_vectors(owner, stock, recent_years)
-    vectors: dict[str, Any] = {name: None if values is None else values[:, None] for name, values in means.items()}
-    rows = rows_of(stock.ages, stock.fbar_ages)
+        stock.needed(name, "a projection")
+    fleet, selectivity = fishing.fleet, fishing.selectivity
+    vectors = {name: values[:, None] for name, values in recent.mean_vectors(owner, stock, recent_years).items()}
     if span[0] in stock.years:
         own = stock.window(span[0], min(span[-1] + 1, stock.years[-1]))
         lengths = [len(own.years), len(span) + 1 - len(own.years)]
         for name, mean in vectors.items():
-            if mean is None:
-                continue
-            values = own._array(name)
+            values = own[name]
             if name == "selectivity":
-                values = ratio(values, values[rows].mean(axis=0), mean)
+                values = ratio(values, values[stock.fbar_rows].mean(axis=0), mean)
             elif name == "discard_share":
                 values = np.where(recent.share_is_known(own), values, mean)
             vectors[name] = stack([values, mean], lengths, 1) if lengths[1] else values
@@ -88,16 +94,53 @@ def plan_future(
     if fleet is not None:
         if selectivity is not None:
             raise InvalidValueError(f"{owner}: fleet and selectivity both set the pattern of F; give one.")
-        length = vectors["catch_length"]
-        by_gear = partial_f(owner, stock, fleet, effort, span, None if length is None else pick(length, slice(-1), 1))
+        length = pick(vectors["catch_length"], slice(-1), 1) if "catch_length" in vectors else None
+        by_gear = _partial_f(owner, stock.ages, fishing, span, length)
     elif selectivity is not None:
         given = conform(owner, "selectivity", selectivity, {"age": stock.ages, "year": span, "iter": None}, at_least=0)
-        vectors["selectivity"] = scaled_selectivity(owner, given, rows)
+        vectors["selectivity"] = stock.scaled_selectivity(owner, given)
     else:
         recent.check_fished(owner, pick(vectors["selectivity"], slice(len(span)), 1))
     future = Future(stock, vectors, () if fleet is None else fleet.names, by_gear)
     common_iters(owner, {"the stock": stock.iters, "selectivity": future.iters})
     return future
+
+
+def _partial_f(owner: str, ages: range, fishing: Fishing, span: range, length: Array | None) -> Array:
+    """Each gear's F per year, as a compact array (gear, age, year, iter). `length` is (age, year, iter) or None."""
+    fleet, effort, _, name = fishing
+    assert fleet is not None and effort is not None
+    if name is None and len(fleet.species) != 1:
+        raise InvalidValueError(
+            f"{owner}: the fleet takes {listing(fleet.species)}, and the stock has no name to say which it is; "
+            "name it with stock.evolve(name=...)."
+        )
+    species = fleet.species[select(f"{owner}, fleet", "species", fleet.species, name)[0]]
+    efforts = effort_values(owner, effort, fleet.names, span[0], len(span)).T
+    if (efforts == efforts[:, :1]).all():
+        efforts = efforts[:, :1]
+    parts = [
+        (_catchability(owner, gear, species, ages, length) * level[:, None])[None]
+        for gear, level in zip(fleet, efforts, strict=True)
+    ]
+    common_iters(owner, {f"gear {gear.name!r}": part.shape[-1] for gear, part in zip(fleet, parts, strict=True)})
+    joined = stack(parts, [1] * len(parts), 0)
+    return np.broadcast_to(joined, (len(fleet), *joined.shape[1:]))
+
+
+def _catchability(owner: str, gear: Gear, species: str, ages: range, length: Array | None) -> Array:
+    curves = [curve for curve, _ in curves_for(gear, species) if callable(curve)]
+    x = np.array(ages, dtype=float)[:, None, None]
+    if gear.by == "length" and curves:
+        if length is None:
+            raise InvalidValueError(
+                f"{owner}: gear {gear.name!r} selects by length, but the stock has no lengths. Give them with "
+                'stock.evolve(catch_length=...), or make the gear by="age".'
+            )
+        x = length
+    counts = {f"curve {i} of gear {gear.name!r}": curve_iters(owner, curve) for i, curve in enumerate(curves, start=1)}
+    shape = (*x.shape[:2], common_iters(owner, {"the stock": x.shape[2], **counts}))
+    return catchability_of(gear, species, lambda curve: curve(x), shape)
 
 
 def warn_of_weightless_catch(owner: str, ages: range, biology: Biology) -> None:

@@ -1,79 +1,74 @@
 """Projecting a stock: checking the request, running the engine year by year, and building the result."""
 
-import inspect
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.arrays import Array, over_ages, ratio, sealed
-from flpy.core.axes import as_yearly, by_year, conform, count_years, describe, iters_given, year_labels
-from flpy.core.checks import check_number, check_type, check_whole, check_years, owner_name
+from flpy.core.arrays import Array, Floats, Mask, over_ages, pick, ratio, sealed, stack
+from flpy.core.axes import Values, as_yearly, by_year, conform, count_years, describe, iters_given, year_labels
+from flpy.core.checks import check_number, check_type, check_whole, check_years
 from flpy.core.errors import InvalidValueError, counted, listing, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import common_iters
-from flpy.fishing import Fleet
-from flpy.fishing.effort import as_schedule
-from flpy.stock.curve_iterations import curve_iters
+from flpy.fishing import EffortSchedule
+from flpy.stock.curve_iterations import Curve, curve_iters
 from flpy.stock.engine import DEFAULT_MAX_F, YIELDS, Outcome, State, Year
-from flpy.stock.fields import as_recruitment
+from flpy.stock.equations import catch_numbers, survivors
 from flpy.stock.projection import targets as controls
-from flpy.stock.projection.future import Future, plan_future, warn_of_weightless_catch
-from flpy.stock.projection.recent import final_state
-from flpy.stock.projection.targets import Rule
-from flpy.stock.reshape import extend
+from flpy.stock.projection.future import Fishing, Future, plan_future, warn_of_weightless_catch
+from flpy.stock.projection.recent import share_is_known
+from flpy.stock.projection.targets import Rule, Target
+from flpy.stock.vectors import CATCH_NUMBERS, Vectors
 
-if TYPE_CHECKING:
-    from flpy.stock.stock import Stock
-
-S = TypeVar("S", bound="Stock")
 _MET = 1e-8
 
 
+class Recruitment(NamedTuple):
+    """The curve, and the deviances around it: given, or drawn with `sd` and `rho`."""
+
+    curve: Curve | None
+    deviances: Values | None
+    sd: Values | None
+    rho: Values
+    bias_correct: bool
+    seed: int | None
+
+
 def project(
-    stock: S,
-    fishing: tuple[Any, Any, Any],
-    targets: Any,
-    keywords: Mapping[str, Any],
-    years: int | None,
-    first_year: int | None,
+    owner: str,
+    stock: Vectors,
+    span: range,
+    wanted: list[Target],
+    fishing: Fishing,
+    recruitment: Recruitment,
     iters: int | None,
-    recruitment: Any,
-    noise: tuple[Any, ...],
     recent_years: int,
     max_f: float | None,
-) -> S:
-    """See `Stock.project`."""
-    owner = f"{owner_name(stock)}.project"
-    fleet, effort, selectivity = fishing
-    wanted = controls.gather(owner, targets, keywords, list(inspect.signature(stock.project).parameters)[:-1])
-    if fleet is not None:
-        effort = as_schedule(owner, 1.0 if effort is None else effort, check_type(owner, "fleet", fleet, Fleet).names)
-    elif effort is not None:
-        raise InvalidValueError(f"{owner}: effort needs a fleet; give both, or a target such as f=0.2.", field="effort")
-    span = _span(owner, stock, first_year, years, wanted, effort, noise[0])
+) -> dict[str, Any]:
+    """The fields of the stock with the years of `span` projected. It has a `seed` only if deviances were drawn."""
+    curve = recruitment.curve
     max_f = None if max_f is None else check_number(owner, "max_f", max_f, above=0)
-    history = stock if span[0] > stock.years[-1] else stock.window(last=span[0] - 1)
-    curve = stock.recruitment if recruitment is None else as_recruitment(owner, recruitment)
-    future = plan_future(owner, stock, span, recent_years, fleet, effort, selectivity)
+    history = stock if span[0] > stock.years[-1] else stock.window(stock.years[0], span[0] - 1)
+    future = plan_future(owner, stock, span, recent_years, fishing)
 
     counts = {"the stock": stock.iters, "recruitment": curve_iters(owner, curve), "selectivity": future.iters}
     counts |= {"iters": 1 if iters is None else check_whole(owner, "iters", iters)} | controls.iters_of(wanted)
-    counts |= {"deviances": iters_given(noise[0], 2), "recruitment_sd": iters_given(noise[1], 1)}
-    n_iters = common_iters(owner, counts | {"recruitment_rho": iters_given(noise[2], 1)})
+    counts |= {"deviances": iters_given(recruitment.deviances, 2), "recruitment_sd": iters_given(recruitment.sd, 1)}
+    n_iters = common_iters(owner, counts | {"recruitment_rho": iters_given(recruitment.rho, 1)})
     if iters == 1 and n_iters > 1:
         raise InvalidValueError(f"{owner}: iters is 1, but the inputs have {n_iters}; leave iters out.", field="iters")
     n_cells = len(stock.ages) * (len(history.years) + len(span)) * n_iters
     check_memory(owner, 8 * 3 * n_cells, "Project fewer years or iterations, or window the stock first.")
-    state = final_state(owner, history, n_iters)
+    state = history.final_state(owner, n_iters)
     if curve is None:
         raise InvalidValueError(
             f"{owner}: the stock has no stock-recruit curve; pass one, as in recruitment=stock.fit_recruitment()."
         )
     rules = controls.rules_by_year(owner, wanted, span, stock.years[0], n_iters)
-    _check_rules(owner, rules, span, future, needs_value=fleet is None)
-    deviances, seed = _deviances(owner, span, n_iters, *noise)
+    _check_rules(owner, rules, span, future, needs_value=fishing.fleet is None)
+    deviances, seed = _deviances(owner, span, n_iters, recruitment)
     for position in [i for i, row in enumerate(rules) if any(rule.quantity in YIELDS for rule in row)][:1]:
         warn_of_weightless_catch(owner, stock.ages, future.biology(position))
 
@@ -86,15 +81,19 @@ def project(
             f"of {n_iters:,}, in years {listing(missed, 8)}. Mean F there is 0 or its limit "
             f"({max_f or DEFAULT_MAX_F:g}); see .shortfall() and .unreachable()."
         )
-    if seed is None and history._deviances is not None:
-        seed = history.seed
-    records = {"deviances": deviances[: len(span)], "shortfall": run.shortfall, "unreachable": run.unreachable * 1.0}
-    return extend(history, span, sealed(run.n), sealed(run.f), future, records, recruitment=curve, seed=seed)
+    return run.fields() | {"recruitment": curve} | ({} if seed is None else {"seed": seed})
 
 
-def _span(
-    owner: str, stock: "Stock", first_year: Any, years: Any, targets: list[Any], effort: Any, deviances: Any
+def years_to_project(
+    owner: str,
+    stock: Vectors,
+    first_year: int | None,
+    years: int | None,
+    targets: list[Target],
+    effort: EffortSchedule | None,
+    deviances: Values | None,
 ) -> range:
+    """The years that were asked for, or else those that the targets, the effort or the deviances cover."""
     after = stock.years[-1] + 1
     first = after if first_year is None else check_whole(owner, "first_year", first_year, at_least=None)
     if not stock.years[0] < first <= after:
@@ -108,16 +107,15 @@ def _span(
     if years is None and effort is not None and effort.n_years is not None:
         years = max(effort.n_years + (0 if effort.first_year is None else effort.first_year - first), 1)
     if years is None:
-        years = count_years(owner, "deviances", deviances, first) or after - first
+        years = (deviances is not None and count_years(owner, "deviances", deviances, first)) or after - first
         if not years:
             raise InvalidValueError(f"{owner}: nothing says how long to project; give years, as in years=20.")
     return range(first, first + check_years(owner, years, first))
 
 
-def _deviances(
-    owner: str, span: range, iters: int, given: Any, sd: Any, rho: Any, bias_correct: Any, seed: Any
-) -> tuple[Array, int | None]:
+def _deviances(owner: str, span: range, iters: int, recruitment: Recruitment) -> tuple[Array, int | None]:
     """Multipliers (year, iter) for `span` and the year after it, which next year's SSB needs; and their seed."""
+    _, given, sd, rho, bias_correct, seed = recruitment
     check_type(owner, "bias_correct", bias_correct, bool)
     years = range(span[0], span[-1] + 2)
     if sd is not None:
@@ -128,19 +126,19 @@ def _deviances(
         seed = streams.resolve_seed(owner, seed)
         draws = streams.normal(seed, "recruitment", years, range(iters))[..., 0]
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=bias_correct), seed
-    if np.any(rho):
+    if np.any(np.asarray(rho)):
         raise InvalidValueError(
             f"{owner}: recruitment_rho has no effect without recruitment_sd; give both.", field="recruitment_rho"
         )
     if seed is not None and given is None:
         warn(f"{owner}: seed has no effect, for recruitment is not random here; give recruitment_sd to make it so.")
-    given = as_yearly(owner, "deviances", 1.0 if given is None else given)
-    if labels := year_labels(owner, "deviances", given):
-        given = given.isel(year=[position for position, year in enumerate(labels) if year in years])
+    yearly = as_yearly(owner, "deviances", 1.0 if given is None else given)
+    if labels := year_labels(owner, "deviances", yearly):
+        yearly = yearly.isel(year=[position for position, year in enumerate(labels) if year in years])
     covered = years if labels and years[-1] in labels else span
-    values = by_year(owner, "deviances", given, covered, iters, at_least=0)
+    values = by_year(owner, "deviances", yearly, covered, iters, at_least=0)
     deviances = np.ones((len(years), values.shape[1]))
-    deviances[: len(covered) if count_years(owner, "deviances", given, span[0]) else None] = values
+    deviances[: len(covered) if count_years(owner, "deviances", yearly, span[0]) else None] = values
     return deviances, None
 
 
@@ -184,28 +182,30 @@ def _beyond_influence(quantity: str, future: Future, position: int) -> str | Non
     return None
 
 
+@attrs.define(slots=False)
 class _Run:
     """The loop over the years, and what it fills in."""
 
-    def __init__(
-        self,
-        history: "Stock",
-        span: range,
-        future: Future,
-        curve: Any,
-        deviances: Array,
-        rules: list[list[Rule]],
-        max_f: float | None,
-        iters: int,
-    ) -> None:
-        self.history, self.span, self.future, self.curve = history, span, future, curve
-        self.deviances, self.rules, self.max_f = deviances, rules, max_f
-        self.n, self.f = (np.empty((len(history.ages), len(history.years) + len(span), iters)) for _ in range(2))
-        self.n[:, : len(history.years)], self.f[:, : len(history.years)] = history._n, history._f
-        self.shortfall = np.zeros((len(span), iters))
-        self.unreachable = np.zeros((len(span), iters), dtype=bool)
-        self.referred_to = {(rule.quantity, rule.relative_to) for row in rules for rule in row}
-        self.past: dict[tuple[str, int | None], Any] = {}
+    history: Vectors
+    span: range
+    future: Future
+    curve: Curve
+    deviances: Array
+    rules: list[list[Rule]]
+    max_f: float | None
+    iters: int
+
+    def __attrs_post_init__(self) -> None:
+        history, shape = self.history, (len(self.span), self.iters)
+        self.n, self.f = (np.empty((len(history.ages), len(history.years) + shape[0], self.iters)) for _ in range(2))
+        self.n[:, : len(history.years)], self.f[:, : len(history.years)] = history["n"], history["f"]
+        self.shortfall, self.shortfall_weight, self.unreachable = (
+            np.zeros(shape),
+            np.zeros(shape),
+            np.zeros(shape, bool),
+        )
+        self.referred_to = {(rule.quantity, rule.relative_to) for row in self.rules for rule in row}
+        self.past: dict[tuple[str, int | None], Floats] = {}
 
     def go(self, state: State) -> None:
         """Project every year from `state`."""
@@ -223,14 +223,38 @@ class _Run:
             self.n[:, column], self.f[:, column] = outcome.n, outcome.f_at_age
             state = outcome.next_state
 
+    def fields(self) -> dict[str, Any]:
+        """The fields of the history followed by the projected years."""
+        history, future, n, f = self.history, self.future, sealed(self.n), sealed(self.f)
+        lengths = [len(history.years), len(self.span)]
+        new = {name: pick(values, slice(lengths[1]), 1) for name, values in future.vectors.items()}
+        share = new["discard_share"]
+        if any(name in history.given for name in CATCH_NUMBERS):
+            caught = catch_numbers(n[:, lengths[0] :], f[:, lengths[0] :], new["m"])
+            new |= {"catch_n": caught, "landings_n": caught * (1 - share), "discards_n": caught * share}
+        if "catch_weight" in history.given:
+            new["catch_weight"] = (1 - share) * new["landings_weight"] + share * new["discards_weight"]
+        new |= {"deviances": self.deviances[: lengths[1]], "unreachable": self.unreachable * 1.0}
+        new |= {"shortfall": self.shortfall, "shortfall_weight": self.shortfall_weight}
+        old = {name: history[name] for name in new}
+        old["discard_share"] = np.where(share_is_known(history), old["discard_share"], share[:, :1])
+        joined = {name: stack([old[name], values], lengths, -2) for name, values in new.items()}
+        if gears := tuple(dict.fromkeys(history.gears + future.gears)):
+            sources = ((history.gears, history.get("gear_share")), (future.gears, future.gear_share))
+            joined["gear_share"] = stack([_for_gears(gears, *source, len(n)) for source in sources], lengths, -2)
+        years = range(history.years[0], self.span[-1] + 1)
+        return joined | {"years": years, "iters": n.shape[-1], "n": n, "f": f, "gears": gears}
+
     def _fish(self, year: Year, position: int) -> Outcome:
         f, goal = self.future.planned_f(position), None
-        unreachable: Any = False
+        unreachable: Mask | np.bool_ = np.False_
         limit = DEFAULT_MAX_F if self.max_f is None else self.max_f
         if self.max_f is not None:
             f, unreachable = np.minimum(f, limit), f > limit
         for rule in self.rules[position]:
             base = 1.0 if rule.relative_to is None else self.past[rule.quantity, rule.relative_to]
+            target: Floats
+            binds: Mask | np.bool_
             if rule.value is not None:
                 target, binds = rule.value * base, np.True_
                 goal = (rule.quantity, target)
@@ -258,6 +282,8 @@ class _Run:
             result = _measure(outcome, goal[0])
             gap = ratio(goal[1] - result, np.maximum(goal[1], result))
             self.shortfall[position] = np.where(np.abs(gap) > _MET, gap, 0.0)
+            weight = np.nan if goal[0] == "f" else goal[1] - result
+            self.shortfall_weight[position] = np.where(np.abs(gap) > _MET, weight, 0.0)
         return outcome
 
     def _recall_history(self, first: Year) -> None:
@@ -269,13 +295,18 @@ class _Run:
                 continue
             then = self.history.window(*[year + (quantity == "ssb_next")] * 2)
             if quantity.endswith("_end"):
-                weight = then._stock_weight * (then._maturity if quantity == "ssb_end" else 1.0)
-                self.past[quantity, year] = over_ages(weight, then._n * np.exp(-then._m - then._f))[0]
+                weight = then["stock_weight"] * (then["maturity"] if quantity == "ssb_end" else 1.0)
+                self.past[quantity, year] = over_ages(weight, survivors(then["n"], then["f"], then["m"]))[0]
             else:
-                self.past[quantity, year] = getattr(
-                    then, {"f": "fbar", "ssb_next": "ssb"}.get(quantity, quantity)
-                )().values[0]
+                self.past[quantity, year] = then.total({"f": "fbar", "ssb_next": "ssb"}.get(quantity, quantity))[0]
 
 
-def _measure(outcome: Outcome, quantity: str) -> Any:
+def _for_gears(gears: tuple[str, ...], known: tuple[str, ...], shares: Array | None, n_ages: int) -> Array:
+    result = np.zeros((len(gears), *((n_ages, 1, 1) if shares is None else shares.shape[1:])))
+    if shares is not None:
+        result[[gears.index(gear) for gear in known]] = shares
+    return result
+
+
+def _measure(outcome: Outcome, quantity: str) -> Floats:
     return outcome.f if quantity == "f" else getattr(outcome, quantity)

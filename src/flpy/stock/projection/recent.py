@@ -1,55 +1,41 @@
-"""Where a stock's future begins: the biology of its last years, and its survivors."""
+"""Where a stock's future begins: the biology of its last years."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from flpy.core.arrays import Array, over_ages, pick, ratio
+from flpy.core.arrays import Array, Mask, ratio
 from flpy.core.axes import describe
-from flpy.core.checks import check_whole, owner_name
-from flpy.core.errors import InvalidValueError, counted, warn
-from flpy.stock import quantities
-from flpy.stock.engine import VECTORS, YIELDS, State, grow_older
-from flpy.stock.equilibrium.equilibrium import Equilibrium
-from flpy.stock.fields import rows_of
-
-if TYPE_CHECKING:
-    from flpy.stock.stock import Stock
+from flpy.core.checks import check_whole
+from flpy.core.errors import InvalidValueError, warn
+from flpy.stock.engine import VECTORS, YIELDS
+from flpy.stock.vectors import Vectors
 
 _CATCH_TOLERANCE = 0.05
 
 
-def last_years(owner: str, stock: "Stock", recent_years: int) -> "Stock":
-    """The stock's last years, or all of them if it has fewer."""
-    count = check_whole(owner, "recent_years", recent_years)
-    return stock if count >= len(stock.years) else stock.window(stock.years[-count])
-
-
-def mean_vectors(owner: str, stock: "Stock", recent_years: int) -> dict[str, Any]:
+def mean_vectors(owner: str, stock: Vectors, recent_years: int) -> dict[str, Array]:
     """Each vector (age, iter) averaged over the last years. Selectivity is 0 where no year was fished."""
-    recent = last_years(owner, stock, recent_years)
+    recent = stock.last_years(check_whole(owner, "recent_years", recent_years))
     _warn_of_parts_that_do_not_add_up(owner, recent)
-    means = {}
-    for name in (*VECTORS, "catch_length"):
-        values = recent._array(name)
-        means[name] = None if values is None else values.mean(axis=1)
-    if (pattern := recent._array("selectivity")) is not None:
-        level = pattern[rows_of(recent.ages, recent.fbar_ages)].mean(axis=0)
+    means = {name: recent[name].mean(axis=1) for name in (*VECTORS, "catch_length") if name in recent}
+    if (pattern := recent.get("selectivity")) is not None:
+        level = pattern[recent.fbar_rows].mean(axis=0)
         means["selectivity"] = _mean_where(ratio(pattern, level), level > 0)
-    means["discard_share"] = _mean_where(recent._array("discard_share"), share_is_known(recent))
+    means["discard_share"] = _mean_where(recent["discard_share"], share_is_known(recent))
     for part in ("landings", "discards"):
         # Files hold a weight of 0, or none, where there were no fish to weigh.
-        weight = recent._array(f"{part}_weight")
-        if not weight.all() and (numbers := recent._array(f"{part}_n")) is not None:
+        weight = recent[f"{part}_weight"]
+        if not weight.all() and (numbers := recent.get(f"{part}_n")) is not None:
             means[f"{part}_weight"] = _mean_where(weight, (weight > 0) | (numbers > 0))
     return means
 
 
-def _warn_of_parts_that_do_not_add_up(owner: str, recent: "Stock") -> None:
+def _warn_of_parts_that_do_not_add_up(owner: str, recent: Vectors) -> None:
     """The future is built from landings and discards, so a catch that is not their sum would jump."""
-    if (recent._catch_n is None and recent._catch_weight is None) or recent._array("catch_n") is None:
+    if recent.given.keys().isdisjoint({"catch_n", "catch_weight"}) or "catch_n" not in recent:
         return
-    catch, landings, discards = (over_ages(*quantities.terms(recent, name)) for name in YIELDS)
+    catch, landings, discards = map(recent.total, YIELDS)
     gap = ratio(np.abs(catch - landings - discards), np.maximum(catch, landings + discards)).max()
     if gap > _CATCH_TOLERANCE:
         warn(
@@ -58,19 +44,19 @@ def _warn_of_parts_that_do_not_add_up(owner: str, recent: "Stock") -> None:
         )
 
 
-def share_is_known(stock: "Stock") -> Any:
+def share_is_known(stock: Vectors) -> Mask:
     """Where the discarded share means something: a year without catch at an age says nothing about it."""
-    if stock._discard_share is None and (stock._landings_n is not None or stock._discards_n is not None):
-        return stock._array("landings_n") + stock._array("discards_n") > 0
-    return np.True_
+    if "discard_share" not in stock.given and ("landings_n" in stock.given or "discards_n" in stock.given):
+        return stock["landings_n"] + stock["discards_n"] > 0
+    return np.array(True)
 
 
-def _mean_where(values: Array, known: Any) -> Array:
+def _mean_where(values: Array, known: Mask) -> Array:
     known = np.broadcast_to(known, np.broadcast_shapes(values.shape, known.shape))
     return ratio((values * known).sum(axis=1), known.sum(axis=1))
 
 
-def check_fished(owner: str, selectivity: Any) -> None:
+def check_fished(owner: str, selectivity: Array | None) -> None:
     """Raise unless there is a pattern of F (age, ...) to fish with."""
     if selectivity is None or not selectivity.any(axis=0).all():
         raise InvalidValueError(
@@ -79,7 +65,7 @@ def check_fished(owner: str, selectivity: Any) -> None:
         )
 
 
-def check_recruitment_age(owner: str, stock: "Stock", maturity: Array) -> None:
+def check_recruitment_age(owner: str, stock: Any, maturity: Array) -> None:
     """Raise if recruits of age 0 would be their own parents."""
     if stock.ages[0] == 0 and maturity[0].any():
         raise InvalidValueError(
@@ -88,28 +74,6 @@ def check_recruitment_age(owner: str, stock: "Stock", maturity: Array) -> None:
         )
 
 
-def final_state(owner: str, stock: "Stock", iters: int) -> State:
-    """The engine's state on 1 January after the stock's last year, for `iters` iterations."""
-    lag = stock.ages[0]
-    n, f, m = (pick(quantities.needed(stock, name, "a projection"), slice(-1, None), 1)[:, 0] for name in "nfm")
-    if len(stock.years) < lag:
-        raise InvalidValueError(
-            f"{owner}: fish recruit at age {lag}, so a projection needs the SSB of {counted(lag, 'earlier year')}, "
-            f"but it has only {describe(stock.years)}. Start from a stock with more years."
-        )
-    alive = np.broadcast_to(n * np.exp(-m - f), (len(n), iters)).copy()
-    ssb = np.broadcast_to(quantities.ssb(last_years(owner, stock, lag)), (lag, iters)) if lag else ()
-    return State(grow_older(alive, stock.plus_group), tuple(ssb))
-
-
-def equilibrium(stock: "Stock", recruitment: Any, recent_years: int) -> Equilibrium:
-    """See `Stock.equilibrium`."""
-    owner = f"{owner_name(stock)}.equilibrium"
-    means = mean_vectors(owner, stock, recent_years)
-    check_fished(owner, means["selectivity"])
-    shared = ("ages", "iters", "fbar_ages", "plus_group", "life_history", "name", "units")
-    return Equilibrium(
-        recruitment=stock.recruitment if recruitment is None else recruitment,
-        **means,
-        **{name: getattr(stock, name) for name in shared},
-    )
+def final_state(owner: str, stock: Any, iters: int) -> Any:
+    """Until the management loop asks the container."""
+    return getattr(stock, "_vectors").final_state(owner, iters)  # noqa: B009

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from flpy.core.arrays import Array, pick
-from flpy.core.axes import as_yearly, by_year, count_years, describe, iters_given, year_labels
+from flpy.core.arrays import Array, Floats, pick
+from flpy.core.axes import Values, as_yearly, by_year, count_years, describe, iters_given, year_labels
 from flpy.core.checks import as_numbers, check_choice, check_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.labels import check_unique
@@ -19,7 +19,7 @@ _OTHER_NAMES = {"fbar": "f", "ssb_spawn": "ssb"}
 _LEVELS = ("value", "min", "max")
 
 
-def _quantity(name: Any) -> str:
+def _quantity(name: str) -> str:
     if check_type("Target", "quantity", name, str) == "biomass":
         raise InvalidValueError(
             "Target: biomass is that of 1 January, which the year's F cannot influence; "
@@ -28,7 +28,7 @@ def _quantity(name: Any) -> str:
     return check_choice("Target", "quantity", _OTHER_NAMES.get(name, name), QUANTITIES)
 
 
-def _level(value: Any, target: Any, field: Any) -> Any:
+def _level(value: Values | None, target: Any, field: attrs.Attribute) -> Floats | xr.DataArray | None:
     if value is None:
         return None
     owner = f"Target for {target.quantity}"
@@ -38,7 +38,7 @@ def _level(value: Any, target: Any, field: Any) -> Any:
     return check_numbers(owner, field.name, as_numbers(owner, field.name, value), at_least=0)
 
 
-def _years(value: Any) -> tuple[int, ...] | None:
+def _years(value: int | Iterable[int] | None) -> tuple[int, ...] | None:
     if value is None:
         return None
     years = tuple(check_whole("Target", "in_years", year, at_least=None) for year in np.array(value, object, ndmin=1))
@@ -48,7 +48,7 @@ def _years(value: Any) -> tuple[int, ...] | None:
     return years
 
 
-def _reference(value: Any) -> int | str | None:
+def _reference(value: int | str | None) -> int | str | None:
     if value is None or isinstance(value, str):
         return check_choice("Target", "relative_to", value, (None, "previous"))
     return check_whole("Target", "relative_to", value, at_least=None)
@@ -76,9 +76,9 @@ class Target(Record):
     """
 
     quantity: str = attrs.field(converter=_quantity)
-    value: Any = attrs.field(default=None, converter=_LEVEL)
-    min: Any = attrs.field(default=None, kw_only=True, converter=_LEVEL)
-    max: Any = attrs.field(default=None, kw_only=True, converter=_LEVEL)
+    value: Floats | xr.DataArray | None = attrs.field(default=None, converter=_LEVEL)
+    min: Floats | xr.DataArray | None = attrs.field(default=None, kw_only=True, converter=_LEVEL)
+    max: Floats | xr.DataArray | None = attrs.field(default=None, kw_only=True, converter=_LEVEL)
     in_years: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=_years)
     relative_to: int | str | None = attrs.field(default=None, kw_only=True, converter=_reference)
 
@@ -93,13 +93,15 @@ class Rule(NamedTuple):
     """A target in one year. Levels are (iter,) or None."""
 
     quantity: str
-    value: Any
-    low: Any
-    high: Any
+    value: Array | None
+    low: Array | None
+    high: Array | None
     relative_to: int | None
 
 
-def gather(owner: str, targets: Any, keywords: Mapping[str, Any], options: Iterable[str]) -> list[Target]:
+def gather(
+    owner: str, targets: Target | Iterable[Target], keywords: Mapping[str, Values | None], options: Iterable[str]
+) -> list[Target]:
     """The targets given as keywords, then those given as objects."""
     for name in keywords:
         if name not in (*QUANTITIES, *_OTHER_NAMES, "biomass"):
@@ -110,7 +112,7 @@ def gather(owner: str, targets: Any, keywords: Mapping[str, Any], options: Itera
     ]
 
 
-def levels_of(target: Target) -> dict[str, Any]:
+def levels_of(target: Target) -> dict[str, Values]:
     """The levels that were given, by name."""
     return {name: getattr(target, name) for name in _LEVELS if getattr(target, name) is not None}
 
@@ -152,7 +154,7 @@ def rules_by_year(owner: str, targets: Iterable[Target], span: range, earliest: 
             row = [
                 pick(levels[name], slice(position, position + 1), 0)[0] if name in levels else None for name in _LEVELS
             ]
-            reference: Any = year - 1 if target.relative_to == "previous" else target.relative_to
+            reference = year - 1 if isinstance(target.relative_to, str) else target.relative_to
             if reference is not None and not earliest <= reference < year:
                 raise InvalidValueError(
                     f"{owner}: the {target.quantity} target of {year} is relative to {reference}; "

@@ -1,41 +1,35 @@
 """Stock-recruit curves fitted to a stock."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, ratio, read_only
+from flpy.core.arrays import Array, Mask, booleans, ratio, read_only
 from flpy.core.axes import describe
-from flpy.core.checks import owner_name
-from flpy.core.errors import InvalidValueError, counted, listing, warn
+from flpy.core.display import Displayed, Summary
+from flpy.core.errors import InvalidValueError, WrongTypeError, counted, listing, warn
 from flpy.core.labels import select
 from flpy.core.records import Saveable, given_fields
 from flpy.curves import recruitment
-from flpy.stock import fields
-from flpy.stock import frames as tables
-from flpy.stock.fields import as_units
+from flpy.stock.curve_iterations import Curve
 from flpy.stock.life_history.flife import RECRUITMENT_NAMES
 from flpy.stock.recruitment.search import best_curve, free_parameters
+from flpy.stock.vectors import Vectors, as_units, label
 
 if TYPE_CHECKING:
     from flpy.plot.stock.stock import RecruitmentFitPlots
-    from flpy.stock.stock import Stock
 
 
-def _flags(values: Any) -> Any:
-    return read_only(values, bool)
-
-
-def _units(values: Any) -> Any:
-    return as_units("RecruitmentFit", values)
+def _units(value: Mapping[str, str] | None) -> Mapping[str, str]:
+    return as_units("RecruitmentFit", value)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class RecruitmentFit(Saveable):
+class RecruitmentFit(Saveable, Displayed):
     """A stock-recruit curve fitted to each iteration of a stock. Pass it wherever `recruitment` is asked for.
 
     The curve is the median: errors are lognormal, with no bias correction.
@@ -51,13 +45,13 @@ class RecruitmentFit(Saveable):
         units: The stock's units.
     """
 
-    curve: Any
+    curve: Curve
     years: tuple[int, ...] = attrs.field(converter=tuple)
     _ssb: Array = attrs.field(converter=read_only)
     _recruits: Array = attrs.field(converter=read_only)
-    converged: Any = attrs.field(converter=_flags)
-    at_bound: Any = attrs.field(converter=_flags)
-    units: Any = attrs.field(default=None, converter=_units)
+    converged: Mask = attrs.field(converter=booleans)
+    at_bound: Mask = attrs.field(converter=booleans)
+    units: Mapping[str, str] = attrs.field(default=None, converter=_units)
 
     @property
     def iters(self) -> int:
@@ -135,31 +129,49 @@ class RecruitmentFit(Saveable):
 
         return RecruitmentFitPlots(self)
 
-    def __repr__(self) -> str:
-        return f"{self._title}\n{self.to_frame().to_string(max_rows=6, float_format='{:.4g}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return tables.as_html(self._title, self.to_frame().head(10))
-
-    @property
-    def _title(self) -> str:
-        name = type(self.curve).__name__
-        return f"RecruitmentFit: {name}, {counted(len(self.years), 'year')} within {describe(self.years)}"
+    def _summary(self) -> Summary:
+        span = f"{counted(len(self.years), 'year')} within {describe(self.years)}"
+        return Summary(f"RecruitmentFit: {type(self.curve).__name__}, {span}", self.to_frame(), max_rows=6)
 
     @property
     def _residuals(self) -> Array:
         return np.log(self._recruits / self.curve(self._ssb))
 
-    def _series(self, name: str, values: Any, units: str) -> xr.DataArray:
-        return fields.label({"year": self.years, "iter": range(self.iters)}, values, name, units)
+    def _series(self, name: str, values: Array, units: str) -> xr.DataArray:
+        return label({"year": self.years, "iter": range(self.iters)}, values, name, units)
 
-    def _by_iter(self, name: str, values: Any, units: str = "1") -> xr.DataArray:
-        return fields.label({"iter": range(self.iters)}, values, name, units)
+    def _by_iter(self, name: str, values: Array, units: str = "1") -> xr.DataArray:
+        return label({"iter": range(self.iters)}, values, name, units)
 
 
-def fit_stock(stock: "Stock", curve: Any, years: Iterable[int] | None) -> RecruitmentFit:
-    """See `Stock.fit_recruitment`."""
-    owner, lag = f"{owner_name(stock)}.fit_recruitment", stock.ages[0]
+CurveOrFit: TypeAlias = Curve | RecruitmentFit | Mapping[str, Any] | str
+
+
+def as_recruitment(owner: str, value: CurveOrFit | None) -> Curve | None:
+    """A stock-recruit curve from a curve, a fit, or a mapping with its name and parameters; or None."""
+    if isinstance(value, RecruitmentFit):
+        return value.curve
+    if isinstance(value, int | float):
+        raise WrongTypeError(
+            f"{owner}: recruitment must be a curve or a fit, not {value!r}. "
+            f"For that many recruits every year, pass flpy.curves.recruitment.Constant(recruits={value:g}).",
+            field="recruitment",
+        )
+    if isinstance(value, str):
+        kind = recruitment.registry[RECRUITMENT_NAMES.get(value, value)]
+        if any(field.init and field.default is attrs.NOTHING for field in attrs.fields(kind)):
+            raise InvalidValueError(
+                f"{owner}: recruitment {value!r} needs parameters. Pass {kind.__name__}(...), or fit it to a stock "
+                f"with stock.fit_recruitment({value!r})."
+            )
+    return None if value is None else recruitment.registry.resolve(value)
+
+
+def fit_stock(
+    stock: Vectors, curve: Curve | str, years: Iterable[int] | None, units: Mapping[str, str]
+) -> RecruitmentFit:
+    """The best curve of this kind for a stock's recruits and their parents."""
+    owner, lag = f"{stock.owner}.fit_recruitment", stock.ages[0]
     if isinstance(curve, str):
         curve = recruitment.registry[RECRUITMENT_NAMES.get(curve, curve)]
     elif not isinstance(curve, type):
@@ -168,12 +180,13 @@ def fit_stock(stock: "Stock", curve: Any, years: Iterable[int] | None) -> Recrui
         raise InvalidValueError(f"{owner}: {curve!r} has no parameters that can be fitted; make it an attrs class.")
     rows = np.sort(select(owner, "year", stock.years[lag:], years))
     used = [stock.years[lag + row] for row in rows]
-    ssb, recruits = stock.ssb().values[rows], stock.recruits().values[lag + rows]
+    ssb, recruits = (np.broadcast_to(stock.total(x), (len(stock.years), stock.iters)) for x in ("ssb", "recruits"))
+    ssb, recruits = ssb[rows], recruits[lag + rows]
     if len(used) <= (count := len(free_parameters(curve))):
         raise InvalidValueError(
             f"{owner}: there are {counted(len(used), 'pair')} of SSB and recruits; the fit needs at least {count + 1}."
         )
-    if empty := [year for year, bad in zip(used, ((ssb <= 0) | (recruits <= 0)).any(axis=1), strict=True) if bad]:
+    if empty := np.array(used)[((ssb <= 0) | (recruits <= 0)).any(axis=1)].tolist():
         raise InvalidValueError(
             f"{owner}: recruits or their parents' SSB are 0 in {listing(empty)}, and the fit is on the log scale; "
             "leave those out with years=."
@@ -189,5 +202,5 @@ def fit_stock(stock: "Stock", curve: Any, years: Iterable[int] | None) -> Recrui
     if found:
         warn(f"{owner}: the fit {' and '.join(found)} of {stock.iters:,}; see .converged and .at_bound.")
     return RecruitmentFit(
-        curve=fitted, years=used, ssb=ssb, recruits=recruits, converged=converged, at_bound=at_bound, units=stock.units
+        curve=fitted, years=used, ssb=ssb, recruits=recruits, converged=converged, at_bound=at_bound, units=units
     )

@@ -6,21 +6,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, ratio
+from flpy.core.arrays import Array, Mask, ratio
 from flpy.core.errors import FlpyError, InvalidValueError
 from flpy.core.records import given_fields
 from flpy.core.roots import find_root
 from flpy.curves import recruitment as curves
+from flpy.stock.curve_iterations import Curve
 
 _REACH = np.log(1e6)  # how far beyond the observed SSB a curve's bend is sought
 _STEPS = 200
 _NUDGE = 1e-6
 _STARTS = 4096
 
-Found = tuple[dict[str, Array], Any]
+Found = tuple[dict[str, Array], Mask | bool]
 
 
-def free_parameters(curve: Any) -> list[str]:
+def free_parameters(curve: Curve) -> list[str]:
     """The names of the parameters that a fit sets, for a curve or its class. Text, flags and None stay fixed."""
     if isinstance(curve, type):
         values = {f.alias: 1.0 if f.default is attrs.NOTHING else f.default for f in attrs.fields(curve) if f.init}
@@ -29,7 +30,7 @@ def free_parameters(curve: Any) -> list[str]:
     return [name for name, value in values.items() if np.asarray(value).dtype.kind in "fiu"]
 
 
-def best_curve(owner: str, curve: Any, ssb: Array, recruits: Array) -> tuple[Any, Any, Any]:
+def best_curve(owner: str, curve: Curve, ssb: Array, recruits: Array) -> tuple[Curve, Mask, Mask]:
     """The best curve of a class, or near a given curve; and by iteration whether it converged and is at a bound."""
     kind = curve if isinstance(curve, type) else type(curve)
     iters = ssb.shape[1]
@@ -42,7 +43,7 @@ def best_curve(owner: str, curve: Any, ssb: Array, recruits: Array) -> tuple[Any
     return _built(curve, values), converged, at_bound & np.ones(iters, dtype=bool)
 
 
-def _built(curve: Any, values: dict[str, Any]) -> Any:
+def _built(curve: Curve, values: dict[str, Any]) -> Any:
     return curve(**values) if isinstance(curve, type) else attrs.evolve(curve, **values)
 
 
@@ -90,7 +91,7 @@ def _hockey_stick(ssb: Array, log_recruits: Array) -> Found:
     n_below = np.arange(1, count)[:, None]
     n_above = count - n_below
 
-    def mean_and_spread(values: Array, n: Any) -> tuple[Array, Array]:
+    def mean_and_spread(values: Array, n: np.ndarray) -> tuple[Array, Array]:
         total = np.cumsum(values, axis=0)[:-1]
         return total / n, np.cumsum(values**2, axis=0)[:-1] - total**2 / n
 
@@ -119,11 +120,11 @@ class _Search:
     SciPy's `least_squares` takes one problem a call; here each step serves every iteration.
     """
 
-    def __init__(self, owner: str, curve: Any, ssb: Array, log_recruits: Array) -> None:
+    def __init__(self, owner: str, curve: Curve, ssb: Array, log_recruits: Array) -> None:
         self.owner, self.curve, self.ssb, self.log_recruits = owner, curve, ssb, log_recruits
         self.names = free_parameters(curve)
 
-    def run(self) -> tuple[dict[str, Array], Any, Any]:
+    def run(self) -> tuple[dict[str, Array], Mask, Mask]:
         """The parameters, and by iteration whether they converged and whether the data leave one of them loose."""
         iters = self.ssb.shape[1]
         values = self._start() * np.ones(iters)
