@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.curves import maturity
@@ -79,5 +79,5 @@ def warn_if_swamped(owner: str, ages: range, m: Array, mortality_time: float, sh
         )
 
 
-def _checked(owner: str, curve: Curve, values: Array, n_ages: int) -> Array:
+def _checked(owner: str, curve: Curve, values: Floats, n_ages: int) -> Array:
     return checked_output(owner, curve, values, (n_ages, np.shape(values)[-1] if np.ndim(values) else 1))

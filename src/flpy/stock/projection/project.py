@@ -262,7 +262,7 @@ class _Run:
                 now = _measure(year.fish(f), rule.quantity)
                 target = now if rule.low is None else np.maximum(now, rule.low * base)
                 target = target if rule.high is None else np.minimum(target, rule.high * base)
-                binds = target != now
+                binds = np.not_equal(target, now)
             if not binds.any():
                 continue
             if rule.quantity == "f":
