@@ -23,7 +23,7 @@ from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.io.formats.fishlife import Traits
 from flpy.io.saving.manifest import Encoder
 from flpy.io.saving.saved import FORMAT
-from flpy.mse.observation.model import AbundanceIndex
+from flpy.mse.observation.settings import AbundanceIndex
 
 FOLDER = Path(__file__).parent / "saved"
 PARTS = FOLDER / f"parts.{FORMAT}.json"

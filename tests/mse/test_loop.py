@@ -8,7 +8,9 @@ import xarray as xr
 import flpy
 from flpy import procedures as mp
 from flpy.mse.loop import Job, Scenario
-from flpy.mse.operating.community import CommunityOperatingModel
+from flpy.mse.operating.community import CommunityPopulation
+from flpy.mse.operating.model import population_of
+from flpy.mse.operating.population import Population
 from tests.mse.examples import KINDS, NOISY, PERFECT, Ricker, close, fish, model_of, pool, quietly, run
 
 RULES = {
@@ -21,12 +23,23 @@ RULES = {
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    for kind in (flpy.OperatingModel, CommunityOperatingModel):
-        monkeypatch.setattr(kind, "_chunk_size", 3)
+    for kind in (Population, CommunityPopulation):
+        monkeypatch.setattr(kind, "chunk_size", 3)
 
 
 def evaluate(models, rules=RULES, **options):
     return quietly(flpy.evaluate, models, NOISY, rules, **{"years": 5, "iters": 7, "seed": 3} | options)
+
+
+def shock(monkeypatch, factor):
+    """Multiply process error by a function of the year."""
+    drawn = Population.deviances
+
+    def changed(self, seed, managed_years, iters):
+        deviances = drawn(self, seed, managed_years, iters)
+        return deviances * factor(np.arange(-len(deviances), 0) + self.years.stop + managed_years)[:, None, None]
+
+    monkeypatch.setattr(Population, "deviances", changed)
 
 
 def test_the_same_procedures_run_on_every_kind():
@@ -79,8 +92,8 @@ def test_a_checkpoint_resumes(small_chunks, tmp_path, monkeypatch):
     model = model_of("stock", 0.3)
     first = evaluate(model, checkpoint=tmp_path)
     (tmp_path / "chunk-3-6.npz").unlink()
-    done, history = [], type(model)._history
-    monkeypatch.setattr(type(model), "_history", lambda *given: done.append(given[-1]) or history(*given))
+    done, history = [], Population.history
+    monkeypatch.setattr(Population, "history", lambda *given: done.append(given[-1]) or history(*given))
     assert evaluate(model, checkpoint=tmp_path) == first
     assert done == [range(1), range(3, 6)]
     with pytest.raises(flpy.FlpyError, match="different job"):
@@ -89,24 +102,22 @@ def test_a_checkpoint_resumes(small_chunks, tmp_path, monkeypatch):
 
 def test_a_job_survives_pickling():
     models = [model_of(kind, 0.3) for kind in KINDS]
-    scenarios = tuple(Scenario(str(i), model, model._efforts, model._points) for i, model in enumerate(models))
+    scenarios = tuple(
+        Scenario(str(i), m, population_of(m).efforts, population_of(m).points) for i, m in enumerate(models)
+    )
     job = Job(scenarios, NOISY, RULES, 2, 1).rehearsed()
     np.testing.assert_equal(pickle.loads(pickle.dumps(job))(range(2, 4)), job(range(2, 4)))
 
 
 @pytest.mark.parametrize("name", ["2 over 3", "shortcut", "fit"])
 @pytest.mark.parametrize(("data_lag", "management_lag"), [(1, 1), (0, 1), (1, 0), (2, 2)])
-def test_later_data_cannot_change_a_decision(name, data_lag, management_lag):
+def test_later_data_cannot_change_a_decision(name, data_lag, management_lag, monkeypatch):
     rule = RULES[name].evolve(data_lag=data_lag, management_lag=management_lag, interval=1, limits=None)
     rule = rule.evolve(cap=None) if name == "2 over 3" else rule
 
-    class Shocked(Ricker):
-        """Year 14's offspring are halved, which first shows in year 15."""
-
-        def _deviances(self, seed, years, iters):
-            return super()._deviances(seed, years, iters) * np.where(np.array(years) == 14, 0.5, 1)[:, None, None]
-
-    calm, shocked = (run(kind(years=12, process_sd=0.1), rule, NOISY) for kind in (Ricker, Shocked))
+    calm = run(Ricker(years=12, process_sd=0.1), rule, NOISY)
+    shock(monkeypatch, lambda years: np.where(years == 14, 0.5, 1))  # year 14's offspring first show in year 15
+    shocked = run(Ricker(years=12, process_sd=0.1), rule, NOISY)
     same = (calm["catch_advice"] == shocked["catch_advice"]).squeeze()
     assert same.where(calm["data_year"] < 15, True).all()
     assert not same.sel(year=15 + data_lag + management_lag)
@@ -115,13 +126,8 @@ def test_later_data_cannot_change_a_decision(name, data_lag, management_lag):
 @pytest.mark.parametrize("kind", ["stock", "community"])
 def test_a_forecast_knows_no_later_recruitment(kind, monkeypatch):
     model, rule = model_of(kind, 0.3), mp.HockeyStick(data_lag=2)
-    before, drawn = run(model, rule, years=6), type(model)._deviances
-    change = int(before["year"][-5])
-
-    def changed(self, seed, years, iters):
-        return drawn(self, seed, years, iters) * np.where(np.array(years) >= change, 3, 1)[:, None, None]
-
-    monkeypatch.setattr(type(model), "_deviances", changed)
+    before = run(model, rule, years=6)
+    shock(monkeypatch, lambda years: np.where(years >= int(before["year"][-5]), 3, 1))
     same = (run(model, rule, years=6)["catch_advice"] == before["catch_advice"]).all(["iter", "species"])
     assert same.values[-6:].tolist() == [True] * 4 + [False] * 2
 

@@ -1,25 +1,32 @@
 """The result of a management strategy evaluation."""
 
-import html
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.arrays import Positions
 from flpy.core.checks import check_type, check_whole
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name
-from flpy.core.labels import read_only_dataset, select
+from flpy.core.labels import RATE, read_only_dataset, select
 from flpy.core.records import FrozenDict, Saveable
+from flpy.core.verbs import MSY_POINTS
 from flpy.mse import performance as scores
+from flpy.mse.arguments import Names, Years
+from flpy.mse.observation.model import ObservationModel
+from flpy.mse.operating.model import OperatingModel
 from flpy.mse.operating.reference_points import POINTS
+from flpy.mse.procedures.base import Procedure
 
 if TYPE_CHECKING:
     from flpy.plot.mse.evaluation import EvaluationPlots
 
 _OWNER = "Evaluation"
+_YEARLY = ("ssb", "biomass", "catch", "f", "recruits")
 _HEADLINE = ["catch", "catch_over_msy", "catch_change", "risk3", "p_green"]
 
 
@@ -44,7 +51,7 @@ def by_scenario(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Evaluation(Saveable):
+class Evaluation(Displayed, Saveable):
     """What `flpy.evaluate` found. Series include the history, and run over (scenario, procedure, year, iter, species).
 
     `result["name"]` gives any series of `to_dataset()`. Scenarios that differ in years or species are padded
@@ -60,9 +67,9 @@ class Evaluation(Saveable):
         warnings: How often procedures fell back, and how often advice could not be followed.
     """
 
-    operating_models: Mapping[str, Any] = attrs.field(converter=FrozenDict)
-    observation: Any
-    procedures: Mapping[str, Any] = attrs.field(converter=FrozenDict)
+    operating_models: Mapping[str, OperatingModel] = attrs.field(converter=FrozenDict)
+    observation: ObservationModel
+    procedures: Mapping[str, Procedure] = attrs.field(converter=FrozenDict)
     years: int
     seed: int
     runs: Mapping[str, xr.Dataset] = attrs.field(converter=sealed_by_name)
@@ -99,6 +106,10 @@ class Evaluation(Saveable):
         """True fishing mortality, per year: a stock's mean F, or a species' F at full selectivity."""
         return self["f"]
 
+    def fbar(self) -> xr.DataArray:
+        """The same as `f`, under the name that a stock gives it."""
+        return self["f"].assign_attrs(units=RATE)
+
     def recruits(self) -> xr.DataArray:
         """True recruits, in the operating model's unit of numbers."""
         return self["recruits"]
@@ -107,14 +118,22 @@ class Evaluation(Saveable):
         """The true reference points, over (scenario, iter, species)."""
         return xr.Dataset({name: self[name] for name in POINTS})
 
+    def msy_points(self) -> xr.Dataset:
+        """The true `fmsy`, `ssbmsy`, `msy` and `ssb0`, as every model gives them, by scenario."""
+        return self.reference_points()[list(MSY_POINTS)].assign(fmsy=self["fmsy"].assign_attrs(units=RATE))
+
+    def yearly(self) -> xr.Dataset:
+        """The true `ssb`, `biomass`, `catch`, `f` and any `recruits`, as every run gives them."""
+        return self._dataset([name for name in _YEARLY if name in self._names]).assign(f=self.fbar())
+
     def performance(
         self,
         *,
-        period: Any = None,
+        period: Years = None,
         last: int | None = None,
-        species: Any = None,
+        species: Names = None,
         by_species: bool = False,
-        statistics: Mapping[str, Callable[[xr.Dataset], xr.DataArray]] | None = None,
+        statistics: scores.OwnStatistics = None,
         standard_errors: bool = False,
     ) -> pd.DataFrame:
         """Performance statistics, with a row a procedure; with several scenarios, a row for each pair.
@@ -154,7 +173,9 @@ class Evaluation(Saveable):
         unused = ["scenario"] * (len(self.runs) == 1) + ["species"] * (not by_species)
         return pd.DataFrame(list(table.values()), index.droplevel(unused)).rename_axis(columns="statistic")
 
-    def _cases(self, period: Any, last: Any, species: Any, by_species: bool) -> Iterator[tuple[Any, xr.Dataset, Any]]:
+    def _cases(
+        self, period: Years, last: int | None, species: Names, by_species: bool
+    ) -> Iterator[tuple[tuple[str, str, str], xr.Dataset, Positions]]:
         for scenario, data in self.runs.items():
             rows = self._rows(scenario, period, last)
             chosen = select(f"performance, scenario {scenario!r}", "species", data["species"].values.tolist(), species)
@@ -163,7 +184,7 @@ class Evaluation(Saveable):
                     part = data.isel(procedure=p, species=group)
                     yield (scenario, procedure, str(part["species"].values[0])), part, rows
 
-    def _rows(self, scenario: str, period: Any, last: Any) -> Any:
+    def _rows(self, scenario: str, period: Years, last: int | None) -> Positions:
         """Positions of the chosen years among a scenario's."""
         years = self.runs[scenario]["year"].values.tolist()
         if period is not None and last is not None:
@@ -221,7 +242,10 @@ class Evaluation(Saveable):
         Advice and its flags are listed under each year for which they hold. `unmet` marks advice that the fleet
         could not follow. `choke` is a position, from 0, among the scenario's own species, or NaN for none.
         """
-        arrays = {name: self[name] for name in self._names}
+        return self._dataset(self._names)
+
+    def _dataset(self, names: list[str]) -> xr.Dataset:
+        arrays = {name: self[name] for name in names}
         dims = {str(dim) for array in arrays.values() for dim in array.dims}
         widest = {
             dim: max((array[dim].values for array in arrays.values() if dim in array.dims), key=len) for dim in dims
@@ -256,14 +280,8 @@ class Evaluation(Saveable):
 
         return EvaluationPlots(self)
 
-    def _heading(self) -> str:
+    def _summary(self) -> Summary:
         scenarios = f" in scenarios {listing(self.runs)}" if len(self.runs) > 1 else ""
-        return f"Evaluation{scenarios}: {self.years} years, {self.iters:,} iterations, seed {self.seed}"
-
-    def __repr__(self) -> str:
-        table = self.performance()[_HEADLINE].rename_axis(columns=None).to_string(float_format="{:.4g}".format)
-        return "\n".join([self._heading(), *(f"Warning: {note}" for note in self.warnings), table])
-
-    def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (self._heading(), *self.warnings))
-        return lines + self.performance()[_HEADLINE].to_html(float_format="{:.4g}".format)
+        heading = f"Evaluation{scenarios}: {self.years} years, {self.iters:,} iterations, seed {self.seed}"
+        table = self.performance()[_HEADLINE].rename_axis(columns=None)
+        return Summary("\n".join([heading, *(f"Warning: {note}" for note in self.warnings)]), table)

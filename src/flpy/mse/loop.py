@@ -2,24 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from flpy.core import streams
-from flpy.core.arrays import Array, for_iters
-from flpy.core.axes import in_order
-from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError, within
+from flpy.core.arrays import Array, Mask, for_iters
+from flpy.core.errors import FlpyError, InvalidValueError, within
 from flpy.core.jobs.execution import stop_if_cancelled
-from flpy.mse.observation.model import ObservationModel
 from flpy.mse.observation.observer import Observations, Observer
-from flpy.mse.operating.base import OperatingModel
-from flpy.mse.procedures.base import Advice, Procedure
-from flpy.mse.procedures.estimators import Estimate
+from flpy.mse.observation.settings import ObservationSettings
+from flpy.mse.operating.model import OperatingModel, population_of
+from flpy.mse.operating.truth import SURVEY_INDICATORS
+from flpy.mse.performance import CLOSURE
+from flpy.mse.procedures.base import Procedure
+from flpy.mse.procedures.deciding import consult, settle
+from flpy.mse.procedures.returned import shaped
 
 _SHORTFALL = 1e-6
+_ACCOUNTS = ("quota", "unused_quota", "over_quota")
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +39,7 @@ class Job:
     """Every procedure against every scenario. Called with a range of iterations, it gives their results."""
 
     scenarios: tuple[Scenario, ...]
-    observation: ObservationModel
+    observation: ObservationSettings
     procedures: Mapping[str, Procedure]
     years: int
     seed: int
@@ -53,8 +55,8 @@ class Job:
                     kinds[scenario.name, name] = Future(world, procedure, None).decide(world.past).kind
         return attrs.evolve(self, kinds=kinds)
 
-    def __call__(self, iters: range) -> dict[str, Any]:
-        results: dict[str, Any] = {}
+    def __call__(self, iters: range) -> dict[str, np.ndarray]:
+        results: dict[str, np.ndarray] = {}
         for s, scenario in enumerate(self.scenarios):
             world = World(scenario, self, iters)
             for p, (name, procedure) in enumerate(self.procedures.items()):
@@ -81,24 +83,23 @@ class World:
     """What the procedures share in one scenario: its history, and every random draw."""
 
     def __init__(self, scenario: Scenario, job: Job, iters: range) -> None:
-        model = self.model = scenario.model
-        self.iters, self.seed, self.past = iters, job.seed, model._length
-        self.years = range(model._first, model._first + self.past + job.years)
-        deviances = model._deviances(job.seed, self.years[len(model._past_years) :], iters)
-        self.history = model._history(scenario.efforts, deviances, iters)
+        population = self.population = population_of(scenario.model)
+        self.iters, self.seed, self.past = iters, job.seed, len(population.years)
+        self.years = range(population.years.start, population.years.stop + job.years)
+        deviances = population.deviances(job.seed, job.years, iters)
+        self.history = population.history(scenario.efforts, deviances, iters)
         self.deviances = deviances[-job.years :]
-        self.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}
-        self.observer = Observer(job.observation, model, self.years, iters, job.seed)
+        self.observer = Observer(job.observation, population, self.years, iters, job.seed)
+        self.observer.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}
 
 
-@attrs.frozen(eq=False)
-class Decision:
+class Decision(NamedTuple):
     """Advice after limits and fallback, and how it came about."""
 
     kind: str
     advice: Array
-    fallback: Any
-    limited: Any
+    fallback: Mask
+    limited: Mask
     estimate: Array | None
 
 
@@ -112,17 +113,17 @@ class Future:
         self.truth = world.observer.truth
         self.gap = procedure.data_lag + procedure.management_lag - 1  # years between the data and the advice
         self.previous: Array | None = None
-        self.memory: dict[str, Any] = {}
+        self.memory: dict[str, object] = {}
         if world.past <= self.gap:
             raise InvalidValueError(
                 f"with these lags the first decision needs {self.gap + 1} years of history, and there are "
                 f"{world.past}. Give the operating model a longer history."
             )
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> dict[str, np.ndarray]:
         """Manage every year. Truth and observations cover all years, and the rest only those managed."""
-        world, model = self.world, self.world.model
-        fish = {"catch": model._at_catch, "f": model._at_f, "effort": model._at_effort}[str(self.kind)]
+        world, population = self.world, self.world.population
+        fish = {"catch": population.at_catch, "f": population.at_f, "effort": population.at_effort}[str(self.kind)]
         scale = self._implementation()
         if self.kind == "effort":
             scale = scale * self._unit_effort()
@@ -134,112 +135,68 @@ class Future:
             decisions.append(decision)
             state, year = fish(self.states[-1], decision.advice * scale[step], deviances)
             self.states.append(state)
-            self.truth.append(year | model._quota_accounts(year, decision.advice) if self.kind == "catch" else year)
-        return self._truth_and_data() | self._outcome(decisions, scale)
+            self.truth.append(year)
+        return self._record(decisions, scale)
 
     def decide(self, position: int) -> Decision:
         """The advice for the year at `position` among all years."""
         world, procedure, count = self.world, self.procedure, position - self.gap
         data = Observations(
             world.observer,
-            year=world.years[position] - procedure.management_lag,
-            advice_year=world.years[position],
             count=count,
+            data_lag=procedure.data_lag,
+            management_lag=procedure.management_lag,
             history_years=world.past - self.gap,
             previous=self.previous if self.kind == "catch" else None,
             memory=self.memory,
-            shortcut=self._true_estimate,
+            catch_at=lambda f: self._forecast(count, shaped(f, data, "f")),
         )
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # NaN is how a rule fails
-            estimate = procedure._estimate(data)
-            given = procedure.advise(data, estimate)
-        if given is None:
-            raise WrongTypeError("the rule returned None; return a catch (iter, species), or an Advice.")
-        given = given if isinstance(given, Advice) else Advice(catch=given)
-        kind = given.kind
+        ruling = consult(procedure, data)
+        kind, previous = ruling.kind, self.previous
         if self.kind not in (None, kind):
             raise InvalidValueError(f"the rule advised on {self.kind} and then on {kind}; keep to one.")
-        raw = self._shaped(getattr(given, kind), kind)
-        if kind == "effort" and self.previous is None:
-            self._unit_effort()
-        previous = self.previous
-        if previous is None:
-            previous = {"catch": data.previous, "f": self.truth[count - 1]["f"], "effort": np.ones(raw.shape)}[kind]
-        failed = ~(np.isfinite(raw) & (raw >= 0))
-        advice = raw
-        if procedure.limits is not None:
-            if kind != "catch":
-                raise InvalidValueError(f"limits apply to a catch, and the rule advises on {kind}; drop them.")
-            advice = procedure.limits(raw, previous, self._shaped(given.healthy, kind) > 0)
-        share: Any = {"previous": 1.0, "closure": 0.0}.get(str(procedure.fallback), procedure.fallback)
-        fallback = share * previous
-        if procedure.limits is not None:
-            fallback = procedure.limits._capped(fallback)
-        self.previous = np.where(failed, fallback, advice)
-        self.previous.flags.writeable = False
-        last = None if estimate is None else self._shaped(estimate.biomass[-1], "biomass")
-        return Decision(kind, self.previous, failed, (advice != raw) & ~failed, last)
+        if previous is None and kind == "effort":
+            previous = np.ones_like(self._unit_effort())
+        elif previous is None:
+            previous = data.previous if kind == "catch" else self.truth[count - 1].f
+        self.previous, failed, limited = settle(procedure, ruling, previous, CLOSURE * world.observer.points["msy"])
+        last = None if ruling.estimate is None else ruling.estimate.biomass[-1]
+        return Decision(kind, self.previous, failed, limited, last)
 
     def _unit_effort(self) -> Array:
         """What advice on effort multiplies."""
         last = self.truth[self.world.past - 1]
-        fished = last["effort" if "effort" in last else "f"].any(axis=-1, keepdims=True)
-        if "effort" in last:
-            return np.where(fished, last["effort"], 1.0)
-        if not fished.all():
+        if last.fleet is not None:
+            return np.where(last.fleet.effort.any(axis=-1, keepdims=True), last.fleet.effort, 1.0)
+        if not last.f.any(axis=-1).all():
             raise InvalidValueError(
                 "effort is a multiple of the history's last F, which is 0; advise on F instead.", field="effort"
             )
-        return last["f"]
+        return last.f
 
-    def _shaped(self, values: Any, kind: str) -> Array:
-        model = self.world.model
-        what, names = ("gear", model._gears) if kind == "effort" else ("species", model.species)
-        if isinstance(values, Mapping | pd.Series):
-            if any(np.ndim(value) for value in dict(values).values()):
-                raise InvalidValueError(f"the {kind} is by name, which allows one number each; give (iter, {what}).")
-            values = in_order("advice", dict(values), names, what)
-        shape = (len(self.world.iters), len(names))
-        try:
-            array = np.asarray(values, dtype=float)
-            if array.ndim == 1:
-                array = array[:, None] if len(names) == 1 else array.reshape(1, len(names))
-            return np.broadcast_to(array, shape)
-        except (TypeError, ValueError):
-            found = f"has shape {values.shape}" if hasattr(values, "shape") else f"is {values!r}"
-            raise InvalidValueError(f"the {kind} {found}; give numbers (iter, {what}), here {shape}.") from None
-
-    def _true_estimate(self, count: int) -> Estimate:
-        """The truth of the first `count` years, and a forecast from nothing later."""
-        world = self.world
-
-        def catch_at(f: Array) -> Array:
-            # Process error that has yet to show in the data is kept out, by running the last data year again.
-            again = int(not world.model._shows_deviances)
-            state = self.states[count - 1 - again] if count > again else world.model.start(world.iters)
-            for _ in range(self.gap + again):
-                state = world.model._forecast(state, self.truth[count - 1]["f"])[0]
-            return world.model._forecast(state, self._shaped(f, "f"))[1]["catch"]
-
-        ssb = world.observer.series("true_ssb", count)
-        return Estimate(ssb, fmsy=world.points["fmsy"], bmsy=world.points["ssbmsy"], catch_at=catch_at)
+    def _forecast(self, count: int, f: Array) -> Array:
+        """The catch of the advice year at `f`, from the truth of the first `count` years and nothing later."""
+        population = self.world.population
+        # Process error that has yet to show in the data is kept out, by running the last data year again.
+        again = int(not population.shows_deviances)
+        state = self.states[count - 1 - again] if count > again else population.start(self.world.iters)
+        for _ in range(self.gap + again):
+            state = population.forecast(state, self.truth[count - 1].f)[0]
+        return population.forecast(state, f)[1]
 
     def _implementation(self) -> Array:
         world, procedure = self.world, self.procedure
-        years, width = (
-            world.years[world.past :],
-            len(world.model._gears if self.kind == "effort" else world.model.species),
-        )
+        years = world.years[world.past :]
         error = np.ones((len(years), 1, 1))
         if procedure.implementation_sd:
-            draws = streams.normal(world.seed, "implementation", years, world.iters, width)
+            names = world.population.gears if self.kind == "effort" else world.population.species
+            draws = streams.normal(world.seed, "implementation", years, world.iters, len(names))
             error = streams.lognormal_deviances(draws, procedure.implementation_sd)
         return error * (1 + procedure.implementation_bias)
 
-    def _truth_and_data(self) -> dict[str, Any]:
-        observer, count = self.world.observer, len(self.truth)
-        names = [name for name in self.truth[-1] if not name.startswith("_") and name in self.truth[0]]
-        series = {name: observer.series(f"true_{name}", count) for name in names}
+    def _true_series(self) -> dict[str, np.ndarray]:
+        years = [year.series() for year in self.truth]
+        series = {name: np.array([year[name] for year in years]) for name in years[-1] if name in years[0]}
         for name in ("ssb", "catch", "f"):
             bad = np.argwhere(~(np.isfinite(series[name]) & (series[name] >= 0)))
             if bad.size:
@@ -247,24 +204,39 @@ class Future:
                     f"the operating model gave {name} of {series[name][tuple(bad[0])]:g} in year "
                     f"{self.world.years[bad[0, 0]]}; it must be finite and at least 0."
                 )
-        if observer.has_survey:
-            series |= {name: observer.series(f"true_{name}", count) for name in ("lfi", "mml", "tyl")}
-        return series | {f"observed_{name}": observer.series(name, count) for name in ("catch", *observer.indices)}
+        return series
 
-    def _outcome(self, decisions: list[Decision], scale: Array) -> dict[str, Any]:
-        managed, kind = self.truth[self.world.past :], str(self.kind)
-        advice = np.array([decision.advice for decision in decisions])
-        series = {f"{kind}_advice": advice}
+    def _record(self, decisions: list[Decision], scale: Array) -> dict[str, np.ndarray]:
+        world, observer, kind = self.world, self.world.observer, str(self.kind)
+        series, managed, count = self._true_series(), world.population.managed, len(self.truth)
+        advice, shape = np.array([decision.advice for decision in decisions]), series["catch"][world.past :].shape
+        fleets = [year.fleet for year in self.truth[world.past :] if year.fleet is not None]
+        if fleets:
+            accounts = _quota_accounts(advice, series["catch"][world.past :], managed) if kind == "catch" else {}
+            series |= {name: accounts.get(name, np.full(shape, np.nan)) for name in _ACCOUNTS}
+            series |= {name: observer.series(f"true_{name}", count) for name in SURVEY_INDICATORS}
+        series |= {f"observed_{name}": observer.series(name, count) for name in ("catch", *observer.indices)}
+        series[f"{kind}_advice"] = advice
         for name in ("fallback", "limited"):
             flags = np.array([getattr(decision, name) for decision in decisions])
             # A gear's advice bears on every species.
-            by_species = flags.any(axis=-1, keepdims=True) if kind == "effort" else flags & self.world.model._managed
-            series[name] = np.broadcast_to(by_species, (*flags.shape[:2], len(self.world.model.species)))
+            series[name] = np.broadcast_to(
+                flags.any(axis=-1, keepdims=True) if kind == "effort" else flags & managed, shape
+            )
         if decisions[0].estimate is not None:
             series["estimate"] = np.array([decision.estimate for decision in decisions])
-        if "_unmet" in managed[0]:
-            series["unmet"] = np.array([year["_unmet"] for year in managed])
+        if fleets:
+            series["unmet"] = np.broadcast_to(np.array([fleet.unmet for fleet in fleets])[..., None], shape)
         else:
-            reached = np.array([year["catch" if kind == "catch" else "f"] for year in managed])
-            series["unmet"] = reached < advice * scale * (1 - _SHORTFALL)
+            series["unmet"] = series["catch" if kind == "catch" else "f"][world.past :] < advice * scale * (
+                1 - _SHORTFALL
+            )
         return series
+
+
+def _quota_accounts(quota: Array, catch: Array, managed: Mask | bool) -> dict[str, Array]:
+    """Each of `_ACCOUNTS`. The quota is the advice before implementation error."""
+    left = np.where(managed, quota - catch, 0.0)
+    return dict(
+        zip(_ACCOUNTS, (np.where(managed, quota, np.nan), np.maximum(left, 0), np.maximum(-left, 0)), strict=True)
+    )

@@ -1,14 +1,15 @@
 """Performance statistics. Each is the mean of one value an iteration, which gives it a Monte Carlo standard error."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from flpy.core.arrays import Array, ratio_or_nan
+from flpy.core.arrays import Array, Floats, Positions, ratio_or_nan
 from flpy.core.errors import InvalidValueError
 
+OwnStatistics: TypeAlias = Mapping[str, Callable[[xr.Dataset], xr.DataArray]] | None
 CLOSURE = 0.01  # of MSY
 STABLE = 20.0  # per cent
 ROUNDING = 1e-9  # fishing at exactly FMSY must not be overfishing
@@ -43,7 +44,7 @@ STATISTICS = {
 WEIGHTS = ("catch", "unused_quota", "over_quota")
 
 
-def by_iteration(series: Mapping[str, Array], rows: Any) -> dict[str, Array]:
+def by_iteration(series: Mapping[str, Array], rows: Positions) -> dict[str, Array]:
     """Each statistic's value (iter), from one procedure's series (year, iter, species) and the years at `rows`.
 
     Catches are summed over the species, risks are those of the species most at risk, and the rest are means.
@@ -86,7 +87,7 @@ def by_iteration(series: Mapping[str, Array], rows: Any) -> dict[str, Array]:
     return values
 
 
-def users_own(name: str, statistic: Callable[[xr.Dataset], Any], data: xr.Dataset) -> Array:
+def users_own(name: str, statistic: Callable[[xr.Dataset], object], data: xr.Dataset) -> Array:
     """A user's statistic by iteration."""
     values = statistic(data)
     if not isinstance(values, xr.DataArray) or "iter" not in values.dims:
@@ -105,7 +106,7 @@ def mean_and_error(name: str, values: Array) -> tuple[float, float]:
     return float(mean), float(values.std(ddof=1) / np.sqrt(values.size)) if values.size > 1 else np.nan
 
 
-def _less(smaller: Any, larger: Any) -> Array:
+def _less(smaller: Floats, larger: Floats) -> Array:
     """1 or 0, and NaN where either is unknown."""
     return np.where(np.isnan(smaller) | np.isnan(larger), np.nan, smaller < larger)
 

@@ -15,9 +15,10 @@ from flpy.core.errors import InvalidValueError, unknown_name, warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.records import Saveable, given_fields
 from flpy.mse import evaluating
+from flpy.mse.arguments import seed_for
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.observation.model import ObservationModel
-from flpy.mse.operating.base import OperatingModel
+from flpy.mse.operating.model import OperatingModel
 from flpy.mse.performance import STATISTICS
 from flpy.mse.procedures.base import Composed, Procedure, Spelling, as_procedure
 
@@ -134,7 +135,7 @@ def tune(
         progress: Whether to show a bar for each trial.
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    seed = evaluating.seed_for(_OWNER, seed, execution)
+    seed = seed_for(_OWNER, seed, execution)
     sign = STATISTICS[check_choice(_OWNER, "statistic", statistic, STATISTICS)][1] or -1
     target = check_number(_OWNER, "target", target)
     tolerance = check_number(_OWNER, "tolerance", tolerance, at_least=1e-12, below=1)

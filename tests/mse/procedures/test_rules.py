@@ -55,7 +55,7 @@ def test_chr_takes_its_rate_from_lightly_fished_historical_years():
     close(advised(mp.Chr(limits=None), data), 8 * (40 + 20) / 2 * 0.5)
 
 
-def test_hockey_stick_reference():
+def test_hockey_stick_reference(monkeypatch):
     file = reference("mp_hockeystick")
     given, rule = file["inputs"]["stock"], file["inputs"]["hcr"]
     deviances = dict(zip(given["years"], file["inputs"]["deviances"], strict=True))
@@ -72,10 +72,8 @@ def test_hockey_stick_reference():
         recruitment=flr_curve(given["sr"]),
     )
 
-    class GivenDeviances(type(OperatingModel.from_stock(stock))):
-        def _deviances(self, seed, years, iters):
-            return np.array([deviances[year] for year in years])[:, None, None]
-
+    path = np.array([deviances[year] for year in range(2004, 2023)])[:, None, None]
+    monkeypatch.setattr("flpy.mse.operating.population.Population.deviances", lambda *given: path)
     procedure = mp.HockeyStick(
         target=rule["target"],
         trigger=rule["trigger"],
@@ -84,7 +82,7 @@ def test_hockey_stick_reference():
         relative=False,
         advice="f",
     )
-    found = run(GivenDeviances(stock=stock), procedure, years=19).sel(year=file["expected"]["years"])
+    found = run(OperatingModel.from_stock(stock), procedure, years=19).sel(year=file["expected"]["years"])
     for name, key in {"recruits": "rec", "ssb": "ssb", "f": "fbar", "catch": "catch", "vulnerable": "vb"}.items():
         close(found[name], file["expected"][key], 1e-10)
     assert found["decision_year"][0] == file["inputs"]["first_decision_year"]

@@ -12,6 +12,7 @@ from flpy.core.errors import counted
 from flpy.core.records import given_fields
 from flpy.fishing import Fleet
 from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
+from flpy.mse.operating.model import CommunityOperatingModel, population_of
 from flpy.mse.performance import STATISTICS, WEIGHTS
 from flpy.production.fit.result import Fit
 from flpy.production.fit.summary import model_name
@@ -143,11 +144,11 @@ def _evaluation_inputs(result: Evaluation, chapter: Chapter) -> None:
         if isinstance(source, Fit) and not source.reliable:
             serious = joined(name for name, flag in source.flags.items() if flag.serious)
             chapter.warnings.insert(0, f"Scenario '{scenario}' rests on a fit that is NOT RELIABLE ({serious}).")
-    if calm := [name for name, model in result.operating_models.items() if not np.any(model._process_error[0])]:
+    if calm := [name for name, model in result.operating_models.items() if not np.any(population_of(model).noise.sd)]:
         where = f" in {_quoted(calm)}" * (len(result.runs) > 1)
         chapter.notes.append(f"The population has no process error{where}, so the risks are likely to be too low.")
     first = next(iter(result.operating_models.values()))
-    if isinstance(getattr(first, "community", None), Community):
+    if isinstance(first, CommunityOperatingModel) and isinstance(first.community, Community):
         add_inputs(chapter, first.community, first.fleet)
 
 

@@ -11,10 +11,13 @@ from flpy.community.studies.batches.jobs import Origin
 from flpy.community.studies.batches.summaries import Recipe
 from flpy.community.studies.msy.game import Game
 from flpy.io.formats.fishlife import Traits
-from flpy.mse.observation.model import AbundanceIndex
-from flpy.mse.operating.community import CommunityOperatingModel
-from flpy.mse.operating.pool import ProductionOperatingModel
-from flpy.mse.operating.stock import LifeHistoryOperatingModel, StockOperatingModel
+from flpy.mse.observation.settings import AbundanceIndex
+from flpy.mse.operating.model import (
+    CommunityOperatingModel,
+    LifeHistoryOperatingModel,
+    ProductionOperatingModel,
+    StockOperatingModel,
+)
 from flpy.mse.procedures.base import Limits
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.settings import AgeSchedules, FitSettings

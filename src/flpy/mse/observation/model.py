@@ -1,48 +1,20 @@
-"""What is measured, and with what error."""
+"""The observation model as users build it."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 import xarray as xr
 
-from flpy.core.checks import check_type, instance_of, number, one_of, whole
-from flpy.core.errors import InvalidValueError
-from flpy.core.records import FrozenDict, Record, Saveable, build, given_fields
-from flpy.surveys import lengths
-
-INDEXED = ("ssb", "vulnerable", "biomass")
-SURVEY_INDICATORS = {"lfi": "1", "mml": "cm", "tyl": "cm"}
-_OWNER = "ObservationModel"
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class AbundanceIndex(Record):
-    """One index. Its fields are those of `ObservationModel` that start with `index_`."""
-
-    of: str = attrs.field(default="biomass", validator=one_of(*INDEXED))
-    sd: float = attrs.field(default=0.0, converter=number(at_least=0))
-    rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
-    catchability: float = attrs.field(default=1.0, converter=number(above=0))
-    power: float = attrs.field(default=1.0, converter=number(above=0))
-    creep: float = attrs.field(default=0.0, converter=number(above=-1))
-
-
-def _indices(value: Any) -> FrozenDict[str, FrozenDict[str, Any]]:
-    checked: dict[str, FrozenDict[str, Any]] = {}
-    for name, options in check_type(_OWNER, "indices", value, Mapping).items():
-        check_type(_OWNER, "the name of an index", name, str)
-        taken = {"index", "catch", "harvest_rate", "lengths", "length", "year", "iter", "species"}
-        if name in {*taken, *lengths.UNITS, *SURVEY_INDICATORS} or name.startswith("true_"):
-            raise InvalidValueError(f"{_OWNER}: {name!r} names another series; call the index something else.")
-        owner = f"{_OWNER}, index {name!r}"
-        index = build(AbundanceIndex, owner, check_type(owner, "its options", options, Mapping))
-        checked[name] = FrozenDict(given_fields(index))
-    return FrozenDict(checked)
+from flpy.core import streams
+from flpy.core.records import given_fields
+from flpy.mse.observation import sources
+from flpy.mse.observation.settings import ObservationSettings
+from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, units_of
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class ObservationModel(Saveable):
+class ObservationModel(ObservationSettings):
     """How a population is observed. The defaults have no error, apart from the sampling of lengths.
 
     The index in year `t` (from 0) is `catchability B0 (B / B0)^power (1 + creep)^t error`, where `B0` is the
@@ -72,28 +44,7 @@ class ObservationModel(Saveable):
         bias_correct: Whether errors have mean 1, rather than median 1.
     """
 
-    catch_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
-    catch_bias: float = attrs.field(default=0.0, converter=number(above=-1))
-    index_of: str = attrs.field(default="biomass", validator=one_of(*INDEXED))
-    index_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
-    index_rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
-    index_catchability: float = attrs.field(default=1.0, converter=number(above=0))
-    index_power: float = attrs.field(default=1.0, converter=number(above=0))
-    index_creep: float = attrs.field(default=0.0, converter=number(above=-1))
-    indices: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, converter=_indices)
-    length_samples: int | None = attrs.field(default=500, converter=whole(optional=True))
-    length_of: str = attrs.field(default="catch", validator=one_of("catch", "stock"))
-    length_definitions: str = attrs.field(default="ices", validator=one_of(*lengths.DEFINITIONS))
-    length_cv: float = attrs.field(default=0.1, converter=number(above=0))
-    length_width: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
-    length_growth: str = attrs.field(default="own", validator=one_of("own", "median"))
-    length_min_age: int = attrs.field(default=0, converter=whole(at_least=0))
-    length_time: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0, at_most=1))
-    survey_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
-    lfi_threshold: float = attrs.field(default=40.0, converter=number(at_least=0))
-    bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
-
-    def observe(self, run: Any, *, iters: int | None = None, seed: int | None = None) -> xr.Dataset:
+    def observe(self, run: sources.Observable, *, iters: int | None = None, seed: int | None = None) -> xr.Dataset:
         """Observe a finished projection.
 
         Args:
@@ -106,15 +57,28 @@ class ObservationModel(Saveable):
             where the model has lengths, `lengths` and their indicators; for a community, the survey's `lfi`, `mml`
             and `tyl`; and the truth, under names such as `true_ssb` and `true_f`.
         """
-        from flpy.mse.observation.sources import observe
-
-        return observe(self, run, iters, seed)
-
-    def _every_index(self) -> dict[str, AbundanceIndex]:
-        main = {field.name: getattr(self, f"index_{field.name}") for field in attrs.fields(AbundanceIndex)}
-        return {name: AbundanceIndex(**options) for name, options in {"index": main, **self.indices}.items()}
+        owner, source = "ObservationModel.observe", sources.source_of(run)
+        count, seed = sources.iterations(owner, {"run": source}, iters), streams.resolve_seed(owner, seed)
+        observer = sources.observer_of(self, source, range(count), seed)
+        units = {name: sources.observed_units(name, source) for name in observer.names}
+        true = [name for name in TOTALS if name in observer.truth[0].series()]
+        units |= {f"true_{name}": units_of(name, source) for name in true + [*SURVEY_INDICATORS] * observer.has_survey}
+        coords: dict[str, Any] = {
+            "year": np.array(source.years),
+            "iter": np.arange(count),
+            "species": list(source.species),
+        }
+        if source.lengths is not None:
+            coords["length"] = ("length", observer.classes, {"units": "cm"})
+            units["lengths"] = "1" if self.length_samples is None else "fish"
+        variables = {}
+        for name, unit in units.items():
+            values = observer.series(name, len(source.years))
+            values = values[..., 0] if name.removeprefix("true_") in SURVEY_INDICATORS else values
+            variables[name] = list(coords)[: values.ndim], values, {"units": unit}
+        return xr.Dataset(variables, coords, {"seed": seed})
 
     def __repr__(self) -> str:
         defaults = given_fields(ObservationModel())
         changed = [f"{name}={value!r}" for name, value in given_fields(self).items() if value != defaults[name]]
-        return f"{_OWNER}({', '.join(changed)})"
+        return f"ObservationModel({', '.join(changed)})"

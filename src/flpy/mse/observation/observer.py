@@ -2,78 +2,81 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.arrays import Array, ratio_or_nan
+from flpy.core.arrays import Array, for_iters, ratio_or_nan
 from flpy.core.errors import InvalidValueError, unknown_name
-from flpy.mse.observation.model import SURVEY_INDICATORS, ObservationModel
-from flpy.mse.operating.base import Year
+from flpy.mse.observation.settings import ObservationSettings, every_index, length_sampling
+from flpy.mse.operating import reference_points
+from flpy.mse.operating.lengths import CommunityLengths
+from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, Lengths, Source, TrueYear
 from flpy.surveys import lengths as by_length
 
 
-class LengthSource(Protocol):
-    """The lengths of one kind of population."""
-
-    growth: Mapping[str, Array]
-    """`linf`, `k` and `weight_b`, each (species)."""
-
-    def classes(self, observation: ObservationModel) -> Array:
-        """The length (cm) that stands for each class."""
-
-    def frequencies(self, observation: ObservationModel, iters: range) -> Callable[[Sequence[Year]], Array]:
-        """A function from true years to expected numbers (year, iter, species, length)."""
-
-
 class Observer:
-    """Observes true years as they are added. Draws are keyed, so a series is worked out only when it is asked for.
+    """Observes true years as they are added. Draws are keyed, so a series is worked out only when it is asked for."""
 
-    `source` has `species`, `_subject` and `_lengths`, which for a community can also `survey`.
-    """
-
-    def __init__(self, observation: ObservationModel, source: Any, years: range, iters: range, seed: int) -> None:
+    def __init__(self, observation: ObservationSettings, source: Source, years: range, iters: range, seed: int) -> None:
         self.observation, self.source, self.years, self.iters, self.seed = observation, source, years, iters, seed
-        self.indices = observation._every_index()
-        self.truth: list[Year] = []
-        self._errors: dict[Any, Array] = {}
+        self.indices = every_index(observation)
+        self.truth: list[TrueYear] = []
+        self._errors: dict[tuple[str, float, float], Array] = {}
         self._series: dict[str, tuple[Array, int]] = {}
+        # Each gives the years in a slice of the series of that name.
+        self._samplers: dict[str, Callable[[Observer, str, slice], Array]] = {
+            "catch": Observer._catch,
+            **dict.fromkeys(self.indices, Observer._index),
+            "harvest_rate": Observer._harvest_rate,
+            "lengths": Observer._lengths,
+            **dict.fromkeys(by_length.INDICATORS[observation.length_definitions], Observer._length_indicator),
+            **{prefix + name: Observer._survey for name in SURVEY_INDICATORS for prefix in ("", "true_")},
+            **{f"true_{name}": Observer._true for name in TOTALS},
+        }
 
-    def restart(self, truth: Sequence[Year]) -> None:
+    def restart(self, truth: Sequence[TrueYear]) -> None:
         """Begin another future from these years, with the same errors."""
         self.truth, self._series = list(truth), {}
 
     @property
     def names(self) -> list[str]:
         """Every series with one value a year that can be observed."""
-        lengths = by_length.INDICATORS[self.observation.length_definitions] if self.source._lengths else ()
+        lengths = by_length.INDICATORS[self.observation.length_definitions] if self.source.lengths else ()
         survey = SURVEY_INDICATORS if self.has_survey else ()
         return ["catch", *self.indices, "harvest_rate", *lengths, *survey]
 
     @property
     def has_survey(self) -> bool:
         """Whether the source is a community."""
-        return hasattr(self.source._lengths, "survey")
+        return isinstance(self.source.lengths, CommunityLengths)
 
     @property
-    def lengths(self) -> LengthSource:
+    def lengths(self) -> Lengths:
         """The source's lengths, if it has any."""
-        if self.source._lengths is None:
+        if self.source.lengths is None:
             raise InvalidValueError(
-                f"lengths are needed, and there are none for {self.source._subject}. They come from a community, "
+                f"lengths are needed, and there are none for {self.source.subject}. They come from a community, "
                 "a life history, or a stock that is given one as life_history."
             )
-        return self.source._lengths
+        return self.source.lengths
+
+    @cached_property
+    def points(self) -> dict[str, Array]:
+        """The true reference points (iter, species). Whoever knows them already may set them."""
+        source = self.source
+        points = reference_points.resolve(None, source.true_points, source.species, source.iters, source.limit)
+        return {name: for_iters(values, self.iters) for name, values in points.items()}
 
     @cached_property
     def classes(self) -> Array:
         """The length (cm) of each class."""
-        return self.lengths.classes(self.observation)
+        return self.lengths.classes(length_sampling(self.observation))
 
     @cached_property
-    def _frequencies(self) -> Callable[[Sequence[Year]], Array]:
-        return self.lengths.frequencies(self.observation, self.iters)
+    def _frequencies(self) -> Callable[[Sequence[TrueYear]], Array]:
+        return self.lengths.frequencies(length_sampling(self.observation), self.iters)
 
     def error(self, process: str, sd: float, rho: float = 0.0, width: int | None = None) -> Array:
         """Lognormal multipliers (year, iter, species or `width`) for every year."""
@@ -89,7 +92,9 @@ class Observer:
         """The first `count` years of a series, read-only. A name that starts `true_` has no error."""
         values, done = self._series.get(name, (np.empty(0), 0))
         if done < count:
-            new = self._observe(name, slice(done, count))
+            if name not in self._samplers:
+                raise unknown_name("observations", "series", name, self.names)
+            new = self._samplers[name](self, name, slice(done, count))
             if not done:
                 values = np.full((len(self.years), *new.shape[1:]), np.nan)
             values[done:count] = new
@@ -98,28 +103,22 @@ class Observer:
         view.flags.writeable = False
         return view
 
-    def _observe(self, name: str, span: slice) -> Array:
+    def _seen(self, name: str, span: slice) -> Array:
+        return self.series(name, span.stop)[span]
+
+    def _true(self, name: str, span: slice) -> Array:
+        return np.array([getattr(year, name.removeprefix("true_")) for year in self.truth[span]])
+
+    def _catch(self, name: str, span: slice) -> Array:
         model = self.observation
+        return self._seen("true_catch", span) * (1 + model.catch_bias) * self.error(name, model.catch_sd)[span]
 
-        def seen(name: str) -> Array:
-            return self.series(name, span.stop)[span]
+    def _harvest_rate(self, name: str, span: slice) -> Array:
+        return ratio_or_nan(self._seen("catch", span), self._seen("index", span))
 
-        if name.removeprefix("true_") in SURVEY_INDICATORS:
-            return self._surveyed(name, span)
-        if name.startswith("true_"):
-            return np.array([year[name.removeprefix("true_")] for year in self.truth[span]])
-        if name == "catch":
-            return seen("true_catch") * (1 + model.catch_bias) * self.error("catch", model.catch_sd)[span]
-        if name in self.indices:
-            return self._index(name, span)
-        if name == "harvest_rate":
-            return ratio_or_nan(seen("catch"), seen("index"))
-        if name == "lengths":
-            return self._sampled(span)
-        if name in by_length.INDICATORS[model.length_definitions]:
-            growth = self.lengths.growth
-            return by_length.indicator(name, seen("lengths"), self.classes, growth, model.length_definitions)
-        raise unknown_name("observations", "series", name, self.names)
+    def _length_indicator(self, name: str, span: slice) -> Array:
+        growth, definitions = self.lengths.growth, self.observation.length_definitions
+        return by_length.indicator(name, self._seen("lengths", span), self.classes, growth, definitions)
 
     def _index(self, name: str, span: slice) -> Array:
         index = self.indices[name]
@@ -131,28 +130,28 @@ class Observer:
         creep = (1 + index.creep) ** np.arange(span.start, span.stop)[:, None, None]
         return index.catchability * creep * level * self.error(f"index/{name}", index.sd, index.rho)[span]
 
-    def _sampled(self, span: slice) -> Array:
+    def _lengths(self, name: str, span: slice) -> Array:
         expected = self._frequencies(self.truth[span])
         if self.observation.length_samples is None:
             return np.nan_to_num(ratio_or_nan(expected, expected.sum(axis=-1, keepdims=True)))
         from flpy.surveys.sampling import multinomial
 
         species, classes = expected.shape[2:]
-        draws = streams.uniform(self.seed, "lengths", self.years[span], self.iters, species * classes)
+        draws = streams.uniform(self.seed, name, self.years[span], self.iters, species * classes)
         weights = np.ascontiguousarray(expected).reshape(-1, classes)
         counts = multinomial(float(self.observation.length_samples), weights, draws.reshape(-1, classes))
         return counts.reshape(expected.shape)
 
-    def _surveyed(self, name: str, span: slice) -> Array:
-        if not self.has_survey:
+    def _survey(self, name: str, span: slice) -> Array:
+        if not isinstance(self.source.lengths, CommunityLengths):
             raise InvalidValueError(
-                f"{name} needs a community survey, and there is none for {self.source._subject}.", field=name
+                f"{name} needs a community survey, and there is none for {self.source.subject}.", field=name
             )
         errors, sd = None, self.observation.survey_sd
         if sd and not name.startswith("true_"):
             errors = self.error("survey/species", sd)[span], self.error("survey/length", sd, 0, len(self.classes))[span]
         indicator, threshold = name.removeprefix("true_"), self.observation.lfi_threshold
-        return self.source._lengths.survey(indicator, self.truth[span], errors, threshold, self.iters)[..., None]
+        return self.source.lengths.survey(indicator, self.truth[span], errors, threshold, self.iters)[..., None]
 
 
 class Observations:
@@ -173,18 +172,20 @@ class Observations:
         self,
         observer: Observer,
         *,
-        year: int,
-        advice_year: int,
         count: int,
-        history_years: int,
-        previous: Array | None,
-        memory: dict[str, Any],
-        shortcut: Callable[[int], Any],
+        data_lag: int = 1,
+        management_lag: int = 1,
+        history_years: int | None = None,
+        previous: Array | None = None,
+        memory: dict[str, Any] | None = None,
+        catch_at: Callable[[Array], Array] | None = None,
     ) -> None:
-        self._observer, self._count, self._shortcut = observer, count, shortcut
-        self.year, self.advice_year, self.history_years, self.memory = year, advice_year, history_years, memory
-        self.years = observer.years[:count]
+        self._observer, self._count, self._catch_at = observer, count, catch_at
+        self.years, self.history_years = observer.years[:count], history_years or count
+        self.year = self.years[-1] + data_lag
+        self.advice_year = self.year + management_lag
         self.previous = self.catch[-1] if previous is None else previous
+        self.memory = {} if memory is None else memory
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -194,7 +195,7 @@ class Observations:
     @property
     def gears(self) -> tuple[str, ...]:
         """The names along the last axis of advice on effort."""
-        return self._observer.source._gears
+        return self._observer.source.gears
 
     @property
     def catch(self) -> Array:
@@ -237,3 +238,23 @@ class Observations:
 
     def __repr__(self) -> str:
         return f"Observations of {self.years[0]} to {self.years[-1]}, for the decision of {self.year}"
+
+
+class TrueStatus(NamedTuple):
+    """What a perfect assessment would find: `ssb` in the observed years, points (iter, species), and a forecast."""
+
+    ssb: Array
+    fmsy: Array
+    ssbmsy: Array
+    catch_at: Callable[[Array], Array] | None
+
+
+def shortcut_of(data: Observations) -> TrueStatus:
+    """The truth behind these data, for an estimator that stands in for an assessment."""
+    points = data._observer.points
+    return TrueStatus(data._observer.series("true_ssb", data._count), points["fmsy"], points["ssbmsy"], data._catch_at)
+
+
+def errors_of(data: Observations, process: str, sd: float, rho: float = 0.0) -> Array:
+    """Lognormal multipliers (year, iter, species) for the observed years, which stay the same at later decisions."""
+    return data._observer.error(process, sd, rho)[: data._count]

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -49,9 +49,9 @@ class Simulations:
         return years[0]._replace(recruits=recruits, catch=catch, exposure=exposure)
 
 
-def simulate(members: Sequence[Community], catchability: Array, numbers: Array) -> Any:
+def simulate(members: Sequence[Community], catchability: Array, numbers: Array) -> Simulation | Simulations:
     """A simulation of one community for all rows of `numbers`, or of one for each."""
-    groups: dict[Any, list[int]] = {}
+    groups: dict[object, list[int]] = {}
     for position, member in enumerate(members):
         groups.setdefault(batch_key(member), []).append(position)
     if len(groups) == 1:

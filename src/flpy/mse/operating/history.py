@@ -1,38 +1,52 @@
-"""Options that may differ by species, iteration or year."""
+"""How the years before management are given."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from flpy.core.checks import check_numbers, check_whole
+from flpy.core.arrays import Floats
+from flpy.core.axes import Values, as_yearly, conform, year_labels
+from flpy.core.checks import check_numbers
 from flpy.core.errors import InvalidValueError
-from flpy.core.labels import align, option_key
+from flpy.mse.operating.reference_points import GivenPoint, numbered
+
+Path: TypeAlias = Floats | xr.DataArray
+"""A number, an array (year) or (year, iter), or a DataArray over calendar years, iterations or both."""
+_OWNER = "OperatingModel"
 
 
-def check_path(owner: str, field: str, value: Any) -> Any:
-    """A number, an array (year) or (year, iter), or the same with its calendar years as a DataArray."""
-    if isinstance(value, pd.DataFrame):
-        for column in [column for column in value if option_key(column) == "year"][:1]:
-            value = value.set_index(column)
-    if isinstance(value, pd.Series | pd.DataFrame):
-        if value.index.name is None and value.index.equals(pd.RangeIndex(len(value))):
-            value = value.to_numpy()
-        else:
-            value = xr.DataArray(value.to_numpy(), {"year": value.index.to_numpy()}, ["year", "iter"][: value.ndim])
-    if isinstance(value, xr.DataArray) and value.ndim:
-        if not set(value.dims) <= {"year", "iter"} or "year" not in value.coords or "year" not in value.dims:
-            raise InvalidValueError(
-                f"{owner}: {field} has dimensions {value.dims}; give labelled years, and iter.", field=field
-            )
-        value = value.sortby([dim for dim in value.dims if dim in value.coords]).transpose("year", ...)
-        years = [check_whole(owner, "year", year, at_least=None) for year in value["year"].values]
-        align(f"{owner}, {field}", "year", years, range(years[0], years[0] + len(years)))
-        return xr.DataArray(check_numbers(owner, field, value.values, at_least=0), {"year": years}, value.dims)
-    value = check_numbers(owner, field, value, at_least=0)
-    if np.ndim(value) > 2 or not np.size(value):
+class History(NamedTuple):
+    """The options that every operating model has; `OperatingModel` describes them."""
+
+    f: Path | None
+    relative: bool
+    depletion: Floats | None
+    years: int | None
+    first_year: int | None
+    max_f: float | None
+    points: Mapping[str, GivenPoint]
+
+
+def check_path(value: Values | None) -> Path | None:
+    """The history's F, with its years and iterations in order."""
+    given = as_yearly(_OWNER, "f", value)
+    if isinstance(given, xr.DataArray) and given.ndim:
+        given = numbered(given.squeeze([dim for dim in given.dims if dim == "species" and given.sizes[dim] == 1]))
+        labels = year_labels(_OWNER, "f", given)
+        years = range(min(labels), min(labels) + len(labels)) if labels else range(given.sizes.get("year", 1))
+        path = conform(_OWNER, "f", given, {"year": years, "iter": None}, at_least=0)
+        path = np.broadcast_to(path, (len(years), given.sizes.get("iter", 1)))
+        if "year" not in given.dims:
+            return xr.DataArray(path[0], dims="iter")
+        path = path if "iter" in given.dims else path[:, 0]
+        return xr.DataArray(path, {"year": list(years)}, ["year", "iter"][: path.ndim]) if labels else path
+    if given is None:
+        return None
+    path = check_numbers(_OWNER, "f", given, at_least=0)
+    if np.ndim(path) > 2 or not np.size(path):
         raise InvalidValueError(
-            f"{owner}: {field} has shape {value.shape}; give a number, (year) or (year, iter).", field=field
+            f"{_OWNER}: f has shape {np.shape(path)}; give a number, (year) or (year, iter).", field="f"
         )
-    return value
+    return path

@@ -1,60 +1,87 @@
 """True reference points, as arrays (iter, species): a model's own, overlaid with the user's."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, read_only
-from flpy.core.axes import by_iter, check_by_name, in_order
-from flpy.core.checks import check_choice, check_type
+from flpy.core.arrays import Array, Floats, read_only
+from flpy.core.axes import Values, axis_name, by_iter, check_by_name, conform, in_order, with_labels
+from flpy.core.checks import check_choice, check_numbers, check_type
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import FrozenDict
+from flpy.core.verbs import MSY_POINTS, UNNAMED
 
-MODEL_POINTS = ("fmsy", "ssbmsy", "msy", "ssb0")
-POINTS = (*MODEL_POINTS, "ssb_limit")
+GivenPoint: TypeAlias = Floats | Mapping[str, float] | xr.DataArray
+"""A number, an array (iter), numbers by species, or a DataArray (iter, species)."""
+POINTS = (*MSY_POINTS, "ssb_limit")
 _OWNER = "reference_points"
 
 
-def check_given(given: Any) -> FrozenDict[str, Any] | None:
-    """The user's points, each a number, an array (iter), or a mapping of numbers by species."""
+def numbered(value: xr.DataArray) -> xr.DataArray:
+    """`value` with its iterations in the order of their numbers, wherever those start. Text has no order."""
+    if "iter" not in value.indexes:
+        return value
+    is_number = value["iter"].dtype.kind in "iuf" and value.indexes["iter"].is_unique
+    return (value.sortby("iter") if is_number else value).drop_vars("iter")
+
+
+def check_given(given: Mapping[str, Values] | None) -> FrozenDict[str, GivenPoint] | None:
+    """The user's points, checked as far as they can be before the species are known."""
     if given is None:
         return None
     check_type(_OWNER, "the value", given, Mapping)
     return FrozenDict({check_choice(_OWNER, "point", name, POINTS): _point(name, given[name]) for name in given})
 
 
-def _point(name: str, value: Any) -> Any:
+def _point(name: str, value: Values) -> GivenPoint:
+    if isinstance(value, pd.DataFrame) or (isinstance(value, pd.Series) and axis_name(value.index.name) == "iter"):
+        value = with_labels(value, ["iter", "species"])
+    if not isinstance(value, xr.DataArray):
+        return (check_by_name if isinstance(value, Mapping | pd.Series) else by_iter)(_OWNER, name, value, at_least=0)
+    value = numbered(value.squeeze([dim for dim in value.dims if value.sizes[dim] == 1]))
+    if set(value.dims) <= {"iter"} and not {"species", "player"} & set(value.coords):
+        return by_iter(_OWNER, name, value, at_least=0)
+    if "species" in value.coords:
+        return value.copy(data=np.asarray(check_numbers(_OWNER, name, value.values, at_least=0)))
+    return check_by_name(_OWNER, name, value if value.ndim else value.expand_dims("player"), at_least=0)
+
+
+def iteration_counts(given: Mapping[str, GivenPoint] | None) -> dict[str, int]:
+    """The number of iterations of each of the user's points that may have several."""
+    arrays = {name: value for name, value in (given or {}).items() if isinstance(value, np.ndarray | xr.DataArray)}
+    return {name: len(v) if isinstance(v, np.ndarray) else v.sizes.get("iter", 1) for name, v in arrays.items()}
+
+
+def _by_iter_and_species(name: str, value: GivenPoint, species: Sequence[str]) -> Array:
     if isinstance(value, xr.DataArray):
-        value = value.squeeze(drop=True)
-    by_name = isinstance(value, Mapping | pd.Series) or (isinstance(value, xr.DataArray) and value.dims != ("iter",))
-    return (check_by_name if by_name else by_iter)(_OWNER, name, value, at_least=0)
-
-
-def iteration_counts(given: Mapping[str, Any] | None) -> dict[str, int]:
-    """The number of iterations of each of the user's points that has several."""
-    return {name: len(value) for name, value in (given or {}).items() if isinstance(value, np.ndarray)}
+        # A model without a name contradicts no label.
+        if len(species) == value["species"].size == 1 and UNNAMED in (species[0], value["species"].item()):
+            value = value.drop_vars("species")
+        return conform(_OWNER, name, value, {"iter": None, "species": species})
+    if isinstance(value, np.ndarray) and len(species) > 1:
+        raise InvalidValueError(
+            f"{_OWNER}: {name} needs species names; give a dict such as {{{species[0]!r}: 1}}.", field=name
+        )
+    return (
+        np.atleast_2d(in_order(f"{_OWNER}, {name}", value, species))
+        if isinstance(value, Mapping)
+        else np.reshape(value, (-1, 1))
+    )
 
 
 def resolve(
-    given: Mapping[str, Any] | None,
-    own: Callable[[], Mapping[str, Any]],
+    given: Mapping[str, GivenPoint] | None,
+    own: Callable[[], Mapping[str, Floats]],
     species: Sequence[str],
     iters: int,
     limit: tuple[float, str],
 ) -> dict[str, Array]:
     """Every point. `own` is called only if the user's leave one out; `limit` is a share of another point."""
-    found = {}
-    for name, value in (given or {}).items():
-        if isinstance(value, np.ndarray) and len(species) > 1:
-            raise InvalidValueError(
-                f"{_OWNER}: {name} needs species names; give a dict such as {{{species[0]!r}: 1}}.", field=name
-            )
-        shape = (1, -1) if isinstance(value, Mapping) else (-1, 1)
-        found[name] = np.reshape(in_order(f"{_OWNER}, {name}", value, species), shape)
-    if not set(MODEL_POINTS) <= set(found):
+    found = {name: _by_iter_and_species(name, value, species) for name, value in (given or {}).items()}
+    if not set(MSY_POINTS) <= set(found):
         computed = own()
         for name in computed:
             value = np.asarray(computed[check_choice("equilibrium", "point", name, POINTS)], dtype=float)

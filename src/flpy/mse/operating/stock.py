@@ -1,222 +1,160 @@
-"""Age-structured stocks as operating models."""
+"""The truth of an age-structured stock, in the loop and in a finished projection. F is mean F."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias
 
-import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, for_iters
-from flpy.core.axes import number_by_iter
-from flpy.core.checks import instance_of, whole
+from flpy.core.arrays import Array, Floats, for_iters
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters
-from flpy.mse.observation.stock_source import AgeLengths, stock_years
-from flpy.mse.operating.base import MAX_F, OperatingModel, Step
-from flpy.stock import Equilibrium, LifeHistory, Stock, engine, plain
+from flpy.core.verbs import UNNAMED
+from flpy.mse.operating.history import History
+from flpy.mse.operating.lengths import AgeLengths
+from flpy.mse.operating.population import MAX_F, Population, ProcessError, Step
+from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, true_years
+from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock, engine, equations
 from flpy.stock.curve_iterations import take_curve
 from flpy.stock.projection import recent
+from flpy.stock.stock import biology_of, msy_of, vectors_of
 
+Recruitment: TypeAlias = Callable[[Array], Array] | RecruitmentFit
 _OWNER = "OperatingModel"
 
 
 class _State(NamedTuple):
     biology: engine.Biology
-    recruitment: Any
+    recruitment: Callable[[Array], Array]
     stock: engine.State
     max_f: Array
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class AgeOperatingModel(OperatingModel):
-    """What the two age-structured kinds share. F is mean F.
+def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
+    return state._replace(stock=outcome.next_state), TrueYear(
+        ssb=outcome.ssb[:, None],
+        biomass=outcome.biomass[:, None],
+        vulnerable=outcome.vulnerable_biomass[:, None],
+        catch=outcome.catch[:, None],
+        f=outcome.f[:, None],
+        recruits=outcome.recruits[:, None],
+        composition=Composition(outcome.n, outcome.catch_n),
+    )
 
-    Attributes:
-        recruitment_sd: Marginal standard deviation of log recruitment: a number, or one an iteration.
-        recruitment_rho: Its autocorrelation, likewise.
-        bias_correct: Whether the deviances have mean 1, rather than median 1.
-    """
 
-    recruitment_sd: Any = attrs.field(default=0.0, converter=number_by_iter(at_least=0))
-    recruitment_rho: Any = attrs.field(default=0.0, converter=number_by_iter(above=-1, below=1))
-    bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+def _lengths(model: Stock | Equilibrium) -> AgeLengths | None:
+    length = vectors_of(model).get("catch_length")
+    last = length[:, -1] if length is not None and isinstance(model, Stock) else length
+    return None if model.life_history is None else AgeLengths(model.life_history, model.ages, last)
 
-    _shows_deviances: ClassVar[bool] = True
 
-    @property
-    def species(self) -> tuple[str, ...]:
-        """The stock's name."""
-        return (self._equilibrium.name or "stock",)
+class AgePopulation(Population[_State]):
+    """A stock that starts at its unfished equilibrium. Its lengths come from `growth`, or from its own life history."""
 
-    @property
-    def parameter_sets(self) -> int:
-        """The number of iterations of the stock's biology."""
-        return self._equilibrium.iters
+    shows_deviances: ClassVar[bool] = True
 
-    @property
-    def units(self) -> str:
-        """The unit of biomass and catch."""
-        return self._equilibrium.units["biomass"]
-
-    def advance(self, state: Any, f: Array, deviances: Array) -> Step:
-        """One year at mean F."""
-        return _step(state, engine.Year(state.biology, state.recruitment, state.stock, deviances[:, 0]).fish(f[:, 0]))
-
-    def equilibrium(self) -> Mapping[str, Any]:
-        """The deterministic equilibrium's points."""
-        return plain.msy_points(self._equilibrium)
-
-    def _at_f(self, state: Any, f: Array, deviances: Array) -> Step:
-        return self.advance(state, np.minimum(f, state.max_f[:, None]), deviances)
-
-    def _at_catch(self, state: Any, catch: Array, deviances: Array) -> Step:
-        year = engine.Year(state.biology, state.recruitment, state.stock, deviances[:, 0])
-        return _step(state, year.fish(year.solve("catch", catch[:, 0], state.max_f)[0]))
-
-    def _forecast(self, state: Any, f: Array) -> Step:
-        outcome = engine.Year(*state[:3]).fish(np.minimum(f[:, 0], state.max_f))
-        return state._replace(stock=outcome.next_state), {"catch": outcome.catch[:, None]}
-
-    def _begin(self, iters: range, stock: engine.State) -> _State:
-        model, part = self._equilibrium, slice(iters.start, iters.stop)
-        stock = stock.take(for_iters(np.arange(stock.survivors.shape[1]), iters))
-        max_f = for_iters(np.ravel(self._max_f), iters)
-        return _State(plain.biology(model).take(part), take_curve(_OWNER, model.recruitment, part), stock, max_f)
-
-    @property
-    def _equilibrium(self) -> Equilibrium:
-        raise NotImplementedError
+    def __init__(
+        self, history: History, noise: ProcessError, model: Equilibrium, growth: LifeHistory | None = None
+    ) -> None:
+        self._model, self.species = model, (model.name or UNNAMED,)
+        self.units, self.recruit_units = model.units["biomass"], model.units["numbers"]
+        self.lengths = _lengths(model) if growth is None else AgeLengths(growth, model.ages, None)
+        self.subject = "an age-structured stock" + " without a life history" * (self.lengths is None)
+        counts = {"the stock": model.iters, "life_history": 1 if growth is None else growth.iters}
+        self.parameter_sets = common_iters(_OWNER, counts)
+        super().__init__(history, noise)
 
     @cached_property
-    def _max_f(self) -> Any:
+    def _initial(self) -> engine.State:
+        stock = self._model.stock(0.0)
+        return vectors_of(stock).final_state(_OWNER, stock.iters)
+
+    @cached_property
+    def max_f(self) -> Floats:
         # Mean F has no natural scale, and the FMSY of a short-lived fish can exceed the usual limit.
         # Each iteration has its own, so that none depends on the others.
-        return self.max_f or np.fmax(2 * self._points["fmsy"], MAX_F)
+        return self.options.max_f or np.fmax(2 * self.points["fmsy"], MAX_F)
 
-    @property
-    def _process_error(self) -> tuple[Any, Any]:
-        return np.reshape(self.recruitment_sd, (-1, 1)), np.reshape(self.recruitment_rho, (-1, 1))
+    def start(self, iters: range) -> _State:
+        model, part = self._model, slice(iters.start, iters.stop)
+        stock = self._initial.take(for_iters(np.arange(self._initial.survivors.shape[1]), iters))
+        max_f = for_iters(np.ravel(self.max_f), iters)
+        return _State(biology_of(model).take(part), take_curve(_OWNER, model.recruitment, part), stock, max_f)
 
-    @property
-    def _recruit_units(self) -> str:
-        return self._equilibrium.units["numbers"]
+    def equilibrium(self) -> Mapping[str, Array]:
+        return msy_of(self._model)
 
-    @property
-    def _subject(self) -> str:
-        return "an age-structured stock" + " without a life history" * (self._lengths is None)
+    def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
+        return _step(state, engine.Year(*state[:3], deviances[:, 0]).fish(np.minimum(f[:, 0], state.max_f)))
 
-    @cached_property
-    def _lengths(self) -> AgeLengths | None:
-        return self._own_lengths()
+    def at_catch(self, state: _State, catch: Array, deviances: Array) -> Step[_State]:
+        year = engine.Year(*state[:3], deviances[:, 0])
+        return _step(state, year.fish(year.solve("catch", catch[:, 0], state.max_f)[0]))
 
-    def _own_lengths(self) -> AgeLengths | None:
-        model, growth = self._equilibrium, self._equilibrium.life_history
-        return None if growth is None else AgeLengths(growth, model.ages, plain.catch_length(model))
-
-
-def _step(state: _State, outcome: engine.Outcome) -> Step:
-    totals = {
-        "ssb": outcome.ssb,
-        "biomass": outcome.biomass,
-        "vulnerable": outcome.vulnerable_biomass,
-        "catch": outcome.catch,
-        "f": outcome.f,
-        "recruits": outcome.recruits,
-    }
-    year = {name: values[:, None] for name, values in totals.items()}
-    return state._replace(stock=outcome.next_state), year | {"_n": outcome.n, "_catch_n": outcome.catch_n}
+    def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
+        outcome = engine.Year(*state[:3]).fish(np.minimum(f[:, 0], state.max_f))
+        return state._replace(stock=outcome.next_state), outcome.catch[:, None]
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class LifeHistoryOperatingModel(AgeOperatingModel):
-    """Made by `OperatingModel.from_life_history`.
+class StockPopulation(AgePopulation):
+    """A stock that goes on from its own last year, with the mean biology of its `recent_years`."""
 
-    Attributes:
-        life_history: A `LifeHistory`, or an `Equilibrium`.
-    """
-
-    life_history: Any = attrs.field(validator=instance_of(LifeHistory, Equilibrium))
-
-    def start(self, iters: range) -> Any:
-        """The unfished equilibrium."""
-        return self._begin(iters, self._virgin)
-
-    @cached_property
-    def _equilibrium(self) -> Equilibrium:
-        given = self.life_history
-        if isinstance(given, Equilibrium) and given.recruitment is None:
-            raise InvalidValueError(f"{_OWNER}: this equilibrium has no stock-recruit curve; give it one.")
-        return given if isinstance(given, Equilibrium) else given.equilibrium()
-
-    @cached_property
-    def _virgin(self) -> engine.State:
-        stock = self._equilibrium.stock(0.0)
-        return recent.final_state(_OWNER, stock, stock.iters)
-
-
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class StockOperatingModel(AgeOperatingModel):
-    """Made by `OperatingModel.from_stock`.
-
-    Attributes:
-        stock: The stock.
-        recruitment: A stock-recruit curve or a fit of one; by default the stock's own curve.
-        life_history: The source of lengths; by default the stock's own.
-        recent_years: How many of its last years are averaged for future biology and selectivity.
-    """
-
-    stock: Stock = attrs.field(validator=instance_of(Stock))
-    recruitment: Any = None
-    life_history: Any = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
-    recent_years: int = attrs.field(default=3, converter=whole())
-
-    def start(self, iters: range) -> Any:
-        """The stock after its last year."""
-        return self._begin(iters, self._final)
-
-    @property
-    def parameter_sets(self) -> int:
-        """The number of iterations of the stock, its recruitment and its growth."""
-        growth = 1 if self.life_history is None else self.life_history.iters
-        return common_iters(_OWNER, {"the stock": self._equilibrium.iters, "life_history": growth})
-
-    @cached_property
-    def _final(self) -> engine.State:
-        return recent.final_state(f"{_OWNER}.from_stock", self.stock, self.stock.iters)
-
-    @cached_property
-    def _equilibrium(self) -> Equilibrium:
-        stock = self.stock
-        if self.recruitment is None and stock.recruitment is None:
+    def __init__(
+        self,
+        history: History,
+        noise: ProcessError,
+        stock: Stock,
+        recruitment: Recruitment | None,
+        growth: LifeHistory | None,
+        recent_years: int,
+    ) -> None:
+        owner = f"{_OWNER}.from_stock"
+        if recruitment is None and stock.recruitment is None:
             raise InvalidValueError(
-                f"{_OWNER}.from_stock: the stock has no stock-recruit curve; give one, as in "
+                f"{owner}: the stock has no stock-recruit curve; give one, as in "
                 "recruitment=stock.fit_recruitment('beverton_holt')."
             )
-        _ = self._final
-        model = stock.equilibrium(self.recruitment, recent_years=self.recent_years)
-        recent.check_recruitment_age(f"{_OWNER}.from_stock", stock, plain.biology(model).maturity)
-        return model
+        self._stock, self.past_years = stock, stock.years
+        self._initial = vectors_of(stock).final_state(owner, stock.iters)
+        model = stock.equilibrium(recruitment, recent_years=recent_years)
+        recent.check_recruitment_age(owner, stock, biology_of(model).maturity)
+        super().__init__(history, noise, model, growth)
 
-    @cached_property
-    def _lengths(self) -> AgeLengths | None:
-        if self.life_history is not None:
-            return AgeLengths(self.life_history, self.stock.ages, None)
-        return self._own_lengths()
-
-    @property
-    def _past_years(self) -> range:
-        return self.stock.years
-
-    def _past(self, iters: range) -> list[Step]:
-        stock, years, last = self.stock, stock_years(self.stock, iters), self.start(iters)
-        z = np.broadcast_to(
-            plain.at_age(stock, "m") + plain.at_age(stock, "f"), (len(stock.ages), len(years), stock.iters)
-        )
-        survival = np.exp(-(z if stock.iters == 1 else for_iters(z, iters, axis=2)))
+    def past(self, iters: range) -> list[Step[_State]]:
+        stock, years, last = self._stock, _stock_years(self._stock, iters), self.start(iters)
+        n, f, m = (for_iters(vectors_of(stock)[name], iters, axis=2) for name in ("n", "f", "m"))
+        alive = np.broadcast_to(equations.survivors(n, f, m), (len(stock.ages), len(years), len(iters)))
         steps = []
         for t, year in enumerate(years):
-            survivors = engine.grow_older(year["_n"] * survival[:, t], stock.plus_group)
-            parents = tuple(years[max(u, 0)]["ssb"][:, 0] for u in range(t + 1 - stock.ages[0], t + 1))
-            steps.append((last._replace(stock=engine.State(survivors, parents)), year))
+            parents = tuple(years[max(u, 0)].ssb[:, 0] for u in range(t + 1 - stock.ages[0], t + 1))
+            state = engine.State(equations.grow_older(alive[:, t], stock.plus_group), parents)
+            steps.append((last._replace(stock=state), year))
         return steps
+
+
+class StockSource(Source):
+    """A stock's own years."""
+
+    subject = "a stock without a life history"
+
+    def __init__(self, stock: Stock) -> None:
+        self._stock, self.species, self.lengths = stock, (stock.name or UNNAMED,), _lengths(stock)
+        self.years, self.iters = stock.years, stock.iters
+        self.units, self.recruit_units = stock.units["biomass"], stock.units["numbers"]
+
+    def truth(self, iters: range, seed: int) -> list[TrueYear]:
+        return _stock_years(self._stock, iters)
+
+    def true_points(self) -> Mapping[str, Array]:
+        return {} if self._stock.recruitment is None else msy_of(self._stock.equilibrium())
+
+
+def _stock_years(stock: Stock, iters: range) -> list[TrueYear]:
+    vectors, shape = vectors_of(stock).take(slice(iters.start, iters.stop)), (len(stock.years), len(iters))
+    by_age = [
+        np.broadcast_to(vectors.needed(name, "observing"), (len(stock.ages), *shape)) for name in ("n", "catch_n")
+    ]
+    totals = {name: vectors.total({"vulnerable": "vulnerable_biomass", "f": "fbar"}.get(name, name)) for name in TOTALS}
+    totals["vulnerable"] = np.where(np.isnan(totals["vulnerable"]), totals["biomass"], totals["vulnerable"])
+    totals = {name: np.broadcast_to(total, shape)[..., None] for name, total in totals.items()}
+    return true_years(totals, *(numbers.swapaxes(0, 1) for numbers in by_age))

@@ -11,8 +11,8 @@ from flpy.core.arrays import Array, ratio_or_nan
 from flpy.core.checks import field_converter, instance_of
 from flpy.core.records import FrozenDict, Record
 from flpy.mse.observation.observer import Observations
-from flpy.mse.operating.base import MAX_F
 from flpy.mse.operating.pool import as_f
+from flpy.mse.operating.population import MAX_F
 from flpy.mse.procedures.estimators import Estimate, estimators
 from flpy.production import dynamics
 from flpy.production.fit.batch import fit_arrays

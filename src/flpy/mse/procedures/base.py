@@ -73,9 +73,6 @@ class Limits(Record):
         low = 0.0 if self.down is None else (1 - self.down) * previous
         high = np.inf if self.up is None else (1 + self.up) * previous
         catch = np.where((previous > 0) & np.logical_or(healthy, self.always), np.clip(catch, low, high), catch)
-        return self._capped(catch)
-
-    def _capped(self, catch: Array) -> Array:
         return catch if self.max_catch is None else np.minimum(catch, self.max_catch)
 
 
@@ -142,9 +139,6 @@ class Procedure(Record):
     def __call__(self, data: Observations) -> Advice | Values:
         """The rule's advice on these data, before limits and fallback."""
         return self.advise(data, estimate_from(self.estimator, data))
-
-    def _estimate(self, data: Observations) -> Estimate | None:
-        return estimate_from(self.estimator, data)
 
     def __repr__(self) -> str:
         shown = [f"{name}={getattr(value, '__name__', repr(value))}" for name, value in self._changed().items()]

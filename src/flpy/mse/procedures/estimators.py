@@ -11,7 +11,7 @@ from flpy.core.checks import as_numbers, is_name, number
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import Record
 from flpy.core.registry import Registry
-from flpy.mse.observation.observer import Observations
+from flpy.mse.observation.observer import Observations, errors_of, shortcut_of
 
 
 @attrs.frozen(eq=False)
@@ -85,7 +85,7 @@ class Shortcut(Record):
     bias: float = attrs.field(default=0.0, converter=number(above=-1))
 
     def __call__(self, data: Observations) -> Estimate:
-        count = len(data.years)
-        true = data._shortcut(count)
-        error = (1 + self.bias) * data._observer.error("assessment", self.sd, self.rho)[:count]
-        return attrs.evolve(true, biomass=true.biomass * error, catch_at=lambda f: true.catch_at(f) * error[-1])
+        ssb, fmsy, ssbmsy, catch_at = shortcut_of(data)
+        error = (1 + self.bias) * errors_of(data, "assessment", self.sd, self.rho)
+        forecast = None if catch_at is None else lambda f: catch_at(f) * error[-1]
+        return Estimate(ssb * error, fmsy=fmsy, bmsy=ssbmsy, catch_at=forecast)

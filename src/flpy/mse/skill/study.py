@@ -16,11 +16,12 @@ from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, warn, within
 from flpy.core.labels import read_only_dataset, select
 from flpy.core.records import FrozenDict, Saveable
-from flpy.mse.evaluating import named, units_of
+from flpy.mse.arguments import named
 from flpy.mse.observation import sources as runs
-from flpy.mse.observation.model import SURVEY_INDICATORS, ObservationModel
+from flpy.mse.observation.model import ObservationModel
 from flpy.mse.observation.observer import Observer
 from flpy.mse.operating import reference_points as points
+from flpy.mse.operating.truth import SURVEY_INDICATORS, units_of
 from flpy.mse.performance import ROUNDING
 from flpy.mse.skill import roc as classification
 
@@ -152,7 +153,8 @@ def indicator_skill(
         check_type(_OWNER, "each indicator", name, str)
     if isinstance(listed, Mapping) and truth != _OVERFISHING:
         raise InvalidValueError(f"{_OWNER}: indicators already gives each its truth; leave truth out, or list them.")
-    truths = named(_OWNER, "indicator", listed if isinstance(listed, Mapping) else dict.fromkeys(listed, truth), "")
+    stated = listed if isinstance(listed, Mapping) else dict.fromkeys(listed, truth)
+    truths: dict[str, str] = named(_OWNER, "indicator", stated, "")
     statements = {name: _parse(text) for name, text in truths.items()}
     given = points.check_given(reference_points)
     sources = {name: runs.source_of(run) for name, run in named(_OWNER, "scenario", scenarios, "base").items()}
@@ -168,7 +170,7 @@ def indicator_skill(
 
     cases = np.empty((3, len(sources), len(truths), len(years), count))
     for s, (scenario, source) in enumerate(sources.items()):
-        observer = runs.observer_of(observation, source, count, seed)
+        observer = runs.observer_of(observation, source, range(count), seed)
         with within(f"{_OWNER}, scenario {scenario!r}"):
             for i, (name, statement) in enumerate(statements.items()):
                 cases[:, s, i] = _cases(observer, name, statement, species, years, given)

@@ -1,7 +1,7 @@
 """Figures of a management strategy evaluation."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flpy.core.arrays import ratio_or_nan
+from flpy.core.arrays import Array, Mask, ratio_or_nan
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
+from flpy.mse.arguments import Names, Years
 from flpy.mse.evaluation import Evaluation
-from flpy.mse.performance import STATISTICS, WEIGHTS
+from flpy.mse.performance import STATISTICS, WEIGHTS, OwnStatistics
 from flpy.plot import style
 
 NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
@@ -30,17 +31,17 @@ _MOST_NAMES = 6
 _WIDEST_KOBE = 4.0
 
 
-def dominated(scores: Any) -> Any:
+def dominated(scores: Array) -> Mask:
     """Which rows of (option, score) some other row beats on one score and matches on all; higher is better."""
     gain = scores[None, :, :] - scores[:, None, :]
-    return ((gain >= 0).all(axis=-1) & (gain > 0).any(axis=-1)).any(axis=1)
+    return np.any(np.all(gain >= 0, axis=-1) & np.any(gain > 0, axis=-1), axis=1)
 
 
 def _wrapped(label: str, width: int) -> str:
     return style.text(textwrap.fill(label, width))
 
 
-def _name_the_worst(ax: Axes, names: Any, x: Any, y: Any) -> None:
+def _name_the_worst(ax: Axes, names: np.ndarray, x: Array, y: Array) -> None:
     """Names stand in a column, for the dots often overlap."""
     worst = [s for s in np.argsort(x) if x[s] < 1 or y[s] > 1][:_MOST_NAMES]
     line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0, 0.5)}
@@ -51,20 +52,22 @@ def _name_the_worst(ax: Axes, names: Any, x: Any, y: Any) -> None:
         )
 
 
-class EvaluationPlots:
+class EvaluationPlots(style.Plots):
     """`result.plot`. `procedures` and `species` choose some by name; `period` and `last` are as in `performance`."""
+
+    _main = "trajectories"
 
     def __init__(self, result: Evaluation) -> None:
         self._result = result
 
-    def _run(self, scenario: str | None, procedures: Any, species: Any) -> tuple[str, xr.Dataset]:
+    def _run(self, scenario: str | None, procedures: Names, species: Names) -> tuple[str, xr.Dataset]:
         names = list(self._result.runs)
         name = names[0 if scenario is None else select("plot", "scenario", names, [scenario])[0]]
         data = self._result.runs[name]
         chosen = {"procedure": procedures, "species": species}
         return name, data.isel({dim: select("plot", dim, data[dim].values.tolist(), chosen[dim]) for dim in chosen})
 
-    def _caption(self, figure: Any, scenario: str, data: xr.Dataset, several: str) -> None:
+    def _caption(self, figure: Figure, scenario: str, data: xr.Dataset, several: str) -> None:
         parts = [scenario] * (len(self._result.runs) > 1)
         if self._result.runs[scenario].sizes["species"] > 1:
             count = data.sizes["species"]
@@ -77,10 +80,10 @@ class EvaluationPlots:
         quantities: Sequence[str] | str = ("ssb", "f", "catch"),
         *,
         scenario: str | None = None,
-        procedures: Any = None,
-        species: Any = None,
-        iters: Any = None,
-        ax: Any = None,
+        procedures: Names = None,
+        species: Names = None,
+        iters: int | Iterable[int] | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> Figure:
         """Medians with 50% and 90% bands, a row a quantity and a column a procedure, for one scenario (the first).
 
@@ -90,13 +93,13 @@ class EvaluationPlots:
         scenario, data = self._run(scenario, procedures, species)
         known = [str(n) for n in data if {"year", "iter"} <= set(data[n].dims) and "gear" not in data[n].dims]
         rows = [known[i] for i in select("plot", "quantity", known, quantities)]
-        worms: Any = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
+        worms = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters).tolist()
         columns, years = data.sizes["procedure"], data["year"].values
         figure, axes = style.panels(
             len(rows) * columns, ax, columns=columns, size=(3.5, 2.2), sharex=True, sharey="row"
         )
 
-        def pooled(values: xr.DataArray, name: str) -> Any:
+        def pooled(values: xr.DataArray, name: str) -> Array:
             if "species" not in values.dims:
                 return values.values
             return values.values.mean(axis=-1) if name.startswith("f") else values.values.sum(axis=-1)
@@ -148,11 +151,11 @@ class EvaluationPlots:
         y: str = "catch_over_msy",
         *,
         better: Sequence[str] | None = None,
-        period: Any = None,
+        period: Years = None,
         last: int | None = None,
-        species: Any = None,
-        statistics: Any = None,
-        ax: Any = None,
+        species: Names = None,
+        statistics: OwnStatistics = None,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> Figure | Axes:
         """One statistic against another, with bars of two standard errors, in a panel for each scenario.
 
@@ -189,7 +192,12 @@ class EvaluationPlots:
         return figure if len(axes) > 1 else axes[0]
 
     def kobe(
-        self, *, scenario: str | None = None, procedures: Any = None, species: Any = None, ax: Any = None
+        self,
+        *,
+        scenario: str | None = None,
+        procedures: Names = None,
+        species: Names = None,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> Figure | Axes:
         """The last year's status in a panel for each procedure, for one scenario (the first).
 
@@ -235,10 +243,10 @@ class EvaluationPlots:
         self,
         columns: Sequence[str] = _SCORES,
         *,
-        period: Any = None,
+        period: Years = None,
         last: int | None = None,
-        species: Any = None,
-        statistics: Any = None,
+        species: Names = None,
+        statistics: OwnStatistics = None,
         ax: Axes | None = None,
     ) -> Axes:
         """A table of statistics. Within a column and scenario, a darker cell is a better one."""

@@ -1,0 +1,480 @@
+"""Operating models as users build and save them. Each keeps its options, and a `Population` does its work."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.community import Community
+from flpy.community.studies import Ensemble
+from flpy.core import streams
+from flpy.core.arrays import Array, Floats
+from flpy.core.axes import ByName, Values, in_order, number_by_iter, number_by_name
+from flpy.core.checks import check_numbers, check_type, instance_of, is_name, number, one_of, whole
+from flpy.core.errors import InvalidValueError, WrongTypeError, warn
+from flpy.core.labels import labelled
+from flpy.core.records import Saveable
+from flpy.core.verbs import UNNAMED, msy_dataset
+from flpy.fishing import EffortSchedule, Fleet
+from flpy.fishing.effort import as_schedule
+from flpy.mse.operating.community import CommunityPopulation
+from flpy.mse.operating.history import History, Path, check_path
+from flpy.mse.operating.pool import PoolPopulation
+from flpy.mse.operating.population import Population, ProcessError, Step
+from flpy.mse.operating.reference_points import GivenPoint, check_given
+from flpy.mse.operating.stock import AgePopulation, Recruitment, StockPopulation
+from flpy.mse.operating.truth import TOTALS, TrueYear, units_of
+from flpy.production import ProductionFit, ProductionModel
+from flpy.stock import Equilibrium, LifeHistory, Stock
+
+_OWNER = "OperatingModel"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class OperatingModel(Saveable):
+    """A population, its fishing history and its true reference points.
+
+    Build one with `from_life_history`, `from_stock`, `from_production` or `from_community`, which all take the
+    attributes below as keywords. For a kind of your own, subclass it and write `start`, `advance` and
+    `equilibrium`; give it fields `process_sd` and `process_rho` if it has process error.
+
+    Attributes:
+        f: Fishing mortality of the history (per year): a number, or values by year, iteration or both. By
+            default FMSY. A stock or a fit has its own history, to which these years are added.
+        relative: Whether `f` is in multiples of each iteration's FMSY.
+        depletion: SSB in the last year of the history over unfished SSB, before process error. The history's
+            fishing is scaled to reach it. A number, or one an iteration.
+        years: Length of the history; by default that of the path, or 25.
+        first_year: The history's first year; by default 1.
+        max_f: The highest fishing mortality (per year) that the fleet can exert. By default 4, or for an
+            age-structured stock twice its FMSY if that is more.
+        reference_points: Your own values for any of `fmsy`, `ssbmsy`, `msy`, `ssb0` and `ssb_limit`: a
+            number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssbmsy`.
+    """
+
+    f: Path | None = attrs.field(default=None, converter=check_path)
+    relative: bool = attrs.field(default=False, validator=instance_of(bool))
+    depletion: Floats | None = attrs.field(default=None, converter=number_by_iter(optional=True, above=0))
+    years: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
+    first_year: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=None))
+    max_f: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
+    _reference_points: Mapping[str, GivenPoint] | None = attrs.field(default=None, converter=check_given)
+
+    def __attrs_post_init__(self) -> None:
+        if type(self) is OperatingModel:
+            raise WrongTypeError(
+                f"{_OWNER}: build one with from_life_history, from_stock, from_production or from_community."
+            )
+        if self.relative and self.f is None:
+            raise InvalidValueError(f"{_OWNER}: relative=True needs f, the history in multiples of FMSY.")
+        population = self._population
+        if self.f is not None or self.depletion is not None:
+            _ = population.efforts
+
+    @staticmethod
+    def from_life_history(
+        life_history: LifeHistory | Equilibrium,
+        *,
+        recruitment_sd: Values = 0.0,
+        recruitment_rho: Values = 0.0,
+        bias_correct: bool = True,
+        f: Values | None = None,
+        relative: bool = False,
+        depletion: Values | None = None,
+        years: int | None = None,
+        first_year: int | None = None,
+        max_f: float | None = None,
+        reference_points: Mapping[str, Values] | None = None,
+    ) -> "OperatingModel":
+        """An age-structured stock that starts unfished. Its `f` is mean F. The class describes the other keywords.
+
+        Args:
+            life_history: A `LifeHistory`, with one parameter set or one an iteration; or an `Equilibrium` made
+                from one, to choose the ages and timing.
+            recruitment_sd: Marginal standard deviation of log recruitment: a number, or one an iteration.
+            recruitment_rho: Its autocorrelation, likewise.
+            bias_correct: Whether the deviances have mean 1, rather than median 1.
+        """
+        return LifeHistoryOperatingModel(**locals())
+
+    @staticmethod
+    def from_stock(
+        stock: Stock,
+        *,
+        recruitment: Recruitment | None = None,
+        life_history: LifeHistory | None = None,
+        recent_years: int = 3,
+        recruitment_sd: Values = 0.0,
+        recruitment_rho: Values = 0.0,
+        bias_correct: bool = True,
+        f: Values | None = None,
+        relative: bool = False,
+        depletion: Values | None = None,
+        years: int | None = None,
+        first_year: int | None = None,
+        max_f: float | None = None,
+        reference_points: Mapping[str, Values] | None = None,
+    ) -> "OperatingModel":
+        """An age-structured stock whose own years are the history. Other keywords are as in `from_life_history`.
+
+        Args:
+            stock: The stock.
+            recruitment: A stock-recruit curve or a fit of one; by default the stock's own curve.
+            life_history: The source of lengths; by default the stock's own.
+            recent_years: How many of its last years are averaged for future biology and selectivity.
+        """
+        return StockOperatingModel(**locals())
+
+    @staticmethod
+    def from_production(
+        model: ProductionModel | ProductionFit,
+        *,
+        name: str = UNNAMED,
+        process_sd: float | None = None,
+        process_rho: float = 0.0,
+        process_on: str = "biomass",
+        bias_correct: bool | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+        f: Values | None = None,
+        relative: bool = False,
+        depletion: Values | None = None,
+        years: int | None = None,
+        first_year: int | None = None,
+        max_f: float | None = None,
+        reference_points: Mapping[str, Values] | None = None,
+    ) -> "OperatingModel":
+        """A biomass pool. Its `f` is `-ln(1 - harvest rate)`, and its `ssb` is its biomass.
+
+        Args:
+            model: A `ProductionModel`, which starts at carrying capacity; or a fit, whose years are the history.
+            name: The stock's name in results, so that it can be chosen beside the same species in other models.
+            process_sd: Marginal standard deviation of the log error. By default a state-space fit's, and otherwise 0.
+            process_rho: Its autocorrelation.
+            process_on: What the error multiplies: each year's surviving `"biomass"`, or its `"production"`.
+            bias_correct: Whether the errors have mean 1, rather than median 1. By default they do, unless their
+                standard deviation is the fit's, which assumed median 1.
+            draws: The number of parameter sets to draw from a fit's uncertainty; by default its estimates are used.
+            seed: The seed of those draws.
+        """
+        built = ProductionOperatingModel(**locals())
+        if not getattr(model, "reliable", True) and draws is None:  # drawing gives its own warning
+            warn(
+                f"{_OWNER}.from_production: the fit is not reliable, so neither is this operating model; see its flags."
+            )
+        return built
+
+    @staticmethod
+    def from_community(
+        community: Community | Ensemble | Iterable[Community],
+        fleet: Fleet,
+        *,
+        effort: Values | EffortSchedule | None = 1.0,
+        stop_at: str = "first",
+        quota_species: str | Iterable[str] | None = None,
+        recruitment_sd: Values = 0.0,
+        recruitment_rho: Values = 0.0,
+        bias_correct: bool = True,
+        f: Values | None = None,
+        relative: bool = False,
+        depletion: Values | None = None,
+        years: int | None = None,
+        first_year: int | None = None,
+        max_f: float | None = None,
+        reference_points: Mapping[str, Values] | None = None,
+    ) -> "OperatingModel":
+        """A length-based community in a mixed fishery, starting unfished. A species' F is that at full selectivity.
+
+        Args:
+            community: A `Community`; or an `Ensemble` or a list, with one an iteration.
+            fleet: The `Fleet` that fishes it.
+            effort: The history, in place of `f`: a number, a dict by gear, a table or an `EffortSchedule`.
+            stop_at: A gear stops when it has taken its share of the `"first"` quota, of the `"last"`, or of a named
+                species'. A gear that does not catch that species stops at its first.
+            quota_species: The species whose advice counts; by default all. A gear that catches none of them keeps
+                its last effort.
+            recruitment_sd: Marginal standard deviation of log recruitment: one number, or one for each species.
+            recruitment_rho: Its autocorrelation. Species vary independently.
+            bias_correct: Whether the deviances have mean 1, rather than median 1.
+        """
+        return CommunityOperatingModel(**locals())
+
+    def start(self, iters: range) -> Any:
+        """The state of these iterations at the start of the history. It may be any object."""
+        raise self._unwritten("start(iters)")
+
+    def advance(self, state: Any, f: Array, deviances: Array) -> tuple[Any, Mapping[str, Array]]:
+        """Simulate one year, leaving `state` as it was.
+
+        Args:
+            state: The state at the start of the year.
+            f: Fishing mortality (iter, species), per year.
+            deviances: The year's multipliers for process error (iter, species).
+
+        Returns:
+            The next state, and the year's `ssb` and `catch`, each (iter, species), in a dict. It may also hold
+            `biomass`, `vulnerable` and `recruits`.
+        """
+        raise self._unwritten("advance(state, f, deviances)")
+
+    def equilibrium(self) -> Mapping[str, Floats]:
+        """The model's own `fmsy`, `ssbmsy`, `msy` and `ssb0`: each a number, (iter) or (iter, species)."""
+        raise self._unwritten("equilibrium(), or pass reference_points")
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The names along the species axis."""
+        return (UNNAMED,)
+
+    @property
+    def parameter_sets(self) -> int:
+        """How many iterations have parameters of their own; 1 if all share them."""
+        return 1
+
+    @property
+    def units(self) -> str:
+        """The unit of biomass and catch."""
+        return "biomass units"
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations that the parameters, history and reference points fix; 1 serves any number."""
+        return self._population.iters
+
+    def reference_points(self) -> xr.Dataset:
+        """The true `fmsy` (per year), `ssbmsy`, `msy`, `ssb0` and `ssb_limit`, over (iter, species).
+
+        Any doubt about them, such as an FMSY on a bound, is in the attribute `warnings`.
+        """
+        population, coords = self._population, {"iter": range(self.iters), "species": self.species}
+        arrays = {name: labelled(v, coords, name, units_of(name, population)) for name, v in population.points.items()}
+        doubts = " ".join(population.doubts())
+        return xr.Dataset(arrays, attrs={"warnings": doubts} if doubts else {})
+
+    def msy_points(self) -> xr.Dataset:
+        """The true `fmsy`, `ssbmsy`, `msy` and `ssb0`, in the form that every model gives them."""
+        return msy_dataset(self._population.points, self.species, self.units).assign_attrs(self.to_dataset().attrs)
+
+    def to_dataset(self) -> xr.Dataset:
+        """The true reference points."""
+        return self.reference_points()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The true reference points, with a row for each iteration and species."""
+        return self.to_dataset().to_dataframe()
+
+    def __repr__(self) -> str:
+        population, (sd, _, mean_one, on) = self._population, self._population.noise
+        sets = f"{self.iters} parameter sets" if self.iters > 1 else "one parameter set"
+        noise = f"process error {np.max(sd):g}{on and ' on '}{on} with {'mean' if mean_one else 'median'} 1"
+        return (
+            f"{_OWNER} of {population.subject}: history {population.years[0]} to {population.years[-1]}, {sets}, "
+            + (noise if np.any(sd) else "no process error")
+        )
+
+    @cached_property
+    def _population(self) -> Population[Any]:
+        options = self.f, self.relative, self.depletion, self.years, self.first_year, self.max_f
+        return self._populate(History(*options, self._reference_points or {}))
+
+    def _populate(self, history: History) -> Population[Any]:
+        return _OwnPopulation(history, self._noise(self.species), self)
+
+    def _noise(self, species: tuple[str, ...]) -> ProcessError:
+        """From whichever of the usual fields this kind has."""
+        on, prefix = ("recruitment",) * 2 if hasattr(self, "recruitment_sd") else ("", "process")
+        sd, rho = (in_order(_OWNER, getattr(self, f"{prefix}_{name}", 0.0), species) for name in ("sd", "rho"))
+        sd = check_numbers(_OWNER, f"{prefix}_sd", sd, at_least=0)
+        rho = check_numbers(_OWNER, f"{prefix}_rho", rho, above=-1, below=1)
+        return ProcessError(sd, rho, getattr(self, "bias_correct", True), on)
+
+    def _unwritten(self, what: str) -> WrongTypeError:
+        return WrongTypeError(f"{type(self).__name__}: this operating model is incomplete; write its method {what}.")
+
+
+def population_of(model: OperatingModel) -> Population[Any]:
+    """What the loop and the observer use of an operating model."""
+    return model._population
+
+
+class _OwnPopulation(Population[Any]):
+    """A user's subclass of `OperatingModel`, whose answers are checked."""
+
+    def __init__(self, history: History, noise: ProcessError, model: OperatingModel) -> None:
+        self._model, self.subject = model, f"type {type(model).__name__}"
+        self.species, self.parameter_sets, self.units = model.species, model.parameter_sets, model.units
+        super().__init__(history, noise)
+
+    def start(self, iters: range) -> object:
+        return self._model.start(iters)
+
+    def equilibrium(self) -> Mapping[str, Floats]:
+        return self._model.equilibrium()
+
+    def at_f(self, state: object, f: Array, deviances: Array) -> Step[Any]:
+        f = np.minimum(f, self.max_f)
+        step, owner = self._model.advance(state, f, deviances), f"{type(self._model).__name__}.advance"
+        if not (isinstance(step, tuple) and len(step) == 2 and isinstance(step[1], Mapping)):
+            raise WrongTypeError(f"{owner} must return the next state and a dict with 'ssb' and 'catch'.")
+        state, given = step
+        for name in ("ssb", "catch", *given):
+            if np.shape(given.get(name, 0.0)) != f.shape:
+                found = f"shape {np.shape(given[name])}" if name in given else "nothing"
+                raise InvalidValueError(f"{owner} gave {found} for {name!r}; give (iter, species), here {f.shape}.")
+        year = {"f": f, "biomass": given["ssb"], "vulnerable": given.get("biomass", given["ssb"]), **given}
+        totals: dict[str, Any] = {name: year.pop(name) for name in TOTALS if name in year}
+        return state, TrueYear(**totals, others={name: v for name, v in year.items() if not name.startswith("_")})
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class _BuiltIn(OperatingModel):
+    """A kind of flpy's own, whose public methods are those of its population."""
+
+    def start(self, iters: range) -> object:
+        return self._population.start(iters)
+
+    def advance(self, state: object, f: Array, deviances: Array) -> tuple[object, Mapping[str, Array]]:
+        state, year = self._population.at_f(state, f, deviances)
+        return state, year.series()
+
+    def equilibrium(self) -> Mapping[str, Floats]:
+        return self._population.equilibrium()
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self._population.species
+
+    @property
+    def parameter_sets(self) -> int:
+        return self._population.parameter_sets
+
+    @property
+    def units(self) -> str:
+        return self._population.units
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class _AgeStructured(_BuiltIn):
+    recruitment_sd: Floats = attrs.field(default=0.0, converter=number_by_iter(at_least=0))
+    recruitment_rho: Floats = attrs.field(default=0.0, converter=number_by_iter(above=-1, below=1))
+    bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+
+    @property
+    def _recruitment_error(self) -> ProcessError:
+        sd, rho = np.reshape(self.recruitment_sd, (-1, 1)), np.reshape(self.recruitment_rho, (-1, 1))
+        return ProcessError(sd, rho, self.bias_correct)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class LifeHistoryOperatingModel(_AgeStructured):
+    """Made by `OperatingModel.from_life_history`, which describes its fields."""
+
+    life_history: LifeHistory | Equilibrium = attrs.field(validator=instance_of(LifeHistory, Equilibrium))
+
+    def _populate(self, history: History) -> AgePopulation:
+        given = self.life_history
+        if isinstance(given, Equilibrium) and given.recruitment is None:
+            raise InvalidValueError(f"{_OWNER}: this equilibrium has no stock-recruit curve; give it one.")
+        equilibrium = given if isinstance(given, Equilibrium) else given.equilibrium()
+        return AgePopulation(history, self._recruitment_error, equilibrium)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class StockOperatingModel(_AgeStructured):
+    """Made by `OperatingModel.from_stock`, which describes its fields."""
+
+    stock: Stock = attrs.field(validator=instance_of(Stock))
+    recruitment: Recruitment | None = None
+    life_history: LifeHistory | None = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
+    recent_years: int = attrs.field(default=3, converter=whole())
+
+    def _populate(self, history: History) -> StockPopulation:
+        noise = self._recruitment_error
+        return StockPopulation(history, noise, self.stock, self.recruitment, self.life_history, self.recent_years)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class ProductionOperatingModel(_BuiltIn):
+    """Made by `OperatingModel.from_production`, which describes its fields."""
+
+    model: ProductionModel | ProductionFit = attrs.field(validator=instance_of(ProductionModel, ProductionFit))
+    name: str = attrs.field(default=UNNAMED, validator=is_name)
+    process_sd: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
+    process_rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
+    process_on: str = attrs.field(default="biomass", validator=one_of("biomass", "production"))
+    bias_correct: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
+    draws: int | None = attrs.field(default=None, converter=whole(optional=True))
+    seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
+
+    def __attrs_post_init__(self) -> None:
+        owner = f"{_OWNER}.from_production"
+        if self.draws is not None:
+            if not isinstance(self.model, ProductionFit):
+                raise InvalidValueError(
+                    f"{owner}: draws needs a fit; give a model one r and k for each iteration.", field="draws"
+                )
+            object.__setattr__(self, "seed", streams.resolve_seed(owner, self.seed))
+        elif self.seed is not None:
+            raise InvalidValueError(
+                f"{owner}: seed is only for draws; give the seed of the errors to evaluate.", field="seed"
+            )
+        super().__attrs_post_init__()
+
+    def _populate(self, history: History) -> PoolPopulation:
+        sd = self.process_sd
+        if sd is None:
+            sd = self.model.estimates.get("process_sd", 0.0) if isinstance(self.model, ProductionFit) else 0.0
+            if sd and self.process_on != "biomass":
+                raise InvalidValueError(
+                    f"{_OWNER}.from_production: the fit's process_sd is of biomass; give one for production.",
+                    field="process_sd",
+                )
+        mean_one = self.process_sd is not None if self.bias_correct is None else self.bias_correct
+        noise = ProcessError(sd, self.process_rho, mean_one, self.process_on)
+        return PoolPopulation(history, noise, self.model, self.name, self.draws, self.seed)
+
+
+def _communities(value: object) -> Community | Ensemble | tuple[Community, ...]:
+    if not isinstance(value, list | tuple):
+        return check_type(_OWNER, "community", value, Community, Ensemble)
+    return tuple(check_type(_OWNER, "each community", member, Community) for member in value)
+
+
+def _schedule(value: Values | EffortSchedule | None, model: Any) -> EffortSchedule:
+    fleet = check_type(_OWNER, "fleet", model.fleet, Fleet)
+    return as_schedule(f"{_OWNER}.from_community", 1.0 if value is None else value, fleet.names)
+
+
+def _names(value: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    check_type(_OWNER, "quota_species", value, str, Iterable, type(None))
+    return None if value is None else (value,) if isinstance(value, str) else tuple(value)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class CommunityOperatingModel(_BuiltIn):
+    """Made by `OperatingModel.from_community`, which describes its fields."""
+
+    community: Community | Ensemble | tuple[Community, ...] = attrs.field(converter=_communities)
+    fleet: Fleet
+    effort: EffortSchedule = attrs.field(default=1.0, converter=attrs.Converter(_schedule, takes_self=True))  # type: ignore[misc,assignment]
+    stop_at: str = attrs.field(default="first", validator=instance_of(str))
+    quota_species: tuple[str, ...] | None = attrs.field(default=None, converter=_names)
+    recruitment_sd: ByName = attrs.field(default=0.0, converter=number_by_name(at_least=0))
+    recruitment_rho: ByName = attrs.field(default=0.0, converter=number_by_name(above=-1, below=1))
+    bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+
+    def __attrs_post_init__(self) -> None:
+        if self.f is not None or self.relative:
+            raise InvalidValueError(f"{_OWNER}: a community's history is effort by gear; give effort in place of f.")
+        super().__attrs_post_init__()
+
+    def _populate(self, history: History) -> CommunityPopulation:
+        members = (self.community,) if isinstance(self.community, Community) else tuple(self.community)
+        if not members:
+            raise InvalidValueError(f"{_OWNER}: give one or more communities.", field="community")
+        noise = self._noise(tuple(members[0].names))
+        return CommunityPopulation(history, noise, members, self.fleet, self.effort, self.stop_at, self.quota_species)
