@@ -62,7 +62,7 @@ def test_every_skipped_year_is_named():
 
 def test_a_vector_as_long_as_the_iterations_must_say_what_it_is_over():
     model = flpy.ProductionModel(r=[0.4, 0.5], k=1000)
-    with pytest.raises(flpy.FlpyError, match="by year or by iteration"):
+    with pytest.raises(flpy.FlpyError, match="unclear what they are by"):
         model.project(catch=model.msy)
     for by_iter in (model.to_dataset()["msy"], model.to_frame()["msy"]):
         assert_allclose(model.project(catch=by_iter, years=2).catch(), [[100, 125], [100, 125]])

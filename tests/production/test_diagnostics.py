@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import flpy
+from flpy.fitting.diagnostics import runs
 from flpy.production.diagnostics.bootstrap import resampled
-from flpy.production.diagnostics.residuals import runs
 from tests.production.cases import BIOLOGY, TRUTH, fit, nephrops, quietly, simulated, with_two_indices
 
 CRITICAL = 1.920729410347062

@@ -258,3 +258,11 @@ def changed(column, value, row=4):
 def test_bad_input(table, options, words):
     with pytest.raises(flpy.FlpyError, match=words):
         flpy.fit_production(table, **options)
+
+
+def test_a_fit_answers_to_the_verbs_of_every_model():
+    result = fit(simulated())
+    yearly = result.yearly().squeeze()
+    np.testing.assert_allclose(yearly["ssb"], result.biomass()[:-1])
+    np.testing.assert_allclose(-np.expm1(-yearly["f"]), result.harvest_rate())
+    np.testing.assert_allclose(result.msy_points().to_array(), result.model.msy_points().to_array())

@@ -93,9 +93,9 @@ def test_error_on_production_vanishes_at_k():
         (lambda: ProductionModel.from_parameters(k=1, r=1, msy=1), "one of r and msy"),
         (lambda: LAB.project(catch=1, harvest_rate=0.1, years=3), "give one of them"),
         (lambda: LAB.project(catch=1), "years=50"),
-        (lambda: LAB.project(catch=[1, 2], years=3), "2 values for 3 years"),
-        (lambda: LAB.project(catch=[1, np.nan]), "position 1"),
-        (lambda: LAB.project(catch=pd.Series([1, 2], [2000, 2002])), "2002"),
+        (lambda: LAB.project(catch=[1, 2], years=3), "2 values by year, where 3 are needed"),
+        (lambda: LAB.project(catch=[1, np.nan]), "at year 2"),
+        (lambda: LAB.project(catch=pd.Series([1, 2], [2000, 2002])), "nothing is given for year 2001"),
         (lambda: LAB.project(years=2, process_sd=0.1, process_errors=[0, 0]), "drop process_sd"),
         (lambda: LAB.project(years=2, biomass=[1, 2], iters=3), "iterations do not match"),
         (lambda: LAB.project(years=10**6, iters=10**7), "GB"),
@@ -104,3 +104,29 @@ def test_error_on_production_vanishes_at_k():
 def test_bad_input(work, words):
     with pytest.raises(flpy.FlpyError, match=words):
         work()
+
+
+def test_deviances_are_the_process_errors_as_multipliers():
+    logs = np.array([0.1, -0.2, 0.3])
+    run = LAB.project(catch=50, deviances=np.exp(logs), process_on="biomass")
+    assert run == LAB.project(catch=50, process_errors=logs, process_on="biomass")
+    assert "Process error multiplies biomass" in repr(run)
+    with pytest.raises(flpy.FlpyError, match="drop deviances"):
+        LAB.project(catch=50, deviances=np.exp(logs), process_errors=logs)
+
+
+def test_a_run_answers_to_the_verbs_of_every_model():
+    run = LAB.project(harvest_rate=[0.1, 0.2], first_year=2001, iters=3)
+    yearly = run.yearly()
+    assert dict(yearly.sizes) == {"year": 2, "iter": 3, "species": 1}
+    assert_allclose(run.fbar().sel(iter=0), -np.log([0.9, 0.8]))
+    assert_allclose(yearly["f"].squeeze(), run.fbar())
+    assert_allclose(yearly["ssb"].squeeze(), run.ssb()[:-1])
+    points = LAB.msy_points().squeeze()
+    assert_allclose([points[name] for name in points], [-np.log(1 - LAB.umsy), LAB.bmsy, LAB.msy, LAB.k])
+
+
+def test_a_shortfall_as_a_share():
+    with pytest.warns(flpy.FlpyWarning, match="collapsed"):
+        run = LAB.project(catch=[0, 4000])
+    assert_allclose(run.shortfall(relative=True).sel(iter=0), [0, 0.75])

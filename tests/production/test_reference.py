@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import flpy
-from flpy.production.diagnostics.residuals import runs
+from flpy.fitting.diagnostics import runs
 from flpy.production.fit import solver
+from flpy.production.fit.result import problem_of
 from tests.production.cases import NAMES, by_index, fit, load, priors_of, quietly
 
 CLASSIC = ["albacore", "hake", "lobster"]
@@ -146,8 +147,8 @@ def test_bootstrap(stock, request):
     table, cases = load(f"diagnostics_{stock}", request)
     result, case = fit(table), cases["bootstrap_given_draws"]
     indices = result.predicted_index().values * np.exp(result.residuals().values[0][case["inputs"]["positions"]])
-    data = result._problem.replicates(np.tile(table["catch"], (len(indices), 1)), indices[:, None])
-    refits = solver.solve(result._problem, data, result.solution.theta)
+    data = problem_of(result).replicates(np.tile(table["catch"], (len(indices), 1)), indices[:, None])
+    refits = solver.solve(problem_of(result), data, result.solution.theta)
     assert_allclose(refits.objective, case["expected"]["objective"], rtol=0, atol=1e-6)
     assert_allclose(np.exp(refits.theta[:, :2].T), [case["expected"]["r"], case["expected"]["K"]], rtol=1e-3)
 

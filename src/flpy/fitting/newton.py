@@ -1,6 +1,6 @@
 """Newton's method within bounds, for an objective with an exact gradient, and the covariance at its minimum."""
 
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def invert(hessian: Array, estimated: Mask, touching: Mask) -> Array:
     identity = np.eye(hessian.shape[-1])
     matrix = np.where(both, (hessian + hessian.swapaxes(1, 2)) / 2, identity)
     diagonal = matrix.diagonal(axis1=1, axis2=2)
-    usable = np.isfinite(matrix).all(axis=(1, 2)) & (diagonal > 0).all(axis=1) & ~(touching & estimated).any(axis=1)
+    usable: Any = np.isfinite(matrix).all(axis=(1, 2)) & ((diagonal > 0) & ~(touching & estimated)).all(axis=1)
     root = np.sqrt(np.where(usable[:, None], diagonal, 1.0))
     scale = root[:, :, None] * root[:, None, :]
     values, vectors = np.linalg.eigh(np.where(usable[:, None, None], matrix, identity) / scale)

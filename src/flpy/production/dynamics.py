@@ -1,11 +1,11 @@
 """The equations of a biomass pool, on plain arrays that broadcast. Nothing here checks its input."""
 
-from typing import Any
-
 import numpy as np
 
+from flpy.core.arrays import Array, Floats
 
-def production(biomass: Any, r: Any, k: Any, shape: Any = 1.0) -> Any:
+
+def production(biomass: Floats, r: Floats, k: Floats, shape: Floats = 1.0) -> Floats:
     """Surplus production in a year, `(r / p) B (1 - (B / K)^p)` for shape `p`; Fox's at `p = 0`. None at `B = 0`."""
     if np.ndim(shape) == 0 and shape == 1:
         return r * biomass * (1 - biomass / k)
@@ -15,15 +15,15 @@ def production(biomass: Any, r: Any, k: Any, shape: Any = 1.0) -> Any:
 
 
 def step(
-    biomass: Any,
-    catch: Any,
-    r: Any,
-    k: Any,
-    shape: Any = 1.0,
+    biomass: Floats,
+    catch: Floats,
+    r: Floats,
+    k: Floats,
+    shape: Floats = 1.0,
     *,
-    production_deviance: Any = 1.0,
-    biomass_deviance: Any = 1.0,
-) -> tuple[Any, Any]:
+    production_deviance: Floats = 1.0,
+    biomass_deviance: Floats = 1.0,
+) -> tuple[Array, Array]:
     """Next year's biomass and the catch taken, which is less than `catch` if the stock runs out.
 
     The deviances are multipliers, of the year's production and of the biomass that is left.
@@ -33,7 +33,12 @@ def step(
     return (available - taken) * biomass_deviance, taken
 
 
-def bmsy_over_k(shape: Any) -> Any:
+def bmsy_over_k(shape: Floats) -> Floats:
     """The share of the carrying capacity at which production peaks, `(1 + p)^(-1 / p)`."""
     is_fox = shape == 0
     return np.exp(-np.where(is_fox, 1.0, np.log1p(shape) / np.where(is_fox, 1, shape)))
+
+
+def instantaneous(harvest_rate: Floats) -> Array:
+    """The F that takes this share of the biomass, `-log(1 - u)`. NaN from 1 up, where there is none."""
+    return -np.log1p(-np.where(harvest_rate < 1, harvest_rate, np.nan))

@@ -1,24 +1,27 @@
 """Figures of a production fit's diagnostics and forecasts."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import attrs
 import matplotlib as mpl
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.core.arrays import Array
 from flpy.core.labels import select
 from flpy.plot import style
-from flpy.plot.production.fit import NAMES, index_name, index_panels, stamp
+from flpy.plot.production.fit import NAMES, Panels, index_name, index_panels, stamp
 from flpy.plot.production.model import axis_label, finish
 from flpy.production import Bootstrap, Forecast, Hindcast, Profile, Retrospective
 from flpy.production.diagnostics.profile import critical_rise
-from flpy.production.fit.result import Fit
-from flpy.production.fit.summary import rounded, units_of
+from flpy.production.fit.parameters import units_of
+from flpy.production.fit.result import Fit, path_of
+from flpy.production.fit.summary import rounded
 
 
-def _ordered_colours(count: int) -> Any:
+def _ordered_colours(count: int) -> Array:
     return mpl.colormaps["viridis"](np.linspace(0.05, 0.85, count))
 
 
@@ -37,11 +40,8 @@ class ProfilePlots:
         """The rise of the objective, with the height that sets the interval."""
         ax, profile = style.single(ax), self.profile
         order, height = np.argsort(profile.values), critical_rise(profile.level)
-        values, rise, held = (
-            profile.values[order],
-            profile.objective[order] - profile.fit.objective,
-            profile.at_bound[order],
-        )
+        values, held = profile.values[order], profile.at_bound[order]
+        rise = profile.objective[order] - profile.fit.objective
         ax.plot(values, np.where(np.isfinite(rise), rise, np.nan), color=style.COLOURS[0], label="Profile")
         if held.any():
             ax.plot(values[held], rise[held], "x", color=style.COLOURS[1], label="Another parameter\nis on a bound")
@@ -68,7 +68,7 @@ class RetrospectivePlots:
 
     retrospective: Retrospective
 
-    def paths(self, *, ax: Any = None) -> Figure:
+    def paths(self, *, ax: Panels = None) -> Figure:
         """Biomass and status in each peel up to its last year of data, with Mohn's rho."""
         result = self.retrospective
         figure, axes = style.panels(3, ax, size=(4.1, 3.6))
@@ -76,7 +76,7 @@ class RetrospectivePlots:
         for panel, (name, row) in zip(axes, result.mohns_rho().iterrows(), strict=True):
             for fit, colour in zip(fits, colours, strict=True):
                 years = fit.series.years
-                values = fit._path(str(name)).values[: len(years)]
+                values = path_of(fit, str(name)).values[: len(years)]
                 panel.plot(years, values, "o-", markevery=[-1], markersize=4, color=colour, label=str(years[-1]))
             panel.set(xlabel="Year", ylabel=_label(result.fit, str(name)))
             panel.set_title(f"Mohn's rho {row['rho']:z.2f}{' (flagged)' if row['flagged'] else ''}", size="medium")
@@ -95,7 +95,7 @@ class HindcastPlots:
 
     hindcast: Hindcast
 
-    def index(self, *, ax: Any = None) -> Any:
+    def index(self, *, ax: Panels = None) -> Axes | Figure:
         """Each index with the peels' predictions of it, and the MASE."""
         fit, predictions = self.hindcast.fit, self.hindcast.to_frame()
         drawn, axes = index_panels(fit, ax)
@@ -122,7 +122,9 @@ class BootstrapPlots:
 
     bootstrap: Bootstrap
 
-    def histograms(self, quantities: Any = ("msy", "bmsy", "b_over_bmsy", "u_over_umsy"), *, ax: Any = None) -> Any:
+    def histograms(
+        self, quantities: str | Sequence[str] = ("msy", "bmsy", "b_over_bmsy", "u_over_umsy"), *, ax: Panels = None
+    ) -> Axes | Figure:
         """The spread of the refits, with the estimate as a line and the 95% interval dotted."""
         result, intervals = self.bootstrap, self.bootstrap.intervals()
         names = intervals.index[select("plot.histograms", "quantity", intervals.index.tolist(), quantities)]
@@ -130,9 +132,8 @@ class BootstrapPlots:
         for panel, name in zip(axes, names, strict=True):
             values = result.estimates[name][~np.isnan(result.estimates[name])]
             lower, upper = intervals.loc[name, ["lower", "upper"]]
-            near = np.abs(values - (lower + upper) / 2) <= 1.5 * (
-                upper - lower
-            )  # a few wild refits would hide the rest
+            # A few wild refits would hide the rest.
+            near = np.abs(values - (lower + upper) / 2) <= 1.5 * (upper - lower)
             panel.hist(values[near], bins=40, color=style.COLOURS[5])
             if not near.all():
                 panel.set_title(f"{(~near).sum()} more off the scale", loc="right", size="small")
@@ -160,7 +161,7 @@ class ForecastPlots:
         """The median of biomass relative to that at MSY, by year, for each catch."""
         return self._by_catch(ax, self.forecast.b_over_bmsy().median("iter"), f"Median {NAMES['b_over_bmsy']}", 1.0)
 
-    def _by_catch(self, ax: Axes | None, values: Any, name: str, reference: float) -> Axes:
+    def _by_catch(self, ax: Axes | None, values: xr.DataArray, name: str, reference: float) -> Axes:
         ax, values = style.single(ax), values.sortby("catch")
         for row, colour in zip(values, _ordered_colours(len(values)), strict=True):
             ax.plot(row["year"], row, "o-", markersize=3, color=colour, label=f"{float(row['catch']):.6g}")

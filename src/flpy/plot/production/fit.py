@@ -1,18 +1,23 @@
 """Figures of a production fit."""
 
 import textwrap
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.core.arrays import Array
+from flpy.fitting.flags import serious_flags
 from flpy.plot import style
 from flpy.plot.production.model import axis_label, draw_path, draw_phase, draw_production, finish, mark_msy
-from flpy.production.fit.result import Fit
+from flpy.production.fit.result import Fit, path_of, problem_of
 from flpy.production.fit.summary import model_name
 
+Panels = Axes | Sequence[Axes] | np.ndarray | None
+Drawn = TypeVar("Drawn", bound=Axes | Figure)
 NAMES = {
     "biomass": "Biomass",
     "ssb": "Spawning biomass",
@@ -27,7 +32,7 @@ _SMALLEST_TOP = 3  # times the largest estimate: an interval beyond this is cut 
 
 def verdict(fit: Fit, width: int = 70) -> str:
     """What a figure says of an unreliable fit, since it may be shown without the summary."""
-    serious = [name for name, flag in fit.flags.items() if flag.serious]
+    serious = serious_flags(fit)
     return textwrap.fill(f"Not reliable: {', '.join(serious)}", width) if serious else ""
 
 
@@ -42,10 +47,10 @@ def index_name(name: object) -> str:
     return "Index" if name == "index" else style.text(name)
 
 
-def index_panels(fit: Fit, ax: Any) -> tuple[Any, list[Axes]]:
+def index_panels(fit: Fit, ax: Panels) -> tuple[Axes | Figure, list[Axes]]:
     """A panel for each index; and what the plot returns, which is the Axes if there is only one."""
     if len(fit.series.names) == 1:
-        axes = [style.single(None if ax is None else np.ravel(ax)[0])]
+        axes = [style.single(None if ax is None else np.asarray(ax).flat[0])]
         return axes[0], axes
     figure, axes = style.panels(len(fit.series.names), ax, size=(4.8, 3), sharex=True)
     for panel in axes:  # a shared axis would leave a panel with nothing under it without years
@@ -59,7 +64,7 @@ class FitPlots:
 
     fit: Fit
 
-    def summary(self, *, ax: Any = None) -> Figure:
+    def summary(self, *, ax: Panels = None) -> Figure:
         """Four panels: biomass, the indices over their catchabilities, the production curve and Kobe."""
         figure, axes = style.panels(4, ax, columns=2, size=(5.4, 4.4))
         drawers: tuple[Any, ...] = (self.biomass, self._scaled_indices, self.production, self.kobe)
@@ -73,17 +78,14 @@ class FitPlots:
 
     def biomass(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """Biomass (spawning biomass if age-structured) by year, with its interval if the fit has one."""
-        ax, stock = style.single(ax), self.fit._problem.names.stock
+        ax, stock = style.single(ax), problem_of(self.fit).names.stock
         frame = self.fit.interval(stock, level=level)
         ax.plot(frame.index, frame["estimate"], color=style.COLOURS[0], label="Estimate")
         if frame["upper"].notna().all():
-            band: dict[str, Any] = {
-                "color": style.COLOURS[0],
-                "alpha": 0.18,
-                "linewidth": 0,
-                "label": f"{100 * level:g}% interval",
-            }
-            ax.fill_between(frame.index, frame["lower"], frame["upper"], **band)
+            label = f"{100 * level:g}% interval"
+            ax.fill_between(
+                frame.index, "lower", "upper", data=frame, color=style.COLOURS[0], alpha=0.18, lw=0, label=label
+            )
         ax.axhline(self.fit.estimates["bmsy"], color=style.GREY, linestyle="--", linewidth=1, label="$B_{MSY}$")
         ax.set(xlabel="Year", ylabel=axis_label(NAMES[stock], self.fit.settings.units))
         style.whole_years(ax)
@@ -94,7 +96,7 @@ class FitPlots:
     def production(self, *, ax: Axes | None = None) -> Axes:
         """The stock's path of biomass and catch, on its production curve; if age-structured, its equilibrium yield."""
         ax, fit, model = style.single(ax), self.fit, self._model
-        if fit._problem.names.is_pool:
+        if problem_of(fit).names.is_pool:
             draw_production(ax, model)
         else:
             curve = model.to_dataset()
@@ -108,7 +110,7 @@ class FitPlots:
     def phase(self, *, ax: Axes | None = None) -> Axes:
         """Next year's biomass against this year's."""
         ax = style.single(ax)
-        draw_phase(ax, self._model, self._stock, self.fit.series.first_year, NAMES[self.fit._problem.names.stock])
+        draw_phase(ax, self._model, self._stock, self.fit.series.first_year, NAMES[problem_of(self.fit).names.stock])
         return self._done(finish(ax, x_from_zero=True))
 
     def kobe(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -133,7 +135,7 @@ class FitPlots:
         style.legend(ax)
         return self._done(ax)
 
-    def index(self, *, ax: Any = None) -> Any:
+    def index(self, *, ax: Panels = None) -> Axes | Figure:
         """Each index and its fit, in a panel of its own."""
         (drawn, axes), series = index_panels(self.fit, ax), self.fit.series
         for panel, name, observed, fitted in zip(
@@ -146,7 +148,7 @@ class FitPlots:
             finish(panel).legend(frameon=False, fontsize="small")
         return self._done(drawn)
 
-    def residuals(self, *, ax: Any = None) -> Any:
+    def residuals(self, *, ax: Panels = None) -> Axes | Figure:
         """Each index's residuals, within the outlier limits, and the result of the runs test."""
         (drawn, axes), fit = index_panels(self.fit, ax), self.fit
         kind = {
@@ -170,7 +172,7 @@ class FitPlots:
 
     def _scaled_indices(self, *, ax: Axes) -> None:
         fit = self.fit
-        catchability = np.exp(fit.solution.theta[0, fit._problem.names.q_slots, None])
+        catchability = np.exp(fit.solution.theta[0, problem_of(fit).names.q_slots, None])
         scaled = zip(
             fit.series.names,
             fit.series.indices / catchability,
@@ -192,9 +194,9 @@ class FitPlots:
         return self.fit.model  # type: ignore[attr-defined]
 
     @property
-    def _stock(self) -> Any:
-        return self.fit._path(self.fit._problem.names.stock).values
+    def _stock(self) -> Array:
+        return path_of(self.fit, problem_of(self.fit).names.stock).values
 
-    def _done(self, drawn: Any) -> Any:
+    def _done(self, drawn: Drawn) -> Drawn:
         stamp(drawn, self.fit)
         return drawn

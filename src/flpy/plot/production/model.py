@@ -1,11 +1,11 @@
 """Figures of production models and their projections."""
 
-from typing import Any
-
 import attrs
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
+from flpy.core.arrays import Array, Floats
 from flpy.plot import style
 from flpy.production import AspmModel, ProductionModel, ProductionRun, dynamics
 from flpy.production.fit.summary import rounded
@@ -18,13 +18,13 @@ def axis_label(name: str, units: str) -> str:
     return f"{name} ({style.text(units)})"
 
 
-def mark_msy(ax: Axes, x: Any, msy: Any, name: str) -> None:
+def mark_msy(ax: Axes, x: Floats, msy: Floats, name: str) -> None:
     """Point out the peak of a yield curve; with iterations, the median one."""
     x, msy = float(np.median(x)), float(np.median(msy))
     ax.plot([0, x, x], [msy, msy, 0], ":", color=style.GREY, label=f"MSY {rounded(msy, 4)} at {name} {rounded(x, 4)}")
 
 
-def draw_path(ax: Axes, x: Any, y: Any, first_year: int, label: str, colour: str = style.COLOURS[1]) -> None:
+def draw_path(ax: Axes, x: Array, y: Array, first_year: int, label: str, colour: str = style.COLOURS[1]) -> None:
     """Join a stock's years, and name the first and last. Of many iterations (columns) a few are drawn faintly."""
     x, y = np.reshape(x, (len(x), -1)), np.reshape(y, (len(y), -1))
     if x.shape[1] > 1:
@@ -46,7 +46,9 @@ def draw_production(ax: Axes, model: ProductionModel, label: str | None = None, 
     ax.set(xlabel=axis_label("Biomass", model.units), ylabel=axis_label("Production or catch", curve.units))
 
 
-def draw_phase(ax: Axes, model: Any, biomass: Any, first_year: int, name: str = "Biomass") -> None:
+def draw_phase(
+    ax: Axes, model: ProductionModel | AspmModel, biomass: Array, first_year: int, name: str = "Biomass"
+) -> None:
     """Next year's biomass against this year's, with the line of no change and a pool's curve without fishing."""
     top = float(np.max(biomass))
     if isinstance(model, ProductionModel):
@@ -147,7 +149,9 @@ class RunPlots:
         ax.set(xlabel="Index (index units)", ylabel=axis_label("Catch", run.model.units))
         return finish(ax, x_from_zero=True)
 
-    def _by_year(self, ax: Axes | None, values: Any, name: str, level: Any = None, level_name: str = "") -> Axes:
+    def _by_year(
+        self, ax: Axes | None, values: xr.DataArray, name: str, level: Floats | None = None, level_name: str = ""
+    ) -> Axes:
         ax = style.single(ax)
         style.ribbon(ax, values["year"], values, label=name if values.shape[1] == 1 else "Median, 50% and 90%")
         if level is not None:

@@ -9,27 +9,28 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.arrays import Array, booleans, read_only
+from flpy.core.arrays import Array, Mask, booleans, read_only
 from flpy.core.checks import check_choice, check_number, check_whole
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, warn
-from flpy.core.jobs.execution import Execution
+from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable, frozen_arrays
 from flpy.production.fit import solver
 from flpy.production.fit.batch import CHUNK, dataset_by_iter
+from flpy.production.fit.result import Fit, problem_of, solved_of
 from flpy.production.kernels.layout import Replicate
 
 if TYPE_CHECKING:
     from flpy.plot.production.diagnostics import BootstrapPlots
-    from flpy.production.fit.result import Fit
 
 _OWNER = "bootstrap"
 _TOLERATED_SHARE = 0.025  # more than this, and a 95% interval may end on a bound
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Bootstrap(Saveable):
+class Bootstrap(Displayed, Saveable):
     """Refits of one fit to resampled indices. Those on a bound are kept; those that failed hold NaN.
 
     Attributes:
@@ -42,12 +43,12 @@ class Bootstrap(Saveable):
         stock_values: Biomass (spawning biomass if age-structured) by (replicate, year).
     """
 
-    fit: "Fit"
+    fit: Fit
     errors: str
     block: int
     seed: int
     estimates: Mapping[str, Array] = attrs.field(converter=frozen_arrays)
-    at_bound: Any = attrs.field(converter=booleans)
+    at_bound: Mask = attrs.field(converter=booleans)
     stock_values: Array = attrs.field(converter=read_only)
 
     @property
@@ -73,7 +74,7 @@ class Bootstrap(Saveable):
 
     def to_dataset(self) -> xr.Dataset:
         """The columns of `to_frame` over `iter`, with the stock's path over (year, iter)."""
-        name, years = self.fit._problem.names.stock, self.fit.series.years
+        name, years = problem_of(self.fit).names.stock, self.fit.series.years
         coords = {"year": range(years.start, years.stop + 1), "iter": range(len(self.at_bound))}
         path = labelled(self.stock_values.T, coords, name, self.fit.settings.units)
         return dataset_by_iter(self.to_frame().drop(columns=name), self.fit.settings).assign({name: path})
@@ -85,11 +86,8 @@ class Bootstrap(Saveable):
 
         return BootstrapPlots(self)
 
-    def __repr__(self) -> str:
-        return f"Bootstrap: {self._tally()} 95% intervals:\n{self.intervals().to_string(float_format='{:.5g}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>Bootstrap: {self._tally()} 95% intervals:</p>{self.intervals().to_html()}"
+    def _summary(self) -> Summary:
+        return Summary(f"Bootstrap: {self._tally()} 95% intervals:", self.intervals(), "{:.5g}")
 
     def _tally(self) -> str:
         shares = f"{self.share_at_bound:.1%} ended on a bound and {self.share_failed:.1%} failed"
@@ -97,12 +95,12 @@ class Bootstrap(Saveable):
 
 
 def resampled(
-    fit: "Fit", errors: str, block: int, seed: int, iters: range, *, key: str = "bootstrap", widen: float = 1.0
+    fit: Fit, errors: str, block: int, seed: int, iters: range, *, key: str = "bootstrap", widen: float = 1.0
 ) -> Replicate:
     """Data sets of the fitted indices with new errors, `widen` times their fitted size, and new prior medians."""
-    problem, solution = fit._problem, fit.solution
-    data = solver.repeated(fit._data, len(iters))
-    fitted = solver.log_predicted(problem, solution)[0]
+    problem, solution = problem_of(fit), fit.solution
+    data = solver.repeated(solved_of(fit).data, len(iters))
+    fitted = solved_of(fit).log_predicted()[0]
     # Errors multiply the index even after least squares, since added ones could take it below zero.
     residuals = np.log(fit.series.indices) - fitted
     sds = np.sqrt(np.exp(2 * solution.theta[0, problem.names.sd_slots, None]) + problem.known_variance)
@@ -131,44 +129,67 @@ def resampled(
 
 @attrs.frozen
 class _Task:
-    fit: "Fit"
+    fit: Fit
     errors: str
     block: int
     seed: int
 
     def __call__(self, chunk: range) -> dict[str, Any]:
-        problem = self.fit._problem
+        problem = problem_of(self.fit)
         data = resampled(self.fit, self.errors, self.block, self.seed, chunk)
         solution = solver.solve(problem, data, self.fit.solution.theta)
         converged = solution.gradient < problem.settings.thresholds["gradient"]
-        results = {name: values for name, (values, _) in solver.quantities(problem, data, solution).items()}
-        results["objective"] = solver.reported_objective(problem, data, solution)
+        solved = solver.Solved(problem, data, solution)
+        results = {name: pair[0] for name, pair in solved.quantities().items()} | {"objective": solved.objective()}
         results = {name: np.where(converged, values, np.nan) for name, values in results.items()}
         path = np.exp(solution.log(problem.names.path(problem.names.stock)))
         results["stock_values"] = np.where(converged[:, None], path, np.nan)
         return results | {"at_bound": converged & solution.at_bound.any(axis=1)}
 
 
-def bootstrap(fit: "Fit", iters: int, errors: str, block: int, seed: int | None, execution: Execution) -> Bootstrap:
-    """The work of `Fit.bootstrap`."""
-    if fit._problem.state_space:
+def bootstrap(
+    self: Fit,
+    iters: int = 1000,
+    *,
+    errors: str = "residuals",
+    block: int = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Refit to indices made from the fitted ones and new errors. Each prior is redrawn around the estimate too.
+
+    Args:
+        iters: The number of refits.
+        errors: "residuals" draws each index's own with replacement; "normal" draws from the fitted sd.
+        block: The length of the runs of consecutive residuals to draw, if they are autocorrelated.
+        seed: Seed of the draws; by default a fresh one, which the result records.
+        workers: Number of threads.
+        executor: An executor or Dask client to use in their place.
+        checkpoint: A folder in which to keep finished refits.
+        progress: Whether to show a bar.
+    """
+    execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
+    if problem_of(self).state_space:
         raise InvalidValueError(
             f"{_OWNER}: resampling the index would leave out a state-space fit's process error. "
-            "Use its interval(), profile() or draws()."
+            "Use its interval(), profile() or draw()."
         )
     iters, block = check_whole(_OWNER, "iters", iters), check_whole(_OWNER, "block", block)
     check_choice(_OWNER, "errors", errors, ("residuals", "normal"))
-    longest = np.isfinite(fit.series.indices).sum(axis=1).min() // 2
+    longest = np.isfinite(self.series.indices).sum(axis=1).min() // 2
     if block > 1 and (errors == "normal" or block > longest):
         raise InvalidValueError(
             f"{_OWNER}: block is {block}; it needs errors='residuals', and can be at most {longest}, half the "
             "shortest index."
         )
-    check_memory(_OWNER, 8.0 * 2 * iters * (len(fit.series.catch) + 25), "Ask for fewer iters.")
+    check_memory(_OWNER, 8.0 * 2 * iters * (len(self.series.catch) + 25), "Ask for fewer iters.")
     seed = streams.resolve_seed(_OWNER, seed)
-    arrays = execution.run(_OWNER, _Task(fit, errors, block, seed), iters, 2 * CHUNK, unit="fit")
+    arrays = execution.run(_OWNER, _Task(self, errors, block, seed), iters, 2 * CHUNK, unit="fit")
     others = {name: arrays.pop(name) for name in ("at_bound", "stock_values")}
-    result = Bootstrap(fit=fit, errors=errors, block=block, seed=seed, estimates=arrays, **others)
+    result = Bootstrap(fit=self, errors=errors, block=block, seed=seed, estimates=arrays, **others)
     if result.share_at_bound + result.share_failed > _TOLERATED_SHARE:
         warn(f"{_OWNER}: {result._tally()} The intervals depend on the bounds, and leave out the failures.")
     return result

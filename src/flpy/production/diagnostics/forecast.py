@@ -1,6 +1,6 @@
 """Draws from a fit's uncertainty, and forecasts from them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -8,22 +8,26 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.arrays import Array, booleans, read_only
+from flpy.core.arrays import Array, Floats, Mask, booleans, read_only
+from flpy.core.axes import Values
 from flpy.core.checks import check_numbers, check_whole, check_years
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import check_unique, labelled
 from flpy.core.records import Saveable
+from flpy.fitting.flags import serious_flags
 from flpy.production import dynamics
 from flpy.production.diagnostics.bootstrap import resampled
 from flpy.production.fit import solver
 from flpy.production.fit.problem import Problem
+from flpy.production.fit.result import Fit, problem_of, solved_of
+from flpy.production.fit.state_space import normal_draws
 from flpy.production.kernels.layout import BMSY, FIRST_ROW, N_POPULATION
 from flpy.production.model import ProductionModel
 
 if TYPE_CHECKING:
     from flpy.plot.production.diagnostics import ForecastPlots
-    from flpy.production.fit.result import Fit
 
 _ATTEMPTS = 20
 
@@ -72,7 +76,7 @@ class Draws(Saveable):
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Forecast(Saveable):
+class Forecast(Displayed, Saveable):
     """A fit projected under constant catches. Years are those whose start is meant, from the first without data.
 
     Attributes:
@@ -85,12 +89,12 @@ class Forecast(Saveable):
         redrawn: How many iterations were drawn again because their first refit failed.
     """
 
-    fit: "Fit"
+    fit: Fit
     catches: Array = attrs.field(converter=read_only)
     seed: int
     stock_values: Array = attrs.field(converter=read_only)
     bmsy: Array = attrs.field(converter=read_only)
-    short: Any = attrs.field(converter=booleans)
+    short: Mask = attrs.field(converter=booleans)
     redrawn: int
 
     def b_over_bmsy(self) -> xr.DataArray:
@@ -111,7 +115,7 @@ class Forecast(Saveable):
 
     def to_dataset(self) -> xr.Dataset:
         """The probabilities and the paths behind them."""
-        stock = self._labelled(self.stock_values, self.fit._problem.names.stock, self.fit.settings.units)
+        stock = self._labelled(self.stock_values, problem_of(self.fit).names.stock, self.fit.settings.units)
         arrays = (self.probability(), self.probability_short(), stock, self.b_over_bmsy())
         return xr.Dataset({array.name: array for array in arrays}, attrs={"reliable": int(self.fit.reliable)})
 
@@ -122,20 +126,11 @@ class Forecast(Saveable):
 
         return ForecastPlots(self)
 
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self._shown().to_string(float_format='{:.2f}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self._title()}</p>{self._shown().to_html(float_format='{:.2f}'.format)}"
-
-    def _shown(self) -> pd.DataFrame:
-        return self.to_frame().assign(short=self.short.mean(axis=1)).rename(index="{:.6g}".format)
-
-    def _title(self) -> str:
-        return ("" if self.fit.reliable else "The fit is NOT RELIABLE. ") + (
-            f"Probability of being above Bmsy at the start of each year, and of the catch falling short "
-            f"({len(self.bmsy)} draws):"
-        )
+    def _summary(self) -> Summary:
+        heading = "Probability of being above Bmsy at the start of each year, and of the catch falling short"
+        verdict = "" if self.fit.reliable else "The fit is NOT RELIABLE. "
+        table = self.to_frame().assign(short=self.short.mean(axis=1)).rename(index="{:.6g}".format)
+        return Summary(f"{verdict}{heading} ({len(self.bmsy)} draws):", table, "{:.2f}")
 
     def _labelled(self, values: Array, name: str, units: str) -> xr.DataArray:
         years = self.fit.series.years.stop + np.arange(self.stock_values.shape[1])
@@ -143,20 +138,22 @@ class Forecast(Saveable):
         return labelled(values, dict(list(coords.items())[: values.ndim]), name, units)
 
 
-def sample(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array, int]:
+def sample(fit: Fit, owner: str, iters: int, seed: int) -> tuple[Array, Array, int]:
     """Log parameters and outputs by iteration, and how many were drawn again. Warns if they are not to be trusted."""
-    problem = fit._problem
+    problem = problem_of(fit)
     check_memory(owner, 8.0 * 12 * iters * problem.width, "Ask for fewer iters.")
     if problem.state_space:
-        from flpy.production.fit.state_space import normal_draws
-
-        theta, outputs, redrawn = *normal_draws(fit, owner, iters, seed), 0
+        if np.isnan(fit.solution.covariance).any():
+            raise InvalidValueError(
+                f"{owner}: this fit has no standard errors to draw from (flags: {', '.join(fit.flags)}). "
+                "Fix what is on a bound, or give it a prior."
+            )
+        theta, outputs, redrawn = *normal_draws(solved_of(fit), iters, seed), 0
     else:
         theta, outputs, redrawn = _refits(fit, owner, iters, seed)
     notes = []
-    if not fit.reliable:
-        serious = ", ".join(name for name, flag in fit.flags.items() if flag.serious)
-        notes.append(f"the fit is not reliable ({serious}), so neither is this")
+    if serious := serious_flags(fit):
+        notes.append(f"the fit is not reliable ({', '.join(serious)}), so neither is this")
     if redrawn > 0.025 * iters:
         notes.append(f"{redrawn} of {iters} draws reached no minimum and were drawn again, which may understate risk")
     if notes:
@@ -164,10 +161,10 @@ def sample(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array,
     return theta, outputs, redrawn
 
 
-def _refits(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array, int]:
-    problem = fit._problem
+def _refits(fit: Fit, owner: str, iters: int, seed: int) -> tuple[Array, Array, int]:
+    problem = problem_of(fit)
     theta, outputs = np.empty((iters, problem.names.size)), np.empty((iters, problem.width))
-    count, spare = fit._degrees_of_freedom()
+    count, spare = solved_of(fit).degrees_of_freedom()
     widen = 1.0 if spare == np.inf else np.sqrt(count / spare)
     pending, redrawn = np.arange(iters), 0
     for attempt in range(_ATTEMPTS):
@@ -183,33 +180,37 @@ def _refits(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array
     )
 
 
-def draws(fit: "Fit", iters: int, seed: int | None) -> Draws:
-    """The work of `ProductionFit.draw`."""
-    owner, names = "ProductionFit.draw", fit._problem.names
+def draw(self: Fit, iters: int, *, seed: int | None = None) -> Draws:
+    """Parameters drawn from the fit's uncertainty, each with the biomass that goes with it.
+
+    An observation-error fit is refitted to simulated indices, so that every draw could have supplied the
+    catches. A state-space fit draws from the normal approximation. More draws leave the first ones unchanged.
+    """
+    owner, names = "ProductionFit.draw", problem_of(self).names
     seed = streams.resolve_seed(owner, seed)
-    theta, outputs, redrawn = sample(fit, owner, check_whole(owner, "iters", iters), seed)
+    theta, outputs, redrawn = sample(self, owner, check_whole(owner, "iters", iters), seed)
     values = names.natural(theta).T
     r, k, _, shape = values[:N_POPULATION]
     index_sd = values[names.sd_slots]
-    if fit._problem.least_squares:
-        logs = np.log(fit.series.indices / fit.predicted_index().values)
+    if problem_of(self).least_squares:
+        logs = np.log(self.series.indices / self.predicted_index().values)
         index_sd = np.broadcast_to(np.sqrt(np.nanmean(logs**2, axis=1, keepdims=True)), index_sd.shape)
     return Draws(
-        model=ProductionModel(r=r, k=k, shape=shape if np.ptp(shape) else shape[0], units=fit.settings.units),
-        first_year=fit.series.first_year,
+        model=ProductionModel(r=r, k=k, shape=shape if np.ptp(shape) else shape[0], units=self.settings.units),
+        first_year=self.series.first_year,
         biomass_values=np.exp(outputs[:, names.path("biomass").first].T),
         q=values[names.q_slots],
         index_sd=index_sd,
-        process_sd=values[names.process_slot] * fit._problem.state_space,
+        process_sd=values[names.process_slot] * problem_of(self).state_space,
         redrawn=redrawn,
         seed=seed,
     )
 
 
-def ahead(fit: "Fit", theta: Array, outputs: Array, catch: Array, deviances: Any = 1.0) -> tuple[Array, Array, Any]:
+def ahead(fit: Fit, theta: Array, outputs: Array, catch: Array, deviances: Floats = 1.0) -> tuple[Array, Array, Mask]:
     """Project under further catches. Returns the stock (year, iter), what each index sees (index, year, iter), and
     whether a catch fell short (iter,)."""
-    problem, past = fit._problem, len(fit.series.catch)
+    problem, past = problem_of(fit), len(fit.series.catch)
     if problem.names.is_pool:
         r, k, _, shape = problem.names.natural(theta).T[:N_POPULATION]
         stock, short = np.empty((len(catch) + 1, len(theta))), np.zeros(len(theta), dtype=bool)
@@ -229,28 +230,37 @@ def ahead(fit: "Fit", theta: Array, outputs: Array, catch: Array, deviances: Any
     return stock, np.exp(solver.index_outputs(longer, paths)[..., past:]).transpose(1, 2, 0), failed >= 0
 
 
-def forecast(fit: "Fit", catches: Any, years: int, iters: int, seed: int | None) -> Forecast:
-    """The work of `Fit.forecast`."""
-    owner, problem = "forecast", fit._problem
+def forecast(
+    self: Fit, catches: Values | None = None, *, years: int = 10, iters: int = 1000, seed: int | None = None
+) -> Forecast:
+    """Project the fit's uncertainty under each of several constant catches, with process error if it has any.
+
+    Args:
+        catches: Yearly catches to try; by default from 0 to 1.5 times MSY.
+        years: How many years of catch.
+        iters: The number of draws, which every catch shares.
+        seed: Seed of the draws; by default a fresh one, which the result records.
+    """
+    owner, problem = "forecast", problem_of(self)
     if catches is None:
-        catches = [float(f"{share * fit.estimates['msy']:.3g}") for share in np.linspace(0, 1.5, 7)]
+        catches = [float(f"{share * self.estimates['msy']:.3g}") for share in np.linspace(0, 1.5, 7)]
     catches = np.atleast_1d(check_numbers(owner, "catches", catches, at_least=0))
     if catches.ndim != 1 or not catches.size:
         raise InvalidValueError(
             f"{owner}: catches has shape {catches.shape}; give a list of constant yearly catches.", field="catches"
         )
     check_unique(owner, "catch", catches.tolist())
-    years, iters = check_years(owner, years, fit.series.years.stop), check_whole(owner, "iters", iters)
+    years, iters = check_years(owner, years, self.series.years.stop), check_whole(owner, "iters", iters)
     check_memory(owner, 8.0 * 3 * (len(catches) + 5) * (years + 1) * iters, "Ask for fewer catches, years or iters.")
     seed = streams.resolve_seed(owner, seed)
-    theta, outputs, redrawn = sample(fit, owner, iters, seed)
-    deviances: Any = 1.0
+    theta, outputs, redrawn = sample(self, owner, iters, seed)
+    deviances: Floats = 1.0
     if problem.state_space:
         future = range(problem.years.stop, problem.years.stop + years)
         errors = streams.normal(seed, "production/process", future, range(iters))[..., 0]
         deviances = np.exp(errors * np.exp(theta[:, problem.names.process_slot]))
     stock, _, short = zip(
-        *(ahead(fit, theta, outputs, np.full(years, catch), deviances) for catch in catches), strict=True
+        *(ahead(self, theta, outputs, np.full(years, catch), deviances) for catch in catches), strict=True
     )
     bmsy = np.exp(outputs[:, BMSY])
-    return Forecast(fit=fit, catches=catches, seed=seed, stock_values=stock, bmsy=bmsy, short=short, redrawn=redrawn)
+    return Forecast(fit=self, catches=catches, seed=seed, stock_values=stock, bmsy=bmsy, short=short, redrawn=redrawn)

@@ -1,25 +1,26 @@
 """Likelihood profiles."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, booleans, read_only
+from flpy.core.arrays import Array, Mask, booleans, read_only
+from flpy.core.axes import Values
 from flpy.core.checks import check_number, check_numbers, check_type
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
 from flpy.production.fit import solver
-from flpy.production.fit.parameters import Term
-from flpy.production.fit.summary import units_of
+from flpy.production.fit.parameters import Term, units_of
+from flpy.production.fit.result import Fit, problem_of, solved_of
+from flpy.production.fit.state_space import solver_for
 from flpy.production.kernels.layout import FIRST_ROW
 
 if TYPE_CHECKING:
     from flpy.plot.production.diagnostics import ProfilePlots
-    from flpy.production.fit.result import Fit
 
 _OWNER = "profile"
 _PIN_SD = 1e-3
@@ -44,7 +45,7 @@ class Profile(Saveable):
         converged: Whether the search reached a minimum at each.
     """
 
-    fit: "Fit"
+    fit: Fit
     quantity: str
     estimate: float
     level: float
@@ -52,12 +53,12 @@ class Profile(Saveable):
     upper: float | None
     values: Array = attrs.field(converter=read_only)
     objective: Array = attrs.field(converter=read_only)
-    at_bound: Any = attrs.field(converter=booleans)
-    converged: Any = attrs.field(converter=booleans)
+    at_bound: Mask = attrs.field(converter=booleans)
+    converged: Mask = attrs.field(converter=booleans)
 
     def to_dataset(self) -> xr.Dataset:
         """The objective and its rise above the fit's, over `value`."""
-        columns = {"objective": self.objective, "rise": self.objective - self.fit.objective}
+        columns: dict[str, np.ndarray] = {"objective": self.objective, "rise": self.objective - self.fit.objective}
         columns |= {"at_bound": self.at_bound, "converged": self.converged}
         dataset = xr.Dataset({name: labelled(v, {"value": self.values}, name, "1") for name, v in columns.items()})
         dataset["value"].attrs["units"] = units_of(self.quantity, self.fit.settings)
@@ -92,8 +93,8 @@ class _Holder:
     A parameter is held by its bounds. A derived quantity is held by a very tight prior, which is then taken out.
     """
 
-    def __init__(self, fit: "Fit", term: Term) -> None:
-        self.fit, self.term, self.structure = fit, term, fit._problem.structure
+    def __init__(self, fit: Fit, term: Term) -> None:
+        self.fit, self.term, self.structure = fit, term, problem_of(fit).structure
         self.centre = float(fit.solution.log(term)[0])
         self.starts = {self.centre: fit.solution.theta}
         self.found: dict[float, tuple[float, bool, bool]] = {}
@@ -106,7 +107,7 @@ class _Holder:
         else:
             others = np.arange(len(self.structure.closed_form)) != term.first
             self.structure = self.structure._replace(closed_form=self.structure.closed_form & others)
-            bounds = fit._data.lower[0, term.first], fit._data.upper[0, term.first]
+            bounds = solved_of(fit).data.lower[0, term.first], solved_of(fit).data.upper[0, term.first]
             self.limits = [bound if np.isfinite(bound) else far for bound, far in zip(bounds, self.limits, strict=True)]
 
     def __call__(self, held: float) -> tuple[float, bool, bool]:
@@ -116,13 +117,13 @@ class _Holder:
         return self.found[held]
 
     def _refit(self, held: float) -> tuple[float, bool, bool]:
-        problem, data = self.fit._problem, solver.repeated(self.fit._data, 1)
+        problem, data = problem_of(self.fit), solver.repeated(solved_of(self.fit).data, 1)
         if self.term.sign:
             data = data._replace(prior_mean=np.append(data.prior_mean, [[held]], axis=1))
         else:
             data.lower[0, self.term.first] = data.upper[0, self.term.first] = held
         start = self.starts[min(self.starts, key=lambda known: abs(known - held))]
-        solution = solver.solver_for(problem)(problem, data, start, structure=self.structure)
+        solution = solver_for(problem)(problem, data, start, structure=self.structure)
         objective = float(solution.objective[0])
         if np.isnan(objective):
             return np.inf, False, True
@@ -148,8 +149,8 @@ class _Holder:
         return end, False
 
 
-def _term(fit: "Fit", quantity: str) -> Term:
-    problem = fit._problem
+def _term(fit: Fit, quantity: str) -> Term:
+    problem = problem_of(fit)
     if problem.least_squares:
         raise InvalidValueError(f"{_OWNER}: a profile needs a likelihood; fit with method='lognormal'.")
     term, *others = problem.names.terms(check_type(_OWNER, "quantity", quantity, str))
@@ -163,15 +164,21 @@ def _term(fit: "Fit", quantity: str) -> Term:
     return term
 
 
-def profile(fit: "Fit", quantity: str, values: Any, level: float) -> Profile:
-    """The work of `Fit.profile`."""
-    names, term = fit._problem.names, _term(fit, quantity)
+def profile(self: Fit, quantity: str, values: Values | None = None, *, level: float = 0.95) -> Profile:
+    """The best objective with one quantity held at each of several values, and the interval that follows.
+
+    Args:
+        quantity: An estimated parameter, or "msy", "bmsy", "umsy", "biomass", "depletion" or "b_over_bmsy".
+        values: Where to hold it; by default a grid a little wider than the interval.
+        level: The probability that the interval covers.
+    """
+    names, term = problem_of(self).names, _term(self, quantity)
     level = check_number(_OWNER, "level", level, above=0, below=1)
     if values is not None:
         values = np.ravel(check_numbers(_OWNER, "values", values))
         grid = np.array([names.to_log(term, value, f"a value of {quantity}") for value in values])
-    hold, offset = _Holder(fit, term), names.offset(term)
-    (low, has_low), (high, has_high) = (hold.crossing(side, fit.objective + critical_rise(level)) for side in (0, 1))
+    hold, offset = _Holder(self, term), names.offset(term)
+    (low, has_low), (high, has_high) = (hold.crossing(side, self.objective + critical_rise(level)) for side in (0, 1))
     if values is None:
         first = max(low - 0.25 * (hold.centre - low), hold.limits[0])
         last = min(high + 0.25 * (high - hold.centre), hold.limits[1])
@@ -182,14 +189,14 @@ def profile(fit: "Fit", quantity: str, values: Any, level: float) -> Profile:
     objective, at_bound, converged = np.reshape([hold(held) for held in grid], (-1, 3)).T
 
     notes = []
-    if (gain := fit.objective - min(found[0] for found in hold.found.values())) > 1e-3:
+    if (gain := self.objective - min(found[0] for found in hold.found.values())) > 1e-3:
         notes.append(f"it found an objective {gain:.3g} below the fit's, so the fit is not at its optimum")
     if stopped := int((converged == 0).sum()):
         notes.append(f"{stopped} of {len(grid)} refits reached no minimum, so the interval may be too narrow")
     if notes:
         warn(f"{_OWNER} of {quantity}: {'; '.join(notes)}.")
     return Profile(
-        fit=fit,
+        fit=self,
         quantity=quantity,
         estimate=float(np.exp(hold.centre) - offset),
         level=level,

@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.checks import check_numbers, check_whole
-from flpy.core.errors import InvalidValueError, warn
+from flpy.core.checks import check_whole
+from flpy.core.display import Displayed, Summary
+from flpy.core.errors import InvalidValueError
 from flpy.core.records import Saveable, as_tuple
+from flpy.fitting.diagnostics import mase, mohns_rho, warn_of_peels
 from flpy.production.diagnostics.forecast import ahead
+from flpy.production.fit.fitting import fit_series
 from flpy.production.fit.problem import Problem
+from flpy.production.fit.result import Fit, joined, path_of, problem_of
 
 if TYPE_CHECKING:
     from flpy.plot.production.diagnostics import HindcastPlots, RetrospectivePlots
-    from flpy.production.fit.result import Fit
-
-_SMALLEST_NAIVE_ERROR = 0.1
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Retrospective(Saveable):
+class Retrospective(Displayed, Saveable):
     """A fit, and the same fit without its last years.
 
     Attributes:
@@ -29,19 +30,17 @@ class Retrospective(Saveable):
         peels: The fits without the last 1, 2, ... years, each with its own flags.
     """
 
-    fit: "Fit"
-    peels: tuple["Fit", ...] = attrs.field(converter=as_tuple)
+    fit: Fit
+    peels: tuple[Fit, ...] = attrs.field(converter=as_tuple)
 
     def mohns_rho(self, *, limits: tuple[float, float] = (-0.15, 0.2)) -> pd.DataFrame:
         """The mean relative difference of each peel's last year from the full fit, and whether it is outside `limits`.
 
         The limits are a rule of thumb; (-0.22, 0.3) is usual for short-lived stocks.
         """
-        checked = check_numbers("mohns_rho", "limits", limits)
-        if np.shape(checked) != (2,) or checked[0] >= checked[1]:
-            raise InvalidValueError(f"mohns_rho: limits is {limits!r}; give a lower and an upper one.")
-        rho = self._differences().mean()
-        return pd.DataFrame({"rho": rho, "flagged": (rho < checked[0]) | (rho > checked[1])}).rename_axis("quantity")
+        full, *peels = (self._paths(fit).to_dataframe() for fit in (self.fit, *self.peels))
+        years = [peel.series.years[-1] for peel in self.peels]
+        return mohns_rho(pd.DataFrame([p.loc[y] for p, y in zip(peels, years, strict=True)]), full.loc[years], limits)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each peel, 0 being the full fit: its last year, verdict, objective and estimates."""
@@ -54,8 +53,7 @@ class Retrospective(Saveable):
     def to_dataset(self) -> xr.Dataset:
         """The paths of the stock and its status, over (peel, year)."""
         fits = (self.fit, *self.peels)
-        paths = [fit._joined(map(fit._path, self._quantities())) for fit in fits]
-        return xr.concat(paths, pd.Index(range(len(fits)), name="peel"), join="outer")
+        return xr.concat(map(self._paths, fits), pd.Index(range(len(fits)), name="peel"), join="outer")
 
     @property
     def plot(self) -> "RetrospectivePlots":
@@ -64,29 +62,17 @@ class Retrospective(Saveable):
 
         return RetrospectivePlots(self)
 
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self.mohns_rho().to_string(float_format='{:.3f}'.format)}"
+    def _summary(self) -> Summary:
+        heading = f"Retrospective of {len(self.peels)} peels, {sum(peel.reliable for peel in self.peels)} reliable."
+        return Summary(f"{heading} Mohn's rho:", self.mohns_rho(), "{:.3f}")
 
-    def _repr_html_(self) -> str:
-        return f"<p>{self._title()}</p>{self.mohns_rho().to_html(float_format='{:.3f}'.format)}"
-
-    def _title(self) -> str:
-        return f"Retrospective of {len(self.peels)} peels, {sum(p.reliable for p in self.peels)} reliable. Mohn's rho:"
-
-    def _quantities(self) -> tuple[str, ...]:
-        return self.fit._problem.names.stock, "b_over_bmsy", "u_over_umsy"
-
-    def _differences(self) -> pd.DataFrame:
-        """By peel and quantity; NaN for the harvest rate of a year with no catch."""
-        full, rows = self.fit._paths(), []
-        for peel in self.peels:
-            last, paths = len(peel.series.catch) - 1, peel._paths()
-            rows.append({n: paths[n][0][last] / (full[n][0][last] or np.nan) - 1 for n in self._quantities()})
-        return pd.DataFrame(rows)
+    @staticmethod
+    def _paths(fit: Fit) -> xr.Dataset:
+        return joined(path_of(fit, name) for name in (problem_of(fit).names.stock, "b_over_bmsy", "u_over_umsy"))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Hindcast(Saveable):
+class Hindcast(Displayed, Saveable):
     """Each peel's prediction of the indices that it did not see, given the actual catches.
 
     Attributes:
@@ -95,8 +81,8 @@ class Hindcast(Saveable):
         horizon: How many years after its last one each peel predicts.
     """
 
-    fit: "Fit"
-    peels: tuple["Fit", ...] = attrs.field(converter=as_tuple)
+    fit: Fit
+    peels: tuple[Fit, ...] = attrs.field(converter=as_tuple)
     horizon: int
 
     def mase(self) -> pd.DataFrame:
@@ -105,13 +91,7 @@ class Hindcast(Saveable):
         `mase_floored` counts each error of "no change" as at least 0.1, as a smooth index is hard to beat.
         `n` is the number of predictions that had an observation; with none, both are NaN.
         """
-        rows = []
-        for _, frame in self.to_frame().groupby("survey", sort=False):
-            frame = frame.dropna()
-            ours, naive = (np.abs(np.log(frame["observed"] / frame[name])) for name in ("predicted", "naive"))
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratios = np.divide(ours.mean(), [naive.mean(), naive.clip(lower=_SMALLEST_NAIVE_ERROR).mean()])
-            rows.append({"mase": ratios[0], "mase_floored": ratios[1], "n": len(frame)})
+        rows = [mase(frame) for _, frame in self.to_frame().groupby("survey", sort=False)]
         return pd.DataFrame(rows, pd.Index(self.fit.series.names, name="survey"))
 
     def to_frame(self) -> pd.DataFrame:
@@ -121,7 +101,7 @@ class Hindcast(Saveable):
             kept, solution = len(peel.series.catch), peel.solution
             seen = ahead(peel, solution.theta, solution.outputs, series.catch[kept : kept + self.horizon])[1]
             # A peel that predicts a collapse is as wrong as can be, rather than missing.
-            predicted = np.maximum(np.exp(solution.theta[0, peel._problem.names.q_slots]) * seen[:, -1, 0], 1e-300)
+            predicted = np.maximum(np.exp(solution.theta[0, problem_of(peel).names.q_slots]) * seen[:, -1, 0], 1e-300)
             for j, name in enumerate(series.names):
                 earlier, at = peel.series.indices[j], kept + self.horizon - 1
                 naive = earlier[~np.isnan(earlier)][-1]
@@ -142,21 +122,14 @@ class Hindcast(Saveable):
 
         return HindcastPlots(self)
 
-    def __repr__(self) -> str:
-        table = self.mase().to_string(float_format="{:.3f}".format)
-        return (
-            f"Hindcast of {len(self.peels)} peels at horizon {self.horizon}; a MASE below 1 beats no change:\n{table}"
-        )
-
-    def _repr_html_(self) -> str:
-        return self.mase().to_html(float_format="{:.3f}".format)
+    def _summary(self) -> Summary:
+        heading = f"Hindcast of {len(self.peels)} peels at horizon {self.horizon}; a MASE below 1 beats no change:"
+        return Summary(heading, self.mase(), "{:.3f}")
 
 
-def peeled(owner: str, fit: "Fit", peels: int) -> list["Fit"]:
+def peeled(owner: str, fit: Fit, peels: int) -> list[Fit]:
     """The fit again without its last 1 to `peels` years, and without priors on the years dropped."""
-    from flpy.production.fit.api import fit_series
-
-    peels, names, total = check_whole(owner, "peels", peels), fit._problem.names, len(fit.series.catch)
+    peels, names, total = check_whole(owner, "peels", peels), problem_of(fit).names, len(fit.series.catch)
     if peels >= total:
         raise InvalidValueError(f"{owner}: peels is {peels}, and there are only {total} years; ask for fewer.")
     jobs = []
@@ -172,20 +145,20 @@ def peeled(owner: str, fit: "Fit", peels: int) -> list["Fit"]:
         Problem.of(where, settings, series).checked_replicate(series)
         jobs.append((where, series, settings))
     fits = [fit_series(type(fit), *job, fit.start) for job in jobs]
-    if doubtful := [peel for peel in fits if not peel.reliable]:
-        flags = dict.fromkeys(name for peel in doubtful for name, flag in peel.flags.items() if flag.serious)
-        warn(
-            f"{owner}: {len(doubtful)} of {peels} peels are not reliable ({', '.join(flags)}). See the result's peels.",
-            f"peels of {owner}",
-        )
+    warn_of_peels(owner, fits)
     return fits
 
 
-def hindcast(fit: "Fit", peels: int, horizon: int) -> Hindcast:
-    """The work of `Fit.hindcast`."""
+def retrospective(self: Fit, peels: int = 5) -> Retrospective:
+    """Refit without the last 1, 2, ... `peels` years. The result gives Mohn's rho."""
+    return Retrospective(fit=self, peels=peeled("retrospective", self, peels))
+
+
+def hindcast(self: Fit, peels: int = 5, *, horizon: int = 1) -> Hindcast:
+    """Predict the indices `horizon` years beyond each of `peels` shortened fits. The result gives the MASE."""
     horizon = check_whole("hindcast", "horizon", horizon)
     if horizon > check_whole("hindcast", "peels", peels):
         raise InvalidValueError(
-            f"hindcast: horizon is {horizon}, beyond the {peels} years left out; raise peels.", field="hindcast"
+            f"hindcast: horizon is {horizon}, beyond the {peels} years left out; raise peels.", field="horizon"
         )
-    return Hindcast(fit=fit, peels=peeled("hindcast", fit, peels), horizon=horizon)
+    return Hindcast(fit=self, peels=peeled("hindcast", self, peels), horizon=horizon)

@@ -1,6 +1,6 @@
 """Many fits at once, as a closed-loop simulation needs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, read_only
+from flpy.core.arrays import Array, Mask, read_only
+from flpy.core.axes import ByName, Values, as_yearly, by_iter, year_labels
 from flpy.core.checks import as_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, warn
-from flpy.core.jobs.execution import Execution
+from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, common_iters, labelled
 from flpy.core.records import Saveable, frozen_arrays
-from flpy.production.fit.data import labels_of
+from flpy.fitting.priors import Bounds, Priors
 from flpy.production.fit.flags import Checks, reliable
+from flpy.production.fit.parameters import units_of
 from flpy.production.fit.problem import Problem
-from flpy.production.fit.settings import FitSettings, checked_settings
-from flpy.production.fit.solver import part, quantities, reported_objective, solve
-from flpy.production.fit.summary import units_of
+from flpy.production.fit.settings import FitSettings, checked_settings, options_among
+from flpy.production.fit.solver import Solved, part, solve
 from flpy.production.model import DEFAULT_UNITS
 
 _OWNER = "fit_production_batch"
@@ -51,17 +52,17 @@ class BatchFit(Saveable):
     estimates: Mapping[str, Array] = attrs.field(converter=frozen_arrays)
     se_log: Mapping[str, Array] = attrs.field(converter=frozen_arrays)
     objective: Array = attrs.field(converter=read_only)
-    flags: Mapping[str, Any] = attrs.field(converter=frozen_arrays)
+    flags: Mapping[str, Mask] = attrs.field(converter=frozen_arrays)
     biomass_values: Array = attrs.field(converter=read_only)
     log_parameters: Array = attrs.field(converter=read_only)
 
     @property
-    def converged(self) -> Any:
+    def converged(self) -> Mask:
         """Whether each fit reached a minimum. The others have failed, and hold NaN."""
         return ~np.isnan(self.objective)
 
     @property
-    def reliable(self) -> Any:
+    def reliable(self) -> Mask:
         """Whether each fit converged with no serious flag. "poorly_determined" is tested only with standard errors."""
         return reliable(self.flags)
 
@@ -124,29 +125,30 @@ class _Task:
         usable &= (seen.sum(axis=2) >= problem.fewest_by_index()).all(axis=1)
         usable &= seen.sum(axis=(1, 2)) >= problem.fewest_in_all()
         data = problem.replicates(catch[usable], indices[usable])
-        roomy = (data.lower <= data.upper).all(axis=1)
+        roomy = np.asarray((data.lower <= data.upper).all(axis=1))
         data = part(data, roomy)
         usable[usable] = roomy
 
         solution = solve(problem, data, None if self.start is None else self.start[rows][usable], errors=self.errors)
-        raised = Checks(problem, data, solution).raised
+        solved = Solved(problem, data, solution)
+        raised = Checks(solved).raised
         results = {
-            "objective": reported_objective(problem, data, solution),
+            "objective": solved.objective(),
             "biomass_values": np.exp(solution.log(problem.names.path("biomass"))),
             "log_parameters": solution.theta,
         }
-        for name, (values, term) in quantities(problem, data, solution).items():
+        for name, (values, term) in solved.quantities().items():
             results[f"estimates/{name}"] = values
             if self.errors:
                 results[f"se_log/{name}"] = solution.log_sd(term)
         converged = ~raised["not_converged"]
-        whole = {"flags/bad_data": ~usable}
+        whole: dict[str, np.ndarray] = {"flags/bad_data": ~usable}
         for name, values in results.items():
             whole[name] = np.full((len(chunk), *values.shape[1:]), np.nan)
             whole[name][np.flatnonzero(usable)[converged]] = values[converged]
-        for name, values in raised.items():
+        for name, is_raised in raised.items():
             whole[f"flags/{name}"] = np.zeros(len(chunk), dtype=bool)
-            whole[f"flags/{name}"][usable] = values
+            whole[f"flags/{name}"][usable] = is_raised
         return whole
 
 
@@ -179,27 +181,27 @@ def fit_arrays(
 
 
 def fit_production_batch(
-    catch: Any,
-    indices: Any,
+    catch: Values,
+    indices: Values,
     *,
     start: BatchFit | None = None,
     standard_errors: bool = False,
     first_year: int | None = None,
     method: str = "lognormal",
     shape: float | str | None = None,
-    estimate: Any = (),
+    estimate: str | Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
-    bounds: Mapping[str, Any] | None = None,
-    priors: Mapping[str, Any] | None = None,
+    bounds: Bounds | None = None,
+    priors: Priors | None = None,
     share_sd: str | None = None,
-    index_timing: Any = 0.0,
+    index_timing: ByName = 0.0,
     harvest_penalty: tuple[float, float] | None = None,
     thorough: bool = False,
     thresholds: Mapping[str, float] | None = None,
     units: str = DEFAULT_UNITS,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> BatchFit:
     """Fit many replicates of catch and index. One that fails gives NaN and stops no other; one warning counts them.
@@ -217,21 +219,7 @@ def fit_production_batch(
     """
     if method == "state_space":
         raise InvalidValueError(f"{_OWNER}: state-space fits are made one at a time; use fit_production.")
-    settings = checked_settings(
-        _OWNER,
-        method=method,
-        shape=shape,
-        estimate=estimate,
-        fixed=fixed,
-        bounds=bounds,
-        priors=priors,
-        share_sd=share_sd,
-        index_timing=index_timing,
-        harvest_penalty=harvest_penalty,
-        thorough=thorough,
-        thresholds=thresholds,
-        units=units,
-    )
+    settings = checked_settings(_OWNER, **options_among(locals()))
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     catch, indices, names, first_year = _plain_arrays(catch, indices, first_year)
     problem = Problem(_OWNER, settings, names, range(first_year, first_year + catch.shape[1]))
@@ -253,8 +241,9 @@ def fit_production_batch(
     return batch
 
 
-def _plain_arrays(catch: Any, indices: Any, first_year: int | None) -> tuple[Array, Array, tuple[str, ...], int]:
-    given, names = {"catch": catch, "indices": indices}, None
+def _plain_arrays(catch: Values, indices: Values, first_year: int | None) -> tuple[Array, Array, tuple[str, ...], int]:
+    given: dict[str, Any] = {"catch": catch, "indices": indices}
+    names = None
     for field, dims in (("catch", ("iter", "year")), ("indices", ("iter", "survey", "year"))):
         value = given[field]
         if isinstance(value, pd.DataFrame):
@@ -263,23 +252,18 @@ def _plain_arrays(catch: Any, indices: Any, first_year: int | None) -> tuple[Arr
                 "DataArray; fit_production takes a table.",
                 field=field,
             )
-        if isinstance(value, pd.Series) and (labels := labels_of(_OWNER, field, value, "year")):
-            value = xr.DataArray(value.to_numpy(), {"year": labels})
+        value = as_yearly(_OWNER, field, value)
         if isinstance(value, xr.DataArray):
             if "year" not in value.dims or not set(value.dims) <= set(dims):
                 raise InvalidValueError(f"{_OWNER}: {field} has dimensions {value.dims}; use {dims}.", field=field)
             if "survey" in value.dims:
                 names = tuple(map(str, value["survey"].values))
-            if "year" in value.coords:
-                labels = value["year"].values.tolist()
-                first_year = (
-                    check_whole(_OWNER, "year", min(labels), at_least=None) if first_year is None else first_year
-                )
-                value = value.isel(year=align(_OWNER, "year", labels, range(first_year, first_year + len(labels))))
-            if value.sizes.get("iter", 1) > 1:
-                value = value.isel(
-                    iter=align(_OWNER, "iter", value["iter"].values.tolist(), range(value.sizes["iter"]))
-                )
+            if years := year_labels(_OWNER, field, value):
+                first_year = min(years) if first_year is None else first_year
+                value = value.isel(year=align(_OWNER, "year", years, range(first_year, first_year + len(years))))
+            if (count := value.sizes.get("iter", 1)) > 1:
+                order = by_iter(_OWNER, field, value["iter"].copy(data=np.arange(count)))
+                value = value.isel(iter=np.asarray(order, dtype=int))
             value = value.expand_dims([dim for dim in dims if dim not in value.dims]).transpose(*dims)
         given[field] = np.atleast_2d(as_numbers(_OWNER, field, value))
     catch, indices = given["catch"], given["indices"]

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from flpy.core.arrays import Array, read_only
+from flpy.core.arrays import Array, Mask, Positions, read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing
 from flpy.core.labels import check_unique, option_key, select, without_notes
 from flpy.core.records import Record, as_tuple
@@ -19,24 +19,9 @@ _ERRORS = {"se", "cv", "sd", "stderr", "lower", "upper"}
 _AMOUNTS = {"effort", "catch", "catches", "landings", "discards", "tac", "iter", "unnamed"}
 
 
-def years_text(years: Any) -> str:
+def years_text(years: Positions) -> str:
     """Years for a message, such as `years 1990, 1994`."""
-    years = np.atleast_1d(years).tolist()
-    return f"year{'s' if len(years) > 1 else ''} {listing(years, 12)}"
-
-
-def labels_of(owner: str, name: str, values: pd.Series, dim: str) -> list[Any] | None:
-    """The years or ages that label a Series; None if it has only the row numbers of a table."""
-    labels, rows = values.index.tolist(), list(range(len(values)))
-    if values.index.name is not None or set(labels) != set(rows):
-        return labels
-    if labels != rows:
-        raise InvalidValueError(
-            f"{owner}: {name} is labelled by row numbers that are out of order, so it is unclear which {dim} each "
-            f"value is for. Label it, as in table.set_index({dim!r})[column].",
-            field=name,
-        )
-    return None
+    return f"year{'s' if len(years) > 1 else ''} {listing(years.tolist(), 12)}"
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -58,7 +43,7 @@ class CatchSeries(Record):
     index_se: Array = attrs.field(converter=read_only)
 
     @classmethod
-    def from_frame(cls, owner: str, table: Any, index_se: Any = None) -> Self:
+    def from_frame(cls, owner: str, table: pd.DataFrame, index_se: pd.DataFrame | None = None) -> Self:
         """From a table with columns year, catch and one for each index, in any order of rows."""
         years, columns = _by_year(owner, table, "table")
         gaps = [(years[i] + 1, years[i + 1] - 1) for i in np.flatnonzero(np.diff(years) > 1)]
@@ -111,7 +96,7 @@ def _may_be_index(name: str) -> bool:
     return bool(name) and not ends & _ERRORS and (not ends & _AMOUNTS or bool({"per", "rate", "rates"} & set(words)))
 
 
-def _refuse(owner: str, years: Any, bad: Any, fault: str, remedy: str) -> None:
+def _refuse(owner: str, years: Positions, bad: Mask, fault: str, remedy: str) -> None:
     if bad.any():
         raise InvalidValueError(f"{owner}: {fault} in {years_text(years[bad])}. {remedy}")
 
@@ -123,7 +108,7 @@ def _find(owner: str, columns: Sequence[str], wanted: str) -> str:
     return found[0]
 
 
-def _by_year(owner: str, table: Any, what: str) -> tuple[Any, dict[str, Array]]:
+def _by_year(owner: str, table: pd.DataFrame, what: str) -> tuple[Positions, dict[str, Array]]:
     """The sorted years of a table, and its other columns as numbers in that order."""
     if not isinstance(table, pd.DataFrame):
         raise WrongTypeError(
@@ -138,7 +123,7 @@ def _by_year(owner: str, table: Any, what: str) -> tuple[Any, dict[str, Array]]:
     if table.empty:
         raise InvalidValueError(f"{owner}: the {what} is empty; give a row for each year.")
     rows = np.arange(1, len(table) + 1)
-    years = _numbers(owner, "year", columns.pop(_find(owner, list(columns), "year")), "row", rows)
+    years: np.ndarray = _numbers(owner, "year", columns.pop(_find(owner, list(columns), "year")), "row", rows)
     if (bad := ~np.isfinite(years) | (years != np.round(years))).any():
         raise InvalidValueError(f"{owner}: the year in row {rows[bad][0]} is {years[bad][0]:g}; give a whole number.")
     years = years.astype(int)
@@ -150,7 +135,7 @@ def _by_year(owner: str, table: Any, what: str) -> tuple[Any, dict[str, Array]]:
     return years, values
 
 
-def _numbers(owner: str, name: str, column: pd.Series, where: str, labels: Any) -> Array:
+def _numbers(owner: str, name: str, column: pd.Series, where: str, labels: Positions) -> Array:
     if column.dtype.kind not in "fiu":
         cells = column.astype("string").str.strip().fillna("")
         numbers = pd.to_numeric(cells, errors="coerce")
@@ -163,7 +148,7 @@ def _numbers(owner: str, name: str, column: pd.Series, where: str, labels: Any) 
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _known_errors(owner: str, table: Any, years: Any, names: tuple[str, ...], indices: Array) -> Array:
+def _known_errors(owner: str, table: pd.DataFrame, years: Positions, names: tuple[str, ...], indices: Array) -> Array:
     given_years, columns = _by_year(owner, table, "index_se table")
     errors = np.zeros_like(indices)
     for j, values in zip(select(owner, "index", names, list(columns)), columns.values(), strict=True):

@@ -5,23 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats, Mask
 from flpy.production import dynamics
 from flpy.production.fit.parameters import Term
 from flpy.production.fit.problem import Problem
-from flpy.production.fit.solver import Solution, harvest_rates, part, repeated, solver_for
-from flpy.production.kernels.layout import (
-    END_GRADIENT,
-    END_MSY,
-    END_OBJECTIVE,
-    END_STATUS,
-    INITIAL,
-    LEFTOVER_FLOOR,
-    N_POPULATION,
-    RATE,
-    SIZE,
-    Replicate,
-)
+from flpy.production.fit.solver import Solution, Solved, part, repeated
+from flpy.production.fit.state_space import solver_for
+from flpy.production.kernels import layout
+from flpy.production.kernels.layout import END_MSY, END_STATUS, INITIAL, N_POPULATION, RATE, SIZE, Replicate
 
 HALF_CHI_SQUARED_95 = 1.920729410347062
 ADVISORY = ("one_way_trip", "above_K", "prior_driven", "start_raised")
@@ -34,18 +25,19 @@ class Checks:
     The tests that need standard errors, and the test of the trend, are made only if the solution has them.
     """
 
-    def __init__(self, problem: Problem, data: Replicate, solution: Solution) -> None:
-        self.problem, self.data, self.solution = problem, data, solution
+    def __init__(self, solved: Solved) -> None:
+        self.problem, self.data, self.solution = problem, data, solution = solved
         names, limit = problem.names, problem.settings.thresholds
         self.values = names.natural(solution.theta)
-        self.rates = harvest_rates(problem, data, solution)
+        self.rates = solved.harvest_rates()
         self.signal = _constant_index(problem, data) - solution.parts[:, 0]
         self.rivals = _rivals(problem, solution)
-        raised = {"not_converged": ~(solution.gradient < limit["gradient"]), "at_bound": solution.at_bound.any(axis=1)}
+        raised: dict[str, Any] = {"not_converged": ~(solution.gradient < limit["gradient"])}
+        raised["at_bound"] = solution.at_bound.any(axis=1)
         if problem.state_space:
             raised["variance_collapsed"] = solution.at_bound[:, names.q_slots[-1] + 1 :].any(axis=1)
             self.leftover = self._leftover()
-            raised["biomass_floor"] = self.leftover.min(axis=1) < LEFTOVER_FLOOR
+            raised["biomass_floor"] = self.leftover.min(axis=1) < layout.LEFTOVER_FLOOR
         elif names.is_pool:
             self.amplification = self._amplification()
             raised["unstable_path"] = self.amplification > limit["amplification"]
@@ -58,9 +50,9 @@ class Checks:
             raised |= self._with_errors(raised)
         if names.is_pool:
             raised["above_K"] = self.values[:, INITIAL] > limit["initial_depletion"]
-        self.raised: dict[str, Any] = raised
+        self.raised: dict[str, Mask] = raised
 
-    def _with_errors(self, raised: Mapping[str, Any]) -> dict[str, Any]:
+    def _with_errors(self, raised: Mapping[str, Mask]) -> dict[str, Mask]:
         problem, solution, limit = self.problem, self.solution, self.problem.settings.thresholds
         self.watched = [slot for slot in ((RATE, SIZE) if problem.names.is_pool else (SIZE,)) if problem.free[slot]]
         self.errors = solution.log_sd(Term(np.array(self.watched, dtype=int)))
@@ -80,7 +72,7 @@ class Checks:
             "prior_driven": (self.prior_shares > limit["prior_share"]).any(axis=1),
         }
 
-    def _open_sides(self, interior: Any) -> Any:
+    def _open_sides(self, interior: Mask) -> Mask:
         """Whether the fit is nearly as good with a watched parameter on a bound, by (replicate, parameter, side)."""
         is_open = np.zeros((len(interior), len(self.watched), 2), dtype=bool)
         sides = [(i, side) for i in range(len(self.watched)) for side in (0, 1)]
@@ -98,7 +90,7 @@ class Checks:
             is_open[interior, i, side] = held[:, n] < self.solution.objective[interior] + HALF_CHI_SQUARED_95
         return is_open
 
-    def _growth(self) -> tuple[Array, Array, Array, Array]:
+    def _growth(self) -> tuple[Array, Floats, Array, Array]:
         r, _, _, shape = self.values[:, :N_POPULATION].T[..., None]
         depletion = np.exp(self.solution.log(self.problem.names.path("depletion")))[:, :-1]
         return depletion, dynamics.production(depletion, r, 1.0, shape), r, shape
@@ -115,7 +107,7 @@ class Checks:
         return depletion + production - self.data.catch / self.values[:, SIZE, None]
 
 
-def reliable(raised: Mapping[str, Any]) -> Any:
+def reliable(raised: Mapping[str, Mask]) -> Mask:
     """Whether no serious flag is raised, by replicate."""
     return ~np.any([values for name, values in raised.items() if name not in ADVISORY], axis=0)
 
@@ -142,11 +134,11 @@ def _constant_index(problem: Problem, data: Replicate) -> Array:
     return total
 
 
-def _rivals(problem: Problem, solution: Solution) -> Any:
+def _rivals(problem: Problem, solution: Solution) -> Mask:
     """Whether each start found a different answer that is nearly as good, or better."""
     limit, ends = problem.settings.thresholds, solution.ends
-    gap = ends[..., END_OBJECTIVE] - solution.objective[:, None]
-    counts = ((ends[..., END_GRADIENT] < limit["gradient"]) & (gap < limit["optimum_gap"])) | (gap < -0.01)
+    gap = ends[..., layout.END_OBJECTIVE] - solution.objective[:, None]
+    counts = ((ends[..., layout.END_GRADIENT] < limit["gradient"]) & (gap < limit["optimum_gap"])) | (gap < -0.01)
     ours = np.stack([solution.log(problem.names.terms(name)[0]) for name in ("msy", "b_over_bmsy")], axis=1)
     apart = np.abs(ends[..., [END_MSY, END_STATUS]] - ours[:, None]).max(axis=2)
     return counts & ((apart > np.log1p(limit["optimum_difference"])) | (gap < -limit["optimum_gap"]))

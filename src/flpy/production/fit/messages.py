@@ -1,59 +1,22 @@
 """Flags in plain words."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import attrs
 import numpy as np
 
-from flpy.core.records import FrozenDict, Record
+from flpy.fitting.flags import FitFlag
 from flpy.production.fit.flags import ADVISORY, Checks
 from flpy.production.kernels.layout import END_MSY, END_STATUS, INITIAL, RATE, SIZE
 
-Described = tuple[str, dict[str, Any]]
+Described = tuple[str, dict[str, float]]
 
-_PRIOR_ON_R = "priors={'r': (0.3, 0.5)} (a median from similar stocks, and the sd of its log)"
-
-
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class FitFlag(Record):
-    """Something about a fit that its user should know.
-
-    Attributes:
-        name: Its name for programs, such as "at_bound".
-        message: What is wrong and what to do, with the offending numbers.
-        serious: Whether it makes the fit unreliable.
-        values: The offending numbers, by name.
-    """
-
-    name: str
-    message: str
-    serious: bool
-    values: Mapping[str, float] = attrs.field(converter=FrozenDict)
-
-    def __str__(self) -> str:
-        return self.message
-
-    def __repr__(self) -> str:
-        return f"FitFlag({self.name}{', serious' if self.serious else ''}: {self.message})"
+PRIOR_ON_R = "priors={'r': (0.3, 0.5)} (a median from similar stocks, and the sd of its log)"
 
 
-def flag(name: str, message: str, values: Mapping[str, Any]) -> FitFlag:
+def flag(name: str, message: str, values: Mapping[str, float]) -> FitFlag:
     """The flag called `name`."""
     numbers = {key: float(value) for key, value in values.items()}
     return FitFlag(name=name, message=message, serious=name not in ADVISORY, values=numbers)
-
-
-def describe(checks: Checks) -> dict[str, FitFlag]:
-    """The flags of the first replicate, the serious ones first."""
-    names = sorted((name for name, raised in checks.raised.items() if raised[0]), key=ADVISORY.__contains__)
-    flags: dict[str, FitFlag] = {}
-    for name in names:
-        message, values = _DESCRIBE[name](checks)
-        if any(_PRIOR_ON_R in earlier.message for earlier in flags.values()):
-            message = message.replace(f", such as {_PRIOR_ON_R}", " on r")
-        flags[name] = flag(name, message, values)
-    return flags
 
 
 def _advice(checks: Checks) -> str:
@@ -62,7 +25,7 @@ def _advice(checks: Checks) -> str:
         return "Give a prior on ssb0 or on depletion"
     if problem.free[RATE] and not any(label == "r" for _, _, label in problem.priors.values()):
         method = "method='lognormal' and " if problem.least_squares else ""
-        return f"Give {method}a prior, such as {_PRIOR_ON_R}"
+        return f"Give {method}a prior, such as {PRIOR_ON_R}"
     return "Give a prior on k or on depletion"
 
 
@@ -75,7 +38,7 @@ def _not_converged(checks: Checks) -> Described:
     )
 
 
-def _bounded(checks: Checks, first: int = 0) -> tuple[str, dict[str, Any]]:
+def _bounded(checks: Checks, first: int = 0) -> tuple[str, dict[str, float]]:
     slots = [slot for slot in np.flatnonzero(checks.solution.at_bound[0]) if slot >= first]
     values = {checks.problem.names.label(slot): checks.values[0, slot] for slot in slots}
     is_low = checks.solution.theta[0] < checks.data.lower[0] + 1e-6
@@ -236,3 +199,15 @@ _DESCRIBE = {
     "above_K": _above_k,
     "prior_driven": _prior_driven,
 }
+
+
+def describe(checks: Checks) -> dict[str, FitFlag]:
+    """The flags of the first replicate, the serious ones first."""
+    names = sorted((name for name, raised in checks.raised.items() if raised[0]), key=ADVISORY.__contains__)
+    flags: dict[str, FitFlag] = {}
+    for name in names:
+        message, values = _DESCRIBE[name](checks)
+        if any(PRIOR_ON_R in earlier.message for earlier in flags.values()):
+            message = message.replace(f", such as {PRIOR_ON_R}", " on r")
+        flags[name] = flag(name, message, values)
+    return flags

@@ -11,19 +11,9 @@ from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import name_key, select
 from flpy.production.fit.settings import FitSettings
-from flpy.production.kernels.layout import (
-    BMSY,
-    FIRST_ROW,
-    INITIAL,
-    MSY,
-    N_POPULATION,
-    RATE,
-    SHAPE,
-    SIZE,
-    UMSY,
-    UNFISHED,
-    ZERO,
-)
+from flpy.production.kernels import layout
+from flpy.production.kernels.layout import BMSY, FIRST_ROW, INITIAL, MSY, RATE, SHAPE, SIZE, UMSY, UNFISHED, ZERO
+from flpy.production.model import RATE_UNITS
 
 POOL = ("r", "k", "initial_depletion", "shape")
 AGE_STRUCTURED = ("steepness", "ssb0", "initial_harvest_rate", "natural_mortality")
@@ -62,8 +52,8 @@ class Parameters:
         self.population = POOL if self.is_pool else AGE_STRUCTURED
         self.stock = "biomass" if self.is_pool else "ssb"
         count = len(indices)
-        self.size = N_POPULATION + 2 * count + 1
-        self.q_slots = np.arange(N_POPULATION, N_POPULATION + count)
+        self.size = layout.N_POPULATION + 2 * count + 1
+        self.q_slots = np.arange(layout.N_POPULATION, layout.N_POPULATION + count)
         self.process_slot = self.size - 1
         self.sd_slots = self.q_slots + count
         if settings.share_sd or settings.method == "least_squares":
@@ -80,7 +70,7 @@ class Parameters:
         self.offsets[SHAPE] = self.is_pool
         self._by_year = {self.stock: (ZERO, 1), "depletion": (UNFISHED, -1), "b_over_bmsy": (BMSY, -1)}
 
-    def label(self, slot: Any) -> str:
+    def label(self, slot: int | np.integer) -> str:
         """The name of the parameter in `slot`."""
         labels = [label for label, place in self.slot_of.items() if place == slot]
         return labels[-1].split("[")[0] if len(labels) > 1 else labels[0]
@@ -137,7 +127,7 @@ class Parameters:
         """What is added to a quantity before its log is taken."""
         return 0.0 if term.sign else float(self.offsets[term.first])
 
-    def to_log(self, term: Term, value: Any, what: str) -> float:
+    def to_log(self, term: Term, value: float, what: str) -> float:
         """The log form of a user's value, if it is in range."""
         name = "" if term.sign else self.label(term.first)
         if name == "initial_harvest_rate" and value == 0 and what.startswith("fixed"):
@@ -156,3 +146,15 @@ def split(name: str) -> tuple[str, str | None]:
     """`q[survey]` as `q` and `survey`."""
     base, bracket, within = name.strip().partition("[")
     return name_key(base), within.removesuffix("]").strip() if bracket else None
+
+
+def units_of(name: str, settings: FitSettings) -> str:
+    """The units of a named quantity."""
+    base = split(name)[0]
+    if base in ("k", "ssb0", "bmsy", "biomass", "ssb", "catch", "vulnerable_biomass"):
+        return settings.units
+    if base in ("r", "umsy", "harvest_rate", "initial_harvest_rate", "natural_mortality"):
+        return RATE_UNITS
+    if base == "index_sd" and settings.method == "least_squares":
+        return "index units"
+    return {"msy": f"{settings.units} per year", "q": f"index units / {settings.units}"}.get(base, "1")

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
+from flpy.core.axes import in_order
 from flpy.core.errors import InvalidValueError
-from flpy.core.labels import align, select
+from flpy.core.labels import select
 from flpy.production.fit.data import CatchSeries, years_text
 from flpy.production.fit.parameters import Parameters, Term
 from flpy.production.fit.settings import FitSettings
@@ -147,7 +148,7 @@ class Problem:
                 f"To free it, fit with estimate={self.names.label(slots[0])!r} and without that in fixed."
             )
 
-    def fewest_by_index(self) -> Any:
+    def fewest_by_index(self) -> Positions:
         """How many observations each index needs."""
         names = self.names
         own_sd = self.closed_form[names.sd_slots] & (len(set(names.sd_slots)) == len(names.sd_slots))
@@ -226,10 +227,7 @@ class Problem:
 
     def _structure(self) -> Structure:
         settings, names, row = self.settings, self.names, len(self.years) + 1
-        timing = settings.index_timing
-        if isinstance(timing, Mapping):
-            timing = np.array(list(timing.values()))[align(self.owner, "index", list(timing), names.indices)]
-        timing = np.full(len(names.indices), timing, dtype=float)
+        timing = np.full(len(names.indices), in_order(self.owner, settings.index_timing, names.indices, "index"))
         own_rows = FIRST_ROW + row * (2 + np.arange(len(names.indices)))
         limit, weight = settings.harvest_penalty or (np.inf, 0.0)
         biology = np.zeros((0, 0))

@@ -1,40 +1,27 @@
-"""A fitted model: its estimates, their uncertainty, and the way to its diagnostics."""
+"""A fitted model: its estimates, their uncertainty and its residuals."""
 
 import functools
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Floats
 from flpy.core.checks import check_choice, check_number
-from flpy.core.jobs.execution import Execution
 from flpy.core.labels import labelled
 from flpy.core.records import FrozenDict, Saveable
-from flpy.production.diagnostics import residuals
-from flpy.production.diagnostics.bootstrap import Bootstrap, bootstrap
-from flpy.production.diagnostics.forecast import Draws, Forecast, draws, forecast
-from flpy.production.diagnostics.profile import Profile, profile
-from flpy.production.diagnostics.retrospective import Hindcast, Retrospective, hindcast, peeled
-from flpy.production.fit import solver, summary
+from flpy.fitting.diagnostics import runs
+from flpy.fitting.flags import FitFlag, serious_flags
+from flpy.production.fit import solver, state_space
 from flpy.production.fit.data import CatchSeries
-from flpy.production.fit.messages import FitFlag
-from flpy.production.fit.parameters import Term
+from flpy.production.fit.parameters import Term, units_of
 from flpy.production.fit.problem import Problem
 from flpy.production.fit.settings import FitSettings
-from flpy.production.kernels.layout import (
-    END_GRADIENT,
-    END_MSY,
-    END_OBJECTIVE,
-    END_STATUS,
-    END_THETA,
-    N_POPULATION,
-    Replicate,
-)
-from flpy.production.model import ProductionModel
+from flpy.production.kernels.layout import END_GRADIENT, END_MSY, END_OBJECTIVE, END_STATUS, END_THETA, SIZE
+from flpy.production.model import msy_points, yearly
 
 if TYPE_CHECKING:
     from flpy.plot.production.fit import FitPlots
@@ -59,16 +46,17 @@ class Fit(Saveable):
     flags: Mapping[str, FitFlag] = attrs.field(converter=FrozenDict)
 
     @functools.cached_property
-    def _problem(self) -> Problem:
-        return Problem.of(type(self).__name__, self.settings, self.series)
+    def _solved(self) -> solver.Solved:
+        problem, series = Problem.of(type(self).__name__, self.settings, self.series), self.series
+        return solver.Solved(problem, problem.replicates(series.catch[None], series.indices[None]), self.solution)
 
-    @functools.cached_property
-    def _data(self) -> Replicate:
-        return self._problem.replicates(self.series.catch[None], self.series.indices[None])
+    @property
+    def _problem(self) -> Problem:
+        return self._solved.problem
 
     @functools.cached_property
     def _quantities(self) -> dict[str, tuple[Array, Term]]:
-        return solver.quantities(self._problem, self._data, self.solution)
+        return self._solved.quantities()
 
     @property
     def converged(self) -> bool:
@@ -78,32 +66,29 @@ class Fit(Saveable):
     @property
     def reliable(self) -> bool:
         """Whether the search converged and no serious flag is raised."""
-        return not any(flag.serious for flag in self.flags.values())
+        return not serious_flags(self)
 
     @property
     def at_bound(self) -> tuple[str, ...]:
         """The parameters that ended on a bound."""
-        return tuple(map(self._problem.names.label, np.flatnonzero(self.solution.at_bound[0])))
+        return tuple(map(problem_of(self).names.label, np.flatnonzero(self.solution.at_bound[0])))
 
     @property
     def objective(self) -> float:
         """The negative log-likelihood with priors and penalty; or the sum of squares."""
-        return float(solver.reported_objective(self._problem, self._data, self.solution)[0])
+        return float(self._solved.objective()[0])
 
     @property
     def objective_parts(self) -> dict[str, float]:
         """The parts of the objective that come from the data, the priors and the penalty."""
-        parts = [self.objective, 0.0, 0.0] if self._problem.least_squares else self.solution.parts[0].tolist()
+        parts = [self.objective, 0.0, 0.0] if problem_of(self).least_squares else self.solution.parts[0].tolist()
         return dict(zip(("data", "priors", "penalty"), parts, strict=True))
 
     @property
     def aic(self) -> float:
         """Akaike's criterion from the data's part of the objective, counting q and sds; NaN for least squares."""
-        return (
-            np.nan
-            if self._problem.least_squares
-            else 2 * (self.objective_parts["data"] + int(self._problem.free.sum()))
-        )
+        problem = problem_of(self)
+        return np.nan if problem.least_squares else 2 * (self.objective_parts["data"] + int(problem.free.sum()))
 
     @property
     def estimates(self) -> pd.Series:
@@ -119,7 +104,7 @@ class Fit(Saveable):
 
         For the shape, `se_log` is that of log(1 + shape).
         """
-        problem, rows, reach = self._problem, {}, self._reach(level)
+        problem, rows, reach = problem_of(self), {}, self._reach(level)
         for name, (values, term) in self._quantities.items():
             value, se, offset = values[0], self.solution.log_sd(term)[0], problem.names.offset(term)
             role = "derived" if term.sign else "estimated" if problem.free[term.first] else "fixed"
@@ -128,20 +113,20 @@ class Fit(Saveable):
             if role == "fixed" or se == 0 or (problem.least_squares and name.startswith("index_sd")):
                 se = np.nan
             lower, upper = _limits(value + offset, reach * se) - offset
-            rows[name] = (value, se, lower, upper, role, summary.units_of(name, self.settings))
+            rows[name] = (value, se, lower, upper, role, units_of(name, self.settings))
         columns = ["estimate", "se_log", "lower", "upper", "role", "units"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
 
     def correlation(self) -> pd.DataFrame:
         """Correlations of the logs of the estimated parameters. That of r and k is near -1 in good fits too."""
-        slots = np.flatnonzero(self._problem.free & (self.solution.covariance[0].diagonal() != 0))
+        slots = np.flatnonzero(problem_of(self).free & (self.solution.covariance[0].diagonal() != 0))
         covariance = self.solution.covariance[0][np.ix_(slots, slots)]
-        sd, labels = np.sqrt(covariance.diagonal()), [self._problem.names.label(slot) for slot in slots]
+        sd, labels = np.sqrt(covariance.diagonal()), [problem_of(self).names.label(slot) for slot in slots]
         return pd.DataFrame(covariance / np.outer(sd, sd), labels, labels)
 
     def optima(self) -> pd.DataFrame:
         """The distinct places where the polished starts ended, best first, and how many reached each."""
-        problem, ends = self._problem, self.solution.ends[0]
+        problem, ends = problem_of(self), self.solution.ends[0]
         ends = ends[np.isfinite(ends[:, END_OBJECTIVE])]
         distinct: list[list[Array]] = []
         for end in ends[np.argsort(ends[:, END_OBJECTIVE])]:
@@ -152,7 +137,7 @@ class Fit(Saveable):
                 distinct.append([end])
         best = np.array([group[0] for group in distinct])
         gap, count = best[:, END_OBJECTIVE] - self.solution.objective[0], np.isfinite(self.series.indices).sum()
-        values = np.exp(best[:, END_THETA:]) - problem.names.offsets[:N_POPULATION]
+        values = np.exp(best[:, END_THETA:]) - problem.names.offsets[: len(problem.names.population)]
         return pd.DataFrame(
             {
                 "objective": self.objective * np.exp(2 * gap / count)
@@ -172,11 +157,22 @@ class Fit(Saveable):
 
     def harvest_rate(self) -> xr.DataArray:
         """Catch over the biomass that it is taken from, over `year`. It is not an instantaneous F."""
-        return self._path("harvest_rate")
+        return path_of(self, "harvest_rate")
 
     def status(self) -> xr.Dataset:
         """`depletion` and `b_over_bmsy` at the start of each year, and `u_over_umsy` during it."""
-        return self._joined(self._path(name) for name in ("depletion", "b_over_bmsy", "u_over_umsy"))
+        return joined(path_of(self, name) for name in ("depletion", "b_over_bmsy", "u_over_umsy"))
+
+    def yearly(self) -> xr.Dataset:
+        """`ssb`, `catch`, `f` and a pool's `biomass` over (year, iter, species), as every model gives them."""
+        stock = problem_of(self).names.stock
+        paths = dict.fromkeys(("ssb", stock), path_of(self, stock).values)
+        return yearly(paths, self.series.catch, self.harvest_rate().values, self.series.first_year, self.settings.units)
+
+    def msy_points(self) -> xr.Dataset:
+        """`fmsy`, `ssbmsy`, `msy` and `ssb0` over (iter, species). `fmsy` is `-log(1 - umsy)`, or else NaN."""
+        umsy, bmsy, msy, unfished = self.estimates[["umsy", "bmsy", "msy", problem_of(self).names.label(SIZE)]]
+        return msy_points(umsy, bmsy, msy, unfished, self.settings.units)
 
     def interval(self, quantity: str, *, level: float = 0.95) -> pd.DataFrame:
         """A quantity by year with the standard error of its log and an interval, by the delta method.
@@ -194,7 +190,7 @@ class Fit(Saveable):
 
     def predicted_index(self) -> xr.DataArray:
         """The indices that the fit predicts, over (survey, year)."""
-        values = np.exp(solver.log_predicted(self._problem, self.solution)[0])
+        values = np.exp(self._solved.log_predicted()[0])
         return self._by_index(values, "predicted_index", "index units")
 
     def residuals(self) -> xr.DataArray:
@@ -202,73 +198,21 @@ class Fit(Saveable):
 
         A state-space fit gives standardised one-step-ahead residuals, since its smoothed ones are correlated.
         """
-        units = "index units" if self._problem.least_squares else "1"
-        return self._by_index(residuals.of_fit(self), "residuals", units)
+        units = "index units" if problem_of(self).least_squares else "1"
+        solved = self._solved
+        values = state_space.one_step_residuals(solved) if solved.problem.state_space else solved.residuals()[0]
+        return self._by_index(values, "residuals", units)
 
     def runs_test(self) -> pd.DataFrame:
         """For each index, whether the signs of its residuals come in too few runs (`p` below 0.05), and outliers."""
-        return residuals.runs_test(self)
-
-    def profile(self, quantity: str, values: Any = None, *, level: float = 0.95) -> Profile:
-        """The best objective with one quantity held at each of several values, and the interval that follows.
-
-        Args:
-            quantity: An estimated parameter, or "msy", "bmsy", "umsy", "biomass", "depletion" or "b_over_bmsy".
-            values: Where to hold it; by default a grid a little wider than the interval.
-            level: The probability that the interval covers.
-        """
-        return profile(self, quantity, values, level)
-
-    def bootstrap(
-        self,
-        iters: int = 1000,
-        *,
-        errors: str = "residuals",
-        block: int = 1,
-        seed: int | None = None,
-        workers: int | None = None,
-        executor: Any = None,
-        checkpoint: Any = None,
-        progress: bool | None = None,
-    ) -> Bootstrap:
-        """Refit to indices made from the fitted ones and new errors. Each prior is redrawn around the estimate too.
-
-        Args:
-            iters: The number of refits.
-            errors: "residuals" draws each index's own with replacement; "normal" draws from the fitted sd.
-            block: The length of the runs of consecutive residuals to draw, if they are autocorrelated.
-            seed: Seed of the draws; by default a fresh one, which the result records.
-            workers: Number of threads.
-            executor: An executor or Dask client to use in their place.
-            checkpoint: A folder in which to keep finished refits.
-            progress: Whether to show a bar.
-        """
-        execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-        return bootstrap(self, iters, errors, block, seed, execution)
-
-    def retrospective(self, peels: int = 5) -> Retrospective:
-        """Refit without the last 1, 2, ... `peels` years. The result gives Mohn's rho."""
-        return Retrospective(fit=self, peels=peeled("retrospective", self, peels))
-
-    def hindcast(self, peels: int = 5, *, horizon: int = 1) -> Hindcast:
-        """Predict the indices `horizon` years beyond each of `peels` shortened fits. The result gives the MASE."""
-        return hindcast(self, peels, horizon)
-
-    def forecast(self, catches: Any = None, *, years: int = 10, iters: int = 1000, seed: int | None = None) -> Forecast:
-        """Project the fit's uncertainty under each of several constant catches, with process error if it has any.
-
-        Args:
-            catches: Yearly catches to try; by default from 0 to 1.5 times MSY.
-            years: How many years of catch.
-            iters: The number of draws, which every catch shares.
-            seed: Seed of the draws; by default a fresh one, which the result records.
-        """
-        return forecast(self, catches, years, iters, seed)
+        return pd.DataFrame(map(runs, self.residuals().values), pd.Index(self.series.names, name="survey"))
 
     def to_dataset(self) -> xr.Dataset:
         """Data, paths and estimates, with the flags in the attributes."""
         observed = self._by_index(self.series.indices, "observed_index", "index units")
-        dataset = self._joined([*map(self._path, self._paths()), self.catch(), observed, self.predicted_index()])
+        dataset = joined(
+            [*(path_of(self, name) for name in self._paths()), self.catch(), observed, self.predicted_index()]
+        )
         frame = self.to_frame()
         for column in ("estimate", "se_log", "lower", "upper"):
             units = "1" if column == "se_log" else "see quantity_units"
@@ -283,29 +227,16 @@ class Fit(Saveable):
 
         return FitPlots(self)
 
-    def __repr__(self) -> str:
-        return summary.as_text(self)
-
-    def _repr_html_(self) -> str:
-        return summary.as_html(self)
-
     def _reach(self, level: float) -> float:
         """How many standard errors an interval reaches on each side."""
         from scipy.special import ndtri, stdtrit
 
         tail = (1 + check_number(type(self).__name__, "level", level, above=0, below=1)) / 2
-        count, spare = self._degrees_of_freedom()
+        count, spare = self._solved.degrees_of_freedom()
         return float(ndtri(tail) if spare == np.inf else stdtrit(spare, tail) * np.sqrt(count / spare))
 
-    def _degrees_of_freedom(self) -> tuple[int, float]:
-        """The observations, and those left to estimate the sd, which maximum likelihood puts too low without this."""
-        problem, count = self._problem, int(np.isfinite(self.series.indices).sum())
-        if not problem.free[problem.names.q_slots[-1] + 1 :].any():
-            return count, np.inf
-        return count, max(count - int(problem.free[: problem.names.q_slots[-1] + 1].sum()), 1)
-
     def _paths(self) -> dict[str, tuple[Array, Term]]:
-        names, solution, fished = self._problem.names, self.solution, solver.vulnerable(self._problem)
+        names, solution, fished = problem_of(self).names, self.solution, solver.vulnerable(problem_of(self))
         terms = {name: names.path(name) for name in (names.stock, "depletion", "b_over_bmsy")}
         paths = {name: (np.exp(solution.log(term)[0]), term) for name, term in terms.items()}
         for name, term in (
@@ -315,43 +246,33 @@ class Fit(Saveable):
             paths[name] = (self.series.catch * np.exp(-solution.log(term)[0]), term)
         return paths
 
-    def _path(self, name: str) -> xr.DataArray:
-        return self._by_year(self._paths()[name][0], name)
-
     def _by_year(self, values: Array, name: str) -> xr.DataArray:
         years = self.series.first_year + np.arange(len(values))
-        return labelled(values, {"year": years}, name, summary.units_of(name, self.settings))
+        return labelled(values, {"year": years}, name, units_of(name, self.settings))
 
     def _by_index(self, values: Array, name: str, units: str) -> xr.DataArray:
         return labelled(values, {"survey": self.series.names, "year": self.series.years}, name, units)
 
-    @staticmethod
-    def _joined(arrays: Any) -> xr.Dataset:
-        return xr.Dataset({array.name: array for array in xr.align(*arrays, join="outer")})
 
-
-def _limits(value: Any, reach: Any) -> Array:
+def _limits(value: Floats, reach: Floats) -> Array:
     return value * np.exp(np.clip([-reach, reach], -300, 300))
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class ProductionFit(Fit):
-    """The result of `fit_production`. Look at `reliable` and `flags` before the estimates."""
+def problem_of(fit: Fit) -> Problem:
+    """What a fit estimates, under which bounds and priors. Not a method, since every method is public for good."""
+    return fit._solved.problem
 
-    @property
-    def model(self) -> ProductionModel:
-        """The model at the estimates."""
-        r, k, shape = (float(self._quantities[name][0][0]) for name in ("r", "k", "shape"))
-        return ProductionModel(r=r, k=k, shape=shape, units=self.settings.units)
 
-    def biomass(self) -> xr.DataArray:
-        """Biomass in the units of the catch, at the start of each year and of the year after the last catch."""
-        return self._path("biomass")
+def solved_of(fit: Fit) -> solver.Solved:
+    """A fit's problem, data and solution."""
+    return fit._solved
 
-    def draw(self, iters: int, *, seed: int | None = None) -> Draws:
-        """Parameters drawn from the fit's uncertainty, each with the biomass that goes with it.
 
-        An observation-error fit is refitted to simulated indices, so that every draw could have supplied the
-        catches. A state-space fit draws from the normal approximation. More draws leave the first ones unchanged.
-        """
-        return draws(self, iters, seed)
+def path_of(fit: Fit, name: str) -> xr.DataArray:
+    """One of the quantities of `Fit.interval`, over `year`."""
+    return fit._by_year(fit._paths()[name][0], name)
+
+
+def joined(arrays: Iterable[xr.DataArray]) -> xr.Dataset:
+    """Arrays side by side, over all the years that any has."""
+    return xr.Dataset({array.name: array for array in xr.align(*arrays, join="outer")})

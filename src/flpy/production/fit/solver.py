@@ -1,18 +1,16 @@
 """Calling the compiled search, and what it returns."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, booleans, optional_array, read_only
+from flpy.core.arrays import Array, Mask, Positions, booleans, optional_array, read_only
 from flpy.core.records import Record
+from flpy.fitting.newton import invert, on_bound
 from flpy.production.fit.parameters import Term
 from flpy.production.fit.problem import Problem
 from flpy.production.kernels.layout import END_THETA, N_POPULATION, Replicate, Structure
-
-_ON_BOUND = 1e-8
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -36,7 +34,7 @@ class Solution(Record):
     parts: Array = attrs.field(converter=read_only)
     gradient: Array = attrs.field(converter=read_only)
     ends: Array = attrs.field(converter=read_only)
-    at_bound: Any = attrs.field(converter=booleans)
+    at_bound: Mask = attrs.field(converter=booleans)
     covariance: Any = attrs.field(default=None, converter=optional_array)
     slopes: Any = attrs.field(default=None, converter=optional_array)
     state_variance: Any = attrs.field(default=None, converter=optional_array)
@@ -62,18 +60,6 @@ class Solution(Record):
         if self.state_variance is not None:
             variance = variance + self.state_variance[:, term.first]
         return np.sqrt(np.maximum(variance, 0.0))
-
-
-Solve = Callable[..., Solution]
-
-
-def solver_for(problem: Problem) -> Solve:
-    """The function that fits `problem`; each takes the arguments of `solve`."""
-    if problem.state_space:
-        from flpy.production.fit.state_space import solve_state_space
-
-        return solve_state_space
-    return solve
 
 
 def solve(
@@ -111,7 +97,7 @@ def solve(
     )
     tolerance = float(problem.settings.thresholds["gradient"])
     fit_all(structure or problem.structure, data, seeds, screened, keep_start, tolerance, results)
-    touching = on_bound(data, results.theta)
+    touching = on_bound(results.theta, data.lower, data.upper)
     extras = {}
     if errors:
         estimated = (data.lower < data.upper) & ~(touching & problem.harmless_floor)
@@ -121,26 +107,7 @@ def solve(
     return Solution(**fields, at_bound=touching & ~problem.harmless_floor, **extras)
 
 
-def on_bound(data: Replicate, theta: Array) -> Any:
-    """Whether each estimated parameter is on one of its bounds."""
-    return (data.lower < data.upper) & ((theta <= data.lower + _ON_BOUND) | (theta >= data.upper - _ON_BOUND))
-
-
-def invert(hessian: Array, estimated: Any, touching: Any) -> Array:
-    """Covariances from Hessians: 0 for what is not estimated, and all NaN on a bound or off a true minimum."""
-    both = estimated[:, :, None] & estimated[:, None, :]
-    identity = np.eye(hessian.shape[-1])
-    matrix = np.where(both, (hessian + hessian.swapaxes(1, 2)) / 2, identity)
-    diagonal = matrix.diagonal(axis1=1, axis2=2)
-    usable = np.isfinite(matrix).all(axis=(1, 2)) & (diagonal > 0).all(axis=1) & ~(touching & estimated).any(axis=1)
-    root = np.sqrt(np.where(usable[:, None], diagonal, 1.0))
-    scale = root[:, :, None] * root[:, None, :]
-    values, vectors = np.linalg.eigh(np.where(usable[:, None, None], matrix, identity) / scale)
-    values[~usable | (values[:, 0] < 1e-12)] = np.nan
-    return (vectors / values[:, None, :]) @ vectors.swapaxes(1, 2) / scale * both
-
-
-def run_paths(problem: Problem, data: Replicate, theta: Array) -> tuple[Array, Any]:
+def run_paths(problem: Problem, data: Replicate, theta: Array) -> tuple[Array, Positions]:
     """The outputs of each replicate at given parameters, and the position of the first catch it fails, or -1."""
     from flpy.production.kernels.paths import paths
 
@@ -149,7 +116,7 @@ def run_paths(problem: Problem, data: Replicate, theta: Array) -> tuple[Array, A
     return outputs, failed
 
 
-def part(data: Replicate, which: Any) -> Replicate:
+def part(data: Replicate, which: int | list[int] | Mask | Positions) -> Replicate:
     """The replicates that a position, a slice or a mask picks."""
     return Replicate(*(field[which] for field in data))
 
@@ -164,45 +131,59 @@ def index_outputs(problem: Problem, outputs: Array) -> Array:
     return outputs[:, problem.structure.index_row[:, None] + np.arange(len(problem.years))]
 
 
-def log_predicted(problem: Problem, solution: Solution) -> Array:
-    """The log of the predicted indices, by (replicate, index, year)."""
-    return solution.theta[:, problem.names.q_slots, None] + index_outputs(problem, solution.outputs)
-
-
 def vulnerable(problem: Problem) -> Term:
     """The biomass that the harvest rate is a share of, in each year with a catch."""
     return Term(problem.structure.vulnerable_row + np.arange(len(problem.years)), sign=1)
 
 
-def harvest_rates(problem: Problem, data: Replicate, solution: Solution) -> Array:
-    """Harvest rates by (replicate, year)."""
-    return data.catch * np.exp(-solution.log(vulnerable(problem)))
+class Solved(NamedTuple):
+    """A problem, its data and their solution, and what follows from them, by replicate."""
 
+    problem: Problem
+    data: Replicate
+    solution: Solution
 
-def reported_objective(problem: Problem, data: Replicate, solution: Solution) -> Array:
-    """The objective as users know it: the sum of squares for least squares."""
-    if not problem.least_squares:
-        return solution.objective
-    squares = np.square(data.observed - np.exp(log_predicted(problem, solution)))
-    return np.where(np.isnan(data.observed), 0.0, squares).sum(axis=(1, 2))
+    def log_predicted(self) -> Array:
+        """The log of the predicted indices, by (replicate, index, year)."""
+        problem, _, solution = self
+        return solution.theta[:, problem.names.q_slots, None] + index_outputs(problem, solution.outputs)
 
+    def residuals(self) -> Array:
+        """Observed minus predicted, on the scale that was fitted; NaN in gaps."""
+        predicted = self.log_predicted()
+        return self.data.observed - (np.exp(predicted) if self.problem.least_squares else predicted)
 
-def quantities(problem: Problem, data: Replicate, solution: Solution) -> dict[str, tuple[Array, Term]]:
-    """Each parameter and headline quantity by replicate, with the term that gives its standard error."""
-    names = problem.names
-    terms = {label: Term(slot) for label, slot in names.slot_of.items()}
-    for name in ("msy", "bmsy", "umsy", names.stock, "depletion", "b_over_bmsy"):
-        terms[name] = names.terms(name)[0]
-    values = {name: (np.exp(solution.log(term)) - names.offset(term), term) for name, term in terms.items()}
-    for label, slot in names.slot_of.items():
-        if slot in problem.as_given and not problem.free[slot]:  # exactly, which the trip through logs would spoil
-            values[label] = (np.full(len(solution.theta), problem.as_given[slot]), terms[label])
-    pressure = Term(vulnerable(problem).first[-1], terms["umsy"].first, 1)
-    values["u_over_umsy"] = (data.catch[:, -1] * np.exp(-solution.log(pressure)), pressure)
-    if problem.least_squares:
-        seen = ~np.isnan(data.observed)
-        squares = np.where(seen, np.square(data.observed - np.exp(log_predicted(problem, solution))), 0.0)
-        sds = np.sqrt(squares.sum(axis=2) / seen.sum(axis=2)).T
-        for label, sd in zip([label for label in terms if label.startswith("index_sd")], sds, strict=True):
-            values[label] = (sd, terms[label])
-    return values
+    def harvest_rates(self) -> Array:
+        """Harvest rates by (replicate, year)."""
+        return self.data.catch * np.exp(-self.solution.log(vulnerable(self.problem)))
+
+    def objective(self) -> Array:
+        """The objective as users know it: the sum of squares for least squares."""
+        return self._squares().sum(axis=(1, 2)) if self.problem.least_squares else self.solution.objective
+
+    def quantities(self) -> dict[str, tuple[Array, Term]]:
+        """Each parameter and headline quantity, with the term that gives its standard error."""
+        (problem, data, solution), names = self, self.problem.names
+        terms = {label: Term(slot) for label, slot in names.slot_of.items()}
+        for name in ("msy", "bmsy", "umsy", names.stock, "depletion", "b_over_bmsy"):
+            terms[name] = names.terms(name)[0]
+        values = {name: (np.exp(solution.log(term)) - names.offset(term), term) for name, term in terms.items()}
+        for label, slot in names.slot_of.items():
+            if slot in problem.as_given and not problem.free[slot]:  # exactly, which the trip through logs would spoil
+                values[label] = (np.full(len(solution.theta), problem.as_given[slot]), terms[label])
+        pressure = Term(vulnerable(problem).first[-1], terms["umsy"].first, 1)
+        values["u_over_umsy"] = (data.catch[:, -1] * np.exp(-solution.log(pressure)), pressure)
+        if problem.least_squares:
+            sds = np.sqrt(self._squares().sum(axis=2) / (~np.isnan(data.observed)).sum(axis=2)).T
+            for label, sd in zip([label for label in terms if label.startswith("index_sd")], sds, strict=True):
+                values[label] = (sd, terms[label])
+        return values
+
+    def degrees_of_freedom(self) -> tuple[int, float]:
+        """One fit's observations, and those left to estimate the sd, which is put too low without this."""
+        free, first_sd = self.problem.free, self.problem.names.q_slots[-1] + 1
+        count = int(np.isfinite(self.data.observed[0]).sum())
+        return count, max(count - int(free[:first_sd].sum()), 1) if free[first_sd:].any() else np.inf
+
+    def _squares(self) -> Array:
+        return np.where(np.isnan(self.data.observed), 0.0, np.square(self.residuals()))

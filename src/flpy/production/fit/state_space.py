@@ -1,34 +1,20 @@
 """Fitting process and observation error together, by the Laplace approximation."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flpy.core import streams
 from flpy.core.arrays import Array
-from flpy.core.errors import InvalidValueError
+from flpy.fitting.newton import invert, minimise, on_bound
 from flpy.production import dynamics
+from flpy.production.fit.parameters import Term
 from flpy.production.fit.problem import Problem
-from flpy.production.fit.solver import Solution, invert, on_bound, part, repeated, solve
-from flpy.production.kernels.laplace import BEND, BESIDE, DIAGONAL, PIVOT, ROWS, STATE, laplace
-from flpy.production.kernels.layout import (
-    BMSY,
-    FIRST_ROW,
-    MSY,
-    N_POPULATION,
-    RATE,
-    SHAPE,
-    SIZE,
-    UNFISHED,
-    Replicate,
-    Structure,
-)
+from flpy.production.fit.solver import Solution, Solved, part, repeated, solve
+from flpy.production.kernels import layout
+from flpy.production.kernels.layout import BMSY, FIRST_ROW, N_POPULATION, RATE, SHAPE, SIZE, Replicate, Structure
 
-if TYPE_CHECKING:
-    from flpy.production.fit.result import Fit
-
-_MAX_ITERATIONS = 100
 _DIFFERENCE = 1e-5
 
 
@@ -41,15 +27,14 @@ class Point(NamedTuple):
     gradient: Array
     outputs: Array
     slopes: Array
-    work: Any
+    states: Array
+    diagonal: Array  # of the Hessian of the states
+    beside: Array
+    pivots: Array
 
-    @property
-    def states(self) -> Array:
-        return self.work[STATE].real
-
-    def state_covariance(self) -> Array:
-        beside = np.diag(self.work[BESIDE, :-1].real, 1)
-        return np.linalg.inv(np.diag((self.work[DIAGONAL] + self.work[BEND]).real) + beside + beside.T)
+    def state_covariance(self) -> np.ndarray:
+        beside = np.diag(self.beside[:-1], 1)
+        return np.linalg.inv(np.diag(self.diagonal) + beside + beside.T)
 
 
 class Marginal:
@@ -58,22 +43,30 @@ class Marginal:
     def __init__(self, structure: Structure, data: Replicate) -> None:
         self.structure, self.data = structure, data
         self.slots = np.flatnonzero(data.lower < data.upper).astype(np.int64)
+        self.lower, self.upper = data.lower[self.slots], data.upper[self.slots]
 
     def at(self, theta: Array, states: Array) -> Point:
         """The point at `theta`, with the search for the mode starting from `states`."""
+        from flpy.production.kernels.laplace import BEND, BESIDE, DIAGONAL, PIVOT, ROWS, STATE, laplace
+
         work, width = np.zeros((ROWS, len(states)), dtype=complex), FIRST_ROW + len(states)
         work[STATE] = states
         theta, outputs = np.array(theta), np.zeros(width)
         gradient, slopes = np.zeros(len(self.slots)), np.zeros((width, len(self.slots)))
         objective, priors = laplace(self.structure, self.data, theta, self.slots, work, outputs, gradient, slopes)
-        return Point(theta, objective, priors, gradient, outputs, slopes, work)
+        rows = work[STATE].real, (work[DIAGONAL] + work[BEND]).real, work[BESIDE].real, work[PIVOT].real
+        return Point(theta, objective, priors, gradient, outputs, slopes, *rows)
+
+    def position(self, point: Point) -> Array:
+        """The estimated parameters."""
+        return point.theta[self.slots]
 
     def moved(self, point: Point, step: Array) -> Point:
         """The point a step away, within the bounds."""
         theta = point.theta.copy()
         theta[self.slots] += step
         theta = np.clip(theta, self.data.lower, self.data.upper)
-        shift = (point.slopes[FIRST_ROW:] - point.slopes[UNFISHED]) @ (theta - point.theta)[self.slots]
+        shift = (point.slopes[FIRST_ROW:] - point.slopes[layout.UNFISHED]) @ (theta - point.theta)[self.slots]
         return self.at(theta, point.states + np.clip(shift, -1, 1))
 
     def hessian(self, point: Point, *, central: bool = False) -> Array:
@@ -88,59 +81,14 @@ class Marginal:
         matrix = np.reshape(rows, (len(rows), len(rows)))
         return (matrix + matrix.T) / 2
 
-    def minimise(self, point: Point) -> tuple[Point, float]:
-        """Newton's method within the bounds. Returns where it stopped, and the projected gradient there."""
-        lower, upper, size = self.data.lower[self.slots], self.data.upper[self.slots], np.inf
-        for _ in range(_MAX_ITERATIONS if point.objective < np.inf else 0):
-            theta = point.theta[self.slots]
-            free = ~self._blocked(theta, -point.gradient)
-            size = float(np.abs(point.gradient[free]).max(initial=0))
-            if size < 1e-8:
-                break
-            hessian = np.nan_to_num(self.hessian(point))
-            step = _downhill(hessian, point.gradient, free)
-            promise = -float(step @ point.gradient)
-            size = min(size, np.sqrt(promise))
-            if promise < 1e-11:
-                break
-            while self._blocked(theta, step).any():
-                free &= ~self._blocked(theta, step)
-                step = _downhill(hessian, point.gradient, free)
-            room = np.minimum(np.where(step > 0, upper - theta, theta - lower) * (1 + 1e-9), 1.0)
-            step *= np.min(room[step != 0] / np.abs(step[step != 0]), initial=1.0)
-            trials = (self.moved(point, step * 0.4**attempt) for attempt in range(15))
-            better = next((trial for trial in trials if trial.objective < point.objective), None)
-            if better is None:
-                break
-            point = better
-        return point, size
-
-    def _blocked(self, theta: Array, step: Array) -> Any:
-        """Whether each estimated parameter is on a bound that `step` would take it through."""
-        return np.where(
-            step < 0, theta <= self.data.lower[self.slots], (step > 0) & (theta >= self.data.upper[self.slots])
-        )
-
-
-def _downhill(hessian: Array, gradient: Array, free: Any) -> Array:
-    """The Newton step in the free parameters, with any negative curvature turned positive."""
-    values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
-    step = np.zeros(len(free))
-    step[free] = -vectors @ (vectors.T @ gradient[free] / np.maximum(np.abs(values), 1e-7))
-    return step
-
 
 def _starts(problem: Problem, structure: Structure, data: Replicate) -> Iterator[tuple[Array, Array]]:
     """Parameters and states from observation-error fits, with the error shared out in several ways."""
     names, years = problem.names, len(problem.years)
     process = names.process_slot
-    plans: list[tuple[float | None, float, float]] = [
-        (None, 0.07, 1.0),
-        (0.3, 0.15, 0.5),
-    ]  # r, process sd, index sd share
-    if data.lower[0, process] < data.upper[0, process] and process not in [
-        t.first for t in problem.priors if not t.sign
-    ]:
+    # Each plan is an r, a process sd and the share of the index sd to keep.
+    plans: list[tuple[float | None, float, float]] = [(None, 0.07, 1.0), (0.3, 0.15, 0.5)]
+    if data.lower[0, process] < data.upper[0, process] and Term(process) not in problem.priors:
         plans.append((None, 0.01, 1.0))
     if problem.settings.thorough:
         plans += [(r, sd, share) for r in (0.05, 0.15, 0.5, 1.0) for sd, share in ((0.02, 1.0), (0.1, 0.7), (0.2, 0.2))]
@@ -195,20 +143,25 @@ def solve_state_space(
     return Solution(**{name: [row[name] for row in rows] for name in rows[0]})
 
 
+def solver_for(problem: Problem) -> Callable[..., Solution]:
+    """The function that fits `problem`; each takes the arguments of `solver.solve`."""
+    return solve_state_space if problem.state_space else solve
+
+
 def _solve_one(
     problem: Problem, structure: Structure, data: Replicate, start: Array, keep_start: bool, errors: bool
 ) -> dict[str, Any]:
     marginal, tolerance = Marginal(structure, part(data, 0)), problem.settings.thresholds["gradient"]
-    ends = [] if np.isnan(start[SIZE]) else [marginal.minimise(_warm(problem, marginal, start))]
+    ends = [] if np.isnan(start[SIZE]) else [minimise(marginal, _warm(problem, marginal, start))]
     keep = keep_start and ends[0][0].objective < np.inf
     if keep_start or not ends or not ends[0][1] < tolerance:
-        ends += [marginal.minimise(marginal.at(*seed)) for seed in _starts(problem, structure, data)]
+        ends += [minimise(marginal, marginal.at(*seed)) for seed in _starts(problem, structure, data)]
     # The approximation can fall without limit where the mode degenerates, so a true minimum beats any other end.
     point, size = ends[0] if keep else min(ends, key=lambda end: (not end[1] < tolerance, end[0].objective))
 
     missing = 0.0 if point.objective < np.inf else np.nan
     used, count = len(point.outputs), len(point.theta)
-    touching = on_bound(marginal.data, point.theta)
+    touching = on_bound(point.theta, marginal.data.lower, marginal.data.upper)
     row = {
         "theta": point.theta + missing,
         "outputs": np.pad(point.outputs, (0, problem.width - used)) + missing,
@@ -216,7 +169,13 @@ def _solve_one(
         "gradient": size,
         "at_bound": touching,
         "ends": [
-            [end.objective, slope, end.outputs[MSY], end.outputs[-1] - end.outputs[BMSY], *end.theta[:N_POPULATION]]
+            [
+                end.objective,
+                slope,
+                end.outputs[layout.MSY],
+                end.outputs[-1] - end.outputs[BMSY],
+                *end.theta[:N_POPULATION],
+            ]
             for end, slope in ends
             if slope < tolerance or end is point
         ],
@@ -231,35 +190,30 @@ def _solve_one(
     return row
 
 
-def _mode(fit: "Fit", data: Replicate) -> Point:
+def _mode(fit: Solved, data: Replicate) -> Point:
     """The mode of the states at the fit's parameters, given `data`, which may stop early."""
-    states = fit.solution.log(fit._problem.names.path("depletion"))[0, : len(data.catch) + 1]
-    return Marginal(fit._problem.structure, data._replace(upper=data.lower)).at(fit.solution.theta[0], states)
+    states = fit.solution.log(fit.problem.names.path("depletion"))[0, : len(data.catch) + 1]
+    return Marginal(fit.problem.structure, data._replace(upper=data.lower)).at(fit.solution.theta[0], states)
 
 
-def one_step_residuals(fit: "Fit") -> Array:
+def one_step_residuals(fit: Solved) -> Array:
     """Each log index minus its prediction from the observations before it, over the sd of that prediction."""
-    problem, theta, data = fit._problem, fit.solution.theta[0], part(fit._data, 0)
+    problem, theta, data = fit.problem, fit.solution.theta[0], part(fit.data, 0)
     residuals = np.full(data.observed.shape, np.nan)
     for j, t in np.argwhere(~np.isnan(data.observed)):
         earlier = data.observed[:, : t + 1].copy()
         earlier[j:, t] = np.nan
         point = _mode(fit, data._replace(catch=data.catch[:t], observed=earlier))
         if point.objective < np.inf:
-            variance = 1 / point.work[PIVOT, t].real + np.exp(2 * theta[problem.names.sd_slots[j]])
+            variance = 1 / point.pivots[t] + np.exp(2 * theta[problem.names.sd_slots[j]])
             error = data.observed[j, t] - theta[problem.names.q_slots[j]] - point.outputs[-1]
             residuals[j, t] = error / np.sqrt(variance + problem.known_variance[j, t])
     return residuals
 
 
-def normal_draws(fit: "Fit", owner: str, iters: int, seed: int) -> tuple[Array, Array]:
+def normal_draws(fit: Solved, iters: int, seed: int) -> tuple[Array, Array]:
     """Log parameters and outputs by iteration, from the joint normal approximation, within the bounds."""
-    problem, solution, data = fit._problem, fit.solution, part(fit._data, 0)
-    if np.isnan(solution.covariance).any():
-        raise InvalidValueError(
-            f"{owner}: this fit has no standard errors to draw from (flags: {', '.join(fit.flags)}). "
-            "Fix what is on a bound, or give it a prior."
-        )
+    problem, solution, data = fit.problem, fit.solution, part(fit.data, 0)
     slots, states = np.flatnonzero(problem.free), problem.names.path("biomass").first
     root = np.linalg.cholesky(solution.covariance[0][np.ix_(slots, slots)])
     theta = np.repeat(solution.theta, iters, axis=0)

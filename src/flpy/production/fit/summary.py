@@ -2,53 +2,37 @@
 
 import html
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from flpy.production.fit.parameters import split
-from flpy.production.fit.settings import FitSettings
-from flpy.production.model import RATE_UNITS, shape_name
-
-if TYPE_CHECKING:
-    from flpy.production.fit.result import Fit
+from flpy.production.fit.parameters import units_of as units_of
+from flpy.production.fit.result import Fit, problem_of
+from flpy.production.model import shape_name
 
 _WIDTH = 100
 _METHODS = {"lognormal": "lognormal observation error", "least_squares": "least squares", "state_space": "state-space"}
 
 
-def units_of(name: str, settings: FitSettings) -> str:
-    """The units of a named quantity."""
-    base = split(name)[0]
-    if base in ("k", "ssb0", "bmsy", "biomass", "ssb", "catch", "vulnerable_biomass"):
-        return settings.units
-    if base in ("r", "umsy", "harvest_rate", "initial_harvest_rate", "natural_mortality"):
-        return RATE_UNITS
-    if base == "index_sd" and settings.method == "least_squares":
-        return "index units"
-    return {"msy": f"{settings.units} per year", "q": f"index units / {settings.units}"}.get(base, "1")
-
-
-def model_name(fit: "Fit") -> str:
+def model_name(fit: Fit) -> str:
     """The model and the method."""
     kind = shape_name(fit.estimates["shape"]) if fit.settings.ages is None else "Age-structured"
     return f"{kind}, {_METHODS[fit.settings.method]}"
 
 
-def _heading(fit: "Fit") -> list[str]:
+def _heading(fit: Fit) -> list[str]:
     years = fit.series.years
     verdict = "No serious flags." if fit.reliable else "NOT RELIABLE: do not base advice on this fit."
     return [f"{model_name(fit)}; years {years[0]} to {years[-1]}; indices: {', '.join(fit.series.names)}", verdict]
 
 
-def _flag_lines(fit: "Fit") -> list[str]:
+def _flag_lines(fit: Fit) -> list[str]:
     return [f"{'Warning' if flag.serious else 'Note'} ({name}): {flag.message}" for name, flag in fit.flags.items()]
 
 
-def _table(fit: "Fit") -> pd.DataFrame:
+def _table(fit: Fit) -> pd.DataFrame:
     frame, years = fit.to_frame(), fit.series.years
-    when = dict.fromkeys((fit._problem.names.stock, "depletion", "b_over_bmsy"), f"start of year {years.stop}")
+    when = dict.fromkeys((problem_of(fit).names.stock, "depletion", "b_over_bmsy"), f"start of year {years.stop}")
     when |= {"u_over_umsy": f"year {years[-1]}", "umsy": "harvest rate, not F"}
     digits = {"estimate": 5, "se_log": 2, "lower": 4, "upper": 4}
     shown = pd.DataFrame(
@@ -66,8 +50,8 @@ def rounded(value: float, digits: int) -> str:
     return f"{value:.0f}" if 10**digits <= value < 1e9 else f"{value:.{digits}g}"
 
 
-def _footing(fit: "Fit") -> list[str]:
-    problem, parts = fit._problem, fit.objective_parts
+def _footing(fit: Fit) -> list[str]:
+    problem, parts = problem_of(fit), fit.objective_parts
     if problem.least_squares:
         lines = [f"Sum of squares {fit.objective:.6g}."]
     else:
@@ -81,7 +65,7 @@ def _footing(fit: "Fit") -> list[str]:
         )
         lines.append(f"Priors (median, sd of the log): {priors}.")
     if problem.state_space:
-        lines.append("Reference points are deterministic: they make no allowance for process error.")
+        lines.append("Process error multiplies biomass, with median 1. Reference points make no allowance for it.")
     if not problem.names.is_pool:
         lines.append(
             "bmsy, depletion and status are of spawning biomass. umsy and bmsy / ssb0 follow from the assumed life "
@@ -90,7 +74,7 @@ def _footing(fit: "Fit") -> list[str]:
     return lines
 
 
-def as_text(fit: "Fit") -> str:
+def as_text(fit: Fit) -> str:
     """The summary for a terminal."""
     above, below = (
         [textwrap.fill(line, _WIDTH, subsequent_indent="    ") for line in lines]
@@ -99,7 +83,7 @@ def as_text(fit: "Fit") -> str:
     return "\n".join([*above, "", *(line.rstrip() for line in _table(fit).to_string().splitlines()), "", *below])
 
 
-def as_html(fit: "Fit") -> str:
+def as_html(fit: Fit) -> str:
     """The summary for a notebook."""
     title, verdict = map(html.escape, _heading(fit))
     flags = "".join(f"<li>{html.escape(line)}</li>" for line in _flag_lines(fit))

@@ -6,11 +6,11 @@ Newton step carries that into the states, and so into the log determinant.
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 from flpy.production.kernels.layout import (
     BMSY,
     FIRST_ROW,
@@ -28,6 +28,7 @@ from flpy.production.kernels.layout import (
 )
 from flpy.production.kernels.paths import compiled, internal
 
+Complex = NDArray[np.complex128]
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 _TINY = 1e-30
 # Rows of the work array, each over the states.
@@ -36,7 +37,7 @@ ROWS = 8
 
 
 @internal
-def _joint(spec: Structure, data: Replicate, theta: Any, work: Any, out: Any) -> tuple[complex, complex]:
+def _joint(spec: Structure, data: Replicate, theta: Complex, work: Complex, out: Complex) -> tuple[complex, complex]:
     """Minus the log density of states and indices, and of the priors. Fills in the derivatives by the states."""
     years = len(data.catch)
     r, per_k, p = cmath.exp(theta[RATE]), cmath.exp(-theta[SIZE]), cmath.exp(theta[SHAPE]) - 1
@@ -94,7 +95,7 @@ def _joint(spec: Structure, data: Replicate, theta: Any, work: Any, out: Any) ->
 
 
 @internal
-def _newton(work: Any, bend_share: float) -> complex:
+def _newton(work: Complex, bend_share: float) -> complex:
     """Fill in the Newton step. Returns the log determinant, or NaN if the Hessian is not positive definite."""
     count, log_determinant = work.shape[1], 0j
     for t in range(count):
@@ -114,7 +115,14 @@ def _newton(work: Any, bend_share: float) -> complex:
 
 @compiled
 def laplace(
-    spec: Structure, data: Replicate, theta: Array, slots: Any, work: Any, out: Array, gradient: Array, slopes: Array
+    spec: Structure,
+    data: Replicate,
+    theta: Array,
+    slots: Positions,
+    work: Complex,
+    out: Array,
+    gradient: Array,
+    slopes: Array,
 ) -> tuple[float, float]:
     """The marginal objective, infinite if no mode is found, and the part of it that is priors.
 

@@ -5,7 +5,11 @@
 start of a year: stock biomass, vulnerable biomass, and the biomass that each index sees.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+
+from flpy.core.arrays import Array, Mask
 
 # Places in theta. An age-structured model has steepness, ssb0, initial harvest rate and natural mortality there.
 RATE, SIZE, INITIAL, SHAPE = range(4)
@@ -25,24 +29,24 @@ class Structure(NamedTuple):
     """What all replicates of a problem share."""
 
     least_squares: bool
-    closed_form: Any  # (parameter,): whether it is worked out, rather than searched for
-    sd_slot: Any  # (index,): the place of its sd in theta
-    index_row: Any  # (index,): where its biomass begins in outputs
+    closed_form: Mask  # (parameter,): whether it is worked out, rather than searched for
+    sd_slot: np.ndarray  # (index,): the place of its sd in theta
+    index_row: np.ndarray  # (index,): where its biomass begins in outputs
     vulnerable_row: int
-    timing: Any  # (index,): share of the year
-    known_variance: Any  # (index, year)
-    prior_terms: Any  # (prior, 3): a, b, sign for outputs[a] + sign outputs[b]; theta[a] if the sign is 0
-    prior_sd: Any  # (prior,)
+    timing: Array  # (index,): share of the year
+    known_variance: Array  # (index, year)
+    prior_terms: np.ndarray  # (prior, 3): a, b, sign for outputs[a] + sign outputs[b]; theta[a] if the sign is 0
+    prior_sd: Array  # (prior,)
     penalty_weight: float
     harvest_limit: float
-    biology: Any  # (4 + index, age): relative mortality, weight, maturity, selectivities; no ages for a pool
+    biology: Array  # (4 + index, age): relative mortality, weight, maturity, selectivities; no ages for a pool
 
 
 class Replicate(NamedTuple):
     """One data set; or, with a first axis added to each field, many."""
 
-    catch: Any  # (year,)
-    observed: Any  # (index, year): the log index, or the index for least squares; NaN in a gap
-    lower: Any  # (parameter,): equal to `upper` if the parameter is fixed
-    upper: Any
-    prior_mean: Any  # (prior,)
+    catch: Array  # (year,)
+    observed: Array  # (index, year): the log index, or the index for least squares; NaN in a gap
+    lower: Array  # (parameter,): equal to `upper` if the parameter is fixed
+    upper: Array
+    prior_mean: Array  # (prior,)

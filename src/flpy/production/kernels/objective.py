@@ -5,7 +5,7 @@ and lets one tolerance serve whatever the units of the index.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,14 @@ _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 class Work(NamedTuple):
     """What `evaluate` fills in."""
 
-    out: Any
-    slopes: Any  # (output, population parameter)
-    parts: Any  # data, priors, penalty
-    gradient: Any
-    curvature: Any
-    residuals: Any  # (index, year)
-    pooled: Any  # (2, parameter): sums of squares and counts behind each sd
-    row: Any  # (population parameter,)
+    out: Array
+    slopes: Array  # (output, population parameter)
+    parts: Array  # data, priors, penalty
+    gradient: Array
+    curvature: Array
+    residuals: Array  # (index, year)
+    pooled: Array  # (2, parameter): sums of squares and counts behind each sd
+    row: Array  # (population parameter,)
 
 
 @internal

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 from flpy.core.compiling import kernel
 from flpy.production.kernels.layout import (
     BMSY,
@@ -23,10 +23,10 @@ from flpy.production.kernels.layout import (
     Structure,
 )
 
-compiled: Any = kernel(nogil=True, error_model="numpy")
+compiled = kernel(nogil=True, error_model="numpy")
 # Functions that only compiled code calls need no wrapper for Python, and compile sooner without one.
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-internal: Any = kernel(nogil=True, error_model="numpy", **_NO_WRAPPERS)
+internal = kernel(nogil=True, error_model="numpy", **_NO_WRAPPERS)
 
 SURVIVED = -1
 _STEP = 1e-5
@@ -212,7 +212,7 @@ def one_of(many: Replicate, i: int) -> Replicate:
 
 
 @compiled
-def paths(spec: Structure, many: Replicate, theta: Array, out: Array, failed: Any) -> None:
+def paths(spec: Structure, many: Replicate, theta: Array, out: Array, failed: Positions) -> None:
     """Fill `out` and the year of failure for each replicate, at its own `theta`."""
     slopes = np.zeros((out.shape[1], N_POPULATION))
     for i in range(len(theta)):

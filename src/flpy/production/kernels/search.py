@@ -1,11 +1,11 @@
 """The compiled search: a damped Newton method within bounds, run from several starts for each replicate."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 from flpy.production.kernels.layout import (
     BMSY,
     END_GRADIENT,
@@ -35,25 +35,25 @@ _BEST_POLISHED = 3
 class Scratch(NamedTuple):
     """Arrays that one search reuses, each over the parameters."""
 
-    free: Any
-    gradient: Any
-    step: Any
-    trial: Any
-    matrix: Any
-    exact: Any
-    factor: Any
+    free: Positions
+    gradient: Array
+    step: Array
+    trial: Array
+    matrix: Array
+    exact: Array
+    factor: Array
 
 
 class Results(NamedTuple):
     """What `fit_all` fills in, each with the replicate as its first axis."""
 
-    theta: Any  # on entry the warm start, which is NaN if there is none
-    outputs: Any
-    parts: Any
-    gradient: Any
-    ends: Any  # (start, column): row 0 is the warm start
-    hessian: Any  # has no replicates unless it is wanted
-    slopes: Any
+    theta: Array  # on entry the warm start, which is NaN if there is none
+    outputs: Array
+    parts: Array
+    gradient: Array
+    ends: Array  # (start, column): row 0 is the warm start
+    hessian: Array  # has no replicates unless it is wanted
+    slopes: Array
 
 
 @internal

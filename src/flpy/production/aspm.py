@@ -1,7 +1,8 @@
 """The age-structured production model: known biology, deterministic recruitment, and an unfished size to estimate."""
 
 import functools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -9,17 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, read_only
+from flpy.core.arrays import Array
+from flpy.core.axes import ByName, Values, conform, has_row_numbers, shape_of, with_labels
 from flpy.core.checks import check_number, check_numbers, number
 from flpy.core.errors import InvalidValueError
-from flpy.core.labels import align, labelled
+from flpy.core.labels import labelled
 from flpy.core.records import Saveable
+from flpy.fitting.priors import Bounds, Priors, entries
 from flpy.production.fit import solver
-from flpy.production.fit.api import fit_for_user
-from flpy.production.fit.data import CatchSeries, labels_of
-from flpy.production.fit.result import Fit
-from flpy.production.fit.settings import AgeSchedules, entries
-from flpy.production.model import DEFAULT_UNITS, RATE_UNITS
+from flpy.production.fit.data import CatchSeries
+from flpy.production.fit.fitting import fit_for_user
+from flpy.production.fit.result import path_of, problem_of
+from flpy.production.fit.settings import AgeSchedules, options_among
+from flpy.production.fits import DiagnosedFit
+from flpy.production.model import DEFAULT_UNITS, RATE_UNITS, msy_points
 
 if TYPE_CHECKING:
     from flpy.plot.production.model import YieldPlots
@@ -67,7 +71,11 @@ class AspmModel(Saveable):
         """Maximum sustainable yield, in `units` a year."""
         return float(self._peak[1][1, 2])
 
-    def equilibrium_yield(self, harvest_rate: Any = None) -> xr.DataArray:
+    def msy_points(self) -> xr.Dataset:
+        """`fmsy`, `ssbmsy`, `msy` and `ssb0` over (iter, species). `fmsy` is `-log(1 - umsy)`."""
+        return msy_points(self.umsy, self.bmsy, self.msy, self.ssb0, self.units)
+
+    def equilibrium_yield(self, harvest_rate: Values | None = None) -> xr.DataArray:
         """The lasting yearly catch, over `harvest_rate`; by default from 0 to the largest rate."""
         return self._curves(harvest_rate)["equilibrium_yield"]
 
@@ -90,7 +98,7 @@ class AspmModel(Saveable):
         numbers = ", ".join(f"{name} {getattr(self, name):.5g}" for name in ("ssb0", "msy", "bmsy", "umsy"))
         return f"AspmModel of {len(self.ages.weight)} ages, steepness {self.ages.steepness:.3g}: {numbers}"
 
-    def _curves(self, rates: Any) -> xr.Dataset:
+    def _curves(self, rates: Values | None) -> xr.Dataset:
         rates = np.linspace(0, self.ages.max_harvest_rate, 201) if rates is None else rates
         rates = np.array(check_numbers("AspmModel", "harvest_rate", rates, at_least=0, at_most=1)).ravel()
         units = {
@@ -113,7 +121,7 @@ class AspmModel(Saveable):
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class AspmFit(Fit):
+class AspmFit(DiagnosedFit):
     """The result of `fit_aspm`. Its `bmsy`, `depletion` and `b_over_bmsy` are of spawning biomass."""
 
     @functools.cached_property
@@ -127,29 +135,30 @@ class AspmFit(Fit):
 
     def ssb(self) -> xr.DataArray:
         """Spawning biomass in the units of the catch, at the start of each year and of the one after the last."""
-        return self._path("ssb")
+        return path_of(self, "ssb")
 
     def vulnerable_biomass(self) -> xr.DataArray:
         """The selected biomass in the units of the catch, in the middle of each year, just before it is fished."""
-        return self._by_year(np.exp(self.solution.log(solver.vulnerable(self._problem))[0]), "vulnerable_biomass")
+        values = np.exp(self.solution.log(solver.vulnerable(problem_of(self)))[0])
+        return labelled(values, {"year": self.series.years}, "vulnerable_biomass", self.settings.units)
 
 
 def fit_aspm(
     table: pd.DataFrame,
     *,
-    weight: Any,
-    maturity: Any,
-    selectivity: Any,
-    natural_mortality: Any,
+    weight: Values,
+    maturity: Values,
+    selectivity: Values,
+    natural_mortality: Values,
     steepness: float,
     max_harvest_rate: float = 0.95,
-    index_selectivity: Mapping[str, Any] | None = None,
-    index_timing: float | Mapping[str, float] = 0.5,
+    index_selectivity: Mapping[str, Values] | None = None,
+    index_timing: ByName = 0.5,
     method: str = "lognormal",
-    estimate: Any = (),
-    fixed: Any = None,
-    bounds: Mapping[str, Any] | None = None,
-    priors: Mapping[str, Any] | None = None,
+    estimate: str | Sequence[str] = (),
+    fixed: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Bounds | None = None,
+    priors: Priors | None = None,
     start: AspmFit | Mapping[str, float] | None = None,
     share_sd: str | None = None,
     index_se: pd.DataFrame | None = None,
@@ -192,58 +201,33 @@ def fit_aspm(
         max_harvest_rate=check_number(_OWNER, "max_harvest_rate", max_harvest_rate, above=0, below=1),
         **vectors,
     )
-    options = {
-        "ages": ages,
-        "index_timing": index_timing,
-        "method": method,
-        "estimate": estimate,
-        "share_sd": share_sd,
-        "bounds": bounds,
-        "thorough": thorough,
-        "priors": priors,
-        "units": units,
-        "thresholds": thresholds,
-    }
-    return fit_for_user(AspmFit, _OWNER, series, fixed, start, options)
+    return fit_for_user(AspmFit, _OWNER, series, start, options_among(locals()))
 
 
-def _labelled_by_age(name: str, value: Any) -> tuple[Any, list[Any] | None]:
+def _labelled_by_age(name: str, value: Values) -> Values:
+    if isinstance(value, pd.Series) and has_row_numbers(_OWNER, name, value.index, "age"):
+        return value.to_numpy()
+    value = with_labels(value, ["age"])
     if isinstance(value, xr.DataArray):
         value = value.squeeze([dim for dim in value.dims if dim != "age" and value.sizes[dim] == 1])
-        if value.dims not in ((), ("age",)):
-            raise InvalidValueError(f"{_OWNER}: {name} has dimensions {value.dims}; select all but 'age'.", field=name)
-        return value.values, value["age"].values.tolist() if value.ndim and "age" in value.coords else None
-    if isinstance(value, pd.Series):
-        return value.to_numpy(), labels_of(_OWNER, name, value, "age")
-    return value, None
+    return value
 
 
-def _by_age(given: dict[str, Any]) -> dict[str, Array]:
-    """The schedules as vectors over the same ages."""
-    pairs = {name: _labelled_by_age(name, value) for name, value in given.items()}
-    ages = next((sorted(labels) for _, labels in pairs.values() if labels is not None), None)
-    count = np.size(pairs["weight"][0]) if ages is None else len(ages)
-    vectors = {}
-    for name, (values, labels) in pairs.items():
+def _by_age(given: dict[str, Values]) -> dict[str, Array]:
+    """The schedules as vectors over the same ages, from age 1."""
+    given = {name: _labelled_by_age(name, value) for name, value in given.items()}
+    labels = (v["age"].values.tolist() for v in given.values() if isinstance(v, xr.DataArray) and "age" in v.indexes)
+    ages, vectors = sorted(next(labels, range(1, math.prod(shape_of(given["weight"])) + 1))), {}
+    for name, value in given.items():
+        if len(ages) < 2 or (name != "natural_mortality" and math.prod(shape_of(value)) == 1):
+            raise InvalidValueError(f"{_OWNER}: {name} needs a value for each age, and at least 2.", field=name)
         limits = {"natural_mortality": {"above": 0}, "weight": {"at_least": 0}}.get(name, {"at_least": 0, "at_most": 1})
-        values = check_numbers(_OWNER, name, values, **limits)
-        if labels is not None and ages is not None:
-            values = values[align(_OWNER, f"age of {name}", labels, ages)]
-        if name == "natural_mortality" and np.ndim(values) == 0:
-            values = np.full(count, values)
-        if np.shape(values) != (count,) or count < 2:
-            raise InvalidValueError(
-                f"{_OWNER}: {name} has {np.size(values)} values; give every schedule one for each age, "
-                f"{count if count > 1 else 'at least 2'} in all.",
-                field=name,
-            )
-        vectors[name] = values
-    if ages is not None:
-        vectors = _from_age_one(vectors, ages)
+        vectors[name] = conform(_OWNER, name, value, {"age": ages}, gaps=False, ordered=False, **limits)
+    vectors = _from_age_one(vectors, ages)
     for name, values in vectors.items():
         if not (values * vectors["weight"]).any():
             raise InvalidValueError(f"{_OWNER}: {name} is 0 at every age that has weight; check it.", field=name)
-    return {name: read_only(values) for name, values in vectors.items()}
+    return vectors
 
 
 def _from_age_one(vectors: dict[str, Array], ages: list[Any]) -> dict[str, Array]:
