@@ -239,7 +239,7 @@ def test_chunks_without_their_marker_and_a_file_for_a_folder_are_refused(tmp_pat
 def test_a_killed_process_resumes_to_the_same_result(tmp_path):
     script = """
 import sys, time
-from flpy.core.checkpoint import Checkpoint
+from flpy.core.jobs.checkpoint import Checkpoint
 from tests.core.test_execution import small_factorial, with_users_curve
 
 write, written = Checkpoint.write, []

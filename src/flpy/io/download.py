@@ -1,13 +1,13 @@
 """Cached, hash-checked downloads of other projects' data."""
 
-import hashlib
 import os
 from pathlib import Path
 
 from flpy.core.errors import FileError, InvalidValueError
-from flpy.core.files import replacing
+from flpy.core.files import digest, replacing
 
 TIMEOUT_SECONDS = 30
+sha256_of = digest
 
 
 def cache_folder() -> Path:
@@ -17,12 +17,6 @@ def cache_folder() -> Path:
     import pooch
 
     return Path(pooch.os_cache("flpy"))
-
-
-def sha256_of(path: Path) -> str:
-    """The SHA-256 of a file, in hexadecimal."""
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def fetch_checked(url: str, sha256: str, filename: str) -> Path:
@@ -38,7 +32,7 @@ def fetch_checked(url: str, sha256: str, filename: str) -> Path:
     target, sha256 = cache_folder() / filename, sha256.lower()
     try:
         cached = target.is_file()
-        if cached and sha256_of(target) == sha256:
+        if cached and digest(target) == sha256:
             return target
         target.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -58,7 +52,7 @@ def fetch_checked(url: str, sha256: str, filename: str) -> Path:
             pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=1 << 16)(url, str(temporary), None)
         except requests.RequestException as error:
             raise FileError(f"{filename} could not be downloaded: {_cause(error)}. Try again. {by_hand}") from error
-        if (found := sha256_of(temporary)) != sha256:
+        if (found := digest(temporary)) != sha256:
             raise FileError(
                 f"{filename} was downloaded but is not the expected file, so it was discarded: its SHA-256 is "
                 f"{found}, not {sha256}. A proxy or a sign-in page may be in the way. {by_hand}"

@@ -8,7 +8,7 @@ from scipy import stats
 
 import flpy
 from flpy import Ensemble, Factor
-from flpy.community.studies.batches import jobs as runner
+from flpy.community.studies.ensembles import job as runner
 from flpy.core.errors import InvalidValueError, TooLargeError
 from flpy.curves.recruitment import HockeyStick, Linear, Ricker
 from tests.community.studies.seas import NAMES, last_years, sea, unfished
@@ -235,3 +235,16 @@ def test_the_table_shows_switches_and_names_as_given():
     ensemble = Ensemble.from_grid(sea()[0], {"force_mature": [True, False], "natural_mortality": ["linear"]})
     assert ensemble.to_frame().values.tolist() == [[True, "linear"], [False, "linear"]]
     assert ensemble.to_dataset()["parameters"].values.tolist() == [[1, 0], [0, 0]]
+
+
+def test_yearly_has_an_iteration_for_each_member_as_if_it_ran_alone():
+    ensemble, effort = grid().select([7, 2]), flpy.EffortSchedule({"Trawl": [0.2, 1], "Seine": 0.4}, first_year=2000)
+    yearly = ensemble.project(sea()[1], effort, start=ensemble.project(years=3)).yearly()
+    alone = ensemble[2].project(sea()[1], effort, start=ensemble[2].project(years=3)).yearly()
+    assert yearly["iter"].values.tolist() == [0, 1] and yearly["member"].values.tolist() == [7, 2]
+    xr.testing.assert_identical(yearly.isel(iter=1, drop=True), alone.isel(iter=0, drop=True))
+
+
+def test_a_fleet_without_effort_has_an_effort_of_one():
+    assert grid().project(sea()[1], years=2) == grid().project(sea()[1], 1, years=2)
+    assert flpy.steady_state(*sea()) == flpy.steady_state(*sea(), 1)

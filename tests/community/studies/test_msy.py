@@ -161,3 +161,13 @@ def test_two_gears_on_one_stock_fish_it_harder_than_one_owner_would():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(flpy.FlpyError, match=message):
         flpy.nash_equilibrium(*sea(), start=unfished(), **options)
+
+
+def test_msy_points_are_those_of_the_steady_state_and_an_uncaught_species_has_no_f():
+    community, fleet = sea()[0], flpy.Fleet([flpy.Gear("Net", {"Whiting": Logistic(midpoint=25)})])
+    result = flpy.nash_equilibrium(community, fleet, start=unfished(), bounds=WIDE)
+    points, run = result.msy_points(), community.project(result.fleet, result.effort, years=200, start=unfished())
+    assert points["fmsy"].dims == ("iter", "species") and points["fmsy"].values.tolist() == [[0, result.f.item(), 0]]
+    np.testing.assert_allclose(points["ssbmsy"][0], run.ssb()[-1], rtol=1e-6)
+    np.testing.assert_allclose(points["msy"][0], run.catch()[-1], rtol=1e-6)
+    np.testing.assert_allclose(points["ssb0"][0], unfished().ssb()[-1], rtol=1e-6)

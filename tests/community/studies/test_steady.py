@@ -55,7 +55,7 @@ def test_a_stock_that_is_fished_out_is_named_and_does_not_hold_up_the_rest():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [((sea()[1],), "fleet and its effort together"), ((sea()[1], {"Trawl": [1, 2], "Seine": 1}), "covers 2 years")],
+    [((None, 1), "without a fleet"), ((sea()[1], {"Trawl": [1, 2], "Seine": 1}), "covers 2 years")],
 )
 def test_effort_must_be_constant(arguments, message):
     with pytest.raises(flpy.FlpyError, match=message):

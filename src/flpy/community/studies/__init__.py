@@ -1,9 +1,8 @@
 """Studies of a community: scenarios, reference points, steady states, calibration and ensembles."""
 
 from flpy.community.studies.calibration import Calibration, calibrate
-from flpy.community.studies.ensembles.ensemble import Ensemble
+from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun
 from flpy.community.studies.ensembles.factors import Factor
-from flpy.community.studies.ensembles.run import EnsembleRun
 from flpy.community.studies.msy.nash import conditional_fmsy, nash_equilibrium
 from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium
 from flpy.community.studies.msy.yields import YieldCurves, yield_curves

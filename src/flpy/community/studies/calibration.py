@@ -1,37 +1,47 @@
 """A community fitted to observed stocks and catches."""
 
-import html
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
-from flpy.community.projection import start_numbers
-from flpy.community.studies.arguments import fishing, observations
+from flpy.community.projection import Start, start_numbers
+from flpy.community.studies.arguments import observations
 from flpy.community.studies.steady import SteadyState, settle
-from flpy.core.arrays import Array, frozen_array, ratio_or_nan
+from flpy.core.arrays import Array, Mask, frozen_array, ratio_or_nan
+from flpy.core.axes import Values
 from flpy.core.checks import check_choice, check_number, check_type, check_whole
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import labelled, name_key
 from flpy.core.records import Saveable, as_tuple
 from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.effort import effort_values
+from flpy.fishing.effort import Effort, effort_values
+from flpy.fishing.fleet import fleet_schedule
 
 if TYPE_CHECKING:
     from flpy.plot.community.scenarios import CalibrationPlots
 
 QUANTITIES = ("ssb", "biomass", "catch")
+_OWNER = "calibrate"
+_SCALE, _FOOD, _CATCHABILITY = _FITTABLE = ("recruitment_scale", "other_food_tonnes", "catchability")
+_FIRST_SPIN_UP = 50  # years; longer runs follow only if the community turns out to need them
+_LONGEST_SPIN_UP = 800
+_NUDGE = 1e-6  # of a log multiplier, for the Jacobian
+_RIDGE = 1e-4  # keeps a parameter that the targets say nothing about near where it was
+_MOST_STEPS = 40
+_NO_TONNES = 1e-200
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Calibration(Saveable):
+class Calibration(Displayed, Saveable):
     """The result of `flpy.calibrate`. Its arrays are by `quantity` (ssb, biomass, catch) and species, in tonnes.
 
     `multipliers` holds the fitted parameters.
@@ -110,28 +120,15 @@ class Calibration(Saveable):
 
         return CalibrationPlots(self)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         errors = self.error.to_series().dropna()
         missed = ", ".join(f"{quantity} of {name!r} ({errors[quantity, name]:+.1%})" for quantity, name in self.unmet)
-        return (
+        heading = (
             f"Calibration of {len(self.multipliers)} parameters{'' if self.converged else ', NOT converged'}: "
             f"{len(errors) - len(self.unmet)} of {len(errors)} targets met to {100 * self.tolerance:g}%"
             + (f"; not met: {missed}" if missed else "")
         )
-
-    def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(index=False, float_format="{:.4g}".format)
-        return f"<p>{html.escape(repr(self))}</p>{table}"
-
-
-_OWNER = "calibrate"
-_SCALE, _FOOD, _CATCHABILITY = _FITTABLE = ("recruitment_scale", "other_food_tonnes", "catchability")
-_FIRST_SPIN_UP = 50  # years; longer runs follow only if the community turns out to need them
-_LONGEST_SPIN_UP = 800
-_NUDGE = 1e-6  # of a log multiplier, for the Jacobian
-_RIDGE = 1e-4  # keeps a parameter that the targets say nothing about near where it was
-_MOST_STEPS = 40
-_NO_TONNES = 1e-200
+        return Summary(heading, self.to_frame().set_index(["quantity", "species"]), brief=True)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -164,9 +161,8 @@ class _Problem:
         times = dict(zip(map(name_key, self.community.names), np.exp(row[self.count : -1]), strict=True))
         gears = []
         for gear in self.fleet:
-            old = (
-                dict.fromkeys(gear.species, gear.catchability) if np.isscalar(gear.catchability) else gear.catchability
-            )
+            given = gear.catchability
+            old = given if isinstance(given, Mapping) else dict.fromkeys(gear.species, given)
             gears.append(gear.evolve(catchability={s: np.multiply(q, times[name_key(s)]) for s, q in old.items()}))
         return Fleet(gears)
 
@@ -197,7 +193,7 @@ class _Problem:
         """Log of modelled over observed, with NaN where there is no target."""
         return np.log(np.maximum(tonnes, _NO_TONNES) / self.observed)
 
-    def fit(self, row: Array, free: NDArray[np.bool_], targets: NDArray[np.bool_], spin_up: int, limit: float) -> Any:
+    def fit(self, row: Array, free: Mask, targets: Mask, spin_up: int, limit: float) -> tuple[Array, bool]:
         """The row that fits `targets` best, and whether the search ended there of its own accord."""
         from scipy.optimize import least_squares
 
@@ -229,13 +225,13 @@ class _Problem:
 def calibrate(
     community: Community,
     fleet: Fleet | None = None,
-    effort: Any = None,
+    effort: Effort | None = None,
     *,
-    ssb: Any = None,
-    biomass: Any = None,
-    catch: Any = None,
-    estimate: Any = (_SCALE,),
-    start: Any = None,
+    ssb: Values | None = None,
+    biomass: Values | None = None,
+    catch: Values | None = None,
+    estimate: str | Iterable[str] = (_SCALE,),
+    start: Start = None,
     average_years: int = 1,
     tolerance: float = 0.01,
     max_factor: float = 1e4,
@@ -249,7 +245,7 @@ def calibrate(
     Args:
         community: The community to start from.
         fleet: The gears; without them nothing is fished.
-        effort: Their effort, as in `Community.project`.
+        effort: Their effort, as in `Community.project`; by default, 1.
         ssb: Observed SSB in tonnes, by species. Species may be left out, or NaN.
         biomass: Likewise, for total biomass.
         catch: Likewise, for a year's catch.
@@ -261,19 +257,25 @@ def calibrate(
         max_factor: The most that a parameter may be multiplied or divided by.
     """
     check_type(_OWNER, "community", community, Community)
-    schedule = fishing(_OWNER, fleet, effort)
+    schedule = fleet_schedule(_OWNER, fleet, effort)
     tolerance = check_number(_OWNER, "tolerance", tolerance, above=0)
     limit = float(np.log(check_number(_OWNER, "max_factor", max_factor, above=1, at_most=1e12)))
     efforts = np.zeros((1, 0))
     if fleet is not None and schedule is not None:
         efforts = effort_values(_OWNER, schedule, fleet.names, None, schedule.n_years or 1)
+    observed = np.full((len(QUANTITIES), len(community)), np.nan)
+    for position, given in enumerate((ssb, biomass, catch)):
+        if given is not None:
+            observed[position] = observations(_OWNER, QUANTITIES[position], given, community.names)
+    if np.isnan(observed).all():
+        raise InvalidValueError(f"{_OWNER}: there is nothing to fit to; give ssb, biomass or catch by species.")
     problem = _Problem(
         community=community,
         fleet=fleet,
         efforts=efforts,
         average_years=check_whole(_OWNER, "average_years", average_years),
         start=start_numbers(_OWNER, community, start),
-        observed=_observed(community, {"ssb": ssb, "biomass": biomass, "catch": catch}),
+        observed=observed,
         catchability=tables_of(community).catchability(fleet),
     )
     _check_possible(problem)
@@ -300,18 +302,6 @@ def calibrate(
     return result
 
 
-def _observed(community: Community, given: dict[str, Any]) -> Array:
-    if all(values is None for values in given.values()):
-        raise InvalidValueError(f"{_OWNER}: there is nothing to fit to; give ssb, biomass or catch by species.")
-    absent = np.full(len(community), np.nan)
-    return np.stack(
-        [
-            absent if given[name] is None else observations(_OWNER, name, given[name], community.names)
-            for name in QUANTITIES
-        ]
-    )
-
-
 def _check_possible(problem: _Problem) -> None:
     if 1 < len(problem.efforts) < problem.average_years:
         raise InvalidValueError(
@@ -336,7 +326,7 @@ def _check_units(problem: _Problem, before: Array, limit: float) -> None:
         )
 
 
-def _free_parameters(problem: _Problem, estimate: Any) -> NDArray[np.bool_]:
+def _free_parameters(problem: _Problem, estimate: str | Iterable[str]) -> Mask:
     listed = estimate if np.iterable(estimate) and not isinstance(estimate, str) else [estimate]
     kinds = {check_choice(_OWNER, "parameter to estimate", kind, _FITTABLE) for kind in listed}
     known = ~np.isnan(problem.observed)
@@ -363,8 +353,8 @@ def _free_parameters(problem: _Problem, estimate: Any) -> NDArray[np.bool_]:
 
 
 def _solve(
-    problem: _Problem, wanted: NDArray[np.bool_], before: Array, tolerance: float, limit: float
-) -> tuple[Any, ...]:
+    problem: _Problem, wanted: Mask, before: Array, tolerance: float, limit: float
+) -> tuple[Array, Mask, Mask, Mask, bool]:
     """The best row; which parameters were free, and which met a bound; the species given up; and success."""
     count = problem.count
     demand = np.nan_to_num(np.abs(problem.misfit(before))).max(axis=0)

@@ -1,8 +1,7 @@
 """The state that a community settles to under constant effort."""
 
 import functools
-import html
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -13,16 +12,17 @@ from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
-from flpy.community.projection import start_numbers
+from flpy.community.projection import Start, start_numbers
 from flpy.community.run import CommunityRun
-from flpy.community.studies.arguments import fishing
-from flpy.core.arrays import Array, frozen_array
+from flpy.core.arrays import Array, frozen_array, read_only
 from flpy.core.checks import check_number, check_type, check_whole
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable, as_tuple
 from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.effort import effort_values
+from flpy.fishing.effort import Effort, effort_values
+from flpy.fishing.fleet import fleet_schedule
 
 if TYPE_CHECKING:
     from flpy.plot.community.scenarios import SteadyStatePlots
@@ -33,7 +33,7 @@ _FEWEST_CYCLES = 3  # in each of those stretches
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class SteadyState(Saveable):
+class SteadyState(Displayed, Saveable):
     """Where a community settled under constant effort. `flpy.steady_state` makes one, and `start=` takes one.
 
     Stocks are those of 1 January, before recruitment. In a cycle, they and the catch are means over its last turns.
@@ -103,9 +103,7 @@ class SteadyState(Saveable):
 
     def final_numbers(self) -> xr.DataArray:
         """Numbers of fish at the end, by species and length."""
-        cells = tables_of(self.community).cells
-        axes = {"species": self.community.names, "length": cells.midpoints}
-        return labelled(cells.to_grid(self.cell_numbers), axes, "numbers", "fish")
+        return labelled_numbers(self.community, self.cell_numbers)
 
     @functools.cached_property
     def run(self) -> CommunityRun:
@@ -128,7 +126,7 @@ class SteadyState(Saveable):
 
         return SteadyStatePlots(self)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         found = {
             "fixed_point": "a fixed point",
             "cycle": f"a cycle of about {self.period or 0:.3g} years",
@@ -136,18 +134,18 @@ class SteadyState(Saveable):
         }[self.status]
         mover = self.community.names[self.species_drift.argmax()]
         gone = f"; died out: {listing(self.extinct)}" if self.extinct else ""
-        return f"SteadyState: {found} after {self.years} years, with drift {self.max_drift:.2g} a year ({mover}){gone}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(repr(self))}</p>{self.to_frame().to_html(float_format='{:.4g}'.format)}"
+        heading = (
+            f"SteadyState: {found} after {self.years} years, with drift {self.max_drift:.2g} a year ({mover}){gone}"
+        )
+        return Summary(heading, self.to_frame(), brief=True)
 
 
 def steady_state(
     community: Community,
     fleet: Fleet | None = None,
-    effort: Any = None,
+    effort: Effort | None = None,
     *,
-    start: Any = None,
+    start: Start = None,
     tolerance: float = 1e-8,
     max_years: int = 1000,
 ) -> SteadyState:
@@ -156,7 +154,7 @@ def steady_state(
     Args:
         community: The community.
         fleet: The gears; without them nothing is fished.
-        effort: One number for every gear, or one for each by name.
+        effort: One number for every gear, or one for each by name; by default, 1.
         start: As in `Community.project`; by default, `community.initial_numbers()`.
         tolerance: The relative change in a year that counts as none.
         max_years: When to give up, and to judge whether the community cycles.
@@ -164,7 +162,7 @@ def steady_state(
     state = settle(
         check_type(_OWNER, "community", community, Community),
         fleet,
-        fishing(_OWNER, fleet, effort),
+        fleet_schedule(_OWNER, fleet, effort),
         start_numbers(_OWNER, community, start),
         tolerance=check_number(_OWNER, "tolerance", tolerance, above=0, below=1),
         max_years=check_whole(_OWNER, "max_years", max_years),
@@ -245,14 +243,16 @@ def _cycle(biomass: Array) -> tuple[float, int] | None:
     return span / (len(rises) - 1), span
 
 
-def unfished_state(owner: str, community: Community) -> SteadyState:
-    """The unfished steady state, with a warning if there is none."""
+def labelled_numbers(community: Community, numbers: Array) -> xr.DataArray:
+    """Fish by cell, as fish by species and length."""
+    return community.initial_numbers().copy(data=read_only(tables_of(community).cells.to_grid(numbers)))
+
+
+def unfished_state(owner: str, community: Community, known: object = None) -> SteadyState:
+    """The unfished steady state, with a warning if there is none. It is not sought again if `known` is that state."""
+    if isinstance(known, SteadyState) and known.fleet is None and known.converged and known.community == community:
+        return known
     state = settle(community, None, None, tables_of(community).initial_numbers)
     if not state.converged:
         warn(f"{owner}: without fishing the community reaches no fixed point, so its last state is used. {state!r}.")
     return state
-
-
-def study_start(owner: str, community: Community, start: Any) -> Array:
-    """Fish by cell at the start of a study: as in `Community.project`, but unfished and settled by default."""
-    return unfished_state(owner, community).cell_numbers if start is None else start_numbers(owner, community, start)

@@ -1,22 +1,22 @@
 """Figures of ensembles and their runs."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.community.run import Names
+from flpy.community.studies import Ensemble, EnsembleRun
 from flpy.community.studies.arguments import observations
 from flpy.community.studies.ensembles.ensemble import builder_of
+from flpy.core.axes import Values
 from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.plot import style
-from flpy.plot.community.scenarios import draw_series, finish_panels, finish_series, series_panels
-
-if TYPE_CHECKING:
-    from flpy.community.studies import Ensemble, EnsembleRun
+from flpy.plot.community.scenarios import Panels, draw_yearly, finish_panels
 
 _MOST_LEVELS = 12  # beyond this, numbers are drawn as a histogram
 _MOST_PANELS = 36
@@ -25,21 +25,20 @@ _MOST_PANELS = 36
 class EnsemblePlots:
     """Figures of an `Ensemble`."""
 
-    def __init__(self, ensemble: "Ensemble") -> None:
+    def __init__(self, ensemble: Ensemble) -> None:
         self._ensemble = ensemble
 
-    def parameters(self, names: Any = None, *, ax: Any = None) -> Figure | Axes:
+    def parameters(self, names: Names = None, *, ax: Panels = None) -> Figure | Axes:
         """How many members have each value of each column of `to_frame()`: after a filter, what the data favour."""
         frame = self._ensemble.to_frame()
         frame = frame.iloc[:, select("plot", "parameter", list(frame), names)]
         if frame.shape[1] > _MOST_PANELS:
             raise InvalidValueError(f"plot.parameters: there are {frame.shape[1]}; name some columns of to_frame().")
-        settings = {setting.label: setting for setting in builder_of(self._ensemble).settings}
+        settings = zip(builder_of(self._ensemble).settings, self._ensemble.choices.T, strict=True)
+        by_column = {name: setting for setting, choices in settings for name in setting.columns(choices)}
         figure, axes = style.panels(frame.shape[1], ax, size=(3.0, 2.4))
         for panel, (name, values) in zip(axes, frame.items(), strict=True):
-            setting = settings.get(str(name)) or next(
-                s for s in settings.values() if str(name).startswith(f"{s.label}: ")
-            )
+            setting = by_column[str(name)]
             levels: Any = setting.level_names or setting.levels
             are_numbers = isinstance(levels, np.ndarray)
             levels = np.unique(levels) if are_numbers else setting.level_names or range(len(levels))
@@ -57,23 +56,22 @@ class EnsemblePlots:
 class EnsembleRunPlots:
     """Figures of an `EnsembleRun`."""
 
-    def __init__(self, run: "EnsembleRun") -> None:
+    def __init__(self, run: EnsembleRun) -> None:
         self._run = run
 
-    def ssb(self, *, observed: Any = None, factor: float = 2.0, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    def ssb(
+        self, *, observed: Values | None = None, factor: float = 2.0, level: float = 0.95, ax: Axes | None = None
+    ) -> Axes:
         """Each species' SSB over the members, beside any `observed` tonnes and the range that `factor` allows."""
         names, bands = self._run.ensemble.community.names, self._run.bands("ssb", level=level)
         ax, rows = style.single(ax, (8.0, max(2.8, 1.2 + 0.24 * len(names)))), np.arange(len(names))
         lowest = 1e-7 * (float(bands["upper"].max()) or 1.0)  # a stock that died out is drawn at the edge
         if observed is not None:
-            tonnes, factor = (
-                observations("plot", "observed", observed, names),
-                check_number("plot", "factor", factor, at_least=1),
-            )
-            label, lowest = f"Observed, within a factor of {factor:g}", min(lowest, np.nanmin(tonnes) / factor)
-            ax.hlines(
-                rows, tonnes / factor, tonnes * factor, color=style.COLOURS[4], alpha=0.5, linewidth=8, label=label
-            )
+            tonnes = observations("plot", "observed", observed, names)
+            factor = check_number("plot", "factor", factor, at_least=1)
+            least, most, label = tonnes / factor, tonnes * factor, f"Observed, within a factor of {factor:g}"
+            ax.hlines(rows, least, most, color=style.COLOURS[4], alpha=0.5, linewidth=8, label=label)
+            lowest = min(lowest, np.nanmin(least))
         lower, median, upper = (np.maximum(bands[name].values, lowest) for name in ("lower", "median", "upper"))
         ax.hlines(rows, lower, upper, color=style.COLOURS[0], label=f"{100 * level:g}% of members")
         ax.plot(median, rows, "o", color=style.COLOURS[0], markersize=4, label="Median")
@@ -85,12 +83,8 @@ class EnsembleRunPlots:
         return ax
 
     def trajectories(
-        self, quantity: str = "ssb", *, species: Any = None, level: float = 0.95, ax: Any = None
+        self, quantity: str = "ssb", *, species: Names = None, level: float = 0.95, ax: Panels = None
     ) -> Figure | Axes:
         """A yearly series that was kept: the median, within a band that holds the central `level` of members."""
-        panels, label = series_panels(self._run, quantity, species)
-        figure, axes = style.panels(len(panels), ax, size=(3.2, 2.4) if len(panels) > 1 else (7.5, 4.6), sharex=True)
-        for panel, (title, series) in zip(axes, panels, strict=True):
-            draw_series(panel, series, level)
-            finish_series(panel, title)
+        figure, axes, label = draw_yearly(self._run, quantity, species, level, ax)
         return finish_panels(figure, axes, "Year", f"{label}: median and {100 * level:g}% of members", ax is None)

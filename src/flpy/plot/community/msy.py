@@ -1,21 +1,19 @@
 """Figures of yield curves and multispecies reference points."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.community.run import Names
+from flpy.community.studies import YieldCurves
 from flpy.community.studies.msy.game import Game
 from flpy.community.studies.msy.results import ConditionalMsy, Optimum
-from flpy.core.axes import by_name
+from flpy.core.axes import Values, by_name
 from flpy.core.labels import select
 from flpy.plot import style
-from flpy.plot.community.scenarios import finish_panels
-
-if TYPE_CHECKING:
-    from flpy.community.studies import YieldCurves
+from flpy.plot.community.scenarios import Panels, finish_panels, name_panel
 
 _NAME_GAP = 0.026  # of the axes' height
 
@@ -24,7 +22,7 @@ def _effort_label(game: Game) -> str:
     return "F (per year)" if game.by == "species" else "Effort"
 
 
-def _curves(curves: "YieldCurves", players: Any, ax: Any, optimum: Optimum | None = None) -> Figure | Axes:
+def _curves(curves: YieldCurves, players: Names, ax: Panels, optimum: Optimum | None = None) -> Figure | Axes:
     game = curves.game
     rows = select("plot", game.by, game.players, players)
     figure, axes = style.panels(len(rows), ax, size=(2.9, 2.2) if len(rows) > 1 else (7.5, 4.6))
@@ -39,27 +37,22 @@ def _curves(curves: "YieldCurves", players: Any, ax: Any, optimum: Optimum | Non
             panel.axvspan(*limits, color=style.COLOURS[4], alpha=0.25, linewidth=0, label="Within 95% of the peak")
             panel.plot(best, peak, "o", color=style.COLOURS[1], markersize=5, zorder=3, label="Optimum")
         panel.plot(x, y, color=style.COLOURS[0])
-        panel.set_title(style.text(game.players[row]), fontsize="medium")
-        panel.set_ylim(bottom=0)
-        panel.yaxis.set_major_formatter("{x:,.10g}")
+        name_panel(panel, game.players[row])
     if optimum is not None and ax is None:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
-    payoff = (
-        f"Catch in year {game.years} (tonnes)" if game.prices is None else f"Value of the catch in year {game.years}"
-    )
+    year = f"in year {game.years}"
+    payoff = f"Catch {year} (tonnes)" if game.prices is None else f"Value of the catch {year}"
     return finish_panels(figure, axes, _effort_label(game), payoff, ax is None)
 
 
-def _points(ax: Axes, optimum: Optimum, x: Any, y: Any, label: str) -> None:
+def _points(ax: Axes, optimum: Optimum, x: np.ndarray, y: np.ndarray, label: str) -> None:
     bound = optimum.at_bound.values
     for chosen, marker, name in ((~bound, "o", label), (bound, "D", f"{label}, on a bound")):
         if chosen.any():
-            ax.plot(
-                x[chosen], y[chosen], marker, color=style.COLOURS[marker == "D"], markersize=5, label=name, zorder=3
-            )
+            ax.plot(x[chosen], y[chosen], marker, color=style.COLOURS[marker == "D"], ms=5, label=name, zorder=3)
 
 
-def _name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], top: float) -> None:
+def _name_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str], top: float) -> None:
     """Each name on a line of its own, as near as can be to its point's, and clear of every point on that line."""
     from scipy.optimize import isotonic_regression
 
@@ -81,10 +74,10 @@ def _name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], top: float) -> 
 class YieldCurvePlots:
     """Figures of `YieldCurves`."""
 
-    def __init__(self, curves: "YieldCurves") -> None:
+    def __init__(self, curves: YieldCurves) -> None:
         self._curves = curves
 
-    def yield_curves(self, players: Any = None, *, ax: Any = None) -> Figure | Axes:
+    def yield_curves(self, players: Names = None, *, ax: Panels = None) -> Figure | Axes:
         """A panel for each species or gear, or for those named."""
         return _curves(self._curves, players, ax)
 
@@ -95,7 +88,7 @@ class OptimumPlots:
     def __init__(self, optimum: Optimum) -> None:
         self._optimum = optimum
 
-    def yield_curves(self, players: Any = None, *, ax: Any = None) -> Figure | Axes:
+    def yield_curves(self, players: Names = None, *, ax: Panels = None) -> Figure | Axes:
         """A panel for each species or gear (or those named), with its optimum and the range that gives 95% of it."""
         return _curves(self._optimum.yield_curves(), players, ax, self._optimum)
 
@@ -116,7 +109,7 @@ class OptimumPlots:
 class NashPlots(OptimumPlots):
     """Figures of a `NashEquilibrium`."""
 
-    def against_fmsy(self, fmsy: Any, *, ax: Axes | None = None) -> Axes:
+    def against_fmsy(self, fmsy: ConditionalMsy | Values, *, ax: Axes | None = None) -> Axes:
         """Each player's Nash F against its FMSY, with the line on which they are equal.
 
         Args:
@@ -124,7 +117,8 @@ class NashPlots(OptimumPlots):
             ax: The axes to draw on.
         """
         game, conditional = self._optimum.game, isinstance(fmsy, ConditionalMsy)
-        values = by_name("plot.against_fmsy", "fmsy", fmsy.effort if conditional else fmsy, game.by, game.players)
+        given = fmsy.effort if isinstance(fmsy, ConditionalMsy) else fmsy
+        values = by_name("plot.against_fmsy", "fmsy", given, game.by, game.players)
         ax, best = style.single(ax, (7.2, 6.4)), self._optimum.best
         top = 1.12 * max(values.max(), best.max()) or 1.0
         ax.plot([0, top], [0, top], color=style.GREY, linewidth=0.8, label="Equal")

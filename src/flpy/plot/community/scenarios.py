@@ -1,21 +1,22 @@
 """Figures of scenario studies, steady states and calibrations."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.community.run import Names
+from flpy.community.studies import Calibration, ScenarioStudy, SteadyState
+from flpy.community.studies.batches.results import Summarised
+from flpy.community.studies.batches.summaries import INDICATORS
+from flpy.core.arrays import Array
 from flpy.core.checks import check_choice
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.plot import style
-
-if TYPE_CHECKING:
-    from flpy.community.studies import Calibration, ScenarioStudy, SteadyState
 
 LABELS = {
     "lfi": "Large fish indicator (share)",
@@ -29,43 +30,41 @@ _BY_SPECIES = {"ssb": "SSB (tonnes)", "biomass": "Biomass (tonnes)", "catch": "C
 _MOST_LEVELS = 12  # beyond this, efforts are drawn as a continuum
 _MOST_SCENARIOS = 28  # that line styles can tell apart
 _MOST_WRITTEN = 250  # cells of a map with their value in them
+Panels: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
 
 
-def series_panels(result: Any, quantity: str, species: Any) -> tuple[list[tuple[str, xr.DataArray]], str]:
-    """The title and yearly series of each panel, and the label of their values."""
-    check_choice("plot", "quantity", quantity, (*_BY_SPECIES, "lfi", "tyl", "mml"))
-    if quantity not in _BY_SPECIES:
-        return [("", getattr(result, quantity)(yearly=True))], LABELS[quantity]
-    series = getattr(result, quantity)(yearly=True, species=species)
-    return [(style.text(name), series.sel(species=name)) for name in series["species"].values], _BY_SPECIES[quantity]
-
-
-def draw_series(ax: Axes, series: xr.DataArray, level: float, position: int = 0, label: str | None = None) -> None:
-    """A series by time or year: the median of its members within a band, if it has members."""
+def draw_yearly(
+    result: Summarised, quantity: str, species: Names, level: float, ax: Panels, scenarios: Sequence[Any] = (None,)
+) -> tuple[Figure, list[Axes], str]:
+    """A panel a species and a line a scenario, within a band if there are members; and the label of the values."""
+    labels = _BY_SPECIES | {name: LABELS[name] for name in INDICATORS}
+    read = getattr(result, check_choice("plot", "quantity", quantity, labels))
+    series = read(yearly=True, species=species) if quantity in _BY_SPECIES else read(yearly=True)
+    panels = list(series.transpose("species", ...)) if "species" in series.dims else [series]
+    figure, axes = style.panels(len(panels), ax, size=(3.2, 2.4) if len(panels) > 1 else (7.5, 4.6), sharex=True)
     x = series["time" if "time" in series.dims else "year"]
-    look = style.line_style(position)
-    values = series.transpose(x.name, ...).values.reshape(len(x), -1)
-    style.ribbon(ax, x.values, values, colour=look["color"], label=label, intervals=(level,))
-    ax.lines[-1].set_linestyle(look["linestyle"])
+    for panel, values in zip(axes, panels, strict=True):
+        for position, name in enumerate(scenarios):
+            look, line = style.line_style(position), values if name is None else values.sel(scenario=name)
+            y = line.transpose(x.name, ...).values.reshape(len(x), -1)
+            style.ribbon(panel, x.values, y, colour=look["color"], label=style.text(name), intervals=(level,))
+            panel.lines[-1].set_linestyle(look["linestyle"])
+        style.whole_years(panel)
+        if "species" in series.dims:
+            name_panel(panel, values["species"].item())
+    return figure, axes, labels[quantity]
 
 
-def finish_series(ax: Axes, species: str) -> None:
-    """Name a panel's species, if it has one, and show its tonnes from 0."""
-    style.whole_years(ax)
-    if species:
-        ax.set_title(species, fontsize="medium")
-        ax.set_ylim(bottom=0)
-        ax.yaxis.set_major_formatter("{x:,.10g}")
+def name_panel(ax: Axes, name: str) -> None:
+    """Give a panel its title, and show its tonnes from 0."""
+    ax.set_title(style.text(name), fontsize="medium")
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter("{x:,.10g}")
 
 
-def finish_panels(figure: Figure, axes: Sequence[Axes], xlabel: str, ylabel: str, own: bool) -> Any:
+def finish_panels(figure: Figure, axes: Sequence[Axes], xlabel: str, ylabel: str, own: bool) -> Figure | Axes:
     """Label a grid once if flpy made it, and each panel otherwise. One panel is returned as its axes."""
-    if own and len(axes) > 1:
-        figure.supxlabel(xlabel, fontsize="medium")
-        figure.supylabel(ylabel, fontsize="medium")
-    else:
-        for ax in axes:
-            ax.set(xlabel=xlabel, ylabel=ylabel)
+    style.label_panels(figure, axes, xlabel, ylabel, shared=own and len(axes) > 1)
     return axes[0] if len(axes) == 1 else figure
 
 
@@ -85,7 +84,7 @@ def _heat_map(ax: Axes, table: pd.DataFrame, label: str, number: str, top: float
     ax.figure.colorbar(image, ax=ax, label=label)
 
 
-def _name_scenarios(ax: Axes, labels: Any) -> None:
+def _name_scenarios(ax: Axes, labels: pd.Index) -> None:
     ax.set_xlabel("Scenario")
     if max(len(str(label)) for label in labels) * min(len(labels), 30) > 55:
         for tick in ax.get_xticklabels():
@@ -95,16 +94,16 @@ def _name_scenarios(ax: Axes, labels: Any) -> None:
 class ScenarioPlots:
     """Figures of a `ScenarioStudy`."""
 
-    def __init__(self, study: "ScenarioStudy") -> None:
+    def __init__(self, study: ScenarioStudy) -> None:
         self._study = study
         self._efforts = study.effort().to_pandas()
 
-    def _values(self, quantity: str) -> Any:
+    def _values(self, quantity: str) -> Array:
         """By (scenario, member), with one member for a community."""
         values = getattr(self._study, check_choice("plot", "quantity", quantity, LABELS))()
         return values.transpose("scenario", ...).values.reshape(len(self._study), -1).astype(float)
 
-    def _gears(self, wanted: Any) -> list[str]:
+    def _gears(self, wanted: Names) -> list[str]:
         names = self._study.fleet.names
         if wanted is None:
             return [name for name in names if self._efforts[name].nunique() > 1] or list(names)
@@ -118,7 +117,11 @@ class ScenarioPlots:
         return list((covariance / efforts.std(ddof=0)).sort_values(ascending=False, kind="stable").index)
 
     def boxes(
-        self, quantities: Any = ("lfi", "tyl", "mml", "stocks_at_risk"), *, gears: Any = None, ax: Any = None
+        self,
+        quantities: str | Iterable[str] = ("lfi", "tyl", "mml", "stocks_at_risk"),
+        *,
+        gears: Names = None,
+        ax: Panels = None,
     ) -> Figure | Axes:
         """Box plots by effort, over all other gears' efforts: a row a quantity, and a column a gear that varies.
 
@@ -132,9 +135,7 @@ class ScenarioPlots:
             values, effort = tables[row], self._efforts[gears[column]].to_numpy()
             levels, colour = np.unique(effort), style.COLOURS[column % len(style.COLOURS)]
             if len(levels) > _MOST_LEVELS:
-                panel.plot(
-                    np.repeat(effort, values.shape[1]), values.ravel(), ".", color=colour, markersize=3, alpha=0.4
-                )
+                panel.plot(effort.repeat(values.shape[1]), values.ravel(), ".", color=colour, markersize=3, alpha=0.4)
             else:
                 groups = [values[effort == level].ravel() for level in levels]
                 panel.boxplot(
@@ -202,7 +203,7 @@ class ScenarioPlots:
         style.legend(ax)
         return ax
 
-    def collapse_probability(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def collapse_probability(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """The share of an ensemble's members in which each stock is at risk, by scenario."""
         table = self._study.collapse_probability(species=species).transpose("species", "scenario").to_pandas()[::-1]
         ax = style.single(ax, (7.5, max(3.0, 1.2 + 0.24 * len(table))))
@@ -212,20 +213,21 @@ class ScenarioPlots:
         return ax
 
     def trajectories(
-        self, quantity: str = "ssb", *, species: Any = None, scenarios: Any = None, level: float = 0.95, ax: Any = None
+        self,
+        quantity: str = "ssb",
+        *,
+        species: Names = None,
+        scenarios: int | str | Iterable[int | str] | None = None,
+        level: float = 0.95,
+        ax: Panels = None,
     ) -> Figure | Axes:
         """A yearly series that was kept, a line a scenario; for an ensemble, the median within a band of members."""
-        panels, label = series_panels(self._study, quantity, species)
         rows = select("plot", "scenario", self._efforts.index.tolist(), scenarios)
         if len(rows) > _MOST_SCENARIOS:
             raise InvalidValueError(
                 f"plot.trajectories: {len(rows)} lines cannot be told apart; choose scenarios=[...]."
             )
-        figure, axes = style.panels(len(panels), ax, size=(3.2, 2.4) if len(panels) > 1 else (7.5, 4.6), sharex=True)
-        for panel, (title, series) in zip(axes, panels, strict=True):
-            for position, row in enumerate(rows):
-                draw_series(panel, series.isel(scenario=row), level, position, style.text(self._efforts.index[row]))
-            finish_series(panel, title)
+        figure, axes, label = draw_yearly(self._study, quantity, species, level, ax, self._efforts.index[rows].tolist())
         title = "Scenario" if self._study.ensemble is None else f"Median and\n{100 * level:g}% of members"
         if ax is None and len(axes) > 1:
             lines = axes[0].get_legend_handles_labels()
@@ -238,10 +240,10 @@ class ScenarioPlots:
 class SteadyStatePlots:
     """Figures of a `SteadyState`."""
 
-    def __init__(self, state: "SteadyState") -> None:
+    def __init__(self, state: SteadyState) -> None:
         self._state = state
 
-    def approach(self, *, species: Any = None, ax: Axes | None = None) -> Axes:
+    def approach(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Biomass at the end of each year on the way to the steady state, or round its cycle."""
         names, biomass = self._state.community.names, self._state.yearly_tonnes[:, 0]
         ax, chosen = style.single(ax), select("plot", "species", names, species)
@@ -260,10 +262,10 @@ class SteadyStatePlots:
 class CalibrationPlots:
     """Figures of a `Calibration`."""
 
-    def __init__(self, calibration: "Calibration") -> None:
+    def __init__(self, calibration: Calibration) -> None:
         self._calibration = calibration
 
-    def fit(self, *, ax: Any = None) -> Figure | Axes:
+    def fit(self, *, ax: Panels = None) -> Figure | Axes:
         """Modelled against observed tonnes, before and after: a panel a quantity, with unmet targets named."""
         tables = list(self._calibration.to_frame().groupby("quantity", sort=False))
         figure, axes = style.panels(len(tables), ax, size=(4.9, 4.7))

@@ -1,11 +1,10 @@
 """What the results of many runs share: reading the summaries that were kept."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 import xarray as xr
 
+from flpy.community.run import Names
 from flpy.community.studies.batches.summaries import Recipe
 from flpy.core.checks import check_choice, check_number
 from flpy.core.errors import InvalidValueError
@@ -28,7 +27,7 @@ class Summarised(Saveable):
         """The values that were kept, read-only and with their units."""
         return self._summaries.copy()
 
-    def _kept(self, name: str, yearly: bool = False, species: Any = None) -> xr.DataArray:
+    def _kept(self, name: str, yearly: bool = False, species: Names = None) -> xr.DataArray:
         key, owner = f"yearly_{name}" if yearly else name, type(self).__name__
         if key not in self._summaries:
             raise InvalidValueError(f"{owner}: {key} was not kept; run again with {key!r} in keep=[...].")
@@ -53,23 +52,23 @@ class Summarised(Saveable):
         """Slope of the size spectrum between 20 and 80 cm."""
         return self._kept("spectrum_slope")
 
-    def ssb(self, *, species: Any = None, yearly: bool = False) -> xr.DataArray:
+    def ssb(self, *, species: Names = None, yearly: bool = False) -> xr.DataArray:
         """Spawning stock biomass in tonnes, by species."""
         return self._kept("ssb", yearly, species)
 
-    def ssb_trend(self, *, species: Any = None) -> xr.DataArray:
+    def ssb_trend(self, *, species: Names = None) -> xr.DataArray:
         """Relative change of SSB per year over the last ten years, by species. NaN if there was none before."""
         return self._kept("ssb_trend", False, species)
 
-    def biomass(self, *, species: Any = None, yearly: bool = False) -> xr.DataArray:
+    def biomass(self, *, species: Names = None, yearly: bool = False) -> xr.DataArray:
         """Biomass in tonnes, by species."""
         return self._kept("biomass", yearly, species)
 
-    def catch(self, *, species: Any = None, yearly: bool = False) -> xr.DataArray:
+    def catch(self, *, species: Names = None, yearly: bool = False) -> xr.DataArray:
         """A year's catch in tonnes, by species."""
         return self._kept("catch", yearly, species)
 
-    def catch_by_gear(self, *, species: Any = None) -> xr.DataArray:
+    def catch_by_gear(self, *, species: Names = None) -> xr.DataArray:
         """A year's catch in tonnes, by gear and species."""
         return self._kept("catch_by_gear", False, species)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -91,9 +91,7 @@ class Recipe(Record):
         sizes = {name: runs * math.prod(shape) * (1 if name == "at_risk" else 8) for name, shape in shapes.items()}
         optional = sorted((name for name in sizes if name not in (*_ALWAYS, "at_risk")), key=lambda name: -sizes[name])
         largest = ", ".join(f"{name} ({sizes[name] / 1e9:,.1f} GB)" for name in optional[:3])
-        remedy = f"There are {runs:,} runs; ask for fewer" + (
-            f", or leave out of keep=: {largest}." if largest else "."
-        )
+        remedy = f"There are {runs:,} runs; ask for fewer{f', or leave out of keep=: {largest}' if largest else ''}."
         # Efforts and labels are kept too, and each array is copied once to put it in order.
         check_memory(owner, sum(sizes.values()) + max(sizes.values()) + 16.0 * runs * (len(gears) + 1), remedy)
 
@@ -111,17 +109,16 @@ class Recipe(Record):
 
 def make_recipe(
     owner: str,
-    *,
-    years: Any,
+    years: int,
     first_year: int,
-    average_years: Any,
-    lfi_threshold: Any,
-    keep: Any,
-    needed: Sequence[str],
+    average_years: int,
+    lfi_threshold: float,
+    keep: str | Iterable[str],
+    needed: Sequence[str] = ("at_risk",),
     unavailable: Sequence[str] = (),
 ) -> Recipe:
     """A recipe from a user's arguments. It keeps `needed` as well."""
-    years, average_years = check_whole(owner, "years", years), check_whole(owner, "average_years", average_years)
+    average_years = check_whole(owner, "average_years", average_years)
     if average_years > years:
         raise InvalidValueError(
             f"{owner}: average_years is {average_years}, but only {years} years are run.", field="average_years"

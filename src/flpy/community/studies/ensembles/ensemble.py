@@ -1,46 +1,62 @@
-"""Ensembles: many versions of one community, which differ in uncertain parameters."""
+"""Ensembles of communities, their runs, and the filters that turn a run back into a smaller ensemble."""
 
 import functools
-import html
 import math
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from flpy.community.community import Community
-from flpy.community.studies.ensembles.factors import Factor, Setting, as_factors, label_of, levels_of
+from flpy.community.engine.rates import tables_of
+from flpy.community.period import FishingPeriod
+from flpy.community.projection import Start, run_span, start_numbers, stopped_at
+from flpy.community.run import CommunityRun
+from flpy.community.studies.arguments import observations
+from flpy.community.studies.batches.jobs import Origin
+from flpy.community.studies.batches.results import Summarised
+from flpy.community.studies.batches.summaries import INDICATORS, make_recipe
+from flpy.community.studies.ensembles.factors import Factor, Factors, as_factors, drawn, label_of, levels_of
+from flpy.community.studies.ensembles.job import EnsembleJob
 from flpy.community.studies.ensembles.members import Members
+from flpy.community.studies.steady import labelled_numbers
 from flpy.core import streams
-from flpy.core.arrays import read_only
-from flpy.core.checks import as_array, check_type, check_whole, instance_of
+from flpy.core.arrays import Array, Mask, read_only
+from flpy.core.axes import Values
+from flpy.core.checks import as_array, check_number, check_type, check_whole, instance_of
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import labelled, select
+from flpy.core.labels import align, labelled, select
 from flpy.core.records import FrozenDict, Saveable, as_tuple
-from flpy.fishing import Fleet
+from flpy.core.verbs import yearly_dataset
+from flpy.fishing import EffortSchedule, Fleet
+from flpy.fishing.effort import Effort
+from flpy.fishing.fleet import fleet_schedule
 
 if TYPE_CHECKING:
-    from flpy.community.studies.ensembles.run import EnsembleRun
-    from flpy.plot.community.ensembles import EnsemblePlots
+    from flpy.plot.community.ensembles import EnsemblePlots, EnsembleRunPlots
 
-_OWNER = "Ensemble"
+_OWNER, _RUN = "Ensemble", "EnsembleRun"
+_REPLAYS_PER_CHUNK = 16
+Rule: TypeAlias = Values | Callable[["EnsembleRun"], Values]
 
 
-def _choices(values: Any) -> NDArray[np.int32]:
+def _choices(values: ArrayLike) -> NDArray[np.int32]:
     return read_only(values, np.int32)
 
 
-def _labels(values: Any) -> NDArray[np.int64]:
+def _labels(values: ArrayLike) -> NDArray[np.int64]:
     return read_only(values, np.int64)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Ensemble(Saveable):
+class Ensemble(Displayed, Saveable):
     """Versions of a community, made by `from_grid`, `from_draws` or `from_frame`. `ensemble[7]` is member 7.
 
     Members keep their labels, which count from 0, through every filter. `factorial` and `run_scenarios` take an
@@ -64,9 +80,8 @@ class Ensemble(Saveable):
 
     def __attrs_post_init__(self) -> None:
         counts = [len(setting.levels) for setting in self._builder.settings]
-        if self.choices.shape != (len(self.members), len(counts)) or np.any(
-            (self.choices < 0) | (self.choices >= counts)
-        ):
+        choices = self.choices
+        if choices.shape != (len(self.members), len(counts)) or np.any((choices < 0) | (choices >= counts)):
             raise InvalidValueError(f"{_OWNER}: choices must hold a level of each factor for each member.")
         if not len(self.members):
             raise InvalidValueError(f"{_OWNER}: there are no members; keep at least one.")
@@ -77,7 +92,7 @@ class Ensemble(Saveable):
         return Members(self.community, self.factors)
 
     @classmethod
-    def from_grid(cls, community: Community, factors: Any) -> Self:
+    def from_grid(cls, community: Community, factors: Factors) -> Self:
         """A member for every combination of the factors' levels, with the first factor varying fastest.
 
         Args:
@@ -85,18 +100,18 @@ class Ensemble(Saveable):
             factors: A list of `Factor` objects, or a dict from a parameter to its values.
         """
         owner = f"{_OWNER}.from_grid"
-        factors = as_factors(owner, factors)
-        for factor in factors:
+        listed = as_factors(owner, factors)
+        for factor in listed:
             if hasattr(levels_of(factor), "ppf") or factor.independent:
                 raise InvalidValueError(f"{owner}: {label_of(factor)!r} is for draws; list levels, or use from_draws.")
-        counts = [len(levels_of(factor)) for factor in factors]
+        counts = [len(levels_of(factor)) for factor in listed]
         size = min(math.prod(counts), 10**30)
         check_memory(owner, 20.0 * size * len(counts), f"The grid has {size:,} members; sample it with from_draws.")
         choices = np.indices(counts[::-1], dtype=np.int32).reshape(len(counts), -1)[::-1].T
-        return cls(community=community, factors=factors, choices=choices, members=np.arange(size))
+        return cls(community=community, factors=listed, choices=choices, members=np.arange(size))
 
     @classmethod
-    def from_draws(cls, community: Community, factors: Any, *, members: int, seed: int | None = None) -> Self:
+    def from_draws(cls, community: Community, factors: Factors, *, members: int, seed: int | None = None) -> Self:
         """Members drawn at random: from each factor's distribution, or evenly from its levels.
 
         More members, or further factors, leave the earlier draws as they were.
@@ -110,12 +125,9 @@ class Ensemble(Saveable):
         owner = f"{_OWNER}.from_draws"
         check_type(owner, "community", community, Community)
         count, seed = check_whole(owner, "members", members), streams.resolve_seed(owner, seed)
-        drawn, choices = zip(
-            *(_drawn(owner, factor, community, count, seed) for factor in as_factors(owner, factors)), strict=True
-        )
-        return cls(
-            community=community, factors=drawn, choices=np.transpose(choices), members=np.arange(count), seed=seed
-        )
+        draws = [drawn(owner, factor, community, count, seed) for factor in as_factors(owner, factors)]
+        concrete, choices = [factor for factor, _ in draws], np.transpose([choice for _, choice in draws])
+        return cls(community=community, factors=concrete, choices=choices, members=np.arange(count), seed=seed)
 
     @classmethod
     def from_frame(cls, community: Community, frame: pd.DataFrame) -> Self:
@@ -142,7 +154,7 @@ class Ensemble(Saveable):
     def __iter__(self) -> Iterator[Community]:
         return map(self._builder.build, self.choices.tolist())
 
-    def select(self, members: Any) -> Self:
+    def select(self, members: ArrayLike) -> Self:
         """The ensemble of the members with these labels."""
         labels = as_array(f"{_OWNER}.select", "members", members).ravel()
         if labels.dtype == bool:
@@ -153,17 +165,17 @@ class Ensemble(Saveable):
     def project(
         self,
         fleet: Fleet | None = None,
-        effort: Any = None,
+        effort: Effort | None = None,
         *,
         years: int | None = None,
-        start: Any = None,
+        start: "Start | EnsembleRun" = None,
         first_year: int | None = None,
         average_years: int = 1,
         lfi_threshold: float = 40.0,
-        keep: Any = ("biomass", "catch"),
+        keep: str | Iterable[str] = ("biomass", "catch"),
         workers: int | None = None,
-        executor: Any = None,
-        checkpoint: Any = None,
+        executor: Executor | None = None,
+        checkpoint: Folder | None = None,
         progress: bool | None = None,
     ) -> "EnsembleRun":
         """Run every member under the same fishing, keeping summaries: always SSB and the indicators.
@@ -172,7 +184,7 @@ class Ensemble(Saveable):
 
         Args:
             fleet: The gears; without them nothing is fished.
-            effort: As in `Community.project`.
+            effort: As in `Community.project`; by default, 1.
             years: How many years to run; by default, as many as `effort` covers.
             start: A run of this ensemble (or of the one it was filtered from), for each member to go on from its own
                 end; or one state for all, as in `Community.project`. By default, each member's `initial_numbers()`.
@@ -185,18 +197,29 @@ class Ensemble(Saveable):
             checkpoint: A folder from which the same job resumes.
             progress: Whether to show a bar; by default, only for a slow job.
         """
-        from flpy.community.studies.ensembles.run import project
-        from flpy.core.jobs.execution import Execution
-
+        owner, species = "Ensemble.project", self.community.names
         execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-        options = {"average_years": average_years, "lfi_threshold": lfi_threshold, "keep": keep}
-        return project(self, fleet, effort, execution, years=years, start=start, first_year=first_year, **options)
+        schedule = fleet_schedule(owner, fleet, effort)
+        tables_of(self.community).catchability(fleet)  # refuses a gear for an unknown species
+        origin, gears = ensemble_origin(owner, self, start), fleet.names if fleet else ()
+        first_year, years = run_span(owner, [schedule] if schedule else [], ended(start), first_year, years, None)
+        unavailable = ("relative_ssb", "at_risk", *(() if fleet else ("catch_by_gear",)))
+        recipe = make_recipe(
+            owner, years, first_year, average_years, lfi_threshold, keep, ("ssb", "ssb_trend"), unavailable
+        )
+        recipe.check_fits(owner, len(self), species, gears)
+        period = FishingPeriod(years=years, first_year=first_year, fleet=fleet, effort=schedule, direct_f=None)
+        job = {"fleet": fleet, "efforts": period.effort_by_year()[None], "origin": origin, "recipe": recipe}
+        arrays, ran, failed = run_members(owner, self, execution, **job)
+        summaries = recipe.dataset(arrays, {"member": ran.members}, species, gears)
+        end = origin.evolve(periods=(*origin.periods, period))
+        return EnsembleRun(recipe=recipe, summaries=summaries, ensemble=ran, failed=failed, end=end)
 
     def to_frame(self) -> pd.DataFrame:
         """A row a member, and a column a factor: its value or multiplier, or else its level's label or position."""
         columns: dict[str, Any] = {}
         for setting, choices in zip(self._builder.settings, self.choices.T, strict=True):
-            columns |= _columns(setting, choices, self.community.names)
+            columns |= setting.columns(choices)
         return pd.DataFrame(columns, index=pd.Index(self.members, name="member"))
 
     def to_dataset(self) -> xr.Dataset:
@@ -212,14 +235,170 @@ class Ensemble(Saveable):
 
         return EnsemblePlots(self)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         failures = ", ".join(f"{count:,} for {test}" for test, count in self.rejected.items())
-        return f"Ensemble of {len(self):,} members, varying {', '.join(map(label_of, self.factors))}" + (
+        heading = f"Ensemble of {len(self):,} members, varying {', '.join(map(label_of, self.factors))}" + (
             f"; rejected: {failures}" if failures else ""
         )
+        return Summary(heading, self.to_frame(), max_rows=10, brief=True)
 
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(repr(self))}</p>{self.to_frame().to_html(max_rows=10, max_cols=12)}"
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class EnsembleRun(Displayed, Summarised):
+    """Summaries of every member under the same fishing, by `member`. `Ensemble.project` makes one.
+
+    They are means over the last years or, with `yearly=True`, series that `keep=` asked for.
+
+    Attributes:
+        recipe: Which summaries were kept, and how they were computed.
+        ensemble: The members that ran.
+        failed: The labels of those that could not be run.
+        end: The start, and all the fishing since.
+    """
+
+    ensemble: Ensemble
+    failed: tuple[int, ...] = attrs.field(converter=as_tuple)
+    end: Origin
+
+    def screen(
+        self,
+        *,
+        persistence: bool = False,
+        ssb: Values | None = None,
+        biomass: Values | None = None,
+        catch: Values | None = None,
+        factor: float = 2.0,
+        rule: Rule | None = None,
+        min_ssb: float = 1.0,
+        max_decline: float = 0.05,
+    ) -> pd.DataFrame:
+        """Which tests each member passes: a row a member, and a column of booleans a test.
+
+        Args:
+            persistence: Test that every species ends with at least `min_ssb`, and is not on its way out.
+            ssb: Observed tonnes by species; the member's must be within `factor` of each. Species may be left out.
+            biomass: Likewise.
+            catch: Likewise, for a year's catch.
+            factor: How many times too high or too low a value may be.
+            rule: Booleans by member, or a function that makes them from this run, such as
+                `lambda run: run.lfi() > 0.1`.
+            min_ssb: The least SSB in tonnes that counts as persisting.
+            max_decline: The largest share of its SSB that a persisting species loses a year, over the last ten.
+        """
+        factor = check_number(_RUN, "factor", factor, at_least=1)
+        min_ssb = check_number(_RUN, "min_ssb", min_ssb, at_least=0)
+        max_decline = check_number(_RUN, "max_decline", max_decline, at_least=0, at_most=1)
+        tests = {}
+        if check_type(_RUN, "persistence", persistence, bool):
+            stock = self.ssb().values
+            dying = self.ssb_trend().values < -max_decline
+            tests["persistence"] = ((stock >= min_ssb) & (stock > 0) & ~dying).all(axis=1)
+        for name, given in {"ssb": ssb, "biomass": biomass, "catch": catch}.items():
+            if given is not None:
+                observed = observations(_RUN, name, given, self.ensemble.community.names)
+                known = ~np.isnan(observed)
+                ratio = self._kept(name).values[:, known] / observed[known]
+                tests[name] = ((ratio <= factor) & (ratio >= 1 / factor)).all(axis=1)
+        if rule is not None:
+            tests["rule"] = self._verdicts(rule(self) if callable(rule) else rule)
+        if not tests:
+            raise InvalidValueError(f"{_RUN}: give a test: persistence=True, ssb, biomass, catch or rule.")
+        return pd.DataFrame(tests, index=pd.Index(self.ensemble.members, name="member"))
+
+    def _verdicts(self, given: Values) -> Mask:
+        members = self.ensemble.members
+        if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims == ("member",):
+            given = given.to_series()
+        values = as_array(_RUN, "rule", given)
+        if values.dtype != bool or values.shape != members.shape:
+            raise WrongTypeError(
+                f"{_RUN}: rule must give True or False for each of the {len(members):,} members, not {values.dtype} "
+                f'of shape {values.shape}. Reduce other dimensions, as in .all("species").'
+            )
+        if isinstance(given, pd.Series):
+            return values[align(f"{_RUN}, rule", "member", given.index.tolist(), members.tolist())]
+        return values
+
+    def filter(
+        self,
+        *,
+        persistence: bool = False,
+        ssb: Values | None = None,
+        biomass: Values | None = None,
+        catch: Values | None = None,
+        factor: float = 2.0,
+        rule: Rule | None = None,
+        min_ssb: float = 1.0,
+        max_decline: float = 0.05,
+    ) -> Ensemble:
+        """The ensemble of the members that pass every test. It takes the arguments of `screen`."""
+        observed = {"ssb": ssb, "biomass": biomass, "catch": catch}
+        passed = self.screen(
+            persistence=persistence, factor=factor, rule=rule, min_ssb=min_ssb, max_decline=max_decline, **observed
+        )
+        rejected, kept = dict(self.ensemble.rejected), passed.all(axis=1).to_numpy()
+        failures = {str(test): int((~passes).sum()) for test, passes in passed.items()}
+        if not kept.any():
+            counts = ", ".join(f"{count:,} fail {test}" for test, count in failures.items())
+            raise InvalidValueError(
+                f"{_RUN}.filter: none of the {len(kept):,} members passes ({counts}). Loosen the tests, widen the "
+                "factors or calibrate the community first; screen() shows each member's verdicts."
+            )
+        for test, count in failures.items():
+            rejected[test] = rejected.get(test, 0) + count
+        return self.ensemble.evolve(
+            choices=self.ensemble.choices[kept], members=self.ensemble.members[kept], rejected=rejected
+        )
+
+    def yearly(self) -> xr.Dataset:
+        """As `CommunityRun.yearly`, with an `iter` for each `member`. It runs the members again, keeping every year."""
+        owner, species, count = f"{_RUN}.yearly", self.ensemble.community.names, len(self.ensemble)
+        check_memory(owner, 80.0 * count * self.recipe.years * len(species), "Filter or select fewer members.")
+        found = Execution().run(owner, _Replay(self.ensemble, self.end), count, _REPLAYS_PER_CHUNK)
+        series = {name: values.swapaxes(0, 1) for name, values in found.items()}
+        years = self.recipe.axes(species, ())["year"]
+        return yearly_dataset(series, years, species, "tonnes").assign_coords(member=("iter", self.ensemble.members))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Every summary that was kept, and the members' parameters."""
+        return self.summaries.assign(self.ensemble.to_dataset())
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a member: its parameters, the indicators and the total catch in tonnes."""
+        summaries = self.summaries[[*INDICATORS, "total_catch"]].to_dataframe()
+        return pd.concat([self.ensemble.to_frame(), summaries], axis=1)
+
+    @property
+    def plot(self) -> "EnsembleRunPlots":
+        """Figures of this run."""
+        from flpy.plot.community.ensembles import EnsembleRunPlots
+
+        return EnsembleRunPlots(self)
+
+    def _summary(self) -> Summary:
+        fleet, recipe = self.end.periods[-1].fleet, self.recipe
+        heading = (
+            f"EnsembleRun of {len(self.ensemble):,} members, years {recipe.first_year} to "
+            f"{recipe.first_year + recipe.years - 1}, {f'fished by {fleet!r}' if fleet else 'unfished'}"
+            + (f"; {len(self.failed):,} more could not be run" if self.failed else "")
+        )
+        return Summary(heading, self.to_frame(), max_rows=10, brief=True)
+
+
+@attrs.frozen(eq=False)
+class _Replay:
+    """Members run again one by one, so that their series are those of `CommunityRun.yearly`."""
+
+    ensemble: Ensemble
+    end: Origin
+
+    def yearly(self, row: int) -> xr.Dataset:
+        member = builder_of(self.ensemble).build(self.ensemble.choices[row].tolist())
+        return cast(CommunityRun, self.end.replayed(member)).yearly()
+
+    def __call__(self, rows: range) -> dict[str, Array]:
+        members = [self.yearly(row) for row in rows]
+        return {str(name): np.stack([one[name].values[:, 0] for one in members]) for name in members[0]}
 
 
 def builder_of(ensemble: Ensemble) -> Members:
@@ -227,46 +406,32 @@ def builder_of(ensemble: Ensemble) -> Members:
     return ensemble._builder
 
 
-def _drawn(owner: str, factor: Factor, community: Community, count: int, seed: int) -> tuple[Factor, Any]:
-    """The factor with concrete levels, and each member's choice among them."""
-    levels, axes = levels_of(factor), {}
-    if factor.independent:
-        axes["species"] = select(owner, "species", community.names, factor.species)
-        if factor.parameter == "diet":
-            axes["prey"] = select(owner, "prey", community.names, factor.prey)
-    shape = [len(positions) for positions in axes.values()]
-    check_memory(owner, 48.0 * count * math.prod(shape), "Draw fewer members.")
-    uniform = streams.uniform(seed, f"ensemble/{label_of(factor)}", [0], range(count), math.prod(shape))
-    uniform = uniform.reshape(count, *shape)
-    if hasattr(levels, "ppf"):
-        draws = levels.ppf(uniform)
-    elif not factor.independent:
-        return factor, (uniform * len(levels)).astype(int)
-    elif isinstance(levels, np.ndarray):
-        draws = levels[(uniform * len(levels)).astype(int)]
-    else:
-        raise InvalidValueError(f"{owner}: independent draws of {label_of(factor)!r} need numbers or a distribution.")
-    if axes:
-        names = {dim: [community.names[position] for position in positions] for dim, positions in axes.items()}
-        draws = xr.DataArray(draws, dims=("level", *axes), coords=names)
-    return factor.evolve(**{"times" if factor.values is None else "values": draws}), np.arange(count)
+def run_members(
+    owner: str, ensemble: Ensemble, execution: Execution, **job: Any
+) -> tuple[dict[str, np.ndarray], Ensemble, tuple[int, ...]]:
+    """The summaries of an `EnsembleJob`; the members that ran; and the labels of the others."""
+    labels = ensemble.members
+    arrays, ran = EnsembleJob(builder=ensemble._builder, choices=ensemble.choices, labels=labels, **job).run(
+        owner, execution
+    )
+    return arrays, ensemble if ran.all() else ensemble.select(labels[ran]), tuple(labels[~ran].tolist())
 
 
-def _columns(setting: Setting, choices: Any, names: tuple[str, ...]) -> dict[str, Any]:
-    if setting.level_names is not None:
-        return {setting.label: pd.Categorical.from_codes(choices, pd.Index(setting.level_names))}
-    if not isinstance(setting.levels, np.ndarray):
-        if all(isinstance(level, bool) for level in setting.levels):
-            return {setting.label: np.array(setting.levels)[choices]}
-        if all(isinstance(level, str | int | float) for level in setting.levels):
-            codes, labels = pd.factorize(pd.Index(map(str, setting.levels)))
-            return {setting.label: pd.Categorical.from_codes(codes[choices], labels)}
-        return {setting.label: choices}
-    values = setting.levels[choices]
-    if values.ndim == 1:
-        return {setting.label: values}
-    parts = [names[position] for position in setting.positions]
-    if values.ndim == 3:
-        parts = [f"{predator} eating {names[prey]}" for predator in parts for prey in setting.prey_positions]
-    columns = values.reshape(len(values), -1).T
-    return {f"{setting.label}: {part}": column for part, column in zip(parts, columns, strict=True)}
+def ensemble_origin(owner: str, ensemble: Ensemble, start: Start | EnsembleRun) -> Origin:
+    """The origin for what a user gave as `start`."""
+    community = ensemble.community
+    if start is None:
+        return Origin()
+    if not isinstance(start, EnsembleRun):
+        return Origin(numbers=labelled_numbers(community, start_numbers(owner, community, start)))
+    if start.ensemble.community != community or start.ensemble.factors != ensemble.factors:
+        raise InvalidValueError(f"{owner}: start is a run of another ensemble; project this one to get its start.")
+    return start.end
+
+
+def ended(start: Start | EnsembleRun) -> tuple[EffortSchedule | None, int | None]:
+    """If `start` is a run of any kind, its last schedule and the year that follows it."""
+    if not isinstance(start, EnsembleRun):
+        return stopped_at(start)
+    last = start.end.periods[-1]
+    return last.effort, last.first_year + last.years

@@ -1,20 +1,26 @@
 """A parameter that varies over an ensemble, and how its levels change a community."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from flpy.community.community import Community
 from flpy.community.diet import diet_matrix
+from flpy.community.run import Names
 from flpy.community.species import Species
 from flpy.community.studies.arguments import has_names
+from flpy.core import streams
+from flpy.core.arrays import Array, Positions
 from flpy.core.axes import named_items
 from flpy.core.checks import check_numbers, check_type, instance_of, is_name
 from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name, within
+from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import labelled, name_key, select
 from flpy.core.records import ORDERED, FrozenDict, Record
 from flpy.core.registry import parameter_names
@@ -25,11 +31,11 @@ _OF_COMMUNITY = tuple(name for name in attrs.fields_dict(Community) if name not 
 _SETS_CLASSES = ("n_classes", "length_bounds")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
-def _levels(value: Any, factor: Any, field: Any) -> Any:
+def _levels(value: Any, factor: Any, field: attrs.Attribute) -> Any:
     """None, a distribution, numbers by level (and species), a tuple of other things, or those by label."""
     owner = f"Factor {factor.parameter!r}"
     if value is None or hasattr(value, "ppf"):
@@ -56,7 +62,7 @@ def _levels(value: Any, factor: Any, field: Any) -> Any:
     return tuple(map(_kept, items))
 
 
-def _kept(level: Any) -> Any:
+def _kept(level: object) -> object:
     """A level that the user can no longer change."""
     if isinstance(level, pd.DataFrame | xr.DataArray | np.ndarray):
         return level.copy()
@@ -65,10 +71,10 @@ def _kept(level: Any) -> Any:
     return FrozenDict(level.items()) if isinstance(level, Mapping | pd.Series) else level
 
 
-def _names(value: Any) -> tuple[str, ...] | None:
+def _names(value: Names) -> tuple[str, ...] | None:
     if value is None:
         return None
-    return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
 
 _LEVELS = attrs.Converter(_levels, takes_self=True, takes_field=True)
@@ -109,6 +115,9 @@ class Factor(Record):
             raise InvalidValueError(f"{owner}: it is one value for all species; leave out species and independent.")
 
 
+Factors: TypeAlias = Factor | Iterable[Factor] | Mapping[str, Any]
+
+
 def levels_of(factor: Factor) -> Any:
     """A factor's values or multipliers, whichever it has."""
     return factor.times if factor.values is None else factor.values
@@ -128,7 +137,7 @@ class _Draft:
     base: Community
     options: dict[str, Any] = attrs.Factory(dict)
     species: dict[int, dict[str, Any]] = attrs.Factory(dict)
-    diet: Any = None
+    diet: Array | None = None
 
 
 class Setting:
@@ -181,7 +190,7 @@ class Setting:
             and (isinstance(self.levels, np.ndarray) or not any(map(self._is_by_species, self.levels)))
         )
 
-    def _is_by_species(self, level: Any) -> bool:
+    def _is_by_species(self, level: object) -> bool:
         if isinstance(level, Mapping):
             return not (self.field in _CURVES and "name" in level)
         return isinstance(level, xr.DataArray) and self.field != "diet"
@@ -236,6 +245,26 @@ class Setting:
             weights = diet_matrix(level, self._names).values[block]
         draft.diet[block] = weights if self.factor.times is None else draft.diet[block] * weights
 
+    def columns(self, choices: NDArray[np.int32]) -> dict[str, Any]:
+        """What a table shows for members with these choices."""
+        if self.level_names is not None:
+            return {self.label: pd.Categorical.from_codes(choices, pd.Index(self.level_names))}
+        if not isinstance(self.levels, np.ndarray):
+            if all(isinstance(level, bool) for level in self.levels):
+                return {self.label: np.array(self.levels)[choices]}
+            if all(isinstance(level, str | int | float) for level in self.levels):
+                codes, labels = pd.factorize(pd.Index(map(str, self.levels)))
+                return {self.label: pd.Categorical.from_codes(codes[choices], labels)}
+            return {self.label: choices}
+        values = self.levels[choices]
+        if values.ndim == 1:
+            return {self.label: values}
+        parts = [self._names[position] for position in self.positions]
+        if values.ndim == 3:
+            parts = [f"{predator} eating {self._names[prey]}" for predator in parts for prey in self.prey_positions]
+        columns = values.reshape(len(values), -1).T
+        return {f"{self.label}: {part}": column for part, column in zip(parts, columns, strict=True)}
+
 
 def check_effective(settings: Sequence[Setting]) -> None:
     """Refuse a factor that would do nothing, because a later one replaces all that it changes."""
@@ -268,18 +297,43 @@ def changed(community: Community, choices: Sequence[tuple[Setting, int]]) -> Com
     return community.evolve(**draft.options)
 
 
-def as_factors(owner: str, factors: Any) -> tuple[Factor, ...]:
+def as_factors(owner: str, factors: Factors) -> tuple[Factor, ...]:
     """Factors from one, a list of them, or a dict from a parameter to its levels (or from a name to a factor)."""
     if isinstance(factors, Mapping):
         factors = [
             levels.evolve(name=name) if isinstance(levels, Factor) else Factor(name, levels)
             for name, levels in factors.items()
         ]
-    factors = list(factors) if np.iterable(factors) else [factors]
-    if not factors:
+    listed = tuple(factors) if isinstance(factors, Iterable) else (factors,)
+    if not listed:
         raise InvalidValueError(f"{owner}: there are no factors; give at least one.")
-    labels = [label_of(check_type(owner, "each factor", factor, Factor)) for factor in factors]
+    labels = [label_of(check_type(owner, "each factor", factor, Factor)) for factor in listed]
     for label in labels:
         if labels.count(label) > 1:
             raise InvalidValueError(f"{owner}: two factors are called {label!r}; give one a name=.")
-    return tuple(factors)
+    return listed
+
+
+def drawn(owner: str, factor: Factor, community: Community, count: int, seed: int) -> tuple[Factor, Positions]:
+    """The factor with concrete levels, and each member's choice among them."""
+    levels, axes = levels_of(factor), {}
+    if factor.independent:
+        axes["species"] = select(owner, "species", community.names, factor.species)
+        if factor.parameter == "diet":
+            axes["prey"] = select(owner, "prey", community.names, factor.prey)
+    shape = [len(positions) for positions in axes.values()]
+    check_memory(owner, 48.0 * count * math.prod(shape), "Draw fewer members.")
+    uniform = streams.uniform(seed, f"ensemble/{label_of(factor)}", [0], range(count), math.prod(shape))
+    uniform = uniform.reshape(count, *shape)
+    if hasattr(levels, "ppf"):
+        draws = levels.ppf(uniform)
+    elif not factor.independent:
+        return factor, (uniform * len(levels)).astype(int)
+    elif isinstance(levels, np.ndarray):
+        draws = levels[(uniform * len(levels)).astype(int)]
+    else:
+        raise InvalidValueError(f"{owner}: independent draws of {label_of(factor)!r} need numbers or a distribution.")
+    if axes:
+        names = {dim: [community.names[position] for position in positions] for dim, positions in axes.items()}
+        draws = xr.DataArray(draws, dims=("level", *axes), coords=names)
+    return factor.evolve(**{"times" if factor.values is None else "values": draws}), np.arange(count)

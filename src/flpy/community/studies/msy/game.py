@@ -12,17 +12,18 @@ from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
+from flpy.community.projection import Start, start_numbers
 from flpy.community.studies.msy import search
-from flpy.community.studies.steady import study_start
-from flpy.core.arrays import Array, frozen_array
-from flpy.core.axes import by_name, named_items
+from flpy.community.studies.steady import unfished_state
+from flpy.core.arrays import Array, Floats, Mask, Positions, frozen_array
+from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_choice, check_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.execution import Execution, even_chunks
 from flpy.core.labels import labelled, select
 from flpy.core.records import Record
 from flpy.fishing import Fleet, Gear
-from flpy.fishing.gear import catchability_of, curves_for
+from flpy.fishing.gear import curves_for
 
 DEFAULT_BOUNDS = (0.0, 2.0)
 _PLAYERS_PER_CHUNK = 12
@@ -77,10 +78,10 @@ class Game(Record):
     def catchability(self) -> Array:
         return tables_of(self.community).catchability(self.fleet)
 
-    def by_player(self, values: Any, name: str, units: str) -> xr.DataArray:
+    def by_player(self, values: np.ndarray, name: str, units: str) -> xr.DataArray:
         return labelled(values, {self.by: self.players}, name, units)
 
-    def named(self, chosen: Any) -> list[str]:
+    def named(self, chosen: Mask | xr.DataArray) -> list[str]:
         """The players for which `chosen` is true."""
         return [self.players[position] for position in np.flatnonzero(chosen)]
 
@@ -96,23 +97,23 @@ class Game(Record):
         biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
         return Outcome(payoff, year.catch, simulation.ssb, biomass)
 
-    def deviate(self, others: Array, players: Any, values: Array) -> Outcome:
+    def deviate(self, others: Array, players: Positions, values: Array) -> Outcome:
         """The outcomes when each of `players` in turn plays its one of `values`, and the rest play `others`."""
         efforts = np.tile(others, (len(values), 1))
         efforts[np.arange(len(values)), players] = values
         return self.play(efforts)
 
-    def searched(self, others: Array, players: Any, searches: list[search.Search]) -> list[Any]:
+    def searched(self, others: Array, players: range | Positions, searches: list[search.Search]) -> list[Any]:
         """The results of searches, each along the effort of its one of `players`."""
 
-        def evaluate(positions: Any, values: Array) -> Array:
+        def evaluate(positions: Positions, values: Array) -> Array:
             movers = np.asarray(players)[positions]
             return self.deviate(others, movers, values).payoff[np.arange(len(values)), movers]
 
         return search.together(searches, evaluate)
 
     def best_replies(
-        self, owner: str, execution: Execution, others: Array, tolerance: Any, steps: Array | None = None
+        self, owner: str, execution: Execution, others: Array, tolerance: Floats, steps: Array | None = None
     ) -> dict[str, Array]:
         """By player: the best `effort` against `others`, its `payoff`, and the pay-off `before` the move.
 
@@ -151,34 +152,43 @@ class _BestReplies:
 
 
 def make_game(
-    owner: str, community: Any, fleet: Any, *, by: Any, years: Any, start: Any, prices: Any, bounds: Any
+    owner: str,
+    community: Community,
+    fleet: Fleet,
+    by: str,
+    years: int,
+    start: Start,
+    prices: Values | None,
+    bounds: Values,
 ) -> Game:
     """A game from a user's arguments."""
     check_type(owner, "community", community, Community)
     tables_of(community).catchability(check_type(owner, "fleet", fleet, Fleet))  # refuses an unknown species
     if check_choice(owner, "by", by, ("species", "gear")) == "species":
         fleet = fleet_by_species(owner, community, fleet)
-    if prices is not None:
-        prices = by_name(owner, "prices", prices, "species", community.names, fill=np.nan, at_least=0)
-        for position in select(owner, "species", community.names, fleet.species):
-            if np.isnan(prices[position]):
-                name = community.names[position]
-                raise InvalidValueError(
-                    f"{owner}: prices has none for {name!r}, which is caught; give one, or 0.", field="prices"
-                )
-        prices = np.nan_to_num(prices)
     return Game(
         community=community,
         fleet=fleet,
         by=by,
         years=check_whole(owner, "years", years),
-        prices=prices,
+        prices=None if prices is None else _prices(owner, prices, community.names, fleet),
         bounds=_bounds(owner, bounds, by, fleet.names),
-        start=study_start(owner, community, start),
+        start=unfished_state(owner, community).cell_numbers
+        if start is None
+        else start_numbers(owner, community, start),
     )
 
 
-def _bounds(owner: str, bounds: Any, what: str, players: tuple[str, ...]) -> Array:
+def _prices(owner: str, prices: Values, names: tuple[str, ...], fleet: Fleet) -> Array:
+    values = by_name(owner, "prices", prices, "species", names, fill=np.nan, at_least=0)
+    for position in select(owner, "species", names, fleet.species):
+        if np.isnan(values[position]):
+            message = f"{owner}: prices has none for {names[position]!r}, which is caught; give one, or 0."
+            raise InvalidValueError(message, field="prices")
+    return np.nan_to_num(values)
+
+
+def _bounds(owner: str, bounds: Values, what: str, players: tuple[str, ...]) -> Array:
     limits = np.tile(DEFAULT_BOUNDS, (len(players), 1))
     for name, pair in named_items(bounds) or [(None, bounds)]:
         field = "bounds" if name is None else f"bounds of {name!r}"
@@ -189,19 +199,13 @@ def _bounds(owner: str, bounds: Any, what: str, players: tuple[str, ...]) -> Arr
     return limits
 
 
-def selectivity_peaks(community: Community, fleet: Fleet, effort: Any) -> Array:
+def selectivity_peaks(community: Community, fleet: Fleet, effort: Floats) -> Array:
     """F per year at full selectivity, by species, for an effort by gear.
 
     As in a gear, the peak is over all length classes, even those that the species never reaches.
     """
-    tables = tables_of(community)
-    shape = tables.cells.midpoints.shape
-    f = np.zeros((len(community), *shape))
-    for gear, level in zip(fleet, np.broadcast_to(effort, len(fleet)), strict=True):
-        for name in gear.species:
-            row = select(f"Gear {gear.name!r}", "species", community.names, name)
-            f[row] += level * catchability_of(gear, name, tables._selectivity_by_class, shape)
-    return f.max(axis=1)
+    by_gear = tables_of(community).catchability_by_class(fleet)
+    return (np.reshape(effort, (-1, 1, 1)) * by_gear).sum(axis=0).max(axis=1)
 
 
 def fleet_by_species(owner: str, community: Community, fleet: Fleet) -> Fleet:
@@ -211,10 +215,8 @@ def fleet_by_species(owner: str, community: Community, fleet: Fleet) -> Fleet:
         if peak > 0:
             curves, levels = zip(*(pair for gear in fleet for pair in curves_for(gear, name)), strict=True)
             scaled = [level / peak for level in levels]
-            one = len(curves) == 1
-            gears.append(
-                Gear(name, {name: curves[0] if one else curves}, catchability={name: scaled[0] if one else scaled})
-            )
+            curve, level = (curves[0], scaled[0]) if len(curves) == 1 else (curves, scaled)
+            gears.append(Gear(name, {name: curve}, catchability={name: level}))
     if not gears:
         raise InvalidValueError(f"{owner}: the fleet catches nothing; give a gear a catchability above 0.")
     return Fleet(gears)

@@ -1,17 +1,16 @@
 """Multispecies reference points: conditional FMSY and the Nash equilibrium."""
 
-from typing import Any
-
 import numpy as np
 
 from flpy.community.community import Community
+from flpy.community.projection import Start
 from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
 from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium, Optimum
-from flpy.core.arrays import Array
-from flpy.core.axes import by_name
+from flpy.core.arrays import Array, Floats
+from flpy.core.axes import Values, by_name
 from flpy.core.checks import check_number, check_whole
 from flpy.core.errors import listing, warn
-from flpy.core.jobs.execution import Execution
+from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.fishing import Fleet
 
 _FINEST = 1e-7  # a flat peak cannot be placed more closely in double precision
@@ -24,17 +23,17 @@ _PRECISION = 0.1  # of a player's last move: a reply to others who are still mov
 def conditional_fmsy(
     community: Community,
     fleet: Fleet,
-    others: Any,
+    others: Values,
     *,
     by: str = "species",
     years: int = 20,
-    start: Any = None,
-    prices: Any = None,
-    bounds: Any = DEFAULT_BOUNDS,
+    start: Start = None,
+    prices: Values | None = None,
+    bounds: Values = DEFAULT_BOUNDS,
     tolerance: float = 1e-3,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> ConditionalMsy:
     """The F that gives each species its largest catch (or the effort, for each gear), with the others held.
@@ -45,7 +44,7 @@ def conditional_fmsy(
     owner = "conditional_fmsy"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
-    game = make_game(owner, community, fleet, by=by, years=years, start=start, prices=prices, bounds=bounds)
+    game = make_game(owner, community, fleet, by, years, start, prices, bounds)
     held = by_name(owner, "others", others, by, game.players, at_least=0)
     found = game.best_replies(owner, execution, held, tolerance)
     result = ConditionalMsy(
@@ -61,15 +60,15 @@ def nash_equilibrium(
     *,
     by: str = "species",
     years: int = 20,
-    start: Any = None,
-    prices: Any = None,
-    bounds: Any = DEFAULT_BOUNDS,
-    guess: Any = None,
+    start: Start = None,
+    prices: Values | None = None,
+    bounds: Values = DEFAULT_BOUNDS,
+    guess: Values | None = None,
     tolerance: float = 1e-3,
     max_rounds: int = 50,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> NashEquilibrium:
     """The F of each species at which none gains catch by changing its own alone; or the same for gears' efforts.
@@ -98,7 +97,7 @@ def nash_equilibrium(
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
     max_rounds = check_whole(owner, "max_rounds", max_rounds)
-    game = make_game(owner, community, fleet, by=by, years=years, start=start, prices=prices, bounds=bounds)
+    game = make_game(owner, community, fleet, by, years, start, prices, bounds)
     low, high = game.bounds.T
     first = low + _FIRST_GUESS * np.minimum(high - low, DEFAULT_BOUNDS[1])
     if guess is not None:
@@ -127,7 +126,9 @@ def _equilibrium(
     move, weight = np.minimum(high - low, DEFAULT_BOUNDS[1]) / 4, np.ones(len(effort))
     tried: list[NashEquilibrium] = []
 
-    def judged(effort: Array, stage: str, precision: Any = close / 2, steps: Any = None) -> tuple[Any, Array]:
+    def judged(
+        effort: Array, stage: str, precision: Floats = close / 2, steps: Array | None = None
+    ) -> tuple[NashEquilibrium, Array]:
         replies = game.best_replies(owner, execution.part(stage), effort, precision, steps)
         result = NashEquilibrium(
             game=game,

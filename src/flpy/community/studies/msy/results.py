@@ -1,8 +1,7 @@
 """The results of searching for MSY: conditional optima, and a Nash equilibrium."""
 
 import functools
-import html
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -12,12 +11,15 @@ import xarray as xr
 from flpy.community.studies.msy import search
 from flpy.community.studies.msy.game import Game, Outcome, selectivity_peaks
 from flpy.community.studies.msy.yields import YieldCurves, curves_of
+from flpy.community.studies.steady import labelled_numbers, steady_state, unfished_state
 from flpy.core.arrays import Array, frozen_array
 from flpy.core.checks import check_number
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing
 from flpy.core.jobs.execution import Execution
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
+from flpy.core.verbs import msy_dataset
 from flpy.fishing import Fleet
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ _STRIDES = 16  # across a player's bounds, when walking out to the edge of a ran
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Optimum(Saveable):
+class Optimum(Displayed, Saveable):
     """What the two kinds of result share. Arrays are by player: species or gear."""
 
     game: Game
@@ -106,11 +108,8 @@ class Optimum(Saveable):
             f"; on a bound: {listing(bound)}" if bound else ""
         )
 
-    def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.to_frame().to_string(max_rows=30, float_format='{:.4g}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._headline())}</p>{self.to_frame().to_html(float_format='{:.4g}'.format)}"
+    def _summary(self) -> Summary:
+        return Summary(self._headline(), self.to_frame(), max_rows=30)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -204,7 +203,19 @@ class NashEquilibrium(Optimum):
         """Biomass in tonnes at the end of the last year, by species."""
         return self._by_species(self._outcome.biomass[0], "biomass")
 
-    def _columns(self) -> list[Any]:
+    def msy_points(self) -> xr.Dataset:
+        """`fmsy`, `ssbmsy`, `msy` and `ssb0` by iteration and species, as every model gives them.
+
+        `ssbmsy` and `msy` are those of the steady state at these Fs, where `ssb()` and `catch()` are those of the
+        last of `years`. F is 0 for a species that no gear takes.
+        """
+        owner, community = "NashEquilibrium.msy_points", self.game.community
+        state = steady_state(community, self.fleet, self.effort, start=labelled_numbers(community, self.game.start))
+        points = {"ssbmsy": state.ssb(), "msy": state.catch(), "ssb0": unfished_state(owner, community).ssb()}
+        points["fmsy"] = self.f.reindex(species=list(community.names), fill_value=0.0)
+        return msy_dataset({name: values.values[None] for name, values in points.items()}, community.names, "tonnes")
+
+    def _columns(self) -> list[xr.DataArray]:
         return [*Optimum._columns(self), self.gain]
 
     def to_dataset(self) -> xr.Dataset:

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from flpy.core.arrays import Array, Positions
+
 Search = Generator[list[float], list[float], Any]
 Known = dict[float, float]
 
@@ -17,7 +19,7 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 _SLACK = 1 + 1e-6  # a gap made `tolerance` wide may round to a little more
 
 
-def together(searches: Sequence[Search], evaluate: Callable[[Any, Any], Any]) -> list[Any]:
+def together(searches: Sequence[Search], evaluate: Callable[[Positions, Array], Array]) -> list[Any]:
     """The result of each search. `evaluate(positions, values)` gives the pay-offs of the searches at `positions`."""
     results: list[Any] = [None] * len(searches)
     replies: dict[int, Any] = dict.fromkeys(range(len(searches)))

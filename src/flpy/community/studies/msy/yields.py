@@ -1,7 +1,7 @@
 """Yield curves: each player's pay-off along its own F or effort, with the others held."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from flpy.community.community import Community
+from flpy.community.projection import Start
 from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
 from flpy.core.arrays import Array, frozen_array
-from flpy.core.axes import by_name
+from flpy.core.axes import Values, by_name
 from flpy.core.checks import check_whole
-from flpy.core.jobs.execution import Execution, even_chunks
+from flpy.core.jobs.execution import Execution, Executor, Folder, even_chunks
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
@@ -42,7 +43,7 @@ class YieldCurves(Saveable):
     payoffs: Array = attrs.field(converter=frozen_array)
     stock_ssb: Array = attrs.field(converter=frozen_array)
 
-    def _curves(self, values: Array, name: str, units: str, **trailing: Any) -> xr.DataArray:
+    def _curves(self, values: Array, name: str, units: str, **trailing: Sequence[str]) -> xr.DataArray:
         axes = {self.game.by: self.game.players, "point": np.arange(self.payoffs.shape[1])}
         return labelled(values, axes | trailing, name, units)
 
@@ -97,7 +98,7 @@ class _Points:
         return {"payoff": outcome.payoff[np.arange(len(runs)), players], "ssb": outcome.ssb}
 
 
-def curves_of(game: Game, others: Array, points: Any, execution: Execution) -> YieldCurves:
+def curves_of(game: Game, others: Array, points: int, execution: Execution) -> YieldCurves:
     """The yield curves of a game."""
     points, players = check_whole(_OWNER, "points", points, at_least=2), len(game.players)
     check_memory(_OWNER, 16.0 * players * points * (len(game.community) + 1), "Ask for fewer points.")
@@ -114,17 +115,17 @@ def curves_of(game: Game, others: Array, points: Any, execution: Execution) -> Y
 def yield_curves(
     community: Community,
     fleet: Fleet,
-    others: Any,
+    others: Values,
     *,
     by: str = "species",
     years: int = 20,
-    start: Any = None,
-    prices: Any = None,
-    bounds: Any = DEFAULT_BOUNDS,
+    start: Start = None,
+    prices: Values | None = None,
+    bounds: Values = DEFAULT_BOUNDS,
     points: int = 41,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> YieldCurves:
     """Each species' catch against its own F (or each gear's against its effort), with the others held.
@@ -133,5 +134,5 @@ def yield_curves(
     The other arguments are those of `nash_equilibrium`.
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    game = make_game(_OWNER, community, fleet, by=by, years=years, start=start, prices=prices, bounds=bounds)
+    game = make_game(_OWNER, community, fleet, by, years, start, prices, bounds)
     return curves_of(game, by_name(_OWNER, "others", others, by, game.players, at_least=0), points, execution)

@@ -1,7 +1,7 @@
 """The result of running many scenarios."""
 
-import html
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from flpy.community.community import Community
-from flpy.community.run import CommunityRun
+from flpy.community.run import CommunityRun, Names
 from flpy.community.studies.batches.jobs import Origin
 from flpy.community.studies.batches.results import Summarised
 from flpy.community.studies.batches.summaries import INDICATORS
 from flpy.community.studies.ensembles.ensemble import Ensemble
+from flpy.core.arrays import Array, Positions
+from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import labelled, select
 from flpy.core.records import as_tuple
@@ -24,10 +26,11 @@ if TYPE_CHECKING:
 
 _OWNER = "ScenarioStudy"
 COLUMNS = (*INDICATORS, "stocks_at_risk")
+Labels = Sequence[int | str] | Positions
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class ScenarioStudy(Summarised):
+class ScenarioStudy(Displayed, Summarised):
     """Summaries by `scenario`, and by `member` for an ensemble. `flpy.factorial` and `flpy.run_scenarios` make one.
 
     They are means over the last years or, with `yearly=True`, series that `keep=` asked for.
@@ -62,11 +65,11 @@ class ScenarioStudy(Summarised):
             return self.efforts.copy()
         return self.efforts.isel(year=slice(-self.recipe.average_years, None)).mean("year", keep_attrs=True)
 
-    def relative_ssb(self, *, species: Any = None) -> xr.DataArray:
+    def relative_ssb(self, *, species: Names = None) -> xr.DataArray:
         """SSB over unfished SSB, by species. NaN for a species that dies out without fishing."""
         return self._kept("relative_ssb", False, species)
 
-    def at_risk(self, *, species: Any = None) -> xr.DataArray:
+    def at_risk(self, *, species: Names = None) -> xr.DataArray:
         """Whether SSB is below `risk_threshold` of unfished SSB, by species. If that is 0, the limit is 1 kg."""
         return self._kept("at_risk", False, species)
 
@@ -74,7 +77,7 @@ class ScenarioStudy(Summarised):
         """The number of stocks at risk."""
         return self.at_risk().sum("species").rename("stocks_at_risk").assign_attrs(units="stocks")
 
-    def collapse_probability(self, *, species: Any = None) -> xr.DataArray:
+    def collapse_probability(self, *, species: Names = None) -> xr.DataArray:
         """The share of an ensemble's members in which a stock is at risk, by scenario and species."""
         if self.ensemble is None:
             raise InvalidValueError(f"{_OWNER}: a probability needs members; run on an Ensemble, or use at_risk().")
@@ -83,18 +86,14 @@ class ScenarioStudy(Summarised):
     def _quantity(self, name: str) -> xr.DataArray:
         return self.stocks_at_risk() if str(name) == "stocks_at_risk" else Summarised._quantity(self, name)
 
-    def project(self, scenario: Any, *, member: int | None = None) -> CommunityRun:
+    def project(self, scenario: int | str, *, member: int | None = None) -> CommunityRun:
         """One scenario (of one `member`, for an ensemble) run again, with every step kept."""
         if (member is None) != (self.ensemble is None):
             remedy = "there are no members; leave it out" if self.ensemble is None else "say which member"
             raise InvalidValueError(f"{_OWNER}.project: member is {member}, but {remedy}.")
         (row,) = select(_OWNER, "scenario", self.efforts["scenario"].values.tolist(), [scenario])
         community = self.community if self.ensemble is None or member is None else self.ensemble[member]
-        start: Any = self.origin.numbers
-        for past in self.origin.periods:
-            start = community.project(
-                past.fleet, past.effort, years=past.years, first_year=past.first_year, start=start
-            )
+        start = self.origin.replayed(community)
         schedule = EffortSchedule(dict(zip(self.fleet.names, self.efforts.values[row].T.tolist(), strict=True)))
         return community.project(
             self.fleet, schedule, years=self.recipe.years, first_year=self.recipe.first_year, start=start
@@ -125,19 +124,17 @@ class ScenarioStudy(Summarised):
 
         return ScenarioPlots(self)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         members = "" if self.ensemble is None else f" across {len(self.ensemble):,} members"
         at_risk = self.stocks_at_risk()
-        return (
+        heading = (
             f"ScenarioStudy of {len(self):,} scenarios{members}, {self.recipe.years} years each, "
             f"with {at_risk.min().item()} to {at_risk.max().item()} of {len(self.community)} stocks at risk"
         )
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(repr(self))}</p>{self.to_frame().to_html(max_rows=12, float_format='{:.4g}'.format)}"
+        return Summary(heading, self.to_frame(), max_rows=12, brief=True)
 
 
-def labelled_efforts(efforts: Any, scenarios: Any, first_year: int, gears: tuple[str, ...]) -> xr.DataArray:
+def labelled_efforts(efforts: Array, scenarios: Labels, first_year: int, gears: tuple[str, ...]) -> xr.DataArray:
     """Efforts (scenario, year or 1, gear) as a study keeps them."""
     if efforts.shape[1] == 1:
         return labelled(efforts[:, 0], {"scenario": scenarios, "gear": gears}, "effort", "1")

@@ -1,7 +1,8 @@
 """Running a community, or an ensemble, under many scenarios of effort."""
 
 import math
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,23 +11,23 @@ import xarray as xr
 from flpy.community.community import Community
 from flpy.community.engine.rates import tables_of
 from flpy.community.period import FishingPeriod
-from flpy.community.projection import start_numbers
+from flpy.community.projection import Start, run_span, start_numbers
 from flpy.community.run import CommunityRun
 from flpy.community.studies.arguments import has_names
-from flpy.community.studies.batches.jobs import CommunityJob, EnsembleJob, Origin, ensemble_origin, origin_at, span
+from flpy.community.studies.batches.jobs import CommunityJob, Origin
 from flpy.community.studies.batches.summaries import Recipe, make_recipe
-from flpy.community.studies.ensembles.ensemble import Ensemble, builder_of
-from flpy.community.studies.scenarios.result import ScenarioStudy, labelled_efforts
-from flpy.community.studies.steady import SteadyState, unfished_state
+from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun, ended, ensemble_origin, run_members
+from flpy.community.studies.scenarios.result import Labels, ScenarioStudy, labelled_efforts
+from flpy.community.studies.steady import labelled_numbers, unfished_state
 from flpy.core.arrays import Array
-from flpy.core.axes import by_name, named_items
+from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_number, check_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn, within
-from flpy.core.jobs.execution import Execution
+from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, check_unique, labelled, option_key, without_notes
 from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.effort import as_schedule, effort_values
+from flpy.fishing.effort import Effort, as_schedule, effort_values
 
 _KEEP = ("ssb", "relative_ssb", "biomass", "catch", "catch_by_gear")
 _YEARS = 50
@@ -37,19 +38,19 @@ def factorial(
     community: Community | Ensemble,
     fleet: Fleet,
     *,
-    levels: Any,
+    levels: Values,
     years: int = _YEARS,
-    start: Any = None,
+    start: Start | EnsembleRun = None,
     first_year: int | None = None,
     average_years: int = 1,
     lfi_threshold: float = 40.0,
     risk_threshold: float = 0.1,
-    unfished_ssb: Any = None,
+    unfished_ssb: Values | None = None,
     spin_up: int | None = None,
-    keep: Any = _KEEP,
+    keep: str | Iterable[str] = _KEEP,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> ScenarioStudy:
     """Run every combination of the gears' efforts, with the first gear varying fastest.
@@ -59,38 +60,36 @@ def factorial(
     """
     owner = "factorial"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    base = _base(owner, community, fleet)
+    risk = _risk(owner, community, fleet, risk_threshold, unfished_ssb, spin_up)
     by_gear = _levels(owner, levels, fleet.names)
-    first_year, years = span(owner, [], start, first_year, years, _YEARS)
-    options = {"average_years": average_years, "lfi_threshold": lfi_threshold, "keep": keep}
-    recipe = make_recipe(owner, years=years, first_year=first_year, needed=("at_risk",), **options)
+    first_year, years = run_span(owner, [], ended(start), first_year, years, _YEARS)
+    recipe = make_recipe(owner, years, first_year, average_years, lfi_threshold, keep)
     count = math.prod(map(len, by_gear))
-    recipe.check_fits(owner, count * _members(community), base.names, fleet.names)
+    recipe.check_fits(owner, count * _members(community), _base(community).names, fleet.names)
     efforts, repeat = np.empty((count, 1, len(fleet))), 1
     for column, values in enumerate(by_gear):
         efforts[:, 0, column] = values[np.arange(count) // repeat % len(values)]
         repeat *= len(values)
-    comparison = {"risk_threshold": risk_threshold, "unfished_ssb": unfished_ssb, "spin_up": spin_up}
-    return _study(owner, community, fleet, efforts, np.arange(count), recipe, start, execution, **comparison)
+    return _study(owner, community, fleet, efforts, np.arange(count), recipe, start, execution, risk)
 
 
 def run_scenarios(
     community: Community | Ensemble,
     fleet: Fleet,
-    efforts: Any,
+    efforts: pd.DataFrame | xr.DataArray | Iterable[Effort] | Mapping[Any, Effort],
     *,
     years: int | None = None,
-    start: Any = None,
+    start: Start | EnsembleRun = None,
     first_year: int | None = None,
     average_years: int = 1,
     lfi_threshold: float = 40.0,
     risk_threshold: float = 0.1,
-    unfished_ssb: Any = None,
+    unfished_ssb: Values | None = None,
     spin_up: int | None = None,
-    keep: Any = _KEEP,
+    keep: str | Iterable[str] = _KEEP,
     workers: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> ScenarioStudy:
     """Run a community, or each member of an ensemble, under each scenario of effort, keeping summaries.
@@ -120,7 +119,7 @@ def run_scenarios(
     """
     owner = "run_scenarios"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
-    base, gears = _base(owner, community, fleet), fleet.names
+    risk, gears = _risk(owner, community, fleet, risk_threshold, unfished_ssb, spin_up), fleet.names
     if isinstance(efforts, xr.DataArray) and set(efforts.dims) == {"scenario", "gear"}:
         efforts = efforts.transpose("scenario", "gear").to_pandas()
     labels, given = (
@@ -130,34 +129,46 @@ def run_scenarios(
         raise InvalidValueError(f"{owner}: there are no scenarios; give at least one.")
     check_unique(owner, "scenario", labels)
     schedules = given if isinstance(given, list) else []
-    first_year, years = span(owner, schedules, start, first_year, years, _YEARS)
-    options = {"average_years": average_years, "lfi_threshold": lfi_threshold, "keep": keep}
-    recipe = make_recipe(owner, years=years, first_year=first_year, needed=("at_risk",), **options)
-    recipe.check_fits(owner, len(labels) * _members(community), base.names, gears)
+    first_year, years = run_span(owner, schedules, ended(start), first_year, years, _YEARS)
+    recipe = make_recipe(owner, years, first_year, average_years, lfi_threshold, keep)
+    recipe.check_fits(owner, len(labels) * _members(community), _base(community).names, gears)
     if schedules:
         rows = years if any(schedule.n_years for schedule in schedules) else 1
         check_memory(owner, 16.0 * len(labels) * rows * len(gears), "Run fewer scenarios at a time.")
-        given = np.stack(
-            [
-                effort_values(f"{owner}, scenario {label!r}", schedule, gears, first_year, rows)
-                for label, schedule in zip(labels, schedules, strict=True)
-            ]
-        )
-    comparison = {"risk_threshold": risk_threshold, "unfished_ssb": unfished_ssb, "spin_up": spin_up}
-    return _study(owner, community, fleet, given, labels, recipe, start, execution, **comparison)
+        named = zip(labels, schedules, strict=True)
+        given = np.stack([effort_values(f"{owner}, scenario {n!r}", s, gears, first_year, rows) for n, s in named])
+    return _study(owner, community, fleet, given, labels, recipe, start, execution, risk)
 
 
-def _base(owner: str, community: Any, fleet: Any) -> Community:
-    check_type(owner, "community", community, Community, Ensemble)
+class _Risk(NamedTuple):
+    """What a stock is judged against."""
+
+    threshold: float
+    unfished_ssb: Array | None
+    spin_up: int | None
+
+
+def _risk(
+    owner: str, model: Community | Ensemble, fleet: Fleet, threshold: float, ssb: Values | None, spin_up: int | None
+) -> _Risk:
+    names = _base(check_type(owner, "community", model, Community, Ensemble)).names
     check_type(owner, "fleet", fleet, Fleet)
-    return community.community if isinstance(community, Ensemble) else community
+    return _Risk(
+        check_number(owner, "risk_threshold", threshold, at_least=0, at_most=1),
+        None if ssb is None else by_name(owner, "unfished_ssb", ssb, "species", names, at_least=0),
+        None if spin_up is None else check_whole(owner, "spin_up", spin_up),
+    )
+
+
+def _base(model: Community | Ensemble) -> Community:
+    return model.community if isinstance(model, Ensemble) else model
 
 
 def _members(community: Community | Ensemble) -> int:
     return len(community) if isinstance(community, Ensemble) else 1
 
 
-def _levels(owner: str, levels: Any, gears: tuple[str, ...]) -> list[Array]:
+def _levels(owner: str, levels: Values, gears: tuple[str, ...]) -> list[Array]:
     given, named = [(gear, levels) for gear in gears], has_names(levels)
     if named:
         given = named_items(levels) or []
@@ -174,9 +185,9 @@ def _levels(owner: str, levels: Any, gears: tuple[str, ...]) -> list[Array]:
     return by_gear
 
 
-def _scenario_labels(labels: Any) -> list[Any]:
+def _scenario_labels(given: Iterable[Any]) -> list[Any]:
     """Whole numbers stay so; anything else becomes text, which every file can hold."""
-    labels = list(labels)
+    labels = list(given)
     return labels if all(isinstance(label, int | np.integer) for label in labels) else list(map(str, labels))
 
 
@@ -221,53 +232,37 @@ def _study(
     model: Community | Ensemble,
     fleet: Fleet,
     efforts: Array,
-    labels: Any,
+    labels: Labels,
     recipe: Recipe,
-    start: Any,
+    start: Start | EnsembleRun,
     execution: Execution,
-    *,
-    risk_threshold: Any,
-    unfished_ssb: Any,
-    spin_up: Any,
+    risk: _Risk,
 ) -> ScenarioStudy:
-    community, ensemble = _base(owner, model, fleet), None
+    community, ensemble, unfished = _base(model), None, risk.unfished_ssb
     failed: tuple[int, ...] = ()
     catchability = tables_of(community).catchability(fleet)
-    risk_threshold = check_number(owner, "risk_threshold", risk_threshold, at_least=0, at_most=1)
-    spin_up = None if spin_up is None else check_whole(owner, "spin_up", spin_up)
-    if unfished_ssb is not None:
-        unfished_ssb = by_name(owner, "unfished_ssb", unfished_ssb, "species", community.names, at_least=0)
-    shared = {"efforts": efforts, "recipe": recipe, "risk_threshold": risk_threshold}
+    job: dict[str, Any] = {"efforts": efforts, "recipe": recipe, "risk_threshold": risk.threshold}
     runs = {"scenario": labels}
     if isinstance(model, Ensemble):
-        spin_up = spin_up or _YEARS
-        origin = Origin(periods=[FishingPeriod(years=spin_up, first_year=1, fleet=None, effort=None, direct_f=None)])
-        origin = origin if start is None else ensemble_origin(owner, model, start)
-        arrays, ensemble, failed = EnsembleJob(
-            ensemble=model,
-            order=builder_of(model).order(model.choices),
-            fleet=fleet,
-            origin=None if start is None else origin,
-            spin_up=spin_up,
-            unfished=unfished_ssb,
-            **shared,
-        ).run(owner, execution)
+        years = risk.spin_up or _YEARS
+        given = None if start is None else ensemble_origin(owner, model, start)
+        origin = given or Origin(
+            periods=[FishingPeriod(years=years, first_year=1, fleet=None, effort=None, direct_f=None)]
+        )
+        job |= {"fleet": fleet, "origin": given, "spin_up": years, "unfished": unfished}
+        arrays, ensemble, failed = run_members(owner, model, execution, **job)
         runs = {"member": ensemble.members, **runs}
     else:
+        if isinstance(start, EnsembleRun):
+            raise WrongTypeError(f"{owner}: start is a run of an ensemble; give that ensemble too.", field="start")
         numbers = None if start is None else start_numbers(owner, community, start)
-        if numbers is None or unfished_ssb is None:
-            settled, ssb = _unfished(owner, community, start, spin_up)
-            numbers, unfished_ssb = (
-                settled if numbers is None else numbers,
-                ssb if unfished_ssb is None else unfished_ssb,
-            )
-        origin = origin_at(community, numbers)
-        job = CommunityJob(
-            community=community, catchability=catchability, start=numbers, unfished=unfished_ssb, **shared
-        )
-        arrays = job.run(owner, execution)
-    if unfished_ssb is not None:
-        unfished_ssb = labelled(unfished_ssb, {"species": community.names}, "unfished_ssb", "tonnes")
+        if numbers is None or unfished is None:
+            settled, ssb = _unfished(owner, community, start, risk.spin_up)
+            numbers, unfished = settled if numbers is None else numbers, ssb if unfished is None else unfished
+        origin = Origin(numbers=labelled_numbers(community, numbers))
+        job |= {"catchability": catchability, "start": numbers, "unfished": unfished}
+        arrays = CommunityJob(community=community, **job).run(owner, execution)
+    species = {"species": community.names}
     return ScenarioStudy(
         recipe=recipe,
         summaries=recipe.dataset(arrays, runs, community.names, fleet.names),
@@ -277,27 +272,24 @@ def _study(
         fleet=fleet,
         efforts=labelled_efforts(efforts, labels, recipe.first_year, fleet.names),
         origin=origin,
-        unfished_ssb=unfished_ssb,
-        risk_threshold=risk_threshold,
+        unfished_ssb=None if unfished is None else labelled(unfished, species, "unfished_ssb", "tonnes"),
+        risk_threshold=risk.threshold,
     )
 
 
-def _unfished(owner: str, community: Community, start: Any, spin_up: int | None) -> tuple[Array, Array]:
+def _unfished(owner: str, community: Community, start: Start, spin_up: int | None) -> tuple[Array, Array]:
     """The unfished fish by cell, and their SSB by species as a mean over the steps of a year."""
-    if spin_up is not None or _is_settled_and_unfished(community, start):
-        run = start if spin_up is None else community.project(years=spin_up)
+    run = start if spin_up is None else community.project(years=spin_up)
+    if isinstance(run, CommunityRun) and (spin_up or _is_settled_and_unfished(community, run)):
         return run.cell_numbers[-1], run.ssb(time=slice(run.last_year, None)).values[1:].mean(axis=0)
-    reusable = isinstance(start, SteadyState) and start.fleet is None and start.converged
-    state = start if reusable and start.community == community else unfished_state(owner, community)
+    state = unfished_state(owner, community, start)
     if state.extinct:
         warn(f"{owner}: {listing(state.extinct)} died out without fishing, so relative SSB is NaN there.", "extinction")
     return state.cell_numbers, state.run.ssb().values[1:].mean(axis=0) * ~np.isin(community.names, state.extinct)
 
 
-def _is_settled_and_unfished(community: Community, start: Any) -> bool:
-    if not isinstance(start, CommunityRun) or start.community != community:
-        return False
-    if any(period.direct_f is not None or period.effort_by_year().any() for period in start.periods):
+def _is_settled_and_unfished(community: Community, start: CommunityRun) -> bool:
+    if start.community != community or any(p.direct_f is not None or p.effort_by_year().any() for p in start.periods):
         return False
     before, after = start.ssb(time=[start.last_year, start.last_year + 1]).values
     return bool(np.all((after > 0) & (np.abs(after - before) <= _SETTLED * after)))
