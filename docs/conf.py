@@ -42,7 +42,7 @@ CONTENTS = {
     "Models": ["community", "studies", "stock", "production", "curves"],
     "Management": ["mse", "skill"],
     "Files": ["command-line", "tables", "r-files", "saving"],
-    "About": ["glossary", "differences", "validation", "performance", "limits", "contributing"],
+    "About": ["glossary", "differences", "validation", "performance", "limits", "upgrading", "contributing"],
     "API reference": ["api/flpy", "api/results", "api/curves", "api/procedures", "api/io", "api/plots"],
 }
 
