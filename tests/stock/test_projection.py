@@ -184,7 +184,7 @@ def test_a_closed_year_says_nothing_about_selectivity_or_discards():
     run, before = closed.project(f=0.1, years=1).project(f=1, years=1), stock.window(2008, 2009).equilibrium()
     close(run.discard_share[:, -2], before.discard_share)
     close(run.discard_share[:, -1], (stock.discard_share[:, -2] + 2 * before.discard_share) / 3)
-    close(run.f[:, -2], 0.1 * before.selectivity)
+    close(run.f[:, -2], 0.1 * stock.f[:, -3:-1].sum("year") / stock.fbar()[-3:-1].sum("year"))
 
 
 def test_a_new_selectivity():

@@ -70,7 +70,7 @@ def test_inputs_are_copied_aligned_and_frozen():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"n": [1, np.nan]}, "n at age 2 is nan"),
+        ({"n": [1, np.inf]}, "n at age 2 is inf"),
         ({"maturity": [0, 1.5]}, "at most 1"),
         ({"m": [1, 2, 3]}, "3 values by age"),
         ({"m": None}, "must be a number"),

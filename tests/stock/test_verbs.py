@@ -16,7 +16,7 @@ def test_every_fish_is_caught_dies_or_survives():
     close(caught, [75 * (1 - np.exp(-0.4)), 0])
     close(caught * 4 / 3 + alive, n)
     close(equations.grow_older(alive, True), [0, alive.sum()])
-    close(equations.ssb(n, np.array([1.0, 2.0]), np.array([0.5, 1.0]), f, m), 50 * np.exp(-0.4) + 100)
+    close(equations.ssb(n, np.array([0.5, 2.0]), f, m), 50 * np.exp(-0.4) + 100)
 
 
 def test_the_container_is_cut_as_its_stock_is():

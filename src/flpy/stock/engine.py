@@ -46,16 +46,26 @@ class Biology:
     m_before_spawning: Array
     f_before_spawning: Array
     plus_group: bool
+    spawning_output: Array | None = None  # in place of weight times maturity
 
     def take(self, index: slice | Positions) -> Self:
         """This biology for the iterations at `index`: a slice or positions."""
-        taken: dict[str, Any] = {name: pick(getattr(self, name), index, -1) for name in VECTORS}
+        taken: dict[str, Any] = {name: pick(getattr(self, name), index, -1) for name in self._names}
         return attrs.evolve(self, **taken)
 
     @property
     def iters(self) -> int:
         """The number of iterations; 1 if they are all alike."""
-        return max(getattr(self, name).shape[-1] for name in VECTORS)
+        return max(getattr(self, name).shape[-1] for name in self._names)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return VECTORS if self.spawning_output is None else (*VECTORS, "spawning_output")
+
+    @cached_property
+    def mature_weight(self) -> Array:
+        """What a fish alive at spawning time adds to SSB."""
+        return self.stock_weight * self.maturity if self.spawning_output is None else self.spawning_output
 
     @cached_property
     def yield_weights(self) -> dict[str, Array]:
@@ -67,7 +77,7 @@ class Biology:
     @cached_property
     def spawner_weight(self) -> Array:
         """What a fish alive on 1 January adds to SSB, without fishing."""
-        return self.stock_weight * self.maturity * np.exp(-self.m_before_spawning * self.m)
+        return self.mature_weight * np.exp(-self.m_before_spawning * self.m)
 
     @cached_property
     def spawner_selectivity(self) -> Array | None:
@@ -105,7 +115,7 @@ class Biology:
         return over_ages(self.spawner_weight, n)
 
 
-VECTORS = tuple(field.name for field in attrs.fields(Biology) if field.name != "plus_group")
+VECTORS = tuple(field.name for field in attrs.fields(Biology) if field.name not in ("plus_group", "spawning_output"))
 
 
 class State(NamedTuple):
@@ -264,7 +274,7 @@ class Outcome:
     @property
     def ssb_end(self) -> Array:
         """Mature biomass of the survivors, at this year's ages and weights."""
-        return over_ages(self.biology.stock_weight * self.biology.maturity, self.alive)
+        return over_ages(self.biology.mature_weight, self.alive)
 
     @property
     def ssb_next(self) -> Array:

@@ -34,10 +34,10 @@ def grow_older(alive: Array, plus_group: bool) -> Array:
     return older
 
 
-def ssb(n: Array, weight: Array, maturity: Array, early_f: Floats, early_m: Floats) -> Array:
-    """`SSB = sum over ages of N w p exp(-M' - F')`, in the unit of `n` times that of `weight`.
+def ssb(n: Array, output: Array, early_f: Floats, early_m: Floats) -> Array:
+    """`SSB = sum over ages of N g exp(-M' - F')`, in the unit of `n` times that of `output`.
 
-    `n` is numbers on 1 January and `maturity` the share mature. `early_f` and `early_m` are the parts of the
-    year's F and M that come before spawning.
+    `n` is numbers on 1 January, and `output` is what one fish adds: as a rule, weight times the share mature.
+    `early_f` and `early_m` are the parts of the year's F and M that come before spawning.
     """
-    return over_ages(survivors(weight * maturity, early_f, early_m), n)
+    return over_ages(survivors(output, early_f, early_m), n)

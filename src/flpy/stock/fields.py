@@ -10,19 +10,22 @@ import xarray as xr
 
 from flpy.core.arrays import Array, ratio
 from flpy.core.axes import Axes, Values, as_range, conform, describe, iters_given, shape_of, with_labels
-from flpy.core.checks import check_type, check_whole, owner_name
+from flpy.core.checks import check_number, check_type, check_whole, owner_name
 from flpy.core.display import Displayed
-from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.errors import InvalidValueError, WrongTypeError, warn
 from flpy.core.labels import check_unique, common_iters
-from flpy.core.records import Saveable, given_fields
+from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.stock.curve_iterations import curve_iters
+from flpy.stock.gaps import share_of
 from flpy.stock.life_history.parameters import Parameters
 from flpy.stock.recruitment.fit import as_recruitment
-from flpy.stock.vectors import AT_AGE, CATCH_NUMBERS, RECORDS, SHARE, Vectors, as_units, label
+from flpy.stock.vectors import AT_AGE, CATCH_NUMBERS, RECORDS, SHARE, Vectors, as_units, label, unit_of
 
 REQUIRED = ("m", "maturity", "stock_weight")
 _ZERO_BY_DEFAULT = ("m_before_spawning", "f_before_spawning")
 _OLDEST_RECRUIT = 200
+_ROUNDING = 1e-6
+_MOST_MATURE = 1.05  # a smoothed ogive may overshoot this far
 
 
 class AtAge:
@@ -34,7 +37,7 @@ class AtAge:
     def __get__(self, model: "AgeStructured | None", owner: type | None = None) -> Any:
         if model is None:
             return self
-        values, units = model._vectors.get(self.name), model.units.get(AT_AGE[self.name], AT_AGE[self.name])
+        values, units = model._vectors.get(self.name), unit_of(model.units, AT_AGE[self.name])
         return None if values is None else label(model._vectors.axes(self.name), values, self.name, units)
 
 
@@ -51,7 +54,7 @@ class AgeStructured(Saveable, Displayed):
     ages: range = attrs.field(default=None, converter=checked_later)
     iters: int = attrs.field(default=None, converter=checked_later)
     _m: Values
-    _maturity: Values
+    _maturity: Values | None
     _stock_weight: Values
     _landings_weight: Values | None = None
     _discards_weight: Values | None = None
@@ -60,6 +63,7 @@ class AgeStructured(Saveable, Displayed):
     _selectivity: Values | None = None
     _discard_share: Values | None = None
     _catch_length: Values | None = None
+    _spawning_output: Values | None = None
     fbar_ages: tuple[int, int] = attrs.field(default=None, converter=checked_later)
     plus_group: bool = True
     recruitment: Any = None
@@ -74,6 +78,7 @@ class AgeStructured(Saveable, Displayed):
     m_before_spawning = AtAge()
     f_before_spawning = AtAge()
     catch_length = AtAge()
+    spawning_output = AtAge()
     selectivity = AtAge()
     discard_share = AtAge()
 
@@ -111,7 +116,11 @@ def stock_fields(owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
             values = conform(owner, name, given[name], axes, ordered=True, gaps=name == "shortfall_weight")
             records[name], counts[name] = None if (values == RECORDS.get(name)).all() else values, values.shape[-1]
     check_unique(owner, "gear", given["gears"])
-    return {"years": years} | records | _shared_fields(owner, given, ages, yearly, counts)
+    reported = check_type(owner, "reported", given["reported"] or {}, Mapping)
+    figures = {str(name): check_number(owner, f"reported {name}", x) for name, x in reported.items()}
+    return (
+        {"years": years, "reported": FrozenDict(figures)} | records | _shared_fields(owner, given, ages, yearly, counts)
+    )
 
 
 def equilibrium_fields(owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -151,10 +160,9 @@ def _shared_fields(
     }
     for name, value in given.items():
         value = 0.0 if value is None and name in _ZERO_BY_DEFAULT else value
-        if name in AT_AGE and (value is not None or name in REQUIRED):
-            at_most = 1 if AT_AGE[name] == SHARE and name != "selectivity" else None
-            limits: dict[str, Any] = {"at_least": 0, "at_most": at_most}
-            fields[name], counts[name] = conform(owner, name, value, axes, **limits), iters_given(value, len(axes))
+        required = name in REQUIRED and (name != "maturity" or given["spawning_output"] is None)
+        if name in AT_AGE and (value is not None or required):
+            fields[name], counts[name] = _vector(owner, name, value, axes), iters_given(value, len(axes))
     counts["recruitment"] = curve_iters(owner, fields["recruitment"])
     if (fish := given["life_history"]) is not None:
         if not isinstance(fish, Parameters):
@@ -164,6 +172,21 @@ def _shared_fields(
     if given["iters"] is not None:
         counts["iters"] = check_whole(owner, "iters", given["iters"])
     return fields | {"iters": common_iters(owner, counts)}
+
+
+def _vector(owner: str, name: str, value: Values, axes: Axes) -> Array | None:
+    """A checked vector by age. A stock's may have gaps; an equilibrium's may not."""
+    is_share = AT_AGE[name] == SHARE and name != "selectivity"
+    limits: dict[str, Any] = {"gaps": "year" in axes, "at_least": 0}
+    values = conform(owner, name, value, axes, **limits)
+    if is_share and (highest := np.fmax.reduce(values, axis=None)) > 1:
+        if name != "maturity" or highest > _MOST_MATURE:
+            conform(owner, name, values, axes, **limits, at_most=1)
+        # An array that is read-only has been in a stock before, and was warned of then.
+        is_new = "year" in axes and (not isinstance(value, np.ndarray) or value.flags.writeable)
+        if highest > 1 + _ROUNDING and is_new:
+            warn(f"{owner}: maturity reaches {highest:.7g}, though a share cannot pass 1. It is used as it is.")
+    return None if name in ("n", "f") and np.isnan(values.flat[0]) and np.isnan(values).all() else values
 
 
 def as_fbar_ages(owner: str, value: Collection[int] | None, ages: range) -> tuple[int, int]:
@@ -192,7 +215,7 @@ def patterns_after_edit(old: Vectors, new: Vectors, changed: Collection[str]) ->
         if name in changed or sources.isdisjoint(changed) or name not in old.given:
             continue
         before, after = _stored_and_shown(old, name), _stored_and_shown(new, name)
-        if before and after and np.allclose(*before):
+        if before and after and np.allclose(*before, equal_nan=True):
             redone[name] = after[1]
     return redone
 
@@ -201,7 +224,7 @@ def _stored_and_shown(stock: Vectors, name: str) -> tuple[Array, Array] | None:
     """A stored pattern, and the same with what F or the catches show in its place wherever there was fishing."""
     stored = stock[name]
     if name == "selectivity" and "f" in stock:
-        stored = ratio(stored, stock.mean_f(stored))
+        stored = share_of(stored, stock.mean_f(stored))
         return stored, ratio(stock["f"], stock.mean_f(stock["f"]), stored)
     if name == "discard_share" and "discards_n" in stock:
         return stored, ratio(stock["discards_n"], stock["landings_n"] + stock["discards_n"], stored)

@@ -13,6 +13,7 @@ from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import option_key, standard_columns
 from flpy.stock.fields import REQUIRED
+from flpy.stock.gaps import runs
 from flpy.stock.vectors import AT_AGE, Vectors
 
 _OWNER = "Stock.from_frame"
@@ -31,14 +32,28 @@ SETTINGS = ("name", "fbar_ages", "plus_group", "units")
 def to_frame(stock: Vectors) -> pd.DataFrame:
     """A row for each age, year and iteration, and a column a vector."""
     # As columns, these would overrule any edit to the F and catches that they follow from.
-    implied = {"selectivity", "discard_share"} - stock.given.keys()
+    implied = {"selectivity", "discard_share", "spawning_output"} - stock.given.keys()
     vectors = {name: stock[name] for name in AT_AGE if name not in implied and name in stock}
     axes = stock.axes("m")
     shape = [len(labels) for labels in axes.values()]
     remedy = "Use summary(), or take a window or some iterations first."
     check_memory(f"{stock.owner}.to_frame", 16 * (len(vectors) + 3) * math.prod(shape), remedy)
     columns = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)) | vectors
-    return pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+    frame = pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+    if unknown := [name for name, values in vectors.items() if np.isnan(values).all()]:
+        frame.attrs["unknown"] = unknown
+    return frame
+
+
+def gaps(stock: Vectors) -> pd.DataFrame:
+    """A row for each vector and year that has unknown values, with their ages."""
+    rows = []
+    for name, cells in stock.unknown().items():
+        by_year = np.broadcast_to(cells.any(axis=-1), (len(stock.ages), len(stock.years))).T
+        for year, ages in zip(stock.years, by_year, strict=True):
+            if ages.any():
+                rows.append((name, year, "all" if ages.all() else runs(np.array(stock.ages)[ages])))
+    return pd.DataFrame(rows, columns=["vector", "year", "ages"])
 
 
 def from_frame(frame: pd.DataFrame, options: Mapping[str, Any], fields: list[str]) -> dict[str, Any]:
@@ -70,11 +85,15 @@ def from_frame(frame: pd.DataFrame, options: Mapping[str, Any], fields: list[str
         place = ", ".join(f"{k} {x[i]}" for k, x, i in zip(_KEYS, labels, np.unravel_index(first, shape), strict=True))
         raise InvalidValueError(f"{_OWNER}: there is no row for {place}; give every age in every year and iteration.")
     order = np.argsort(np.ravel_multi_index(positions, shape))
-    vectors = {name: frame[name].to_numpy()[order].reshape(shape) for name in AT_AGE if name in frame}
-    vectors = {name: values for name, values in vectors.items() if not pd.isna(values).all()}
+    vectors = {name: frame[name].to_numpy(na_value=np.nan)[order].reshape(shape) for name in AT_AGE if name in frame}
+    # An empty column is one that was not filled in, unless `to_frame` wrote it for a vector that is unknown.
+    unknown = frame.attrs.get("unknown", ())
+    vectors = {name: values for name, values in vectors.items() if name in unknown or not pd.isna(values).all()}
+    if "spawning_output" in {*vectors, *options}:
+        settings["maturity"] = None
     if twice := [name for name in options if name in vectors]:
         raise InvalidValueError(f"{_OWNER}: {listing(twice)} is both a column and an option; keep one.")
-    if missing := [name for name in REQUIRED if name not in {*vectors, *options}]:
+    if missing := [name for name in REQUIRED if name not in {*settings, *vectors, *options}]:
         raise InvalidValueError(f"{_OWNER}: the table has no {listing(missing)}; add the column, or pass it by name.")
     return {"ages": ages, "years": years, "iters": shape[2], **settings, **vectors, **options}
 

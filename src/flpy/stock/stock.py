@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, over_ages, read_only
+from flpy.core.arrays import Array, read_only
 from flpy.core.axes import Values, by_year, conform, count_years, describe, iters_given, year_labels
 from flpy.core.checks import check_type, check_whole, owner_name, whole
 from flpy.core.display import Summary
-from flpy.core.errors import InvalidValueError, counted
+from flpy.core.errors import InvalidValueError, counted, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, common_iters
 from flpy.core.records import given_fields
@@ -24,16 +24,17 @@ from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.stock import fields, frames, reshape
 from flpy.stock.curve_iterations import Curve, Iterations, iteration_positions, join_curves, take_curve
-from flpy.stock.engine import VECTORS, Biology
+from flpy.stock.engine import Biology
 from flpy.stock.equilibrium.per_recruit import survivorship
 from flpy.stock.equilibrium.steady_states import SteadyStates
 from flpy.stock.fields import AgeStructured, AtAge, checked_later, vectors_of
+from flpy.stock.gaps import summed, times
 from flpy.stock.projection import recent
 from flpy.stock.projection.future import Fishing
 from flpy.stock.projection.project import Recruitment, project, years_to_project
 from flpy.stock.projection.targets import Target, gather
 from flpy.stock.recruitment.fit import CurveOrFit, RecruitmentFit, as_recruitment, fit_stock
-from flpy.stock.vectors import AT_AGE, label
+from flpy.stock.vectors import AT_AGE, RECORDS, SOURCES, label, unit_of
 
 if TYPE_CHECKING:
     from flpy.plot.stock.biology import EquilibriumPlots
@@ -49,11 +50,11 @@ class Stock(AgeStructured):
     Each vector is a number, an array (age), (age, year) or (age, year, iter), or labelled data, which is
     aligned by name. It reads back as a DataArray (age, year, iter). Catch numbers that are given are kept as
     they are; otherwise they follow from Baranov's equation. Without `n` and `f` a stock holds data for an
-    assessment: it has catches, but no SSB.
+    assessment: it has catches, but no SSB. NaN is an unknown value, in any vector; see `gaps`.
 
     Attributes:
         m: Natural mortality, per year.
-        maturity: Share mature.
+        maturity: Share mature. With `spawning_output` it may be None, and is then output per weight over its peak.
         stock_weight: Weight in the stock.
         n: Numbers on 1 January.
         f: Fishing mortality, per year.
@@ -69,6 +70,7 @@ class Stock(AgeStructured):
         selectivity: The pattern of F that projections and equilibria use. Default: F over mean F.
         discard_share: The discarded share of numbers that they use. Default: that of the catch.
         catch_length: Length in cm when caught; needed by gears that select by length.
+        spawning_output: What one fish adds to SSB, such as its eggs. Default: `maturity` times `stock_weight`.
         ages: Whole ages; the first is the age of recruitment. Default: the labels of the vectors.
         years: The years' labels, as a range. Default: the labels of the vectors.
         iters: The number of iterations. Default: as many as the vectors have.
@@ -77,11 +79,13 @@ class Stock(AgeStructured):
         recruitment: The stock-recruit curve that projections and equilibria use.
         life_history: The life history that this stock came from, if any.
         name: The stock's name, by which gears know it.
-        units: The units of `numbers`, `weight` and `biomass`, for labels only.
+        units: The units of `numbers`, `weight` and `biomass`, and of `ssb` if it differs, for labels only. None
+            stands for a unit that is not known.
         gears: The names of the gears that a projection fished with.
         deviances: What `project` recorded for the method of this name, as are `shortfall` and `unreachable`.
         shortfall_weight: What it recorded for `shortfall(relative=False)`.
         gear_share: Each gear's share of F, which `project` records for `catch_by_gear`.
+        reported: Figures that the assessment behind this stock printed, such as `msy`, for comparison only.
         seed: The seed of the last recruitment deviances that were drawn, if any.
     """
 
@@ -99,6 +103,7 @@ class Stock(AgeStructured):
     _unreachable: Values | None = None
     gears: tuple[str, ...] = attrs.field(default=(), converter=tuple)
     _gear_share: Values | None = None
+    reported: Mapping[str, float] = attrs.field(default=None, converter=checked_later)
     seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
 
     n = AtAge()
@@ -117,6 +122,8 @@ class Stock(AgeStructured):
         A `selectivity` that was the pattern of F follows a new `f`, and `discard_share` likewise new catch numbers.
         """
         stock = super().evolve(**changes)
+        if "maturity" in changes and "spawning_output" in self._vectors.given.keys() - changes.keys():
+            warn(f"{owner_name(self)}: SSB follows spawning_output, not maturity; add spawning_output=None to drop it.")
         patterns = fields.patterns_after_edit(self._vectors, vectors_of(stock), changes)
         return stock.evolve(**patterns) if patterns else stock
 
@@ -129,8 +136,8 @@ class Stock(AgeStructured):
         return self._series("recruits", self.units["numbers"])
 
     def ssb(self) -> xr.DataArray:
-        """Mature biomass at spawning time, in `units["biomass"]`, by year and iteration."""
-        return self._series("ssb")
+        """Mature biomass at spawning time, in `units["biomass"]` or `units["ssb"]`, by year and iteration."""
+        return self._series("ssb", unit_of(self.units, "ssb"))
 
     def biomass(self) -> xr.DataArray:
         """Total biomass on 1 January, in `units["biomass"]`, by year and iteration."""
@@ -144,17 +151,21 @@ class Stock(AgeStructured):
         """Mean F per year over `fbar_ages`, by year and iteration."""
         return self._series("fbar", RATE)
 
-    def catch(self) -> xr.DataArray:
-        """Weight landed or discarded, in `units["biomass"]`, by year and iteration."""
-        return self._series("catch")
+    def catch(self, *, skip_unknown: bool = False) -> xr.DataArray:
+        """Weight landed or discarded, in `units["biomass"]`, by year and iteration.
 
-    def landings(self) -> xr.DataArray:
-        """Weight landed, in `units["biomass"]`, by year and iteration."""
-        return self._series("landings")
+        A year is NaN if any age is unknown. With `skip_unknown` it is the sum of the known ages, and NaN only if
+        there are none. Either way, `attrs["unknown"]` says where the gaps are.
+        """
+        return self._weighed("catch", skip_unknown)
 
-    def discards(self) -> xr.DataArray:
-        """Weight discarded, in `units["biomass"]`, by year and iteration."""
-        return self._series("discards")
+    def landings(self, *, skip_unknown: bool = False) -> xr.DataArray:
+        """Weight landed, in `units["biomass"]`, by year and iteration. See `catch`."""
+        return self._weighed("landings", skip_unknown)
+
+    def discards(self, *, skip_unknown: bool = False) -> xr.DataArray:
+        """Weight discarded, in `units["biomass"]`, by year and iteration. See `catch`."""
+        return self._weighed("discards", skip_unknown)
 
     def catch_by_gear(self) -> xr.DataArray:
         """Catch in `units["biomass"]` by year, gear and iteration; NaN in years that were fished without a fleet."""
@@ -185,7 +196,13 @@ class Stock(AgeStructured):
         vectors, shape = self._vectors, (len(self.years), self.iters)
         names = {"ssb": "ssb", "biomass": "biomass", "catch": "catch", "f": "fbar", "recruits": "recruits"}
         series = {key: np.broadcast_to(vectors.total(name), shape)[..., None] for key, name in names.items()}
-        return yearly_dataset(series, self.years, [self.name or UNNAMED], self.units["biomass"], self.units["numbers"])
+        data = yearly_dataset(series, self.years, [self.name or UNNAMED], self.units["biomass"], self.units["numbers"])
+        data["ssb"].attrs["units"] = unit_of(self.units, "ssb")
+        return data
+
+    def gaps(self) -> pd.DataFrame:
+        """Where the stock's values are unknown: a row for each vector and year, with the ages."""
+        return frames.gaps(self._vectors)
 
     def window(self, first: int | None = None, last: int | None = None) -> Self:
         """This stock from year `first` to year `last`, both included."""
@@ -230,6 +247,7 @@ class Stock(AgeStructured):
             iters=sum(counts),
             recruitment=join_curves(owner, [each.recruitment for each in stocks], counts),
             life_history=fish if shared else None,
+            reported=self.reported if all(other.reported == self.reported for other in others) else None,
             seed=self.seed if all(other.seed == self.seed for other in others) else None,
         )
 
@@ -260,7 +278,7 @@ class Stock(AgeStructured):
             recent_years: How many years of biology, selectivity and discarding are averaged.
         """
         owner = f"{owner_name(self)}.equilibrium"
-        means = recent.mean_vectors(owner, self._vectors, recent_years)
+        means = recent.mean_vectors(owner, self._vectors, recent_years, as_flbrp=True)
         recent.check_fished(owner, means.get("selectivity"))
         shared: dict[str, Any] = means | {name: getattr(self, name) for name in (*_SHARED, "iters")}
         return Equilibrium(recruitment=self.recruitment if recruitment is None else recruitment, **shared)
@@ -296,7 +314,7 @@ class Stock(AgeStructured):
             years: The number of years. Default: as many as the targets or the effort cover.
             targets: `Target` objects, for targets that are relative, hold in some years only, or are bounds.
             first_year: The first year to project; the stock's years from then on are replaced, but lend their
-                biology and selectivity. Default: the year after its last.
+                biology and selectivity. Default: the year after the last whose numbers and F are known.
             iters: The number of iterations, if nothing else sets it.
             recruitment: A stock-recruit curve or a fit. Default: the stock's own.
             deviances: Multipliers of recruitment, by year of recruitment and iteration.
@@ -340,12 +358,14 @@ class Stock(AgeStructured):
     def to_frame(self) -> pd.DataFrame:
         """The table that `from_frame` reads: a row for each age, year and iteration, and a column a vector."""
         frame = frames.to_frame(self._vectors)
-        frame.attrs = {name: getattr(self, name) for name in frames.SETTINGS} | {"units": dict(self.units)}
+        frame.attrs |= {name: getattr(self, name) for name in frames.SETTINGS} | {"units": dict(self.units)}
         return frame
 
     def to_dataset(self) -> xr.Dataset:
         """Every vector by age, year and iteration, and the yearly totals."""
         vectors = {name: getattr(self, name) for name in AT_AGE if name in self._vectors}
+        if "spawning_output" not in self._vectors.given:
+            del vectors["spawning_output"]
         by_gear = {"catch_by_gear": self.catch_by_gear(), "fbar_by_gear": self.fbar_by_gear()} if self.gears else {}
         notes = {"fbar_ages": list(self.fbar_ages), "plus_group": int(self.plus_group)}
         return xr.Dataset(vectors | self._totals() | by_gear, attrs=notes | ({"name": self.name} if self.name else {}))
@@ -366,10 +386,29 @@ class Stock(AgeStructured):
             f"{owner_name(self)}: ages {describe(self.ages)}{'+' * self.plus_group}, years {describe(self.years)}, "
             f"{counted(self.iters, 'iteration')}{' (medians)' * (self.iters > 1)}"
         )
+        if unknown := self._vectors.unknown_in_words():
+            heading += f"\nUnknown: {unknown}"
         return Summary(heading, frames.medians(self._vectors.last_years(5)))
 
     def _series(self, name: str, units: str | None = None) -> xr.DataArray:
-        return label(self._vectors.axes(name), self._vectors.total(name), name, units or self.units["biomass"])
+        stock = self._vectors
+        total = stock.total(name)
+        series = label(stock.axes(name), total, name, units or self.units["biomass"])
+        if name not in RECORDS and np.isnan(total).any():
+            own = (f"{name}_n", f"{name}_weight")
+            sources = SOURCES.get(name, own if own[0] in stock.given and own[1] in stock.given else AT_AGE)
+            series.attrs |= {"unknown": words} if (words := stock.unknown_in_words(sources)) else {}
+        return series
+
+    def _weighed(self, name: str, skip_unknown: bool) -> xr.DataArray:
+        series = self._series(name)
+        if not check_type(f"{owner_name(self)}.{name}", "skip_unknown", skip_unknown, bool):
+            return series
+        by_age = times(self._vectors[f"{name}_n"], self._vectors[f"{name}_weight"])
+        # Ages with no fish do not make a year known.
+        nothing_known = np.isnan(by_age).any(axis=0) & ~(by_age > 0).any(axis=0)
+        total = np.where(nothing_known, np.nan, np.nansum(by_age, axis=0))
+        return series.copy(data=np.broadcast_to(total, series.shape))
 
     def _totals(self) -> dict[str, xr.DataArray]:
         return {name: getattr(self, name)() for name in frames.known_totals(self._vectors)}
@@ -381,9 +420,9 @@ class Stock(AgeStructured):
                 f"{stock.owner}: {name} by gear needs gears; get them from stock.project(fleet, effort)."
             )
         shares, total = stock["gear_share"], stock.total(name)
-        weight, amount = (stock.fbar_weights, "f") if name == "fbar" else (stock["catch_weight"], "catch_n")
-        parts = np.array([over_ages(share * weight, stock[amount]) for share in shares])
-        parts = np.where(~shares.any(axis=(0, 1)) & (total > 0), np.nan, parts)
+        factor, each = (stock.fbar_weights, stock["f"]) if name == "fbar" else (stock["catch_n"], stock["catch_weight"])
+        parts = np.array([summed(share * factor, each) for share in shares])
+        parts = np.where(~shares.any(axis=(0, 1)) & (total != 0), np.nan, parts)
         axes = {"year": self.years, "gear": self.gears, "iter": range(self.iters)}
         return label(axes, parts.swapaxes(0, 1), name, units)
 
@@ -398,7 +437,7 @@ class Equilibrium(AgeStructured):
     Attributes:
         ages: Whole ages; the first is the age of recruitment.
         m: Natural mortality, per year.
-        maturity: Share mature.
+        maturity: Share mature. With `spawning_output` it may be None, and is then output per weight over its peak.
         stock_weight: Weight in the stock.
         selectivity: Relative F, landings and discards together. It is used scaled to a mean of 1 over
             `fbar_ages`, so `f` always means mean F.
@@ -408,18 +447,20 @@ class Equilibrium(AgeStructured):
         m_before_spawning: Share of M that comes before spawning.
         f_before_spawning: Share of F that comes before spawning.
         catch_length: Length in cm when caught; needed by gears that select by length.
+        spawning_output: What one fish adds to SSB, such as its eggs. Default: `maturity` times `stock_weight`.
         recruitment: The stock-recruit curve. Without one, results are per recruit.
         fbar_ages: The first and last age of mean F. Default: all.
         plus_group: Whether the last age also holds all older fish.
         iters: The number of iterations. Default: as many as the vectors have.
         life_history: The life history that this came from, if any.
         name: The stock's name.
-        units: The units of `numbers`, `weight` and `biomass`, for labels only.
+        units: The units of `numbers`, `weight` and `biomass`, and of `ssb` if it differs, for labels only. None
+            stands for a unit that is not known.
     """
 
     ages: range
     _m: Values
-    _maturity: Values
+    _maturity: Values | None
     _stock_weight: Values
     _selectivity: Values
     _discard_share: Values | None = 0.0
@@ -430,7 +471,7 @@ class Equilibrium(AgeStructured):
 
     def spr0(self) -> xr.DataArray:
         """Unfished SSB per recruit, by iteration."""
-        return label({"iter": range(self.iters)}, self._states.spr0, "spr0", self.units["weight"])
+        return label({"iter": range(self.iters)}, self._states.spr0, "spr0", unit_of(self.units, "output"))
 
     def first_age_share(self) -> xr.DataArray:
         """The share of the landings that the first age gives under light fishing, by iteration."""
@@ -454,7 +495,9 @@ class Equilibrium(AgeStructured):
         FMSY maximises the landings, and `msy` is the whole catch there, discards included.
         """
         points = {name: values[:, None] for name, values in self._states.msy().items()}
-        return msy_dataset(points, [self.name or UNNAMED], self.units["biomass"])
+        data = msy_dataset(points, [self.name or UNNAMED], self.units["biomass"])
+        data["ssbmsy"].attrs["units"] = data["ssb0"].attrs["units"] = unit_of(self.units, "ssb")
+        return data
 
     def curves(self, f: Values | None = None) -> xr.Dataset:
         """Per-recruit and equilibrium values, by `point` and `iter`.
@@ -505,13 +548,13 @@ class Equilibrium(AgeStructured):
             n=survivorship(biology, level) * recruits,
             f=biology.selectivity[:, None] * level,
             catch_length=None if length is None else length[:, None],
-            **{name: getattr(biology, name)[:, None] for name in VECTORS},
+            **{name: getattr(biology, name)[:, None] for name in self._vectors.biology_names},
             **{name: getattr(self, name) for name in _SHARED},
         )
 
     def to_dataset(self) -> xr.Dataset:
         """The vectors by age and iteration."""
-        vectors = {name: getattr(self, name) for name in (*VECTORS, "catch_length")}
+        vectors = {name: getattr(self, name) for name in (*self._vectors.biology_names, "catch_length")}
         return xr.Dataset({name: values for name, values in vectors.items() if values is not None})
 
     def to_frame(self) -> pd.DataFrame:
@@ -540,7 +583,9 @@ class Equilibrium(AgeStructured):
         numbers, weight, biomass = (self.units[name] for name in ("numbers", "weight", "biomass"))
         if self.recruitment is None:
             numbers, biomass = "per recruit", f"{weight} per recruit"
-        units = {"f": RATE, "recruits": numbers, "spr": weight, "ypr": weight}
+        units = {"f": RATE, "recruits": numbers, "spr": unit_of(self.units, "output"), "ypr": weight}
+        if "ssb" in self.units:
+            units["ssb"] = units["spr"] if self.recruitment is None else self.units["ssb"]
         order = ("f", "landings", "recruits", "ssb", "biomass", "discards", "catch", "spr", "ypr")
         coords = {"point": np.asarray(points), "iter": np.arange(values["f"].shape[1])}
         variables = {x: (tuple(coords), read_only(values[x]), {"units": units.get(x, biomass)}) for x in order}

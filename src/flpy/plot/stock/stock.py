@@ -125,6 +125,10 @@ class StockPlots:
                 f"{owner}: there is no MSY in {missing} of {model.iters} iterations to compare with."
             )
         x, y = stock.ssb().values / msy["ssb"].values, stock.fbar().values / msy["f"].values
+        known = ~np.isnan(x + y).any(axis=1)
+        if not known.any():
+            raise InvalidValueError(f"{owner}: in no year are both SSB and mean F known.")
+        years, x, y = np.array(stock.years)[known], x[known], y[known]
         path_x, path_y = np.median(x, axis=1), np.median(y, axis=1)
 
         ax = style.single(ax, (7.0, 5.0))
@@ -132,11 +136,11 @@ class StockPlots:
         ax.plot(path_x, path_y, ".-", color="#333333", linewidth=1, markersize=4, label="Median" if several else "Path")
         last_x, last_y = x[-1, :_MOST_POINTS], y[-1, :_MOST_POINTS]
         if several:
-            label = f"Iterations in {stock.years[-1]}"
+            label = f"Iterations in {years[-1]}"
             ax.scatter(last_x, last_y, s=9, color=style.COLOURS[0], alpha=0.5, linewidth=0, label=label)
         for position, marker, face in ((0, "s", "white"), (-1, "o", "#333333")):
             options: dict[str, Any] = {"color": "#333333", "markerfacecolor": face, "markersize": 8, "clip_on": False}
-            ax.plot(path_x[position], path_y[position], marker, label=f"Year {stock.years[position]}", **options)
+            ax.plot(path_x[position], path_y[position], marker, label=f"Year {years[position]}", **options)
         style.kobe_background(ax, 1.08 * max(path_x.max(), last_x.max()), 1.08 * max(path_y.max(), last_y.max()))
         ax.set(xlabel="SSB / SSB at MSY", ylabel="Mean F / F at MSY")
         style.legend(ax)
@@ -156,8 +160,13 @@ class StockPlots:
 def _draw_series(ax: Axes, values: xr.DataArray, iters: Iterable[int]) -> None:
     years = values["year"].values
     style.ribbon(ax, years, values.values, label=spread_label(values.sizes["iter"]))
-    if len(years) == 1:
-        ax.lines[-1].set_marker("o")
+    known = np.pad(~np.isnan(values.values).all(axis=1), 1)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line needs two years
+        ax.lines[-1].set(marker="o", markersize=4, markevery=alone.tolist())
+    for position, year in enumerate(years[~known[1:-1]]):
+        ax.axvspan(
+            year - 0.5, year + 0.5, color="#EEEEEE", linewidth=0, zorder=0, label=None if position else "Unknown"
+        )
     for position, i in enumerate(iters, start=1):
         ax.plot(years, values.values[:, i], linewidth=0.9, label=f"Iteration {i}", **style.line_style(position))
     style.whole_years(ax)

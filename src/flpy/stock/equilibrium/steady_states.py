@@ -10,7 +10,7 @@ from flpy.core.errors import InvalidValueError, counted, unknown_name
 from flpy.core.labels import check_unique
 from flpy.curves.recruitment import Constant
 from flpy.stock.curve_iterations import Curve
-from flpy.stock.engine import VECTORS, Biology
+from flpy.stock.engine import Biology
 from flpy.stock.equilibrium import per_recruit
 from flpy.stock.equilibrium.reference_points import find_points
 from flpy.stock.vectors import Vectors
@@ -28,7 +28,7 @@ class SteadyStates:
     """
 
     def __init__(self, stock: Vectors, curve: Curve | None) -> None:
-        owner, vectors = stock.owner, {name: stock[name] for name in VECTORS}
+        owner, vectors = stock.owner, {name: stock[name] for name in stock.biology_names}
         vectors["selectivity"] = stock.scaled_selectivity(owner, stock["selectivity"])
         self.biology = Biology(**vectors, plus_group=stock.plus_group)
         self.spr0 = per_recruit.in_blocks(self.biology, np.zeros((1, 1)), per_recruit.totals)["ssb"][0]

@@ -12,7 +12,7 @@ from flpy.fishing import EffortSchedule, Fleet, Gear
 from flpy.fishing.effort import effort_values
 from flpy.fishing.gear import catchability_of, curves_for
 from flpy.stock.curve_iterations import curve_iters
-from flpy.stock.engine import VECTORS, Biology
+from flpy.stock.engine import Biology
 from flpy.stock.projection import recent
 from flpy.stock.vectors import Vectors
 
@@ -46,7 +46,8 @@ class Future:
             level = total[self.fbar_rows].mean(axis=0)
             self._planned = np.where(level > 0, level, 1.0 * total.any(axis=0))
             self.gear_share, vectors["selectivity"] = ratio(by_gear, total), ratio(total, self._planned)
-        self._steady = all(vectors[name].shape[1] == 1 for name in VECTORS)
+        self._names = stock.biology_names
+        self._steady = all(vectors[name].shape[1] == 1 for name in self._names)
         self._latest: tuple[int, Biology] | None = None
 
     @property
@@ -58,7 +59,7 @@ class Future:
         """The engine's vectors in one year."""
         position = 0 if self._steady else position
         if self._latest is None or self._latest[0] != position:
-            vectors = {name: self.vectors[name] for name in VECTORS}
+            vectors = {name: self.vectors[name] for name in self._names}
             year = {name: values[:, min(position, values.shape[1] - 1)] for name, values in vectors.items()}
             self._latest = position, Biology(**year, plus_group=self.plus_group)
         return self._latest[1]
@@ -74,8 +75,6 @@ class Future:
 
 def plan_future(owner: str, stock: Vectors, span: range, recent_years: int, fishing: Fishing) -> Future:
     """A year that the stock already has keeps its own vectors; later ones get the means of its last years."""
-    for name in "nf":
-        stock.needed(name, "a projection")
     fleet, selectivity = fishing.fleet, fishing.selectivity
     vectors = {name: values[:, None] for name, values in recent.mean_vectors(owner, stock, recent_years).items()}
     if span[0] in stock.years:
@@ -86,9 +85,11 @@ def plan_future(owner: str, stock: Vectors, span: range, recent_years: int, fish
             if name == "selectivity":
                 values = ratio(values, values[stock.fbar_rows].mean(axis=0), mean)
             elif name == "discard_share":
-                values = np.where(recent.share_is_known(own), values, mean)
+                values = np.where(recent.had_catch(own), values, mean)
+            missing = ~(values > 0) if name.endswith("_weight") else np.isnan(values)
+            values = np.where(missing, mean, values) if missing.any() else values
             vectors[name] = stack([values, mean], lengths, 1) if lengths[1] else values
-    recent.check_recruitment_age(owner, stock, vectors["maturity"])
+    recent.check_recruitment_age(owner, stock, vectors.get("spawning_output", vectors["maturity"]))
 
     by_gear = None
     if fleet is not None:

@@ -18,9 +18,9 @@ from flpy.stock.engine import DEFAULT_MAX_F, YIELDS, Outcome, State, Year
 from flpy.stock.equations import catch_numbers, survivors
 from flpy.stock.projection import targets as controls
 from flpy.stock.projection.future import Fishing, Future, plan_future, warn_of_weightless_catch
-from flpy.stock.projection.recent import share_is_known
+from flpy.stock.projection.recent import had_catch
 from flpy.stock.projection.targets import Rule, Target
-from flpy.stock.vectors import CATCH_NUMBERS, Vectors
+from flpy.stock.vectors import CATCH_NUMBERS, SOURCES, Vectors
 
 _MET = 1e-8
 
@@ -73,6 +73,11 @@ def project(
         warn_of_weightless_catch(owner, stock.ages, future.biology(position))
 
     run = _Run(history, span, future, curve, deviances, rules, max_f, n_iters)
+    if span[0] in stock.years and span[0] > stock.last_assessed_year(owner):
+        # What is known of this year's numbers stays, as when a survey has seen them but the catch is still to come.
+        known = stock.window(span[0], span[0])["n"][:, 0]
+        state = state._replace(survivors=np.where(np.isnan(known), state.survivors, known))
+        run.new_recruits = np.isnan(known[0])
     run.go(state)
     if run.unreachable.any():
         missed = [year for year, row in zip(span, run.unreachable, strict=True) if row.any()]
@@ -94,8 +99,16 @@ def years_to_project(
     deviances: Values | None,
 ) -> range:
     """The years that were asked for, or else those that the targets, the effort or the deviances cover."""
-    after = stock.years[-1] + 1
-    first = after if first_year is None else check_whole(owner, "first_year", first_year, at_least=None)
+    after, first = stock.years[-1] + 1, stock.last_assessed_year(owner) + 1
+    if first_year is not None:
+        first = check_whole(owner, "first_year", first_year, at_least=None)
+    elif first < after:
+        unknown = stock.window(first, after - 1).unknown_in_words(SOURCES["ssb"])
+        warn(
+            f"{owner}: the projection begins in {first}, from what is known of that year's numbers, since these are "
+            f"unknown: {unknown}. Give first_year={first} to confirm it.",
+            "gaps",
+        )
     if not stock.years[0] < first <= after:
         raise InvalidValueError(
             f"{owner}: first_year is {first}, but the stock covers {describe(stock.years)}; "
@@ -176,7 +189,7 @@ def _beyond_influence(quantity: str, future: Future, position: int) -> str | Non
     elif quantity in YIELDS and not over_ages(biology.yield_weights[quantity], selectivity).all():
         return f"the {quantity} weights are zero at every fished age; give the stock positive weights"
     elif quantity.endswith("_end"):
-        weight = biology.stock_weight * (biology.maturity if quantity == "ssb_end" else 1.0)
+        weight = biology.mature_weight if quantity == "ssb_end" else biology.stock_weight
         if not over_ages(weight, selectivity).all():
             return "no fished age adds to it; check the weights, maturity and selectivity"
     return None
@@ -194,6 +207,7 @@ class _Run:
     rules: list[list[Rule]]
     max_f: float | None
     iters: int
+    new_recruits: Mask | bool = True  # whether those of the first year are still to come
 
     def __attrs_post_init__(self) -> None:
         history, shape = self.history, (len(self.span), self.iters)
@@ -212,7 +226,8 @@ class _Run:
         for position, label in enumerate(self.span):
             biology = self.future.biology(position)
             following = (self.future.biology(position + 1), self.deviances[position + 1])
-            year = Year(biology, self.curve, state, self.deviances[position], following)
+            deviances = self.deviances[position] if position else self.deviances[0] * self.new_recruits
+            year = Year(biology, self.curve, state, deviances, following)
             if not position:
                 self._recall_history(year)
             outcome = self._fish(year, position)
@@ -234,10 +249,12 @@ class _Run:
             new |= {"catch_n": caught, "landings_n": caught * (1 - share), "discards_n": caught * share}
         if "catch_weight" in history.given:
             new["catch_weight"] = (1 - share) * new["landings_weight"] + share * new["discards_weight"]
-        new |= {"deviances": self.deviances[: lengths[1]], "unreachable": self.unreachable * 1.0}
+        deviances = self.deviances[: lengths[1]].copy()
+        deviances[0] = deviances[0] if np.any(self.new_recruits) else 1.0
+        new |= {"deviances": deviances, "unreachable": self.unreachable * 1.0}
         new |= {"shortfall": self.shortfall, "shortfall_weight": self.shortfall_weight}
         old = {name: history[name] for name in new}
-        old["discard_share"] = np.where(share_is_known(history), old["discard_share"], share[:, :1])
+        old["discard_share"] = np.where(had_catch(history), old["discard_share"], share[:, :1])
         joined = {name: stack([old[name], values], lengths, -2) for name, values in new.items()}
         if gears := tuple(dict.fromkeys(history.gears + future.gears)):
             sources = ((history.gears, history.get("gear_share")), (future.gears, future.gear_share))
@@ -295,10 +312,16 @@ class _Run:
                 continue
             then = self.history.window(*[year + (quantity == "ssb_next")] * 2)
             if quantity.endswith("_end"):
-                weight = then["stock_weight"] * (then["maturity"] if quantity == "ssb_end" else 1.0)
+                weight = then["spawning_output" if quantity == "ssb_end" else "stock_weight"]
                 self.past[quantity, year] = over_ages(weight, survivors(then["n"], then["f"], then["m"]))[0]
             else:
                 self.past[quantity, year] = then.total({"f": "fbar", "ssb_next": "ssb"}.get(quantity, quantity))[0]
+            if np.isnan(self.past[quantity, year]).any():
+                raise InvalidValueError(
+                    f"{self.history.owner}.project: a target is relative to the {quantity} of {year}, which is unknown "
+                    f"({then.unknown_in_words()}). Choose another year, or give the level itself.",
+                    field="targets",
+                )
 
 
 def _for_gears(gears: tuple[str, ...], known: tuple[str, ...], shares: Array | None, n_ages: int) -> Array:

@@ -1,34 +1,176 @@
 """Where a stock's future begins: the biology of its last years."""
 
-from typing import Any
-
 import numpy as np
 
 from flpy.core.arrays import Array, Mask, ratio
 from flpy.core.axes import describe
 from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError, warn
-from flpy.stock.engine import VECTORS, YIELDS
+from flpy.stock.engine import YIELDS
+from flpy.stock.fields import AgeStructured
+from flpy.stock.gaps import place, runs
 from flpy.stock.vectors import Vectors
 
 _CATCH_TOLERANCE = 0.05
+_NEARLY_CLOSED = 0.1  # of the highest mean F among the years that are averaged
+_NEARLY_ALIKE = 0.05  # of the peak of selectivity
+_TRACE = 0.01  # of the catch at an age
+_WHOLE = np.ones((1, 1))
 
 
-def mean_vectors(owner: str, stock: Vectors, recent_years: int) -> dict[str, Array]:
-    """Each vector (age, iter) averaged over the last years. Selectivity is 0 where no year was fished."""
-    recent = stock.last_years(check_whole(owner, "recent_years", recent_years))
-    _warn_of_parts_that_do_not_add_up(owner, recent)
-    means = {name: recent[name].mean(axis=1) for name in (*VECTORS, "catch_length") if name in recent}
-    if (pattern := recent.get("selectivity")) is not None:
-        level = pattern[recent.fbar_rows].mean(axis=0)
-        means["selectivity"] = _mean_where(ratio(pattern, level), level > 0)
-    means["discard_share"] = _mean_where(recent["discard_share"], share_is_known(recent))
-    for part in ("landings", "discards"):
-        # Files hold a weight of 0, or none, where there were no fish to weigh.
-        weight = recent[f"{part}_weight"]
-        if not weight.all() and (numbers := recent.get(f"{part}_n")) is not None:
-            means[f"{part}_weight"] = _mean_where(weight, (weight > 0) | (numbers > 0))
+def mean_vectors(owner: str, stock: Vectors, recent_years: int, *, as_flbrp: bool = False) -> dict[str, Array]:
+    """Each vector (age, iter) averaged over the last years. Selectivity is 0 where no year was fished.
+
+    Values that are unknown, and weights of 0, are left out. One warning says which, if they could have mattered.
+    `as_flbrp` scales each year's F before averaging, where that gives nearly the same pattern.
+    """
+    years = _RecentYears(owner, stock, check_whole(owner, "recent_years", recent_years))
+    _warn_of_parts_that_do_not_add_up(owner, years.recent)
+    special = ("selectivity", "discard_share", "landings_weight", "discards_weight")
+    names = [name for name in (*stock.biology_names, "catch_length") if name in stock and name not in special]
+    means = {name: years.mean(name) for name in names}
+    if "selectivity" in stock:
+        means["selectivity"] = years.selectivity(as_flbrp)
+    fished = means["selectivity"] > 0 if "selectivity" in means else _WHOLE > 0
+    share = means["discard_share"] = years.discard_share(fished)
+    means["landings_weight"] = years.mean("landings_weight", fished * (1 - share), means["stock_weight"])
+    means["discards_weight"] = years.mean("discards_weight", fished * share, means["landings_weight"])
+    if years.notes:
+        warn(f"{owner}: the means of {describe(years.recent.years)} leave out {'; '.join(years.notes)}.", "gaps")
     return means
+
+
+class _RecentYears:
+    """Means over a stock's last years, and notes of what they leave out."""
+
+    def __init__(self, owner: str, stock: Vectors, count: int) -> None:
+        self.owner, self.stock, self.recent = owner, stock, stock.last_years(count)
+        self.notes: list[str] = []
+
+    def mean(self, name: str, part: Array = _WHOLE, stand_in: Array | None = None) -> Array:
+        """The mean of the usable values. An age that has none takes its latest earlier one, or else `stand_in`.
+
+        `part` is the share of each age's catch to which the vector applies.
+        """
+        values, matters = self.recent[name], part > 0
+        usable = _usable(name, values)
+        if usable.all():
+            return values.mean(axis=1)
+        # Files hold a weight of 0, or none, where there were no fish to weigh.
+        numbers = self.recent.get("n" if name == "stock_weight" else name.replace("_weight", "_n"))
+        odd = ~usable & matters[:, None]
+        if name.endswith("_weight") and numbers is not None:
+            # A trace of fish at a weight of 0 stays in, as in FLR.
+            usable = usable | ((values == 0) & (numbers > 0) & (part < _TRACE)[:, None])
+            odd = odd & ~usable & ((numbers != 0) | ~usable.any(axis=1, keepdims=True))
+        mean, lacking = _mean_where(values, usable), ~usable.any(axis=1)
+        earlier, has_earlier = _latest(self.stock[name], _usable(name, self.stock[name]))
+        unknown = np.isnan(values).any(axis=1) & lacking & ~has_earlier
+        # A weight that has always been 0 is meant, as for the youngest age on 1 January.
+        odd = odd & ~(lacking & ~has_earlier & ~unknown)[:, None]
+        if unknown.any() and stand_in is None:
+            raise InvalidValueError(
+                f"{self.owner}: {name} is unknown in every year at ages {self._ages(unknown)}; "
+                f"give it with stock.evolve({name}=...).",
+                field=name,
+            )
+        borrowed = lacking & has_earlier & (matters | np.isnan(values).any(axis=1))
+        if odd.any():
+            kinds = {"unknown": np.isnan(values), "0": values == 0}
+            why = " or ".join(word for word, cells in kinds.items() if (cells & odd).any())
+            note = f"{name} {place(odd, self.recent.ages, self.recent.years)}, which is {why}"
+            if (borrowed & matters).any():
+                note += f" (ages {self._ages(borrowed & matters)} take their latest earlier value)"
+            if (unknown & matters).any():
+                other = "stock_weight" if name == "landings_weight" else "landings_weight"
+                note += f" (ages {self._ages(unknown & matters)} take {other})"
+            self.notes.append(note)
+        return np.where(unknown, 0.0 if stand_in is None else stand_in, np.where(borrowed, earlier, mean))
+
+    def selectivity(self, as_flbrp: bool) -> Array:
+        """F is averaged before it is scaled, so that a year with almost no fishing has almost no say."""
+        recent, rows = self.recent, self.recent.fbar_rows
+        pattern = recent.given.get("selectivity")
+        name = "f" if pattern is None else "selectivity"
+        known = _whole_years(recent[name])
+        if not known.any(axis=1).all():
+            raise InvalidValueError(
+                f"{self.owner}: none of the years {describe(recent.years)} has {name} at every age, so the pattern of "
+                "fishing is unknown. Raise recent_years, or give one with stock.evolve(selectivity=...).",
+                field="recent_years",
+            )
+        if not known.all():
+            self.notes.append(f"{name} {place(~known, recent.ages, recent.years)}, which is unknown")
+        own = np.zeros((1, 1))
+        if pattern is not None:
+            level = pattern[rows].mean(axis=0)
+            pattern = ratio(pattern, level)
+            own = _mean_where(pattern, known & (level > 0))
+            if pattern.shape[1] == 1 or "f" not in recent:
+                return own
+            # A projection stores the pattern that F had, which is no pattern of the user's own.
+            level = recent["f"][rows].mean(axis=0)
+            if not np.allclose(ratio(recent["f"], level, pattern), pattern, equal_nan=True):
+                return own
+        f = _mean_where(recent["f"], _whole_years(recent["f"]))
+        mean = ratio(f, f[rows].mean(axis=0), own)
+        if not as_flbrp:
+            return mean
+        level = recent["f"][rows].mean(axis=0)
+        scaled = _mean_where(ratio(recent["f"], level), known & (level > 0)) if pattern is None else own
+        return np.where(np.abs(scaled - mean).max(axis=0) <= _NEARLY_ALIKE * mean.max(axis=0), scaled, mean)
+
+    def discard_share(self, fished: Mask) -> Array:
+        """The mean of the years that had a catch. What little a closed fishery takes is no guide."""
+        recent, share = self.recent, self.recent["discard_share"]
+        unknown = np.isnan(share)
+        usable = had_catch(recent) & ~unknown
+        if "f" in recent and share.shape[1] > 1:
+            level = recent.mean_f(recent["f"])
+            closed = usable & (level > 0) & (level < _NEARLY_CLOSED * np.fmax.reduce(level))
+            closed &= (usable & ~closed).any(axis=1, keepdims=True)
+            usable = usable & ~closed
+            if (closed & ~np.isclose(share, _mean_where(share, usable)[:, None], atol=1e-3)).any():
+                years = runs(np.array(recent.years)[closed.any(axis=(0, 2))])
+                self.notes.append(f"the discarded share in {years}, when the fishery was nearly closed")
+        mean = _mean_where(share, usable)
+        if not unknown.any():
+            return mean
+        whole = self.stock["discard_share"]
+        earlier, has_earlier = _latest(whole, had_catch(self.stock) & ~np.isnan(whole))
+        lacking = unknown.any(axis=1) & ~usable.any(axis=1)
+        if (whole > 0).any() or (lacking & ~has_earlier & fished).any():
+            note = f"the discarded share {place(unknown, recent.ages, recent.years)}, which is unknown"
+            if (lacking & has_earlier).any():
+                note += f" (ages {self._ages(lacking & has_earlier)} take their latest earlier value)"
+            if (lacking & ~has_earlier).any():
+                note += f" (at ages {self._ages(lacking & ~has_earlier)} all of the catch counts as landed)"
+            self.notes.append(note)
+        return np.where(lacking, earlier, mean)
+
+    def _ages(self, cells: Mask) -> str:
+        return runs(np.array(self.stock.ages)[cells.any(axis=-1)])
+
+
+def _usable(name: str, values: Array) -> Mask:
+    return values > 0 if name.endswith("_weight") else ~np.isnan(values)
+
+
+def _whole_years(values: Array) -> Mask:
+    return ~np.isnan(values.sum(axis=0, keepdims=True))
+
+
+def _mean_where(values: Array, usable: Mask) -> Array:
+    values, usable = np.broadcast_arrays(values, usable)
+    return ratio(np.where(usable, values, 0.0).sum(axis=1), usable.sum(axis=1))
+
+
+def _latest(values: Array, usable: Mask) -> tuple[Array, Mask]:
+    """The last usable value of each age and iteration, or 0; and whether there is one."""
+    values, usable = np.broadcast_arrays(values[:, ::-1], usable[:, ::-1])
+    latest = np.take_along_axis(values, usable.argmax(axis=1, keepdims=True), axis=1)[:, 0]
+    found = usable.sum(axis=1) > 0
+    return np.where(found, latest, 0.0), found
 
 
 def _warn_of_parts_that_do_not_add_up(owner: str, recent: Vectors) -> None:
@@ -36,7 +178,7 @@ def _warn_of_parts_that_do_not_add_up(owner: str, recent: Vectors) -> None:
     if recent.given.keys().isdisjoint({"catch_n", "catch_weight"}) or "catch_n" not in recent:
         return
     catch, landings, discards = map(recent.total, YIELDS)
-    gap = ratio(np.abs(catch - landings - discards), np.maximum(catch, landings + discards)).max()
+    gap = ratio(np.abs(catch - landings - discards), np.maximum(catch, landings + discards)).max()  # 0 if unknown
     if gap > _CATCH_TOLERANCE:
         warn(
             f"{owner}: in {describe(recent.years)} the catch differs from landings plus discards by up to {gap:.0%}. "
@@ -44,16 +186,11 @@ def _warn_of_parts_that_do_not_add_up(owner: str, recent: Vectors) -> None:
         )
 
 
-def share_is_known(stock: Vectors) -> Mask:
+def had_catch(stock: Vectors) -> Mask:
     """Where the discarded share means something: a year without catch at an age says nothing about it."""
     if "discard_share" not in stock.given and ("landings_n" in stock.given or "discards_n" in stock.given):
-        return stock["landings_n"] + stock["discards_n"] > 0
-    return np.array(True)
-
-
-def _mean_where(values: Array, known: Mask) -> Array:
-    known = np.broadcast_to(known, np.broadcast_shapes(values.shape, known.shape))
-    return ratio((values * known).sum(axis=1), known.sum(axis=1))
+        return stock["landings_n"] + stock["discards_n"] != 0
+    return _WHOLE[None] > 0
 
 
 def check_fished(owner: str, selectivity: Array | None) -> None:
@@ -65,15 +202,10 @@ def check_fished(owner: str, selectivity: Array | None) -> None:
         )
 
 
-def check_recruitment_age(owner: str, stock: Any, maturity: Array) -> None:
+def check_recruitment_age(owner: str, stock: Vectors | AgeStructured, maturity: Array) -> None:
     """Raise if recruits of age 0 would be their own parents."""
     if stock.ages[0] == 0 and maturity[0].any():
         raise InvalidValueError(
-            f"{owner}: maturity at age 0 is {maturity[0].max():g}, but recruits of age 0 come from the same year's "
-            "SSB and cannot be part of it; set it to 0."
+            f"{owner}: maturity at age 0 is above 0, but recruits of age 0 come from the same year's SSB and cannot "
+            "be part of it; set it to 0, or spawning_output if the stock has that."
         )
-
-
-def final_state(owner: str, stock: Any, iters: int) -> Any:
-    """Until the management loop asks the container."""
-    return getattr(stock, "_vectors").final_state(owner, iters)  # noqa: B009

@@ -16,9 +16,10 @@ from flpy.core.labels import select
 from flpy.core.records import Saveable, given_fields
 from flpy.curves import recruitment
 from flpy.stock.curve_iterations import Curve
+from flpy.stock.gaps import runs
 from flpy.stock.life_history.flife import RECRUITMENT_NAMES
 from flpy.stock.recruitment.search import best_curve, free_parameters
-from flpy.stock.vectors import Vectors, as_units, label
+from flpy.stock.vectors import Vectors, as_units, label, unit_of
 
 if TYPE_CHECKING:
     from flpy.plot.stock.stock import RecruitmentFitPlots
@@ -60,7 +61,7 @@ class RecruitmentFit(Saveable, Displayed):
 
     def ssb(self) -> xr.DataArray:
         """The SSB of each year's parents, in the stock's unit of biomass, by year of recruitment and iteration."""
-        return self._series("ssb", self._ssb, self.units["biomass"])
+        return self._series("ssb", self._ssb, unit_of(self.units, "ssb"))
 
     def recruits(self) -> xr.DataArray:
         """Observed recruits, in the stock's unit of numbers, by year and iteration."""
@@ -181,7 +182,10 @@ def fit_stock(
     rows = np.sort(select(owner, "year", stock.years[lag:], years))
     used = [stock.years[lag + row] for row in rows]
     ssb, recruits = (np.broadcast_to(stock.total(x), (len(stock.years), stock.iters)) for x in ("ssb", "recruits"))
-    ssb, recruits = ssb[rows], recruits[lag + rows]
+    known = ~np.isnan(ssb[rows] + recruits[lag + rows]).any(axis=1)
+    if not known.all():
+        warn(f"{owner}: left out {runs(np.array(used)[~known])}, whose recruits or parents are unknown.", "gaps")
+    used, ssb, recruits = np.array(used)[known].tolist(), ssb[rows[known]], recruits[lag + rows[known]]
     if len(used) <= (count := len(free_parameters(curve))):
         raise InvalidValueError(
             f"{owner}: there are {counted(len(used), 'pair')} of SSB and recruits; the fit needs at least {count + 1}."
