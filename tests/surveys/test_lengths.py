@@ -44,11 +44,43 @@ def test_ices_indicators_by_hand():
     fish = np.repeat(lengths, counts)
     mean = fish[fish >= 20].mean()
     expected = {"lc": 20, "lmode": 30, "lmean": mean, "lmax5": 44, "lmaxy": 30, "pmega": 0.02, "lbar": fish.mean()}
-    expected |= {"lmean_above_mode": 620 / 15, "bheqz": 0.2 * (60 - mean) / (mean - 20), "lmean_ratio": mean / 30}
+    expected |= {"lmean_above_mode": 620 / 15, "bheqz": 0.2 * (60 - mean) / (mean - 15), "lmean_ratio": mean / 30}
     expected |= {"l25": np.quantile(fish, 0.25), "l95": np.quantile(fish, 0.95)}
     close(found[list(expected)], list(expected.values()))
     shares = flpy.length_indicators(pd.Series(counts / 100, lengths), linf=60, k=0.2).iloc[0]
     close(shares, found)
+
+
+@pytest.mark.parametrize(("width", "tolerance"), [(0.1, 1e-4), (1, 0.005), (2, 0.02), (5, 0.08)])
+def test_bheqz_recovers_total_mortality_at_any_class_width(width, tolerance):
+    limits = np.linspace(20, 40, round(20 / width) + 1)
+    counts = pd.Series(-np.diff(((40 - limits) / 20) ** (0.9 / 0.3)), (limits[1:] + limits[:-1]) / 2)
+    close(flpy.length_indicators(counts, linf=40, k=0.3)["bheqz"], 0.9, tolerance)
+    with_a_stray_fish = pd.concat([pd.Series({3.0: 1e-9}), counts])
+    close(flpy.length_indicators(with_a_stray_fish, linf=40, k=0.3)["bheqz"], 0.9, tolerance)
+
+
+COUNTS = pd.DataFrame({2023: [4, 38, 61, 20, 5], 2024: [9, 55, 43, 11, 1]}, index=[12.5, 17.5, 22.5, 27.5, 32.5])
+
+
+@pytest.mark.parametrize(
+    ("table", "linf", "message"),
+    [
+        (COUNTS.set_axis(COUNTS.index * 10), 40, "most fish were longer than linf .* 2023, 2024.* mm"),
+        (COUNTS, 400, "no fish reached a fifth of linf"),
+        (COUNTS.T, 40, "most fish were longer"),
+        (COUNTS.T, None, "may be years"),
+    ],
+)
+def test_lengths_that_cannot_be_of_this_fish(table, linf, message):
+    with pytest.warns(flpy.FlpyWarning, match=message):
+        flpy.length_indicators(table, linf=linf)
+
+
+def test_years_and_lengths_in_the_index():
+    long = COUNTS.rename_axis(index="length", columns="year").stack().rename("count").iloc[::-1]
+    for table in (long, long.swaplevel(), long.reset_index("length")):
+        close(flpy.length_indicators(table), flpy.length_indicators(COUNTS))
 
 
 def test_table_layouts_agree():
@@ -68,6 +100,8 @@ def test_table_layouts_agree():
         (pd.DataFrame({"length": [1, 1], "a": [1, 2]}), "more than once"),
         (pd.DataFrame({"length": [1, 2], "a": [1, -2]}), "sample 'a' is -2"),
         ([1, 2], "DataFrame"),
+        (COUNTS.T.rename_axis("Year"), "rows of the table are years"),
+        (COUNTS.rename_axis("length").T, "rows of the table are years"),
     ],
 )
 def test_bad_tables(table, message):

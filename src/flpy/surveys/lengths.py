@@ -5,15 +5,19 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from flpy.core.arrays import Array, Floats
+from flpy.core.arrays import Array, Floats, Mask
+from flpy.core.axes import axis_name
 from flpy.core.checks import check_choice, check_number, check_numbers
-from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.labels import check_unique, option_key
 
 DEFINITIONS = ("ices", "flcore")
 M_OVER_K = 1.5
 _LARGEST_COUNT = 10_000  # FLCore thins a sample to this before it takes quantiles
 _ROUNDING = 1e-9
+_LENGTH = ("length", "lengthcm", "length(cm)", "len")
+_EARLIEST_YEAR = 1800
+_LAYOUT = "Give a row a length and a column a sample; table.T turns a table round."
 
 
 def length_classes(largest: float, width: float, definitions: str) -> Array:
@@ -83,6 +87,21 @@ def _quantile(counts: Array, lengths: Array, share: float, *, flcore: bool = Fal
     return np.where(rank[..., 0] >= 0, low + (high - low) * (rank[..., 0] % 1), np.nan)
 
 
+def _lower_limit(middle: Array, lengths: Array) -> Array:
+    """Where the classes with these mid-points begin. A table may lack empty classes, so the nearer neighbour counts."""
+    gaps = np.diff(lengths, prepend=np.nan, append=np.nan)
+    return middle - np.fmin(gaps[:-1], gaps[1:])[np.searchsorted(lengths, middle)] / 2
+
+
+def misfits(counts: Array, lengths: Array, linf: Floats) -> dict[str, Mask]:
+    """The ways in which samples cannot be of a fish with this `linf`, and the samples in which each shows."""
+    total, linf = counts.sum(axis=-1), np.asarray(linf)[..., None]
+    return {
+        "most fish were longer than": (counts * (lengths > linf)).sum(axis=-1) > total / 2,
+        "no fish reached a fifth of": (total > 0) & ~(counts * (lengths >= linf / 5)).any(axis=-1),
+    }
+
+
 def _mortality(mean: Array, lc: Array, growth: Mapping[str, Floats]) -> Array:
     return growth["k"] * (growth["linf"] - mean) / np.where(mean > lc, mean - lc, np.nan)
 
@@ -109,7 +128,7 @@ _ICES: dict[str, _Indicator] = {
     "lmaxy": lambda n, x, g: _mode(n * x ** np.asarray(g["weight_b"])[..., None], x),
     "pmega": _mega_spawners,
     "lmean_ratio": lambda n, x, g: _ices_mean(n, x) / reference_length(first_capture(n, x), g["linf"]),
-    "bheqz": lambda n, x, g: _mortality(_ices_mean(n, x), first_capture(n, x), g),
+    "bheqz": lambda n, x, g: _mortality(_ices_mean(n, x), _lower_limit(first_capture(n, x), x), g),
 }
 _FLCORE: dict[str, _Indicator] = {
     "lc50": lambda n, x, g: _mode(n, x) / 2,
@@ -168,9 +187,22 @@ def length_indicators(
         for name, column in wide.items()
     ]
     counts = np.array(columns)[:, order]
+    if "linf" in growth:
+        for text, where in misfits(counts, lengths[order], growth["linf"]).items():
+            if where.any():
+                warn(
+                    f"{owner}: {text} linf ({linf:g} cm) in sample {listing(wide.columns[where], 5)}. Check that the "
+                    "lengths and linf are both in cm, and not in mm."
+                )
+    elif lengths.min() >= _EARLIEST_YEAR:
+        warn(f"{owner}: the lengths start at {lengths.min():g} cm, so they may be years or mm. {_LAYOUT}")
     names = [name for name in INDICATORS[definitions] if set(_NEEDS.get(name, ())) <= set(growth)]
     values = {name: indicator(name, counts, lengths[order], growth, definitions) for name in names}
     return pd.DataFrame(values, index=wide.columns)
+
+
+def _length_column(table: pd.DataFrame) -> str | None:
+    return next((column for key in _LENGTH for column in table if option_key(column) == key), None)
 
 
 def _by_length(owner: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -181,8 +213,12 @@ def _by_length(owner: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
             f"{owner}: table must be a pandas DataFrame, not {type(table).__name__}. "
             "Read a file with flpy.io.read_table."
         )
+    if isinstance(table.index, pd.MultiIndex) or (axis_name(table.index.name) == "year" and _length_column(table)):
+        table = table.reset_index()
     columns = {option_key(column): column for column in table}
-    length = next((columns[key] for key in ("length", "lengthcm", "length(cm)", "len") if key in columns), None)
+    length = _length_column(table)
+    if length is None and (axis_name(table.index.name) == "year" or option_key(table.columns.name) in _LENGTH):
+        raise InvalidValueError(f"{owner}: the rows of the table are years or samples. {_LAYOUT}", field="table")
     if length is None and table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
         raise InvalidValueError(f"{owner}: the table needs a column 'length', or lengths as its index.")
     wide = table if length is None else table.set_index(length)
