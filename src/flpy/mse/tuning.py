@@ -1,8 +1,6 @@
 """Tuning one parameter of a procedure to a target for one statistic."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor
 from typing import Any
 
 import attrs
@@ -12,7 +10,7 @@ import xarray as xr
 
 from flpy.core.checks import check_choice, check_number, check_numbers, check_type
 from flpy.core.errors import InvalidValueError, unknown_name, warn
-from flpy.core.jobs.execution import Execution
+from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.records import Saveable, given_fields
 from flpy.mse import evaluating
 from flpy.mse.arguments import seed_for
@@ -23,6 +21,8 @@ from flpy.mse.performance import STATISTICS
 from flpy.mse.procedures.base import Composed, Procedure, Spelling, as_procedure
 
 _OWNER = "tune"
+_MOST_TRIALS = 60
+_PROBES = (0.25, 0.5, 0.75)  # shares of the range that are tried when its ends agree
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -35,7 +35,7 @@ class Tuning(Saveable):
         target: The target for that statistic.
         value: The tuned value, on the safe side of the target; NaN if the range cannot reach it.
         evaluation: The evaluation at `value`, or at the end of the range that came nearest.
-        warnings: Why the target was not reached, and the warnings of that evaluation.
+        warnings: Why the target was not reached, or was met only roughly, and the warnings of that evaluation.
     """
 
     parameter: str
@@ -105,14 +105,15 @@ def tune(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Folder | None = None,
     progress: bool | None = None,
 ) -> Tuning:
     """Find, by bisection on common random numbers, the value of a parameter at which a statistic meets its target.
 
     The value is on the safe side: a risk is at most its target, and `p_green` at least. With several scenarios,
-    the worst counts. The statistic is assumed to cross the target once; if it is on the same side at both bounds,
-    the result says that the range cannot reach it.
+    the worst counts. The statistic is assumed to cross the target once. If it is on the same side at both bounds,
+    three values between them are tried, and the result says either that the range cannot reach the target or how to
+    narrow it. A warning also says so if the statistic jumps over its target.
 
     Args:
         operating_model: One operating model, or a dict of them by scenario name.
@@ -122,7 +123,7 @@ def tune(
         bounds: The lowest and highest value to try.
         target: The level that the statistic should have.
         statistic: A column of `Evaluation.performance`.
-        tolerance: The search stops when this share of the range is left.
+        tolerance: The search stops when the value is known to this share of itself, and of the range.
         period: The years to score, as in `Evaluation.performance`.
         last: Instead, this many final years.
         species: The species to score.
@@ -146,8 +147,8 @@ def tune(
         )
     procedure, path = as_procedure(procedure), check_type(_OWNER, "parameter", parameter, str).split(".")
     low, high = ends.tolist()
-    for end in (low, high):
-        _with(procedure, path, end)
+    # Both ends are built now, so that a bad one shows before any trial is run.
+    whole = {type(_at(_with(procedure, path, end), path)) for end in (low, high)} == {int}
     trials: dict[float, tuple[float, float]] = {}
 
     def attempt(value: float) -> tuple[bool, Evaluation]:
@@ -166,17 +167,40 @@ def tune(
     notes: list[str] = []
     if low_safe == high_safe:
         value, best = np.nan, at_low if abs(trials[low][0] - target) < abs(trials[high][0] - target) else at_high
-        notes.append(
-            f"{parameter} from {low:g} to {high:g} gives {statistic} from {trials[low][0]:.3g} to "
-            f"{trials[high][0]:.3g}, so this range cannot reach {target:g}"
-            + (", though both ends are on its safe side." if low_safe else ".")
+        gives = (
+            f"{parameter} from {low:g} to {high:g} gives {statistic} from {trials[low][0]:.3g} to {trials[high][0]:.3g}"
         )
+        probes = (low + share * (high - low) for share in _PROBES)
+        inner = (float(round(probe)) if whole else probe for probe in probes)
+        other = next((probe for probe in inner if attempt(probe)[0] != low_safe), None)
+        if other is None:
+            side = ", though all are on its safe side." if low_safe else "."
+            notes.append(f"{gives}. By these and three values between, this range cannot reach {target:g}{side}")
+        else:
+            notes.append(
+                f"{gives}, but {trials[other][0]:.3g} at {other:g}, so it crosses {target:g} more than once. "
+                f"Give bounds of ({low:g}, {other:g}) or ({other:g}, {high:g})."
+            )
     else:
         value, unsafe, best = (low, high, at_low) if low_safe else (high, low, at_high)
-        while abs(unsafe - value) > tolerance * (high - low):
-            middle = (value + unsafe) / 2
+        while abs(unsafe - value) > max(whole, tolerance * min(high - low, max(abs(value), abs(unsafe)))):
+            if len(trials) >= _MOST_TRIALS:
+                notes.append(
+                    f"The search ended with {parameter} known only to lie between {value:.4g} and {unsafe:.4g}."
+                )
+                break
+            middle = (value + unsafe) // 2 if whole else (value + unsafe) / 2
             safe, result = attempt(middle)
             value, unsafe, best = (middle, unsafe, result) if safe else (value, middle, best)
+        (found, error), (beyond, other_error) = trials[value], trials[unsafe]
+        # A statistic moves in steps as iterations change sides, which is no jump.
+        step = np.nanmax([2 * error, 2 * other_error, abs(beyond - found) / best.iters if best.iters > 1 else 0])
+        if not whole and abs(found - target) > max(step, 10 * tolerance * abs(target)):
+            notes.append(
+                f"{statistic} jumps from {found:.3g} to {beyond:.3g} just past {parameter} = {value:.4g}, so no value "
+                f"gives {target:g}, and this one has no margin. If the iterations are few or alike, add more or give "
+                "them process error."
+            )
     notes += best.warnings
     if notes:
         warn(f"{_OWNER}: " + " ".join(notes), "tune")
@@ -184,6 +208,11 @@ def tune(
     table = pd.DataFrame(rows, columns=["value", statistic, f"{statistic}_se"])
     goal: dict[str, Any] = {"parameter": parameter, "statistic": statistic, "target": target}
     return Tuning(**goal, value=value, trials=table, evaluation=best, warnings=tuple(notes))
+
+
+def _at(part: object, path: Sequence[str]) -> object:
+    """The field of `part` at `path`."""
+    return _at(given_fields(part)[path[0]], path[1:]) if path else part
 
 
 def _with(part: Any, path: Sequence[str], value: float) -> Any:
