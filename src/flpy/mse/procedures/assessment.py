@@ -9,14 +9,19 @@ import numpy as np
 
 from flpy.core.arrays import Array, ratio_or_nan
 from flpy.core.checks import field_converter, instance_of
+from flpy.core.fingerprint import fingerprint
 from flpy.core.records import FrozenDict, Record
+from flpy.fitting.priors import entries, names_in
 from flpy.mse.observation.observer import Observations
 from flpy.mse.operating.pool import as_f
 from flpy.mse.operating.population import MAX_F
+from flpy.mse.procedures.doubts import doubt
 from flpy.mse.procedures.estimators import Estimate, estimators
+from flpy.mse.procedures.memory import memory_of
 from flpy.production import dynamics
-from flpy.production.fit.batch import fit_arrays
-from flpy.production.fit.settings import FitSettings, checked_settings, entries, names_in
+from flpy.production.fit.batch import BatchFit, fit_arrays
+from flpy.production.fit.flags import ADVISORY
+from flpy.production.fit.settings import FitSettings, checked_settings
 
 _FEWEST_YEARS = 5
 _NAMES = field_converter(names_in, False, {})
@@ -39,6 +44,7 @@ class ProductionAssessment(Record):
         bounds: Their bounds.
         priors: Their priors, each (median, sd_log).
         reliable_only: Whether a fit with a serious flag, such as a parameter on a bound, counts as failed too.
+            Each fit is then made and tested just as `fit_production` would, which is slower.
     """
 
     indices: tuple[str, ...] = attrs.field(default=("index",), converter=_NAMES)
@@ -57,16 +63,36 @@ class ProductionAssessment(Record):
         options = {name: getattr(self, name) for name in ("shape", "estimate", "fixed", "bounds", "priors")}
         return checked_settings("ProductionAssessment", **options)
 
-    def __call__(self, data: Observations) -> Estimate:
-        data.require(_FEWEST_YEARS)
-        years, shape = len(data.years), data.catch.shape[1:]
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self)
+
+    def _fit(self, data: Observations) -> BatchFit:
+        years = len(data.years)
         catch = np.ascontiguousarray(data.catch.reshape(years, -1).T)
         indices = np.stack([data[name].reshape(years, -1).T for name in self.indices], axis=1)
-        key = f"production/{id(self)}"
+        memory = memory_of(self, data, self._fingerprint)
+        if memory.get("year") != data.year:  # a second call in one decision starts where the first did
+            memory.update(year=data.year, start=memory.get("found"))
+        # A start from the last fit skips the other starts, which are what can show a second optimum.
+        start, strict = None if self.reliable_only else memory["start"], self.reliable_only
         fit = fit_arrays(
-            self._settings, catch, indices, data.memory.get(key), names=self.indices, first_year=data.years[0]
+            self._settings, catch, indices, start, names=self.indices, first_year=data.years[0], standard_errors=strict
         )
-        data.memory[key] = fit.log_parameters
+        memory["found"] = fit.log_parameters
+        return fit
+
+    def __call__(self, data: Observations) -> Estimate:
+        data.require(_FEWEST_YEARS)
+        fit, shape = self._fit(data), data.catch.shape[1:]
+        doubt(
+            "the catch of some year was unknown, and a production fit needs them all", np.isnan(data.catch).any(axis=0)
+        )
+        outcome = "refused as unreliable" if self.reliable_only else "used though it was not reliable"
+        doubt(f"the production fit was {outcome}", (fit.converged & ~fit.reliable).reshape(shape))
+        for flag, raised in fit.flags.items():
+            if flag not in ADVISORY:
+                doubt(f"the production fit had the flag {flag}", raised.reshape(shape))
         usable = np.where(fit.reliable if self.reliable_only else fit.converged, 1.0, np.nan)
         r, k, p, umsy, bmsy = (
             (fit.estimates[name] * usable).reshape(shape) for name in ("r", "k", "shape", "umsy", "bmsy")
@@ -79,4 +105,5 @@ class ProductionAssessment(Record):
                 ahead = dynamics.step(ahead, rate * ahead, r, k, p)[0]
             return -np.expm1(-f) * ahead
 
-        return Estimate(biomass, fmsy=as_f(umsy, MAX_F), bmsy=bmsy, catch_at=catch_at)
+        f = as_f(ratio_or_nan(data.catch, biomass[:-1]), MAX_F)
+        return Estimate(biomass, f=f, fmsy=as_f(umsy, MAX_F), bmsy=bmsy, catch_at=catch_at)

@@ -1,20 +1,22 @@
 """What every management procedure has: an estimator, a rule, limits, a timetable and a fallback."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, Mask
-from flpy.core.axes import Values
+from flpy.core.arrays import Array, Floats, Mask
+from flpy.core.axes import ByName, Values, in_order, named_items, number_by_name
 from flpy.core.checks import check_choice, check_number, field_converter, instance_of, number, owner_name, whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.records import Record, build, given_fields
 from flpy.core.registry import Registry
 from flpy.mse.observation.observer import Observations
 from flpy.mse.procedures.estimators import Estimate, Estimator, estimate_from, estimators
+from flpy.mse.procedures.memory import memory_of
+from flpy.mse.procedures.returned import matched
 
 KINDS = ("catch", "f", "effort")
 Spelling = str | Mapping[str, Any]
@@ -54,26 +56,46 @@ class Advice:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Limits(Record):
-    """Limits on catch advice. Those on its change are lifted after a closure, which would otherwise never end.
+    """Limits on catch advice.
+
+    That on its rise is lifted after a closure, which would otherwise never end. A closure is advice below 1% of MSY.
 
     Attributes:
         down: The largest relative fall from the previous advice, such as 0.2.
         up: The largest relative rise.
         always: Whether they hold even when the rule finds the stock below its trigger. In ICES practice they do not.
-        max_catch: A ceiling on the advice for each species, applied last and to a fallback too.
+        max_catch: A ceiling on the advice: one number for every species, or one for each by name. It is applied last,
+            and to a fallback too.
     """
 
     down: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0, at_most=1))
     up: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
     always: bool = attrs.field(default=False, validator=instance_of(bool))
-    max_catch: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
+    max_catch: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
 
-    def __call__(self, catch: Array, previous: Array, healthy: bool | Mask) -> Array:
-        """The advice within its limits."""
-        low = 0.0 if self.down is None else (1 - self.down) * previous
-        high = np.inf if self.up is None else (1 + self.up) * previous
-        catch = np.where((previous > 0) & np.logical_or(healthy, self.always), np.clip(catch, low, high), catch)
-        return catch if self.max_catch is None else np.minimum(catch, self.max_catch)
+    def __call__(self, catch: Values, previous: Values, healthy: Values) -> Array:
+        """The advice within its limits. Labelled values are matched to the labels of `catch`."""
+        previous = matched("Limits, previous", "label", previous, catch)
+        healthy = matched("Limits, healthy", "label", healthy, catch)
+        if isinstance(self.max_catch, Mapping) and named_items(catch) is None:
+            raise InvalidValueError("Limits: max_catch is by species, so give the catch by species too.", field="catch")
+        ceiling = ceiling_of(self, [name for name, _ in named_items(catch) or ()])
+        plain = (np.asarray(list(x.values()) if isinstance(x, Mapping) else x) for x in (catch, previous, healthy))
+        return np.minimum(within_change(self, *plain), ceiling)
+
+
+def within_change(limits: Limits, catch: Array, previous: Array, healthy: Mask) -> Array:
+    """`catch`, within the limits on its change from `previous`, where they apply."""
+    low = 0.0 if limits.down is None else (1 - limits.down) * previous
+    high = np.inf if limits.up is None else (1 + limits.up) * previous
+    return np.where((previous > 0) & np.logical_or(healthy, limits.always), np.clip(catch, low, high), catch)
+
+
+def ceiling_of(limits: Limits | None, species: Sequence[str]) -> Floats:
+    """The highest advice for these species."""
+    if limits is None or limits.max_catch is None:
+        return np.inf
+    return in_order("Limits, max_catch", limits.max_catch, species)
 
 
 def as_limits(value: Limits | Mapping[str, Any] | None) -> Limits | None:
@@ -137,8 +159,12 @@ class Procedure(Record):
         raise WrongTypeError(f"{type(self).__name__}: this procedure has no rule; write advise(data, estimate).")
 
     def __call__(self, data: Observations) -> Advice | Values:
-        """The rule's advice on these data, before limits and fallback."""
-        return self.advise(data, estimate_from(self.estimator, data))
+        """The rule's advice on these data, before limits and fallback. It keeps a `data.memory` of its own."""
+        outer, data.memory = data.memory, memory_of(self, data)
+        try:
+            return self.advise(data, estimate_from(self.estimator, data))
+        finally:
+            data.memory = outer
 
     def __repr__(self) -> str:
         shown = [f"{name}={getattr(value, '__name__', repr(value))}" for name, value in self._changed().items()]

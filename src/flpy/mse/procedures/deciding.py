@@ -7,24 +7,36 @@ import numpy as np
 from flpy.core.arrays import Array, Floats, Mask
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.mse.observation.observer import Observations
-from flpy.mse.procedures.base import Advice, Limits, Procedure
+from flpy.mse.performance import CLOSURE
+from flpy.mse.procedures.base import Advice, Procedure, ceiling_of, within_change
+from flpy.mse.procedures.doubts import gathering
 from flpy.mse.procedures.estimators import Estimate, estimate_from
 from flpy.mse.procedures.returned import shaped
 
 
 class Ruling(NamedTuple):
-    """What a rule said, before limits and fallback. `doubts` has each doubt, and where (iter, species) it holds."""
+    """What a rule said, before limits and fallback.
+
+    Attributes:
+        kind: What the advice is on.
+        advice: The advice (iter, species or gear).
+        healthy: Where limits on its change apply.
+        estimate: What the estimator found.
+        doubts: Each doubt of the estimator or rule, and where (iter, species) it holds.
+        data: What the rule was given.
+    """
 
     kind: str
     advice: Array
     healthy: Mask
     estimate: Estimate | None
     doubts: dict[str, Mask]
+    data: Observations
 
 
 def consult(procedure: Procedure, data: Observations) -> Ruling:
     """Run a procedure's estimator and rule on these data."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # NaN is how a rule fails
+    with gathering(data.previous.shape) as doubts:
         estimate = estimate_from(procedure.estimator, data)
         given = procedure.advise(data, estimate)
     if given is None:
@@ -34,14 +46,23 @@ def consult(procedure: Procedure, data: Observations) -> Ruling:
     if procedure.limits is not None and given.kind != "catch":
         raise InvalidValueError(f"limits apply to a catch, and the rule advises on {given.kind}; drop them.")
     healthy = shaped(given.healthy, data, "healthy") > 0 if procedure.limits else np.ones(advice.shape, bool)
-    return Ruling(given.kind, advice, healthy, estimate, {})
+    return Ruling(given.kind, advice, healthy, estimate, doubts, data)
 
 
 def settle(procedure: Procedure, ruling: Ruling, previous: Array, closed_below: Floats) -> tuple[Array, Mask, Mask]:
-    """The advice after limits and fallback, where the rule failed, and where the limits changed it."""
-    raw, limits = ruling.advice, procedure.limits or Limits()
+    """The advice after limits and fallback, where the rule failed, and where the limits changed it.
+
+    Previous advice under `closed_below` was a closure. Where that is NaN, the highest catch stands in for MSY.
+    """
+    raw = advice = ruling.advice
     failed = ~(np.isfinite(raw) & (raw >= 0))
+    if procedure.limits is not None:
+        if np.isnan(closed_below).any():
+            highest = np.fmax.reduce(ruling.data.catch, axis=0)
+            closed_below = np.where(np.isnan(closed_below), CLOSURE * highest, closed_below)
+        reopening = (previous < closed_below) & (raw > previous)
+        advice = within_change(procedure.limits, raw, np.where(reopening, 0.0, previous), ruling.healthy)
     share = procedure.fallback if isinstance(procedure.fallback, float) else float(procedure.fallback == "previous")
-    advice = limits(np.where(failed, share * previous, raw), np.where(failed, 0.0, previous), ruling.healthy)
+    advice = np.minimum(np.where(failed, share * previous, advice), ceiling_of(procedure.limits, ruling.data.species))
     advice.flags.writeable = False
     return advice, failed, (advice != raw) & ~failed

@@ -3,15 +3,14 @@
 from collections.abc import Callable
 
 import attrs
-import numpy as np
 
 from flpy.core.arrays import Array
 from flpy.core.axes import Values
-from flpy.core.checks import as_numbers, is_name, number
-from flpy.core.errors import InvalidValueError
+from flpy.core.checks import is_name, number
 from flpy.core.records import Record
 from flpy.core.registry import Registry
 from flpy.mse.observation.observer import Observations, errors_of, shortcut_of
+from flpy.mse.procedures.returned import yearly
 
 
 @attrs.frozen(eq=False)
@@ -23,12 +22,14 @@ class Estimate:
         fmsy: FMSY (iter, species), per year, if it is estimated.
         bmsy: `biomass` at MSY (iter, species), if it is estimated.
         catch_at: A forecast: the catch (iter, species) of the advice year as a function of its F.
+        f: A series (year, iter, species) of fishing mortality, per year, if it is estimated.
     """
 
     biomass: Array
     fmsy: Array | None = attrs.field(default=None, kw_only=True)
     bmsy: Array | None = attrs.field(default=None, kw_only=True)
     catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
+    f: Array | None = attrs.field(default=None, kw_only=True)
 
 
 Estimator = Callable[[Observations], Estimate | Values]
@@ -41,13 +42,8 @@ def estimate_from(estimator: Estimator | None, data: Observations) -> Estimate |
         return None
     found = estimator(data)
     estimate = found if isinstance(found, Estimate) else Estimate(found)  # type: ignore[arg-type]
-    shape, biomass = data.previous.shape, as_numbers("the estimator", "its biomass", estimate.biomass)
-    if np.ndim(biomass) != 3 or not len(biomass) or biomass.shape[1:] != shape:
-        raise InvalidValueError(
-            f"the estimator's biomass has shape {np.shape(biomass)}; give a series (year, iter, species), here "
-            f"(year, {shape[0]}, {shape[1]}), even of one year."
-        )
-    return attrs.evolve(estimate, biomass=biomass)
+    f = None if estimate.f is None else yearly(estimate.f, data, "f")
+    return attrs.evolve(estimate, biomass=yearly(estimate.biomass, data, "biomass"), f=f)
 
 
 @estimators.register("index")

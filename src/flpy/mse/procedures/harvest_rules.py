@@ -6,13 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Floats
+from flpy.core.arrays import Array, Floats
 from flpy.core.axes import ByName, in_order, number_by_name
 from flpy.core.checks import instance_of, one_of
 from flpy.core.errors import InvalidValueError
 from flpy.mse.observation.observer import Observations
 from flpy.mse.procedures.base import Advice, Procedure, as_estimator, register
+from flpy.mse.procedures.doubts import doubt
 from flpy.mse.procedures.estimators import Estimate, Estimator, Shortcut
+from flpy.mse.procedures.returned import shaped
 
 _LEVELS = ("target", "trigger", "limit", "minimum")
 _HIGHEST_MULTIPLE = 25  # of biomass at MSY; a trigger above it was meant as a biomass
@@ -34,6 +36,14 @@ def by_species(procedure: Procedure, name: str, data: Observations) -> Any:
     return in_order(f"{type(procedure).__name__}, {name}", getattr(procedure, name), data.species)
 
 
+def last_known(catch: Array) -> Array:
+    """The latest catch (iter, species) that was reported."""
+    if not np.isnan(catch[-1]).any():
+        return catch[-1]
+    doubt("the last year's catch was unknown, so the latest known one was used", np.isnan(catch[-1]))
+    return np.take_along_axis(catch[::-1], np.isnan(catch[::-1]).argmin(axis=0)[None], axis=0)[0]
+
+
 @register("constant_catch")
 @attrs.frozen(eq=False, repr=False)
 class ConstantCatch(Procedure):
@@ -49,7 +59,9 @@ class ConstantCatch(Procedure):
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The constant catch."""
         return Advice(
-            catch=data.catch[data.history_years - 1] if self.catch is None else by_species(self, "catch", data)
+            catch=last_known(data.catch[: data.history_years])
+            if self.catch is None
+            else by_species(self, "catch", data)
         )
 
 
@@ -70,7 +82,9 @@ class ConstantF(Procedure):
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The constant F."""
         f = 1.0 if self.f is None else by_species(self, "f", data)
-        return Advice(f=f * estimated(self, estimate, "fmsy") if self.relative or self.f is None else f)
+        return Advice(
+            f=f * shaped(estimated(self, estimate, "fmsy"), data, "fmsy") if self.relative or self.f is None else f
+        )
 
 
 @register("constant_effort")
@@ -137,14 +151,15 @@ class HockeyStick(Procedure):
         """F, or the catch at that F."""
         target, trigger, limit, minimum = (by_species(self, name, data) for name in _LEVELS)
         _check_order(target, trigger, limit, minimum)
-        biomass, f_unit = estimated(self, estimate, "biomass")[-1], 1.0
+        biomass, f_unit = estimated(self, estimate, "biomass")[-1], np.ones(1)
         if self.relative:
-            biomass, f_unit = biomass / estimated(self, estimate, "bmsy"), estimated(self, estimate, "fmsy")
+            bmsy, f_unit = (shaped(estimated(self, estimate, name), data, name) for name in ("bmsy", "fmsy"))
+            biomass = biomass / bmsy
         share = np.where(biomass >= trigger, 1.0, np.maximum((biomass - limit) / (trigger - limit), 0.0))
         f = f_unit * (minimum + (target - minimum) * share)
         if self.advice == "f":
             return Advice(f=f)
-        catch = estimated(self, estimate, "catch_at")(np.where(np.isfinite(f), f, 0.0))
+        catch = shaped(estimated(self, estimate, "catch_at")(np.where(np.isfinite(f), f, 0.0)), data, "forecast")
         return Advice(catch=np.where(np.isfinite(f), catch, np.nan), healthy=biomass >= trigger)
 
 

@@ -3,31 +3,57 @@
 import attrs
 import numpy as np
 
-from flpy.core.arrays import Array, ratio_or_nan
+from flpy.core.arrays import Array, Floats, Mask, ratio_or_nan
 from flpy.core.axes import ByName, number_by_name
 from flpy.core.checks import number, whole
 from flpy.core.errors import InvalidValueError
 from flpy.mse.observation.observer import Observations
 from flpy.mse.procedures.base import Advice, Limits, Procedure, as_estimator, as_limits, register
+from flpy.mse.procedures.doubts import doubt
 from flpy.mse.procedures.estimators import Estimate, Estimator, Index
-from flpy.mse.procedures.harvest_rules import by_species, estimated
+from flpy.mse.procedures.harvest_rules import by_species, estimated, last_known
+from flpy.mse.procedures.memory import memory_of
 from flpy.surveys import lengths
 
 _SLOW_GROWTH = 0.2  # k per year, below which rfb's multiplier is 0.95
+_CHR_GROWTH = (0.32, 0.45)  # ICES uses rfb below this range of k, and chr within it
+_CHR_MULTIPLIER = 0.5
 _TRIGGER_OVER_LOWEST = 1.4
 
 
+def _usable(known: Mask, what: str, fewest: int = 1) -> Array:
+    """The number of `known` years behind `what`, or NaN if they are too few. Any that are left out raise a doubt."""
+    count = known.sum(axis=0)
+    doubt(f"years without a usable value were left out of {what}", (count < len(known)) & (count >= fewest))
+    doubt(f"too few years had a usable value for {what}", count < fewest)
+    return np.where(count >= fewest, count, np.nan)
+
+
+def _mean(index: Array, what: str = "a recent mean of the index") -> Array:
+    known = np.isfinite(index)
+    return np.where(known, index, 0.0).sum(axis=0) / _usable(known, what)
+
+
+def _history(data: Observations, index: Array) -> Array:
+    """The years before management. A series that is shorter than the data, as a running mean is, lacks the first."""
+    return index[: max(data.history_years - max(len(data.catch) - len(index), 0), 0)]
+
+
 def _two_over_three(index: Array) -> Array:
-    return ratio_or_nan(index[-2:].mean(axis=0), index[-5:-2].mean(axis=0))
+    return ratio_or_nan(_mean(index[-2:]), _mean(index[-5:-2]))
 
 
 def _level(data: Observations, index: Array, years: int) -> Array:
-    return ratio_or_nan(index[-years:].mean(axis=0), index[: data.history_years].mean(axis=0))
+    return ratio_or_nan(_mean(index[-years:]), _mean(_history(data, index), "the mean index before management"))
 
 
 def _log_slope(index: Array) -> Array:
-    centred = (np.arange(len(index)) - (len(index) - 1) / 2)[:, None, None]
-    return (centred * np.log(np.where(index > 0, index, np.nan))).sum(axis=0) / np.square(centred).sum()
+    # An index of 0 is no gap: leaving it out would hide a collapse, so the rule fails.
+    known, years = np.isfinite(index), np.arange(len(index))[:, None, None]
+    doubt("the index was 0 or less in a recent year, so its log had no slope", (index <= 0).any(axis=0))
+    centred = known * (years - (known * years).sum(axis=0) / _usable(known, "the slope of the index", 2))
+    logs = np.log(np.where(known, np.where(index > 0, index, np.nan), 1.0))
+    return (centred * logs).sum(axis=0) / np.square(centred).sum(axis=0)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -38,7 +64,13 @@ class IndexRule(Procedure):
 
     def _index(self, data: Observations, estimate: Estimate | None, years: int) -> Array:
         data.require(years)
-        return estimated(self, estimate, "biomass")
+        index = estimated(self, estimate, "biomass")
+        if len(index) < years:
+            raise InvalidValueError(
+                f"{type(self).__name__} needs {years} years of its estimator's series, which has {len(index)}.",
+                field="estimator",
+            )
+        return index
 
 
 @register("two_over_three")
@@ -61,8 +93,10 @@ class TwoOverThree(IndexRule):
         change = _two_over_three(self._index(data, estimate, 5))
         if self.cap is not None:
             change = np.clip(change, 1 - self.cap, 1 + self.cap)
-        if data.year >= data.memory.get("next_buffer", data.year):
-            data.memory["next_buffer"] = data.year + self.buffer_interval
+        memory = memory_of(self, data, self.buffer_interval)
+        if "cut" not in memory or data.year >= memory["cut"] + self.buffer_interval:
+            memory["cut"] = data.year
+        if memory["cut"] == data.year:
             change = change * (1 - self.buffer)
         return Advice(catch=data.previous * change)
 
@@ -83,7 +117,11 @@ class SafeguardedRule(IndexRule):
     def _safeguarded(self, catch: Array, data: Observations, index: Array) -> Advice:
         trigger = by_species(self, "trigger", data)
         if trigger is None:
-            trigger = _TRIGGER_OVER_LOWEST * index[: data.history_years].min(axis=0)
+            past = _history(data, index)
+            known = np.isfinite(past) & (past > 0)
+            lowest = past.min(axis=0, where=known, initial=np.inf)
+            trigger = _TRIGGER_OVER_LOWEST * np.where(_usable(known, "the lowest index") > 0, lowest, np.nan)
+        doubt("the index had no value in the last year, which the safeguard needs", np.isnan(index[-1]))
         safeguard = np.minimum(1.0, ratio_or_nan(index[-1], trigger))
         return Advice(catch=catch * safeguard, healthy=safeguard >= 1)
 
@@ -105,11 +143,14 @@ class LengthRule(SafeguardedRule):
     def _length_ratio(self, data: Observations, years: int | slice) -> Array:
         lc, linf = by_species(self, "lc", data), by_species(self, "linf", data)
         if lc is None:
-            if "lc" not in data.memory:
+            memory = memory_of(self, data)
+            if "lc" not in memory:
                 pooled = data.lengths[: data.history_years].sum(axis=0)
-                found = lengths.first_capture(pooled, data.length_classes)
-                data.memory["lc"] = np.where(pooled.any(axis=-1), found, np.nan)
-            lc = data.memory["lc"]
+                memory["lc"] = np.where(pooled.any(axis=-1), lengths.first_capture(pooled, data.length_classes), np.nan)
+            lc = memory["lc"]
+        if linf is not None:
+            for text, where in lengths.misfits(data.lengths[-1], data.length_classes, linf).items():
+                doubt(f"{text} the rule's linf; check that it is in cm", where)
         reference = lengths.reference_length(lc, data.growth["linf"] if linf is None else linf, self.m_over_k)
         return lengths.mean_from(data.lengths[years], data.length_classes, lc) / reference
 
@@ -134,7 +175,14 @@ class Rfb(LengthRule):
         index, multiplier = self._index(data, estimate, 5), by_species(self, "multiplier", data)
         if multiplier is None:
             multiplier = np.where(data.growth["k"] < _SLOW_GROWTH, 0.95, 0.9)
-        change = _two_over_three(index) * self._length_ratio(data, -1) * multiplier
+            doubt(
+                f"rfb's multiplier was used for a growth rate k of {_CHR_GROWTH[0]} or more, for which ICES has none "
+                "(give a multiplier of your own, or use chr)",
+                data.growth["k"] >= _CHR_GROWTH[0],
+            )
+        ratio = self._length_ratio(data, -1)
+        doubt("no fish of length lc (in cm) or more were measured in the last year", np.isnan(ratio))
+        change = _two_over_three(index) * ratio * multiplier
         return self._safeguarded(data.previous * change, data, index)
 
 
@@ -166,22 +214,45 @@ class Chr(LengthRule):
         harvest_rate: Target catch per unit of index. By default its mean over the years before management in which
             the length ratio `f` was at least 1; where there is no such year, the rule fails. Given, no lengths
             are needed.
-        multiplier: The precautionary multiplier.
+        multiplier: The precautionary multiplier. ICES uses 0.5 only for a growth rate `k` from 0.32 to 0.45 per year.
     """
 
     harvest_rate: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
-    multiplier: ByName = attrs.field(default=0.5, converter=number_by_name(above=0))
+    multiplier: ByName = attrs.field(default=_CHR_MULTIPLIER, converter=number_by_name(above=0))
 
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
-        index, rate = self._index(data, estimate, 1), by_species(self, "harvest_rate", data)
-        if rate is None:
-            past = slice(data.history_years)
-            if "light_years" not in data.memory:
-                data.memory["light_years"] = self._length_ratio(data, past) >= 1
-            light = data.memory["light_years"]
-            rate = ratio_or_nan(np.where(light, data.catch[past] / index[past], 0).sum(axis=0), light.sum(axis=0))
-        return self._safeguarded(index[-1] * rate * by_species(self, "multiplier", data), data, index)
+        index = self._index(data, estimate, 1)
+        rate, multiplier = by_species(self, "harvest_rate", data), by_species(self, "multiplier", data)
+        k, (slowest, fastest) = _growth_rate(data), _CHR_GROWTH
+        doubt(
+            f"chr's multiplier of {_CHR_MULTIPLIER} was used for a growth rate k outside {slowest} to {fastest}, the "
+            "range for which ICES tested it (give a multiplier of your own, or use rfb for slower growth)",
+            (multiplier == _CHR_MULTIPLIER) & ((k < slowest) | (k >= fastest)),
+        )
+        rate = self._light_rate(data, index) if rate is None else rate
+        return self._safeguarded(index[-1] * rate * multiplier, data, index)
+
+    def _light_rate(self, data: Observations, index: Array) -> Array:
+        """Mean catch per unit of index in the lightly fished years before management."""
+        past, memory = _history(data, index), memory_of(self, data)
+        key = f"light years/{self.lc}/{self.linf}/{self.m_over_k}"
+        if key not in memory:
+            memory[key] = self._length_ratio(data, slice(data.history_years)) >= 1
+        years = slice(data.history_years - len(past), data.history_years)
+        light, rates = memory[key][years], ratio_or_nan(data.catch[years], past)
+        used = light & np.isfinite(rates) & np.isfinite(past)
+        doubt("years without a usable value were left out of chr's harvest rate", (light & ~used).any(axis=0))
+        doubt("no year before management was fished lightly enough to set chr's harvest_rate", ~used.any(axis=0))
+        return ratio_or_nan(np.where(used, rates, 0).sum(axis=0), used.sum(axis=0))
+
+
+def _growth_rate(data: Observations) -> Floats:
+    """`k` of each species, or NaN for a model without lengths."""
+    try:
+        return data.growth["k"]
+    except (InvalidValueError, AttributeError, KeyError):
+        return np.nan
 
 
 @register("index_slope")
@@ -207,7 +278,7 @@ class IndexSlope(IndexRule):
         """The next catch."""
         slope = _log_slope(self._index(data, estimate, self.years)[-self.years :])
         change = np.where(slope < 0, -self.gain_down * np.abs(slope) ** self.power, self.gain_up * slope)
-        return Advice(catch=data.catch[-1] * np.maximum(1 + change, 0))
+        return Advice(catch=last_known(data.catch) * np.maximum(1 + change, 0))
 
 
 @register("index_target")
@@ -243,7 +314,7 @@ class IndexTarget(IndexRule):
         level = _level(data, index, self.years)
         above = ((1 + (level - self.limit) / (self.target - self.limit)) / 2) ** self.power
         change = np.where(level < self.limit, 0.5 * (level / self.limit) ** (2 * self.power), above)
-        return Advice(catch=data.catch[-1] * change, healthy=level >= self.limit)
+        return Advice(catch=last_known(data.catch) * change, healthy=level >= self.limit)
 
 
 @register("index_slope_target")
