@@ -24,6 +24,7 @@ from flpy.io.formats.fishlife import Traits
 from flpy.io.saving.manifest import Encoder
 from flpy.io.saving.saved import FORMAT
 from flpy.mse.observation.settings import AbundanceIndex
+from flpy.surveys.survey import Survey
 
 FOLDER = Path(__file__).parent / "saved"
 PARTS = FOLDER / f"parts.{FORMAT}.json"
@@ -148,6 +149,12 @@ def equilibrium():
 @example
 def stock():
     return equilibrium().stock(f=0.2, years=3).project(f=0.5, years=5, recruitment_sd=0.2, seed=1)
+
+
+@example
+def survey():
+    index = [[10, 20, np.nan], [5, 0, 12]]
+    return Survey(index, name="Q1/é", ages=[1, 2], years=range(2001, 2004), timing=(0, 0.25), log_sd=[0.3, 0.2])
 
 
 @example

@@ -22,6 +22,7 @@ from flpy.mse.procedures.base import Limits
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.settings import AgeSchedules, FitSettings
 from flpy.production.fit.solver import Solution
+from flpy.surveys.survey import Survey
 
 # A model must work when loaded, so everything in it must be registered.
 MODELS: dict[str, type] = {
@@ -35,6 +36,7 @@ MODELS: dict[str, type] = {
     "life_history": stock.LifeHistory,
     "equilibrium": stock.Equilibrium,
     "stock": stock.Stock,
+    "survey": Survey,
     "recruitment_fit": stock.RecruitmentFit,
     "production_model": production.ProductionModel,
     "aspm_model": production.AspmModel,
