@@ -153,7 +153,7 @@ class Survey(Displayed, Saveable):
         gaps = f", {gaps} of {index.size} values missing" if (gaps := int(index.isnull().sum())) else ""
         recent = index[..., -_YEARS_SHOWN:].to_pandas()
         table = recent.to_frame("index").T if isinstance(recent, pd.Series) else recent
-        return Summary(f"{owner_name(self)}: {what}, years {describe(self.years)}, {when}{gaps}", table)
+        return Summary(f"{owner_name(self)}: {what}, years {describe(self.years)}, {when}{gaps}", table, "{:.6g}")
 
 
 def log_pairs(survey: Survey) -> dict[int, tuple[xr.DataArray, xr.DataArray]]:
