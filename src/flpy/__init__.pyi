@@ -18,6 +18,7 @@ from .io.saving.saved import load
 from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune
 from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
 from .stock import Equilibrium, LifeHistory, Stock, Target
+from .surveys.survey import Survey
 
 __version__: str
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "ProductionModel",
     "Species",
     "Stock",
+    "Survey",
     "Target",
     "calibrate",
     "compare_fits",

@@ -1,10 +1,13 @@
 """Tables, files from the R tools, and saved results."""
 
 from flpy.io.formats.fishlife import fishlife_traits
-from flpy.io.formats.flr import read_flr_table, read_flstock, write_flr_table
+from flpy.io.formats.flr import read_flstock
+from flpy.io.formats.flr_table import read_flr_table, write_flr_table
 from flpy.io.formats.lemarns import from_lemarns
-from flpy.io.formats.lowestoft import read_lowestoft, write_lowestoft
+from flpy.io.formats.lowestoft.stock import read_lowestoft, write_lowestoft
 from flpy.io.formats.rfiles import read_r
+from flpy.io.formats.surveys import read_surveys
+from flpy.io.formats.taf import read_taf
 from flpy.io.tables.table import read_table, write_table
 
 __all__ = [
@@ -14,7 +17,9 @@ __all__ = [
     "read_flstock",
     "read_lowestoft",
     "read_r",
+    "read_surveys",
     "read_table",
+    "read_taf",
     "write_flr_table",
     "write_lowestoft",
     "write_table",

@@ -32,6 +32,15 @@ def existing_file(path: FilePath) -> Path:
     return file
 
 
+def first_bytes(path: FilePath) -> bytes:
+    """Enough of a file to tell its kind, even if it is compressed."""
+    try:
+        with open(existing_file(path), "rb") as opened:
+            return opened.read(1 << 20)
+    except PermissionError as error:
+        raise FileError(f"{path}: could not be read: {error.strerror}.") from None
+
+
 def read_bytes(path: FilePath, limit: int) -> bytes:
     """The content of a file that is neither empty nor larger than `limit` bytes."""
     file = existing_file(path)

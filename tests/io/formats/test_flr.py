@@ -16,6 +16,7 @@ from flpy.io.formats.slots import FIELDS, slots_of
 from flpy.stock import Stock
 
 UNRECORDED = {"fbar_ages": (2, 3), "name": "Églefin 4"}
+UNKNOWN = {"numbers": "unknown", "weight": "unknown"}
 
 
 def made_up(iters=1):
@@ -30,12 +31,13 @@ STOCK = made_up()
 
 
 def as_flstock(stock, plusgroup=3, **changes):
-    """What `read_r` makes of an FLStock. rdata cannot write one, so only the tests with R or its files read one."""
+    """What the parser makes of an FLStock. rdata cannot write one, so only the tests with R or its files read one."""
     slots = {}
     for name, slot in slots_of("test", stock).items():
-        slot = slot if "age" in slot.dims else slot.expand_dims(age=["all"])
-        slot = slot.expand_dims({"unit": ["unique"], "season": ["all"], "area": ["unique"]}, axis=(2, 3, 4))
-        slots[name] = slot.assign_coords({dim: slot[dim].values.astype(str) for dim in slot.dims})
+        labels = {"age": slot.ages or ["all"], "year": slot.years, "unit": ["unique"], "season": ["all"]}
+        labels |= {"area": ["unique"], "iter": range(1, stock.iters + 1)}
+        labels = {dim: np.array(along).astype(str) for dim, along in labels.items()}
+        slots[name] = flr.Quant(slot.values[:, :, None, None, None], labels, slot.units)
     limits = xr.DataArray([plusgroup, 2.0, 3.0], {"dim_0": ["plusgroup", "minfbar", "maxfbar"]})
     return SimpleNamespace(**slots | changes, range=limits, name=np.array([stock.name]))
 
@@ -43,7 +45,7 @@ def as_flstock(stock, plusgroup=3, **changes):
 @pytest.fixture
 def workspace(monkeypatch):
     objects = {}
-    monkeypatch.setattr(flr, "read_r", lambda path: objects)
+    monkeypatch.setattr(flr, "objects_of", lambda path: objects)
     return objects
 
 
@@ -64,14 +66,19 @@ def test_an_flstock_is_found_in_a_workspace(workspace):
 
 def test_an_flstock_that_is_not_a_flpy_stock(workspace):
     m = as_flstock(STOCK).m
-    for wrong, message in [
-        (xr.concat([m, m], "season"), "more than one season"),
-        (m.rename(age="len"), "m is by len"),
-        (m.where(m.year != "2004"), "m has no value at age 1, year 2004, iter 1"),
-    ]:
-        workspace["s"] = as_flstock(STOCK, m=wrong)
-        with pytest.raises(InvalidValueError, match=message):
-            read_flstock("w.RData")
+    by_length = m._replace(labels={dim.replace("age", "len"): along for dim, along in m.labels.items()})
+    workspace["s"] = as_flstock(STOCK, m=by_length)
+    with pytest.raises(InvalidValueError, match="m is by len"):
+        read_flstock("w.RData")
+
+
+def test_a_gap_in_an_flstock_stays_unknown(workspace):
+    m = as_flstock(STOCK).m
+    values = m.values.copy()
+    values[:, -1] = np.nan
+    workspace["s"] = as_flstock(STOCK, m=m._replace(values=values))
+    with pytest.warns(FlpyWarning, match="not taken as 0: m in 2004"):
+        assert read_flstock("w.RData").m.sel(year=2004).isnull().all()
     assert read_flstock("w.RData", years=range(2001, 2004)) == STOCK.window(2001, 2003)
 
 
@@ -91,7 +98,7 @@ def test_the_long_table_reads_back_equal(tmp_path, iters):
 
 def test_the_long_table_in_any_order_and_without_its_spare_columns(table):
     shuffled = table.sample(frac=1, random_state=1)[["data", "year", "age", "slot"]].rename(columns=str.upper)
-    assert read_flr_table(shuffled, **UNRECORDED) == STOCK
+    assert read_flr_table(shuffled, **UNRECORDED) == STOCK.evolve(units=UNKNOWN)
 
 
 def test_what_the_long_table_does_not_record_is_said(table):
@@ -108,9 +115,7 @@ def changed(table, slot, **columns):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t: t.drop(t.index[t.slot == "mat"][4]), "mat has no value at age 2, year 2002"),
         (lambda t: pd.concat([t, t[t.slot == "m"].head(1)]), "m has more than one row for age 1, year 2001"),
-        (lambda t: t[t.slot != "m.spwn"], "no values for m.spwn; add them, or pass m_before_spawning"),
         (lambda t: t[(t.slot != "m") | (t.age != "3")], "has ages 1 to 3, but m has 1 to 2"),
         (lambda t: t[t.year != 2002], "no gaps"),
         (lambda t: t.replace({"slot": {"mat": "matt"}}), "unknown slot 'matt'. Did you mean 'mat'"),
@@ -124,6 +129,14 @@ def changed(table, slot, **columns):
 def test_a_faulty_long_table(table, change, message):
     with pytest.raises(ValueError, match=message):
         read_flr_table(change(table), **UNRECORDED)
+
+
+def test_rows_that_the_long_table_lacks_are_unknown(table):
+    with pytest.warns(FlpyWarning, match="mat in 2002"):
+        stock = read_flr_table(table.drop(table.index[table.slot == "mat"][4]), **UNRECORDED)
+    assert stock.maturity.isnull().sum() == 1
+    with pytest.warns(FlpyWarning, match=r"no values for 'm\.spwn'.*pass m_before_spawning"):
+        assert read_flr_table(table[table.slot != "m.spwn"], **UNRECORDED).m_before_spawning.isnull().all()
 
 
 def test_no_weight_is_needed_where_nothing_was_caught(table):
@@ -184,7 +197,7 @@ def test_lowestoft_files_as_working_groups_keep_them(by_hand):
         name="Cod in 4",
         ages=range(1, 4),
         years=range(2001, 2003),
-        units={"numbers": "thousands", "weight": "kg"},
+        units=UNKNOWN,
         landings_n=[[10, 40], [20, 50], [30, 60]],
         landings_weight=[1, 2, 3],
         stock_weight=[[1, 1.5], [2, 2.5], [3, 3.5]],
@@ -198,10 +211,9 @@ def test_lowestoft_files_as_working_groups_keep_them(by_hand):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"W\n1 4\n{SPANS}1\n1 2 3\n", "there are 3 values, not 6"),
+        (f"W\n1 4\n{SPANS}1\n1 2 3\n", "the values end after 1 of 2 rows"),
         (f"W\n1 4\n{SPANS}1\n1 2\n3 1 2 3\n", "line 6: 2 values do not fit"),
-        (f"W\n1 4\n{SPANS}1\n1,5 2,5 3,5\n", "line 6: 6 values do not fit.*decimals need a point"),
-        (f"W\n1 4\n{SPANS}1\n1 2 3\n1 2 3\n1 2 3\n", "line 8: this line is one too many"),
+        (f"W\n1 4\n{SPANS}1\n1,5 2,5 3,5\n1,5 2,5 3,5\n", "line 6: 6 values do not fit.*decimals need a point"),
         (f"W\n1 4\n{SPANS}1\n1 2 3\n1 x 3\n", "line 7: 'x' is not a number"),
         (f"W\n1 4\n{SPANS}1 2 3\n1 2 3\n", "line 5: expected the layout code"),
         (f"W\n1 4\n{SPANS}4\n1\n", "line 5: the layout is 4"),
@@ -221,8 +233,8 @@ def test_lowestoft_files_that_are_missing_or_disagree(by_hand, tmp_path):
         by_hand(nm=None, tun=None)
     with pytest.warns(FlpyWarning, match=r"also lists 'tun\.dat'"):
         by_hand(tun=None)
-    with pytest.raises(InvalidValueError, match=r"has years 2001 to 2002, but stock\.wt has 2002 to 2003"):
-        by_hand(sw="W\n1 4\n2002 2003\n1 3\n1\n1 2 3\n1 2 3\n")
+    with pytest.raises(InvalidValueError, match=r"has years 2001 to 2002, but stock\.wt has 2012 to 2013"):
+        by_hand(sw="W\n1 4\n2012 2013\n1 3\n1\n1 2 3\n1 2 3\n")
     with pytest.raises(FileError, match="not a Lowestoft index"):
         read_lowestoft(tmp_path / "nm.dat")
 
@@ -230,7 +242,7 @@ def test_lowestoft_files_that_are_missing_or_disagree(by_hand, tmp_path):
 def test_all_three_forms_of_plaice_give_the_same_stock(shared):
     folder = shared / "peer-data" / "flr"
     stock = read_flstock(folder / "ple4.RData")
-    assert read_flr_table(folder / "ple4.csv", fbar_ages=stock.fbar_ages, name=stock.name) == stock
+    assert read_flr_table(folder / "ple4.csv", fbar_ages=stock.fbar_ages, name=stock.name, units=stock.units) == stock
     lowestoft = read_lowestoft(folder / "lowestoft" / "ple4-INDEX.txt", fbar_ages=stock.fbar_ages)
     vectors = {field: getattr(stock, field) for field in FIELDS.values()}
     for field, values in vectors.items():  # these files hold seven significant digits

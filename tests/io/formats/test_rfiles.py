@@ -8,8 +8,8 @@ import pytest
 import rdata
 
 from flpy.core.errors import FileError, MissingFileError, TooLargeError
+from flpy.core.files import digest
 from flpy.io import read_r
-from flpy.io.download import sha256_of
 from flpy.io.formats import lemarns as lemarns_data
 from flpy.io.formats import rfiles
 from flpy.io.formats.lemarns import from_lemarns, lemarns_north_sea
@@ -83,7 +83,7 @@ def test_lemarns_tables_from_a_folder_or_a_download(folder, server, monkeypatch)
     monkeypatch.setattr(lemarns_data, "URL", server.url)
     with pytest.raises(FileError, match="not the expected file"):
         lemarns_north_sea()
-    monkeypatch.setattr(lemarns_data, "SHA256", {path.name: sha256_of(path) for path in folder.iterdir()})
+    monkeypatch.setattr(lemarns_data, "SHA256", {path.name: digest(path) for path in folder.iterdir()})
     assert lemarns_north_sea() == expected
 
 
@@ -104,7 +104,7 @@ def test_lemarns_folder_with_a_wrong_or_missing_file(folder):
 
 def test_lemarns_north_sea_has_the_reference_inputs(shared):
     folder = shared / "peer-data" / "lemarns"
-    assert {name: sha256_of(folder / name) for name in lemarns_data.SHA256} == lemarns_data.SHA256
+    assert {name: digest(folder / name) for name in lemarns_data.SHA256} == lemarns_data.SHA256
     inputs = json.loads((shared / "reference" / "lemans" / "lemarns_data_unfished.json").read_text())["inputs"]
     species, gears = pd.DataFrame(inputs["species"]), pd.DataFrame(inputs["gears"])
     assert inputs["options"].pop("nsc") == 32  # the default

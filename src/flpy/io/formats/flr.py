@@ -1,156 +1,258 @@
-"""FLR's `FLStock`, from R's own files and to and from its long table."""
+"""FLR's stocks and indices, from R's own files."""
 
-from collections.abc import Iterator, Mapping
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from flpy.core.errors import FileError, InvalidValueError, listing, unknown_name
-from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import name_key, option_key, select, standard_columns
-from flpy.io.formats.rfiles import read_r
-from flpy.io.formats.slots import FIELDS, ICES_UNITS, TOTALS, Slots, check_one_each, slots_of, stock_from_slots
-from flpy.io.source import FilePath
-from flpy.io.tables.table import read_table, write_table
+from flpy.core.arrays import Array
+from flpy.core.axes import as_range
+from flpy.core.errors import FileError, InvalidValueError, listing, warn
+from flpy.core.labels import name_key, select
+from flpy.io.formats import rfiles
+from flpy.io.formats.slots import FIELDS, TOTALS, Slot, stock_from_slots
+from flpy.io.source import FilePath, as_path, read_bytes
 from flpy.stock import Stock
 
-_SPARE_DIMS = {"unit": "unique", "season": "all", "area": "unique"}
-_COLUMNS = dict.fromkeys(("slot", "age", "year", *_SPARE_DIMS, "iter", "data", "units"), ())
+PARTS = ("unit", "season", "area")
+_STOCK_SLOTS = {"stock.n", "stock.wt", "harvest", "range"}
+_INDEX_SLOTS = {"index", "index.var", "range"}
+_kept: dict[tuple[str, bytes], dict[str, Any]] = {}  # the last file that held several stocks, by name and digest
 
 
-def read_flstock(path: FilePath, *, which: str | None = None, **fields: Any) -> Stock:
+class Quant(NamedTuple):
+    """An `FLQuant`: its values, the labels of its six dimensions, and its units."""
+
+    values: np.ndarray
+    labels: Mapping[str, np.ndarray]
+    units: str
+
+
+def read_flstock(
+    path: FilePath, *, which: str | None = None, spawning_season: int | None = None, **fields: Any
+) -> Stock:
     """Read an `FLStock` from an `.RData`, `.rda` or `.rds` file. R is not needed.
+
+    Sexes, seasons and areas are merged into one yearly stock. A file of several stocks is parsed once, however many
+    of them are read in turn.
 
     Args:
         path: The file.
-        which: The object's name, if the file holds several stocks. A member of a list is `"stocks$cod"`.
+        which: The object's name, if the file holds several stocks. A member of a list is `"stocks$cod"` or `"cod"`.
+        spawning_season: The season in which SSB is counted, from 1, if fish are mature in several.
         **fields: Fields of `Stock` that overrule the file, such as `m=0.2`. `years=range(...)` reads only those.
     """
-    objects = read_r(path)
-    stocks = dict(_stocks_in(objects))
+    objects = objects_of(path)
+    stocks = stocks_in(objects)
     if not stocks:
-        raise FileError(
-            f"{path}: there is no FLStock here, only {listing(objects)}. In R: saveRDS(as(x, 'FLStock'), 'x.rds')."
-        )
-    names = list(stocks)
-    if which is None and len(names) > 1:
-        raise InvalidValueError(f"{path}: it holds the stocks {listing(names)}; choose one, as in which={names[0]!r}.")
-    # Names in R can differ by case alone.
-    stored = stocks[which if which in names else names[select(str(path), "stock", names, which)[0]]]
-    slots = {name: _from_quant(str(path), name, stored[name]) for name in (*FIELDS, *TOTALS) if name in stored}
-    return stock_from_slots(str(path), slots, _recorded(stored), fields)
+        raise FileError(f"{path}: {what_else(objects, 'FLStock')} In R: saveRDS(as(x, 'FLStock'), 'x.rds').")
+    name = _choose(path, list(stocks), which)
+    source, stored = str(path) if len(stocks) == 1 else f"{path}, {name}", stocks[name]
+    quants = {slot: _quant(source, slot, stored[slot]) for slot in (*FIELDS, *TOTALS) if slot in stored}
+    return stock_from_quants(source, quants, _recorded(stored), fields, spawning_season)
 
 
-def _stocks_in(objects: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+def objects_of(path: FilePath) -> dict[str, Any]:
+    """As `read_r`, but each FLQuant is a `Quant`, which is made many times faster than a DataArray."""
+    content = read_bytes(path, rfiles.MAX_BYTES)
+    key = as_path(path).stem, hashlib.blake2b(content).digest()
+    if (objects := _kept.get(key)) is None:
+        _kept.clear()
+        objects = rfiles.parse_r(path, content, Quant)
+        if len(stocks_in(objects)) > 1:
+            _kept[key] = objects
+    return objects
+
+
+def stocks_in(objects: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The slots of each stock, by its name in R."""
+    return {name: vars(value) for name, value in _members(objects) if _slot_names(value) >= _STOCK_SLOTS}
+
+
+def indices_in(objects: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The slots of each index, by its name in R."""
+    return {name: vars(value) for name, value in _members(objects) if _slot_names(value) >= _INDEX_SLOTS}
+
+
+def _slot_names(value: object) -> set[str]:
+    return set(vars(value)) if isinstance(value, SimpleNamespace) else set()
+
+
+def _members(objects: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Every object, and what lists and other classes hold, under the names that R would use."""
     for name, value in objects.items():
-        if isinstance(value, SimpleNamespace) and {"stock.n", "stock.wt", "harvest", "range"} <= vars(value).keys():
-            yield f"{prefix}{name}", vars(value)
-        elif isinstance(value, dict | list):
+        yield f"{prefix}{name}", value
+        if isinstance(value, dict | list):
             members = value if isinstance(value, dict) else dict(enumerate(value, start=1))
-            yield from _stocks_in(members, f"{prefix}{name}$")
+            yield from _members(members, f"{prefix}{name}$")
+        elif isinstance(value, SimpleNamespace) and not _slot_names(value) >= _STOCK_SLOTS:
+            yield from _members(vars(value), f"{prefix}{name}@")
+
+
+def what_else(objects: Mapping[str, Any], wanted: str) -> str:
+    """What to say of a file in which nothing of the `wanted` class was found."""
+    from flpy.io.formats.rparser import Unreadable
+
+    markers = [f"{name} ({value.reason})" for name, value in objects.items() if isinstance(value, Unreadable)]
+    unread = f" Of those, flpy could not convert {', '.join(markers[:5])}." if markers else ""
+    return f"there is no {wanted} here, only {listing(objects)}.{unread}"
+
+
+def _choose(path: FilePath, names: list[str], which: str | None) -> str:
+    if which is None:
+        plain = [name for name in names if "@" not in name] or names  # a fitted model may hold a copy of its stock
+        if len(plain) > 1:
+            raise InvalidValueError(
+                f"{path}: it holds the stocks {listing(plain, 100)}; choose one, as in which={plain[0]!r}.",
+                field="which",
+            )
+        return plain[0]
+    # Names in R can differ by case alone.
+    for matches in (
+        [name for name in names if name == which],
+        [name for name in names if name_key(which) in (name_key(name), name_key(name.rpartition("$")[2]))],
+    ):
+        if len(matches) > 1:
+            raise InvalidValueError(f"{path}: {which!r} could be {listing(matches)}; give one in full.", field="which")
+        if matches:
+            return matches[0]
+    return names[select(str(path), "stock", names, [which])[0]]
+
+
+def _limits(stored: Mapping[str, Any]) -> dict[str, float]:
+    """The slot `range`, without its gaps."""
+    limits = stored["range"]
+    named = zip(limits["dim_0"].values.tolist(), limits.values.tolist(), strict=True) if hasattr(limits, "dims") else ()
+    return {name: value for name, value in named if not pd.isna(value)}
+
+
+def _text(value: ArrayLike) -> str:
+    return "".join(text for text in np.ravel(value).tolist() if isinstance(text, str)).strip()
 
 
 def _recorded(stored: Mapping[str, Any]) -> dict[str, Any]:
-    limits = dict(zip(stored["range"]["dim_0"].values.tolist(), stored["range"].values.tolist(), strict=True))
-    name = "".join(text for text in np.ravel(stored.get("name", ())).tolist() if isinstance(text, str)).strip()
-    recorded = {"name": name or None, "plus_group": not pd.isna(limits.get("plusgroup"))}
-    fbar_ages = limits.get("minfbar"), limits.get("maxfbar")
-    return recorded if any(map(pd.isna, fbar_ages)) else recorded | {"fbar_ages": fbar_ages}
+    limits = _limits(stored)
+    recorded = {"name": _text(stored.get("name", ())) or None, "plus_group": "plusgroup" in limits}
+    has_fbar = {"minfbar", "maxfbar"} <= limits.keys()
+    return recorded | ({"fbar_ages": (limits["minfbar"], limits["maxfbar"])} if has_fbar else {})
 
 
-def _from_quant(source: str, name: str, quant: object) -> xr.DataArray:
-    if not isinstance(quant, xr.DataArray) or quant.dims[1:] != ("year", *_SPARE_DIMS, "iter"):
+def _quant(source: str, name: str, quant: object) -> Quant:
+    if not isinstance(quant, Quant) or list(quant.labels)[1:] != ["year", *PARTS, "iter"]:
         raise FileError(f"{source}: the slot {name} is not an FLQuant. In R, update the object and save it again.")
-    check_one_each(source, {dim: quant[dim].values.tolist() for dim in _SPARE_DIMS})
-    values = quant.values[:, :, 0, 0, 0].astype(float)
+    return quant._replace(values=np.ma.filled(quant.values.astype(float, copy=False), np.nan))
+
+
+def stock_from_quants(
+    source: str,
+    quants: Mapping[str, Quant],
+    recorded: Mapping[str, Any],
+    fields: Mapping[str, Any],
+    spawning_season: int | None,
+) -> Stock:
+    """The stock that these slots hold."""
+    for quant in quants.values():
+        _check_one_part(source, quant, "In R, choose one.")
+    slots = {name: _slot(source, name, quant, quant.values[:, :, 0, 0, 0]) for name, quant in quants.items()}
+    return stock_from_slots(source, slots, recorded, fields)
+
+
+def _check_one_part(source: str, quant: Quant, remedy: str) -> None:
+    for dim in PARTS:
+        if len(quant.labels[dim]) > 1:
+            raise InvalidValueError(f"{source}: there is more than one {dim} ({listing(quant.labels[dim])}). {remedy}")
+
+
+def _slot(source: str, name: str, quant: Quant, values: Array) -> Slot:
     if np.isnan(values).all():
-        return xr.DataArray(np.nan)
-    years = {"year": _whole(source, name, "year", quant["year"].values)}
+        return Slot(np.full((1, 1, 1), np.nan))
+    years = _span(source, name, "year", quant.labels["year"])
     if name in TOTALS:
-        return xr.DataArray(values[0], years, ("year", "iter"), attrs=quant.attrs)
-    if quant.dims[0] not in ("age", "quant"):
-        raise InvalidValueError(f"{source}: {name} is by {quant.dims[0]}, but a flpy stock is by age.")
-    ages = {"age": _whole(source, name, "age", quant[quant.dims[0]].values)}
-    return xr.DataArray(values, ages | years, ("age", "year", "iter"), attrs=quant.attrs)
+        return Slot(values[:1], None, years, quant.units)
+    dim, labels = next(iter(quant.labels.items()))
+    if dim not in ("age", "quant"):
+        raise InvalidValueError(f"{source}: {name} is by {dim}, but flpy reads values by age.")
+    return Slot(values, _span(source, name, "age", labels), years, quant.units)
 
 
-def _whole(source: str, slot: str, dim: str, labels: ArrayLike) -> np.ndarray:
+def whole_labels(source: str, slot: str, dim: str, labels: ArrayLike) -> np.ndarray:
+    """Ages, years or iterations as whole numbers. An age may be written "10+"."""
     codes, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
-    numbers = pd.to_numeric(distinct, errors="coerce").astype(float)
-    for label in distinct[~np.isfinite(numbers) | (numbers != np.round(numbers))][:1]:
+    numbers = pd.to_numeric(np.array([str(x).removesuffix("+") for x in distinct], object), errors="coerce")
+    for label in distinct[~(np.abs(numbers) < 1e9) | (numbers != np.round(numbers))][:1]:
         raise InvalidValueError(f"{source}: {slot} has the {dim} {listing([label])}; it must be a whole number.")
     return numbers.astype(np.int64)[codes]
 
 
-def read_flr_table(table: FilePath | pd.DataFrame, **fields: Any) -> Stock:
-    """Read a stock from FLR's long table, which is `as.data.frame(stock, units=TRUE)` in R.
-
-    The table records neither the ages of mean F, nor whether the last age is a plus group, nor the stock's name.
-    Without a `units` column, numbers are taken to be in thousands and weights in kg.
-
-    Args:
-        table: A file that `read_table` reads, or a DataFrame.
-        **fields: Fields of `Stock`, such as `fbar_ages=(2, 6)`, `plus_group` (True), `name` and `units`. They
-            overrule the table. `years=range(...)` reads only those.
-    """
-    source = "read_flr_table" if isinstance(table, pd.DataFrame) else str(table)
-    frame = table if isinstance(table, pd.DataFrame) else read_table(table)
-    frame = frame.loc[:, [option_key(column) != "cohort" for column in frame.columns]]
-    frame = standard_columns(source, frame, _COLUMNS, required=("slot", "age", "year", "data"))
-    check_one_each(
-        source, {dim: dict.fromkeys(map(name_key, frame[dim].unique().tolist())) for dim in _SPARE_DIMS if dim in frame}
-    )
-    if not pd.api.types.is_numeric_dtype(frame["data"]):
-        raise InvalidValueError(f"{source}: the column 'data' must hold numbers.")
-    spellings = {label: name_key(str(label)) for label in frame["slot"].unique()}
-    slots: Slots = {}
-    for name, rows in frame.groupby(frame["slot"].map(spellings), sort=False, dropna=False):
-        if name not in (*FIELDS, *TOTALS):
-            raise unknown_name(source, "slot", name, (*FIELDS, *TOTALS))
-        slots[name] = _from_rows(source, name, rows)
-    return stock_from_slots(source, _iterations_counted(source, slots), {"units": ICES_UNITS}, fields)
+def _span(source: str, slot: str, dim: str, labels: Sequence[Any] | np.ndarray) -> range:
+    texts = list(map(str, labels))
+    if texts[0].isdecimal() and texts == list(map(str, span := range(int(texts[0]), int(texts[0]) + len(texts)))):
+        return span
+    return as_range(source, f"the {dim}s of {slot}", whole_labels(source, slot, dim, labels))
 
 
-def _from_rows(source: str, name: str, rows: pd.DataFrame) -> xr.DataArray:
-    dims = ["year", "iter"] if name in TOTALS else ["age", "year", "iter"]
-    keys = [_whole(source, name, dim, rows[dim] if dim in rows else np.ones(len(rows))) for dim in dims]
-    series = pd.Series(rows["data"].to_numpy(dtype=float, na_value=np.nan), pd.MultiIndex.from_arrays(keys, names=dims))
-    for repeated in series.index[series.index.duplicated()][:1]:
-        place = ", ".join(f"{dim} {label}" for dim, label in zip(dims, repeated, strict=True))
-        raise InvalidValueError(f"{source}: {name} has more than one row for {place}; keep one.")
-    check_memory(source, 32 * np.prod(series.index.levshape, dtype=float), "Check its ages, years and iterations.")
-    units = [str(unit).removesuffix(".0") for unit in rows["units"].dropna().unique()] if "units" in rows else []
-    if len(units) > 1:
-        raise InvalidValueError(f"{source}: {name} has the units {listing(units)}; convert it to one of them.")
-    return series.to_xarray().assign_attrs(units="".join(units))
+def index_name(name_in_r: str, stored: Mapping[str, Any]) -> str:
+    """An index's name in its list, or else its own."""
+    last = name_in_r.replace("@", "$").rpartition("$")[2]
+    is_named = "$" in name_in_r and last.strip(".0123456789") and last != "None"
+    return last if is_named else _text(stored.get("name", ())) or name_in_r
 
 
-def _iterations_counted(source: str, slots: Slots) -> Slots:
-    """The slots without FLR's labels of iterations, once it is sure that position can stand for them."""
-    several = [(name, slot["iter"].values.tolist()) for name, slot in slots.items() if slot.sizes["iter"] > 1]
-    for name, labels in several[1:]:
-        if labels != several[0][1]:
-            raise InvalidValueError(
-                f"{source}: {several[0][0]} has the iterations {listing(several[0][1], 8)}, but {name} has "
-                f"{listing(labels, 8)}. Give each slot one iteration, or the same ones."
+def survey_fields(source: str, stored: Mapping[str, Any], variance: str | None) -> dict[str, Any]:
+    """The fields of a `Survey`, from an `FLIndex` or `FLIndexBiomass`."""
+    quant, limits = _quant(source, "index", stored["index"]), _limits(stored)
+    index = _one_iteration(source, quant)
+    if np.isnan(index).all() and {"catch.n", "effort"} <= stored.keys():
+        caught, effort = (_one_iteration(source, _quant(source, x, stored[x])) for x in ("catch.n", "effort"))
+        index = caught / np.where(effort > 0, effort, np.nan) if caught.shape == index.shape else index
+    index = np.where(index >= 0, index, np.nan)
+    dim, labels = next(iter(quant.labels.items()))
+    fields: dict[str, Any] = {"years": _span(source, "index", "year", quant.labels["year"])}
+    says_biomass = "biomass" in (_text(stored.get("type", ())) + _text(stored.get("class", ()))).casefold()
+    if len(labels) == 1 and (says_biomass or not str(labels[0]).isdecimal()):
+        rows: int | slice = 0
+        if 0 <= limits.get("min", -1) <= limits.get("max", -1):
+            fields["biomass_ages"] = limits["min"], limits["max"]
+    elif says_biomass or dim not in ("age", "quant"):
+        raise InvalidValueError(
+            f"{source}: it is {'of biomass ' * says_biomass}by {dim}, but a survey has numbers by age, or one biomass "
+            "a year. Sum it in R, or leave it out with which=[...]."
+        )
+    else:
+        rows, fields["ages"] = slice(None), _span(source, "index", "age", labels)
+        fields["plus_group"] = limits["plusgroup"] == fields["ages"][-1] or None if "plusgroup" in limits else False
+    if {"startf", "endf"} <= limits.keys():
+        fields["timing"] = limits["startf"], limits["endf"]
+    if (log_sd := _log_sd(source, stored["index.var"], index, variance)) is not None:
+        fields["log_sd"] = log_sd[rows]
+    return fields | {"index": index[rows], "units": None if "NA" in quant.units.split() else quant.units or None}
+
+
+def _one_iteration(source: str, quant: Quant) -> Array:
+    _check_one_part(source, quant, "A survey has one: in R, make an index of each.")
+    values = quant.values[:, :, 0, 0, 0]
+    if not np.array_equal(values, np.broadcast_to(values[:, :, :1], values.shape), equal_nan=True):
+        raise InvalidValueError(
+            f"{source}: it has {values.shape[2]} iterations, and a survey has one. In R, choose it with iter(x, 1)."
+        )
+    return values[:, :, 0]
+
+
+def _log_sd(source: str, stored: object, index: Array, variance: str | None) -> Array | None:
+    """FLR's packages put different things in `index.var`, weights among them, so the user must say what it is."""
+    if not isinstance(stored, Quant) or stored.values.shape[:2] != index.shape:
+        return None
+    values = _one_iteration(source, _quant(source, "index.var", stored))
+    values = np.where(values > 0, values, np.nan)
+    if variance is None:
+        if (np.nan_to_num(values, nan=1.0) != 1).any():
+            warn(
+                f"{source}: its index.var is left out, since the file does not say what it is the variance of. Give "
+                "variance='log' if that is the log index, or variance='natural' if it is the index itself."
             )
-    return {name: slot.drop_vars("iter") for name, slot in slots.items()}
-
-
-def write_flr_table(stock: Stock, path: FilePath) -> None:
-    """Write a stock as FLR's long table, at full precision. In R: `as(read.csv(path), "FLStock")`."""
-    slots = slots_of("write_flr_table", stock)
-    check_memory("write_flr_table", 400 * sum(slot.size for slot in slots.values()), "Select some iterations first.")
-    parts = []
-    for name, slot in slots.items():
-        rows = slot.transpose("iter", "year", ...).to_dataframe("data").reset_index()
-        unit = slot.attrs["units"]
-        rows = rows.assign(slot=name, iter=rows["iter"] + 1, **_SPARE_DIMS)
-        # As a number, 1000 is written bare; as text, it would get an apostrophe that R does not remove.
-        rows["units"] = pd.Series(int(float(unit)) if unit in ("1", "1000", "1e6") else unit, rows.index, object)
-        parts.append(rows if "age" in rows else rows.assign(age="all"))
-    write_table(pd.concat(parts, ignore_index=True)[list(_COLUMNS)], path)
+        return None
+    return np.sqrt(values if variance == "log" else np.log1p(values / np.where(index > 0, index, np.nan) ** 2))

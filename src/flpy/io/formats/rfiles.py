@@ -43,8 +43,8 @@ def read_r(path: FilePath) -> dict[str, Any]:
     return parse_r(path, read_bytes(path, MAX_BYTES))
 
 
-def parse_r(path: FilePath, content: bytes) -> dict[str, Any]:
-    """As `read_r`, for a file whose bytes have been read."""
+def parse_r(path: FilePath, content: bytes, quant: Callable[..., object] | None = None) -> dict[str, Any]:
+    """As `read_r`, for bytes that have been read. `quant` makes each FLQuant, from its values, labels and units."""
     from flpy.io.formats.rparser import objects_in
 
     content = _unpacked(path, content)
@@ -53,7 +53,7 @@ def parse_r(path: FilePath, content: bytes) -> dict[str, Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # one for each R class that has no Python counterpart
-            return objects_in(content, as_path(path).stem)
+            return objects_in(content, as_path(path).stem, quant)
     except MemoryError:
         raise TooLargeError(f"{path}: the file is damaged, or too large for this machine's memory.") from None
     except RecursionError:

@@ -4,7 +4,7 @@ R's serialisation is described in the manual "R Internals", section 1.8.
 """
 
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from rdata.conversion import SimpleConverter, convert_attrs, convert_char
 from rdata.missing import is_na
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RData, RObject, RObjectInfo, RObjectType
 from rdata.parser._ascii import ParserASCII
 from rdata.parser._binary import ParserBinary
 from rdata.parser._parser import Parser, get_altrep_name, parse_r_object_info
@@ -26,6 +26,7 @@ _MOST_IN_SEQUENCE = 50_000_000  # 1:n takes a few bytes in the file, whatever n 
 _STORED_AS = {247: Type.NAMESPACE, 248: Type.NAMESPACE, 250: Type.BASEENV, 252: Type.MISSINGARG}
 _CODE_CELLS = {kind.value for kind in (Type.LIST, Type.LANG, Type.ATTRLIST, Type.ATTRLANG, Type.BCREPDEF)}
 _NUMBERS = (Type.LGL, Type.INT, Type.REAL, Type.CPLX)
+_QUANT_DIMS = 6
 _BIG_ENDIAN_INT = struct.Struct(">i").unpack
 
 
@@ -42,14 +43,16 @@ class NamedList(dict[str, Any]):
     attributes: Mapping[str, Any]
 
 
-def objects_in(content: bytes, name: str) -> dict[str, Any]:
+def objects_in(content: bytes, name: str, quant: Callable[..., object] | None) -> dict[str, Any]:
     """The objects of an unpacked workspace, or the one object of an `.rds` file under `name`."""
     is_workspace = content.startswith(b"RD")
     start = content.index(b"\n") + 1 if is_workspace else 0
-    kind = {b"X": _Xdr, b"A": _Ascii, b"B": _Binary}[content[start : start + 1]]
+    kinds: dict[bytes, type[_Xdr | _Ascii | _Binary]] = {b"X": _Xdr, b"A": _Ascii, b"B": _Binary}
+    kind = kinds[content[start : start + 1]]
     body = memoryview(content)[content.index(b"\n", start) + 1 :]
     parsed = kind(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all()
     converter = _Converter(default_encoding=parsed.extra.encoding or "utf-8")
+    converter.quant = quant
     return dict(converter.items(parsed.object)) if is_workspace else {name: converter.convert(parsed.object)}
 
 
@@ -72,7 +75,7 @@ class _Mended(Parser):
     def _raw(self, length: int) -> bytes:
         return self.parse_string(length)
 
-    def parse_R_object(self, reference_list: list[RObject] | None = None, *_: object, **__: object) -> RObject:  # noqa: N802
+    def parse_R_object(self, reference_list: list[RObject] | None = None, *_: object, **__: object) -> RObject:
         known = [] if reference_list is None else reference_list
         flags = self.parse_int()
         code = flags & 0xFF
@@ -151,7 +154,7 @@ class _Mended(Parser):
 def _as_character(numbers: np.ndarray, penalty: int) -> Iterator[bytes | None]:
     """Numbers as R spells them: to 15 digits, and with an exponent if that is shorter by more than `penalty`."""
     plain = np.ma.getdata(numbers)
-    for number, missing in zip(plain.tolist(), is_na(plain), strict=True):
+    for number, missing in zip(plain.tolist(), np.ravel(is_na(plain)), strict=True):
         if missing or not np.isfinite(number):
             yield None if missing else {"nan": b"NaN", "inf": b"Inf", "-inf": b"-Inf"}[str(number)]
             continue
@@ -177,15 +180,17 @@ class _Binary(_Mended, ParserBinary):
 class _Converter(SimpleConverter):
     """Leaves a marker for whatever cannot be converted, so that it hides nothing around it."""
 
+    quant: Callable[..., object] | None = None
+
     def items(self, pair: RObject) -> Iterator[tuple[str, Any]]:
         """The names and values of a list of pairs."""
         while pair.info.type is Type.LIST and pair.tag is not None:
             yield str(self._convert_next(pair.tag)), self._convert_next(pair.value[0])
             pair = pair.value[1]
 
-    def _convert_next(self, data: Any) -> Any:
+    def _convert_next(self, data: RData | RObject) -> Any:
         try:
-            return self._converted(data)
+            return self._converted(data.object if isinstance(data, RData) else data)
         except MemoryError:
             raise
         except Exception as error:  # the library has no error type of its own
@@ -204,7 +209,7 @@ class _Converter(SimpleConverter):
         if kind is Type.VEC:
             value = _list([self._convert_next(item) for item in node.value], attributes)
         else:
-            value = _array(node.value, attributes)
+            value = _array(node.value, attributes, self.quant)
         for name in np.ravel(attributes.get("class", ())):
             if name in self.constructor_dict:
                 return self.constructor_dict[name](value, attributes)
@@ -226,7 +231,7 @@ def _list(items: list[Any], attributes: dict[str, Any]) -> object:
     return named
 
 
-def _array(values: np.ndarray, attributes: dict[str, Any]) -> np.ndarray | xr.DataArray:
+def _array(values: np.ndarray, attributes: dict[str, Any], quant: Callable[..., object] | None) -> object:
     if "dim" in attributes:
         values = values.reshape(np.asarray(attributes["dim"]), order="F")  # FLR leaves names on a shape
     labels = attributes.get("dimnames", [attributes["names"]] if "names" in attributes else None)
@@ -238,9 +243,8 @@ def _array(values: np.ndarray, attributes: dict[str, Any]) -> np.ndarray | xr.Da
         names = [""] * len(labels)
     dims = [name if name and names.count(name) == 1 else f"dim_{i}" for i, name in enumerate(names)]
     units = np.ravel(attributes["units"]) if isinstance(attributes.get("units"), np.ndarray) else ()
-    return xr.DataArray(
-        values,
-        {dim: along for dim, along in zip(dims, labels, strict=True) if along is not None},
-        dims,
-        attrs={"units": str(units[0] or "NA")} if len(units) == 1 else {},
-    )
+    notes = {"units": str(units[0] or "NA")} if len(units) == 1 else {}
+    coords = {dim: along for dim, along in zip(dims, labels, strict=True) if along is not None}
+    if quant and len(coords) == _QUANT_DIMS:
+        return quant(values, coords, notes.get("units", ""))
+    return xr.DataArray(values, coords, dims, attrs=notes)

@@ -1,19 +1,18 @@
-"""A stock as the slots of FLR's `FLStock`, which its R files, long table and Lowestoft files all hold."""
+"""A stock as the slots of FLR's `FLStock`, which its R files, its long table, Lowestoft files and TAF all hold."""
 
+import itertools
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
-import xarray as xr
 
+from flpy.core.arrays import Array
 from flpy.core.axes import as_range, describe
 from flpy.core.checks import check_type
-from flpy.core.errors import InvalidValueError, listing, unknown_name, warn, within
+from flpy.core.errors import FlpyWarning, InvalidValueError, listing, unknown_name, warn, within
 from flpy.stock import Stock
-
-# Each slot is a DataArray over some of (age, year, iter), with FLR's spelling of its units in `attrs`.
-Slots = dict[str, xr.DataArray]
 
 FIELDS = {
     "catch.n": "catch_n",
@@ -31,40 +30,81 @@ FIELDS = {
     "m.spwn": "m_before_spawning",
 }
 TOTALS = {"catch": "catch", "discards": "discards", "landings": "landings", "stock": "biomass"}
-ICES_UNITS = {"numbers": "thousands", "weight": "kg"}
+BIOLOGY = ("stock.wt", "m", "mat", "harvest.spwn", "m.spwn")
+UNKNOWN = "unknown"
 
-_REQUIRED = ("stock.wt", "m", "mat", "harvest.spwn", "m.spwn")
+_ESTIMATES = ("stock.n", "harvest")
+_CATCHES = ("catch.n", "landings.n")
 _SPELLINGS = {  # FLR's usual one first
     "fish": ("1",),
-    "thousands": ("1000", "10^3", "1e3", "1e+03", "thousand", "thousands"),
+    "thousands": ("1000", "10^3", "1e3", "1e+03", "thousand", "thousands", "000s", "'000", "'000s"),
     "millions": ("1e6", "10^6", "1e+06", "1000000", "million", "millions"),
-    "kg": ("kg",),
+    "kg": ("kg", "kilogram", "kilograms"),
+    "g": ("g", "gram", "grams"),
     "tonnes": ("t", "tonne", "tonnes"),
+    UNKNOWN: ("NA", "na", ""),
 }
 _TOTALS_TOLERANCE = 0.01
+_ROUNDING = 1e-9
 
 
-def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> Stock:
-    """The stock in a file. The user's `options` overrule both the slots and the fields that the file `recorded`."""
+@attrs.frozen(eq=False)
+class Slot:
+    """One quantity of a file.
+
+    Attributes:
+        values: By age, year and iteration, with a length of 1 where there are no labels. NaN is unknown.
+        ages: The ages, or None if the values hold for all.
+        years: Likewise the years.
+        units: As the file spells them.
+    """
+
+    values: Array
+    ages: range | None = None
+    years: range | None = None
+    units: str = ""
+
+    def in_years(self, years: range | None) -> Array:
+        """The values in `years`, with NaN in those that it does not have."""
+        if years is None or self.years in (None, years):
+            return self.values
+        positions = np.array(years) - (self.years or years)[0]
+        held = (positions >= 0) & (positions < self.values.shape[1])
+        return np.where(held[:, None], self.values[:, np.where(held, positions, 0)], np.nan)
+
+
+Slots = dict[str, Slot]
+
+
+def check_options(source: str, options: Iterable[str]) -> None:
+    """Refuse a reader's keyword that is no field of a stock."""
     known = [field.alias for field in attrs.fields(Stock) if field.alias not in ("ages", "iters")]
     for name in options:
         if name not in known:
             raise unknown_name(source, "option", name, known)
-    slots = {name: slot for name, slot in slots.items() if FIELDS.get(name) not in options and slot.notnull().any()}
-    for name in _REQUIRED:
-        if name not in slots and FIELDS[name] not in options:
-            raise InvalidValueError(f"{source}: there are no values for {name}; add them, or pass {FIELDS[name]}=...")
-    if "harvest" in slots and _unit(slots["harvest"]).lower() in ("hr", "u"):
+
+
+def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> Stock:
+    """The stock in a file. The user's `options` overrule both the slots and the fields that the file `recorded`."""
+    check_options(source, options)
+    slots = {name: _marks_as_gaps(slot) for name, slot in slots.items() if FIELDS.get(name) not in options}
+    # FLR has every slot, used or not. But where fish were caught and no weight is known, the catch's weight is unknown.
+    filled = {name: slot for name, slot in slots.items() if not np.isnan(slot.values).all()}
+    if "catch.wt" in slots and not {"catch.wt", "landings.wt"} & filled.keys() and filled.keys() & set(_CATCHES):
+        filled |= {} if "landings_weight" in options else {"catch.wt": slots["catch.wt"]}
+    if "harvest" in filled and filled["harvest"].units.strip().lower() in ("hr", "u"):
         raise InvalidValueError(
-            f"{source}: harvest is a harvest rate, but a stock holds instantaneous F. Convert it, or pass f=..."
+            f"{source}: harvest is a harvest rate, but a stock holds instantaneous F. Convert it, or pass f=...",
+            field="f",
         )
-    vectors = {name: slot for name, slot in slots.items() if name in FIELDS}
-    ages = _common_labels(source, vectors, "age")
-    years = _years(source, vectors, options.get("years"))
-    fields: dict[str, Any] = {"ages": ages, **recorded}
-    fields |= {FIELDS[name]: values for name, values in _complete(source, vectors, years).items()}
+    vectors = {name: slot for name, slot in filled.items() if name in FIELDS}
+    ages, years = _common_ages(source, vectors), _years(source, vectors, options.get("years"))
+    arrays = _with_unused_weights({name: slot.in_years(years) for name, slot in vectors.items()})
+    lacking = [name for name in BIOLOGY if name not in arrays and FIELDS[name] not in options]
+    fields: dict[str, Any] = {"ages": ages, **recorded} | {FIELDS[name]: np.nan for name in lacking}
+    fields |= {FIELDS[name]: values for name, values in arrays.items()}
     if "units" not in options:
-        fields["units"] = _units(source, slots) or recorded.get("units")
+        fields["units"] = units_of(source, {name: slot.units for name, slot in filled.items()})
     fields |= {**options, "years": years}
     with within(source):
         stock = Stock(**fields)
@@ -73,122 +113,176 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
             f"{source}: the ages of mean F are not recorded, so all of {describe(stock.ages)} are used"
             f"{', with the last as a plus group' * stock.plus_group}. Give fbar_ages=(first, last)."
         )
-    _compare_totals(source, stock, slots)
+    if lacking:
+        warn(
+            f"{source}: there are no values for {listing(lacking)}, so what depends on them is unknown. Add them, or "
+            f"pass {', '.join(f'{FIELDS[name]}=...' for name in lacking)}",
+            topic="gaps",
+        )
+    _report_gaps(source, vectors, arrays, years)
+    _compare_totals(source, filled, arrays, years)
     return stock
 
 
-def _common_labels(source: str, vectors: Slots, dim: str) -> range:
-    spans = {name: as_range(source, f"the {dim}s of {name}", v[dim]) for name, v in vectors.items() if dim in v.dims}
+def _marks_as_gaps(slot: Slot) -> Slot:
+    """People write -1 or -99 for an unknown value, and a plus group sums those. A subtraction can leave -1e-12."""
+    values = slot.values
+    if not (values < 0).any():
+        return slot
+    values = np.where((values < 0) & (-values < _ROUNDING * np.nanmax(values)), 0.0, values)
+    return attrs.evolve(slot, values=np.where((values < 0) & (values == np.round(values)), np.nan, values))
+
+
+def split_catch(source: str, catch: Slot, landed: Slot) -> Slots:
+    """Landings and discards, from the share of the catch that was landed. Older files hold the numbers landed."""
+    catch, landed = _marks_as_gaps(catch), _marks_as_gaps(landed)
+    _common_ages(source, {"the catch": catch, "the landed share": landed})
+    landings = landed.in_years(catch.years)
+    if not (landings > 1.01).any():
+        landings = landings * catch.values
+    elif (landings > 1.001 * catch.values + 1e-3).any():
+        raise InvalidValueError(
+            f"{source}: it has values up to {np.nanmax(landings):g}, so it holds neither the landed share of the "
+            "catch nor numbers that are part of the catch."
+        )
+    else:
+        warn(f"{source}: its values are above 1 and within the catch, so they are read as numbers landed.")
+    landings = np.where(catch.values == 0, 0.0, np.minimum(landings, catch.values))
+    parts = {"landings.n": landings, "discards.n": catch.values - landings}
+    return {name: attrs.evolve(catch, values=part, years=catch.years or landed.years) for name, part in parts.items()}
+
+
+def _common_ages(source: str, vectors: Slots) -> range:
+    spans = [(name, slot.ages) for name, slot in vectors.items() if slot.ages]
     if not spans:
-        raise InvalidValueError(f"{source}: nothing is given by {dim}, so this is not an age-structured stock.")
-    (first, span), *others = spans.items()
+        raise InvalidValueError(f"{source}: nothing is given by age, so this is not an age-structured stock.")
+    (first, span), *others = spans
     for name, other in others:
         if other != span:
-            remedy = "Give years=range(...) to read those they share." if dim == "year" else "Give each the same."
             raise InvalidValueError(
-                f"{source}: {first} has {dim}s {describe(span)}, but {name} has {describe(other)}. {remedy}"
+                f"{source}: {first} has ages {describe(span)}, but {name} has {describe(other)}. Give each the same."
             )
     return span
 
 
 def _years(source: str, vectors: Slots, wanted: Iterable[int] | None) -> range:
-    if wanted is None:
-        return _common_labels(source, vectors, "year")
-    years = as_range(source, "years", wanted)
-    for name, vector in vectors.items():
-        if "year" in vector.dims and not set(years) <= set(held := vector["year"].values.tolist()):
+    """The years with catches, and those that the biology and any estimates all cover."""
+    spans = {name: slot.years for name, slot in vectors.items() if slot.years}
+    if wanted is not None:
+        years = as_range(source, "years", wanted)
+        if spans and not set(years) <= set(held := _covering(spans.values())):
             raise InvalidValueError(
-                f"{source}: years is {describe(years)}, but {name} has only {describe(held)}.", field="years"
+                f"{source}: years is {describe(years)}, but the file has only {describe(held)}.", field="years"
             )
+        return years
+    if not spans:
+        raise InvalidValueError(f"{source}: nothing is given by year; give years=range(...).", field="years")
+    for (first, span), (name, other) in itertools.combinations(spans.items(), 2):
+        if span[0] > other[-1] or other[0] > span[-1]:
+            raise InvalidValueError(
+                f"{source}: {first} has years {describe(span)}, but {name} has {describe(other)}. Correct one."
+            )
+    kept = [spans[name] for name in _CATCHES if name in spans]
+    if shared := [spans[name] for name in (*BIOLOGY, *_ESTIMATES) if name in spans]:
+        kept.append(range(max(span[0] for span in shared), min(span.stop for span in shared)))
+    years = _covering(kept or spans.values())
+    used = np.flatnonzero(sum(np.isfinite(vectors[name].in_years(years)).any(axis=(0, 2)) for name in spans))
+    years = years[used[0] : used[-1] + 1] if used.size else years  # FLR's window() pads a stock with empty years
+    if "stock.n" in spans and spans["stock.n"][-1] > years[-1]:
+        warn(
+            f"{source}: the numbers run to {spans['stock.n'][-1]}, but F or the biology only to {years[-1]}, so the "
+            f"stock ends there. To keep them, give years=range({years[0]}, {spans['stock.n'].stop})."
+        )
     return years
 
 
-def _complete(source: str, vectors: Slots, years: range) -> Slots:
-    """The vectors in these years, if none has a gap."""
-    vectors = {name: v.sel(year=list(years)) if "year" in v.dims else v for name, v in vectors.items()}
-    for name, vector in vectors.items():
-        numbers = vectors.get(name.replace(".wt", ".n"))
-        # FLR leaves the weight empty where no fish were caught.
-        if name.endswith(".wt") and name != "stock.wt" and numbers is not None and vector.isnull().any():
-            none_caught = (numbers == 0).all("iter") if "iter" in numbers.dims else numbers == 0
-            vector = vectors[name] = vector.where(vector.notnull() | ~none_caught, 0.0)
-        for position in np.argwhere(vector.isnull().values)[:1]:
-            place = ", ".join(
-                f"{dim} {vector[dim].values[i] + (dim == 'iter')}" for dim, i in zip(vector.dims, position, strict=True)
-            )
-            raise InvalidValueError(
-                f"{source}: {name} has no value at {place}. Fill it in, read only the complete years with "
-                f"years=range(...), or replace it with {FIELDS[name]}=..."
-            )
-    return vectors
+def _covering(spans: Iterable[range]) -> range:
+    starts, stops = zip(*((span.start, span.stop) for span in spans), strict=True)
+    return range(min(starts), max(stops))
+
+
+def _with_unused_weights(arrays: dict[str, Array]) -> dict[str, Array]:
+    """FLR leaves the weight empty where no fish were caught."""
+    for part in ("catch", "landings", "discards"):
+        numbers, weight = arrays.get(f"{part}.n"), arrays.get(f"{part}.wt")
+        if numbers is not None and weight is not None and np.isnan(weight).any():
+            arrays[f"{part}.wt"] = np.where(np.isnan(weight) & (numbers == 0).all(axis=2, keepdims=True), 0.0, weight)
+    return arrays
+
+
+def _report_gaps(source: str, vectors: Slots, arrays: Mapping[str, Array], years: range) -> None:
+    """Tables of the catch that end a year before the biology are the rule, and are not worth a warning."""
+    last_catch = max(((vectors[name].years or years)[-1] for name in _CATCHES if name in vectors), default=years[-1])
+    found: dict[str, list[str]] = {}
+    for name, values in arrays.items():
+        gaps = np.array(years)[np.broadcast_to(np.isnan(values).any(axis=(0, 2)), len(years))]
+        if name not in (*BIOLOGY, *_ESTIMATES) and last_catch == years[-1] - 1:
+            gaps = gaps[gaps <= last_catch]
+        if gaps.size:
+            runs = np.split(gaps, np.flatnonzero(np.diff(gaps) > 1) + 1)
+            found.setdefault(", ".join(describe(run.tolist()) for run in runs), []).append(name)
+    if found:
+        places = "; ".join(f"{', '.join(names)} in {when}" for when, names in found.items())
+        warn(f"{source}: some values are unknown, and are not taken as 0: {places}.", topic="gaps")
 
 
 def _quantity(name: str) -> str | None:
     return "biomass" if name in TOTALS else {"n": "numbers", "wt": "weight"}.get(name.partition(".")[2])
 
 
-def _unit(slot: xr.DataArray) -> str:
-    text = str(slot.attrs.get("units", "")).strip()
-    return next((unit for unit, ways in _SPELLINGS.items() if text.lower() in ways), "" if text == "NA" else text)
+def _unit(text: str) -> str:
+    """FLR's arithmetic on units that it does not know leaves the likes of "NA * kg" and "thousands + thousands"."""
+    terms = {term.strip() for term in text.split(" + ")}
+    text = terms.pop() if len(terms) == 1 else text.strip()
+    if "NA" in text.replace("*", " ").replace("/", " ").split():
+        return UNKNOWN
+    return next((unit for unit, ways in _SPELLINGS.items() if text.lower() in ways), text)
 
 
-def _units(source: str, slots: Slots) -> dict[str, str]:
+def units_of(source: str, stated: Mapping[str, str]) -> dict[str, str]:
+    """A stock's units from those of its slots. Its biomass is numbers times weight, whatever the totals are in."""
     found: dict[str, tuple[str, str]] = {}
-    for name, slot in slots.items():
-        if (quantity := _quantity(name)) and (unit := _unit(slot)):
-            first, first_unit = found.setdefault(quantity, (name, unit))
-            if unit != first_unit and quantity != "biomass":
+    for name, text in stated.items():
+        if (quantity := _quantity(name)) in ("numbers", "weight") and (unit := _unit(text)) != UNKNOWN:
+            first, first_unit = found.setdefault(str(quantity), (name, unit))
+            if unit != first_unit:
                 raise InvalidValueError(
                     f"{source}: {first} is in {first_unit!r}, but {name} is in {unit!r}. Convert one; or, if they "
-                    f"are the same, pass units={{{quantity!r}: {unit!r}}}."
+                    f"are the same, pass units={{{quantity!r}: {unit!r}}}.",
+                    field="units",
                 )
-    units = {quantity: unit for quantity, (_, unit) in found.items()}
-    # A stock's biomass is always numbers times weight, whatever the file's own totals are in.
-    if {"numbers", "weight"} <= units.keys():
-        units.pop("biomass", None)
-    return units
+    return {quantity: found[quantity][1] if quantity in found else UNKNOWN for quantity in ("numbers", "weight")}
 
 
-def _compare_totals(source: str, stock: Stock, slots: Slots) -> None:
+def _compare_totals(source: str, slots: Slots, arrays: Mapping[str, Array], years: range) -> None:
     """flpy works totals out from the vectors, so a file whose own totals say otherwise needs a look."""
-    ours, worst = _totals(stock), {}
-    for name in ours.keys() & slots.keys():
-        stated = slots[name].where(np.isfinite).reindex(year=list(stock.years)).values.reshape(len(stock.years), -1)
-        if stated.shape[1] in (1, stock.iters):
-            larger = np.maximum(np.abs(stated), ours[name].values)
-            gaps = np.nan_to_num(np.abs(stated - ours[name].values) / np.where(larger > 0, larger, 1)).max(axis=1)
-            if gaps.max() > _TOTALS_TOLERANCE:
-                worst[name] = f"{name} by up to {gaps.max():.0%} (in {stock.years[gaps.argmax()]})"
+    worst = []
+    for name in sorted(TOTALS.keys() & slots.keys()):
+        if {f"{name}.n", f"{name}.wt"} <= arrays.keys():
+            ours, stated = (arrays[f"{name}.n"] * arrays[f"{name}.wt"]).sum(axis=0), slots[name].in_years(years)[0]
+            if 1 in (stated.shape[1], ours.shape[1]) or stated.shape[1] == ours.shape[1]:
+                stated = np.where(np.isfinite(stated), stated, np.nan)
+                larger = np.maximum(np.abs(stated), ours)
+                gaps = np.nan_to_num(np.abs(stated - ours) / np.where(larger > 0, larger, 1)).max(axis=1)
+                if gaps.max() > _TOTALS_TOLERANCE:
+                    worst.append(f"{name} by up to {gaps.max():.0%} (in {years[gaps.argmax()]})")
     if worst:
         warn(
-            f"{source}: the totals in the file differ from numbers times weights: "
-            f"{', '.join(sorted(worst.values()))}. flpy uses numbers times weights; check the units and the data."
+            f"{source}: the totals in the file differ from numbers times weights: {', '.join(worst)}. "
+            "flpy uses numbers times weights; check the units and the data."
         )
 
 
-def _totals(stock: Stock) -> Slots:
-    return {
-        name: getattr(stock, method)()
-        for name, method in TOTALS.items()
-        if getattr(stock, FIELDS[f"{name}.n"]) is not None
-    }
-
-
 def slots_of(owner: str, stock: Stock) -> Slots:
-    """The slots for which a stock has values, each with all its dimensions."""
+    """The slots for which a stock has values, each at its full size and with FLR's spelling of its units."""
     check_type(owner, "stock", stock, Stock)
-    slots = _totals(stock) | {name: v for name, field in FIELDS.items() if (v := getattr(stock, field)) is not None}
-    for name, slot in slots.items():
+    arrays = {name: v.values for name, field in FIELDS.items() if (v := getattr(stock, field)) is not None}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FlpyWarning)  # of gaps, which are written as gaps
+        totals = {name: getattr(stock, how)().values[None] for name, how in TOTALS.items() if f"{name}.n" in arrays}
+    slots = {}
+    for name, values in (totals | arrays).items():
         unit = stock.units[quantity] if (quantity := _quantity(name)) else {"harvest": "f", "m": "m"}.get(name, "")
-        slots[name] = slot.assign_attrs(units=_SPELLINGS.get(unit, (unit,))[0])
+        ages = None if name in TOTALS else stock.ages
+        slots[name] = Slot(values, ages, stock.years, _SPELLINGS.get(unit, (unit,))[0])
     return slots
-
-
-def check_one_each(source: str, labels: Mapping[str, Any]) -> None:
-    """Refuse several units (sexes), seasons or areas, which a stock does not have."""
-    for dim, values in labels.items():
-        if len(values) > 1:
-            raise InvalidValueError(
-                f"{source}: there is more than one {dim} ({listing(values)}), and a flpy stock has one. "
-                "In R, choose one, or merge them with simplify()."
-            )

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from flpy.core.checks import check_choice, check_type, check_whole
 from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import replacing
-from flpy.core.labels import select
+from flpy.core.labels import option_key, select
 from flpy.io.source import FilePath, as_path, read_bytes
 from flpy.io.tables.cells import Grid, guarded, is_number
 from flpy.io.tables.columns import typed_columns
@@ -68,15 +68,24 @@ def read_table(
     check_choice(owner, "decimal", decimal, (None, ".", ","))
     if header_row is not None:
         header_row = check_whole(owner, "header_row", header_row)
-    grid = _read_grid(path, sheet, encoding, separator)
+    grid = read_grid(path, sheet, encoding, separator)
     layout = find_table(grid, header_row)
     names = list(layout.columns)
     wanted = [text_columns] if isinstance(text_columns, str) or not np.iterable(text_columns) else list(text_columns)
     kept_as_text = [names[i] for i in select(grid.source, "column", names, wanted)] if wanted else []
-    return _with_row_names(pd.DataFrame(typed_columns(grid, layout, decimal, kept_as_text)))
+    return with_row_names(pd.DataFrame(typed_columns(grid, layout, decimal, kept_as_text)))
 
 
-def _read_grid(path: FilePath, sheet: str | None, encoding: str | None, separator: str | None) -> Grid:
+def read_with_labels(path: FilePath, labels: Collection[str]) -> pd.DataFrame:
+    """As `read_table`, where any column with one of these headings, in whatever case, is text."""
+    grid = read_grid(path, None, None, None)
+    layout = find_table(grid, None)
+    kept_as_text = [name for name in layout.columns if option_key(name) in labels]
+    return with_row_names(pd.DataFrame(typed_columns(grid, layout, None, kept_as_text)))
+
+
+def read_grid(path: FilePath, sheet: str | None, encoding: str | None, separator: str | None) -> Grid:
+    """The cells of a text file or a workbook."""
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
         from flpy.io.tables.excel import read_sheet
@@ -95,13 +104,14 @@ def _read_grid(path: FilePath, sheet: str | None, encoding: str | None, separato
     return split_text(str(path), text, separator)
 
 
-def _with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
+def with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` with R's row names as its index, or without them if they only count the rows."""
     first = frame.columns[0]
     if first in _ROW_NUMBER_HEADINGS and frame.shape[1] > 1:
         labels = frame[first].to_list()
         is_matrix = first == "" and all(map(is_number, frame.columns[1:]))  # under years, rows 1, 2, 3 are ages
         if not is_matrix and labels in (list(range(len(frame))), list(range(1, len(frame) + 1))):
-            return _with_row_names(frame.drop(columns=first))
+            return with_row_names(frame.drop(columns=first))
         if first == "":
             frame = frame.set_index(first).rename_axis(None)
             # R's data frames spell the column "Poor cod" as "Poor.cod", but leave the row as it is.
