@@ -1,12 +1,20 @@
 import hashlib
 
+import pooch
 import pytest
+import requests
 
 from flpy.core.errors import FileError, InvalidValueError
+from flpy.io import download
 from flpy.io.download import fetch_checked
 
 CONTENT = b"fish" * 50_000
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(download, "_PAUSES", (0, 0))
 
 
 def test_a_file_is_downloaded_once(server, cache):
@@ -50,3 +58,44 @@ def test_an_unusable_cache_names_the_setting(server, cache):
 def test_the_name_cannot_leave_the_cache(server, cache):
     with pytest.raises(InvalidValueError, match="plain name"):
         fetch_checked(f"{server.url}a.rda", SHA256, "../a.rda")
+
+
+@pytest.mark.parametrize(
+    ("failures", "requests_made", "message"),
+    [(["busy", "cut"], 3, None), (["dropped"], 2, None), (["busy"] * 3, 3, "503"), (["absent"], 1, "404")],
+)
+def test_a_failure_that_may_pass_is_tried_again(server, cache, failures, requests_made, message):
+    pending = list(failures)
+
+    class Unsteady(server.RequestHandlerClass):
+        def do_GET(self):
+            server.requests.append(self.path)
+            failure = pending.pop(0) if pending else None
+            if failure in ("busy", "absent"):
+                self.send_error(503 if failure == "busy" else 404)
+            elif failure != "dropped":
+                self.send_response(200)
+                self.send_header("Content-Length", str(len(CONTENT)))
+                self.end_headers()
+                self.wfile.write(CONTENT[:100_000] if failure == "cut" else CONTENT)
+
+    server.RequestHandlerClass = Unsteady
+    if message is None:
+        assert fetch_checked(f"{server.url}a.rda", SHA256, "a.rda").read_bytes() == CONTENT
+    else:
+        with pytest.raises(FileError, match=message):
+            fetch_checked(f"{server.url}a.rda", SHA256, "a.rda")
+    assert len(server.requests) == requests_made
+
+
+def test_a_certificate_that_is_not_accepted_names_the_setting(dead_url, monkeypatch):
+    tries = []
+
+    def refuse(*_):
+        tries.append(1)
+        raise requests.exceptions.SSLError("unable to get local issuer certificate")
+
+    monkeypatch.setattr(pooch.HTTPDownloader, "__call__", refuse)
+    with pytest.raises(FileError, match="REQUESTS_CA_BUNDLE"):
+        fetch_checked(f"{dead_url}a.rda", SHA256, "a.rda")
+    assert len(tries) == 1

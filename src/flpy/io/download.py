@@ -1,12 +1,15 @@
 """Cached, hash-checked downloads of other projects' data."""
 
 import os
+import time
 from pathlib import Path
 
 from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import digest, replacing
 
 TIMEOUT_SECONDS = 30
+_PAUSES = (0.3, 1.0)  # seconds before each further try
+_PASSING = (408, 429, 500, 502, 503, 504)  # what a busy server answers
 sha256_of = digest
 
 
@@ -41,7 +44,6 @@ def fetch_checked(url: str, sha256: str, filename: str) -> Path:
             "Set the environment variable FLPY_CACHE to a folder that you can write to."
         ) from None
 
-    import pooch
     import requests
 
     by_hand = f"Or download {url} yourself and save it as {target}."
@@ -49,7 +51,7 @@ def fetch_checked(url: str, sha256: str, filename: str) -> Path:
         by_hand += f" The file that is there now is damaged or another version: its SHA-256 should be {sha256}."
     with replacing(target) as temporary:
         try:
-            pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=1 << 16)(url, str(temporary), None)
+            _download(url, temporary)
         except requests.RequestException as error:
             raise FileError(f"{filename} could not be downloaded: {_cause(error)}. Try again. {by_hand}") from error
         if (found := digest(temporary)) != sha256:
@@ -60,6 +62,22 @@ def fetch_checked(url: str, sha256: str, filename: str) -> Path:
     return target
 
 
+def _download(url: str, path: Path) -> None:
+    """Write `url` to `path`, trying again after a failure that may pass."""
+    import pooch
+    from requests import exceptions
+
+    for pause in (*_PAUSES, None):
+        try:
+            pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=1 << 16)(url, str(path), None)
+            return
+        except exceptions.RequestException as error:
+            refused = error.response is not None and error.response.status_code not in _PASSING
+            if pause is None or refused or isinstance(error, exceptions.SSLError | ValueError):
+                raise
+            time.sleep(pause)
+
+
 def _cause(error: Exception) -> str:
     from requests import exceptions
 
@@ -68,7 +86,10 @@ def _cause(error: Exception) -> str:
     if isinstance(error, exceptions.ChunkedEncodingError | exceptions.ContentDecodingError):
         return "the transfer broke off"
     if isinstance(error, exceptions.SSLError):
-        return "the server's certificate was not accepted"
+        return (
+            "the server's certificate was not accepted. If your network inspects secure connections, set the "
+            "environment variable REQUESTS_CA_BUNDLE to the file of its certificates"
+        )
     if isinstance(error, exceptions.ConnectionError | exceptions.Timeout):
         return "the server did not answer; you may be offline"
     return str(error)
