@@ -16,7 +16,7 @@ import pytest
 
 import flpy
 from flpy.core.errors import FileError, InvalidValueError, TooLargeError
-from flpy.core.jobs import memory
+from flpy.core.jobs import cgroups, execution, memory
 from flpy.core.jobs.checkpoint import Checkpoint
 from flpy.core.jobs.execution import Execution, JobError, stop_if_cancelled
 from tests.community.studies.seas import sea
@@ -121,11 +121,18 @@ def test_a_users_thread_pool_gives_the_same_result_and_stays_open():
         assert pool.submit(abs, -1).result() == 1
 
 
-def test_a_process_pool_gives_the_same_result_and_its_death_is_explained():
+def test_a_process_pool_gives_the_same_result_and_its_failures_are_explained(monkeypatch):
     ensemble = flpy.Ensemble.from_grid(sea()[0], {"prey_ratio": [-2, -2.5]})
     expected = small_factorial(ensemble)
     with futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert small_factorial(ensemble, executor=pool) == expected
+        assert small_factorial(with_users_curve(), executor=pool) == small_factorial(with_users_curve())
+        lock = threading.Lock()
+        with pytest.raises(JobError, match="cannot be sent to another process"):
+            run(lambda chunk: lock, executor=pool)
+        with monkeypatch.context() as patch, pytest.raises(JobError, match=f"has flpy {flpy.__version__}.* flpy 0.0"):
+            patch.setattr(execution, "VERSION", "0.0")
+            run(executor=pool)
         pool.submit(os._exit, 1)
         with pytest.raises(JobError, match=r"a worker died.*checkpoint="):
             small_factorial(executor=pool)
@@ -169,6 +176,45 @@ def test_dask_finishes_a_job_in_which_a_worker_dies(client, tmp_path):
 def test_dask_explains_a_chunk_that_kills_every_worker(client):
     with pytest.raises(JobError, match="a worker died"):
         run(lambda chunk: os._exit(1), 1, 1, executor=client)
+
+
+def test_dask_refuses_a_worker_of_another_version(client, monkeypatch):
+    monkeypatch.setattr(execution, "VERSION", "0.0")
+    with pytest.raises(JobError, match=f"a worker has flpy {flpy.__version__}, and this is flpy 0.0"):
+        run(executor=client)
+
+
+def test_a_closed_dask_client_is_explained(client):
+    with type(client)(client.scheduler.address, set_as_default=False) as other:
+        assert len(run(executor=other)["square"]) == 10
+    with pytest.raises(JobError, match="connection to the cluster was lost"):
+        run(executor=other)
+
+
+def test_a_job_that_its_executor_cancels_says_so_and_keeps_its_chunks(tmp_path):
+    class Failing:
+        def submit(self, function, *arguments):
+            future = futures.Future()
+            if arguments[-1].start < 6:
+                future.set_result(function(*arguments))
+            else:
+                future.cancel()
+                future.set_running_or_notify_cancel()
+            return future
+
+    with pytest.raises(JobError, match=r"cancelled.*checkpoint="):
+        run(executor=Failing(), checkpoint=tmp_path)
+    assert sorted(chunks_in(tmp_path)) == ["chunk-0-3.npz", "chunk-3-6.npz"]
+
+
+def test_a_checkpoint_that_fills_the_disk_does_not_stop_the_job(tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", full)
+    with pytest.warns(flpy.FlpyWarning, match="goes on.*No space left") as caught:
+        assert run(checkpoint=tmp_path)["square"].tolist() == [i * i for i in range(10)]
+    assert len(caught) == 1
 
 
 def test_a_finished_checkpoint_runs_nothing_again_whatever_the_workers(tmp_path):
@@ -308,10 +354,42 @@ def test_ctrl_c_stops_a_study_within_its_chunks(ctrl_c):
     assert len(calls) < years
 
 
-def test_memory_is_the_containers_if_that_is_less(tmp_path, monkeypatch):
-    (tmp_path / "limited").write_text("2000000000\n")
-    (tmp_path / "unlimited").write_text("max\n")
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [tmp_path / name for name in ("unlimited", "limited", "absent")])
+@pytest.mark.parametrize(
+    ("membership", "limits"),
+    [
+        ("0::/", {"memory.max": "2000000000", "cpu.max": "50000 100000"}),
+        (
+            "0::/slurm/job_7/step_0",
+            {
+                "slurm/job_7/memory.max": "2000000000",
+                "slurm/job_7/step_0/memory.max": "max",
+                "slurm/job_8/memory.max": "1",
+                "slurm/cpu.max": "max 100000",
+                "slurm/job_7/step_0/cpu.max": "50000 100000",
+            },
+        ),
+        (
+            "5:memory:/job_7\n4:cpu,cpuacct:/job_7\n1:name=systemd:/other",
+            {
+                "memory/memory.limit_in_bytes": "9223372036854771712",
+                "memory/job_7/memory.limit_in_bytes": "2000000000",
+                "cpu/cpu.cfs_quota_us": "-1",
+                "cpu/cpu.cfs_period_us": "100000",
+                "cpu/job_7/cpu.cfs_quota_us": "50000",
+                "cpu/job_7/cpu.cfs_period_us": "100000",
+            },
+        ),
+    ],
+    ids=["container", "slurm", "version 1"],
+)
+def test_memory_and_cores_are_those_that_the_job_is_allowed(membership, limits, tmp_path, monkeypatch):
+    monkeypatch.setattr(cgroups, "_MOUNT", tmp_path)
+    monkeypatch.setattr(cgroups, "_MEMBERSHIP", tmp_path / "membership")
+    assert cgroups.memory_limit() == cgroups.cpu_limit() == np.inf  # as on Windows and macOS
+    for name, text in {"membership": membership, **limits}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cgroups.cpu_limit() == 0.5 and execution.available_cores.__wrapped__() == 1
     memory.check_memory("job", 0.5e9, "Keep less.")
     with pytest.raises(TooLargeError, match=r"job: this needs 1.9 GB, and the machine has 2.0 GB. Keep less."):
         memory.check_memory("job", 1.9e9, "Keep less.")

@@ -19,7 +19,7 @@ _STAGE = "stage-"
 
 def _different_job(owner: str, folder: str | os.PathLike[str]) -> InvalidValueError:
     return InvalidValueError(
-        f"{owner}: {folder} is the checkpoint of a different job (other inputs, seed or flpy version). "
+        f"{owner}: {folder} is the checkpoint of a different job (other inputs, code, seed or flpy version). "
         "Use another folder, or delete this one to start again."
     )
 

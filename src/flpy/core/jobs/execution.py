@@ -4,20 +4,24 @@ import concurrent.futures as futures
 import contextlib
 import functools
 import itertools
-import operator
+import math
 import os
+import pickle
+import pkgutil
 import sys
 import threading
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import attrs
 import numpy as np
 
 from flpy.core.checks import instance_of, whole
-from flpy.core.errors import FlpyError, InvalidValueError, WrongTypeError
+from flpy.core.errors import FileError, FlpyError, InvalidValueError, WrongTypeError, warn
 from flpy.core.fingerprint import fingerprint
+from flpy.core.jobs import cgroups
 from flpy.core.jobs.checkpoint import Checkpoint, stage_folder
+from flpy.core.version import VERSION
 
 Task: TypeAlias = Callable[[range], Mapping[str, Any]]
 Folder: TypeAlias = str | os.PathLike[str]
@@ -36,7 +40,7 @@ class Executor(Protocol):
 
 
 class JobError(FlpyError, RuntimeError):
-    """The workers of a job died."""
+    """The workers of a job died, went away or cannot run it."""
 
 
 def stop_if_cancelled() -> None:
@@ -46,9 +50,11 @@ def stop_if_cancelled() -> None:
         raise futures.CancelledError
 
 
+@functools.cache
 def available_cores() -> int:
     """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cgroups.cpu_limit()))
 
 
 @attrs.frozen(kw_only=True)
@@ -98,7 +104,7 @@ class Execution:
         joined: dict[str, Any] = {}
         delay = 0 if self.progress else _QUIET_SECONDS
         with tqdm(total=count, desc=owner, unit=unit, disable=self.progress is False, delay=delay) as bar:
-            pending = []
+            pending, warned = [], False
             for chunk in chunks:
                 stored = store.read(chunk) if store else None
                 if stored is None:
@@ -108,21 +114,22 @@ class Execution:
                     bar.update(len(chunk))
             with contextlib.closing(self._finished(owner, task, pending)) as finished:
                 for chunk, arrays in finished:
-                    if store:
-                        store.write(chunk, arrays)
+                    try:
+                        if store:
+                            store.write(chunk, arrays)
+                    except FileError as error:  # a full disk must not cost the work that is in memory
+                        if not warned:
+                            warn(f"{owner}: the job goes on, but its checkpoint lacks some finished chunks. {error}")
+                        warned = True
                     _place(joined, count, chunk, arrays)
                     bar.update(len(chunk))
         return joined
 
     def _finished(self, owner: str, task: Task, chunks: Sequence[range]) -> Generator[tuple[range, Any], None, None]:
-        if chunks and hasattr(self.executor, "get_executor"):
-            # The task goes to Dask once, not with each chunk. Unlike scattered data, it outlives a worker.
-            sent = self.executor.submit(_same, task, pure=False)
-            executor = self.executor.get_executor(pure=False)
-            yield from _completed(owner, lambda chunk: executor.submit(operator.call, sent, chunk), chunks)
-            return
         if self.executor is not None:
-            yield from _completed(owner, lambda chunk: self.executor.submit(task, chunk), chunks)
+            if chunks:
+                with _explained(owner, self.executor):
+                    yield from _completed(_submitter(owner, self.executor, task), chunks)
             return
         threads = min(self.workers or available_cores(), len(chunks))
         # BLAS's own threads would compete with ours, and on a busy machine they stall for seconds on small matrices.
@@ -133,7 +140,7 @@ class Execution:
             stop = threading.Event()
             with futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop)) as pool:
                 try:
-                    yield from _completed(owner, lambda chunk: pool.submit(task, chunk), chunks)
+                    yield from _completed(lambda chunk: pool.submit(task, chunk), chunks)
                 finally:
                     stop.set()
 
@@ -150,8 +157,70 @@ def _same(value: Any) -> Any:
     return value
 
 
+def _submitter(owner: str, executor: Any, task: Task) -> Callable[[range], futures.Future]:
+    """What hands one chunk of `task` to a user's executor."""
+    if hasattr(executor, "get_executor"):
+        # Another version may be unable even to unpack the task, so it is asked in a way that needs none of our code.
+        versions = executor.run(functools.partial(pkgutil.resolve_name, "flpy:__version__"), on_error="return")
+        for found in versions.values():
+            _check_version(owner, VERSION, found if isinstance(found, str) else None)
+        # The task goes to Dask once, not with each chunk. Unlike scattered data, it outlives a worker.
+        sent = executor.submit(_same, task, pure=False)
+        return functools.partial(executor.get_executor(pure=False).submit, _on_worker, owner, VERSION, sent)
+    if not isinstance(executor, futures.ProcessPoolExecutor):
+        return functools.partial(executor.submit, _on_worker, owner, VERSION, task)
+    import cloudpickle
+
+    # Pickle sends a function by name, and the spawned workers of Windows and macOS cannot import a notebook's.
+    try:
+        packed = cloudpickle.dumps(task)
+    except (pickle.PicklingError, TypeError) as error:
+        raise JobError(
+            f"{owner}: the job cannot be sent to another process ({error}). Open files and connections inside your "
+            "function, or leave out executor= to use threads."
+        ) from error
+    return lambda chunk: executor.submit(_on_worker, owner, VERSION, packed, chunk)
+
+
+def _on_worker(owner: str, version: str, task: Task | bytes, chunk: range) -> Mapping[str, Any]:
+    """Each chunk checks the version, for a worker may join a cluster at any time."""
+    _check_version(owner, version, VERSION)
+    return (pickle.loads(task) if isinstance(task, bytes) else task)(chunk)
+
+
+def _check_version(owner: str, callers: str, workers: str | None) -> None:
+    if workers != callers:
+        found = "cannot import flpy" if workers is None else f"has flpy {workers}"
+        raise JobError(
+            f"{owner}: a worker {found}, and this is flpy {callers}, so its results could differ. Install the same "
+            "version on every worker, and restart them."
+        )
+
+
+@contextlib.contextmanager
+def _explained(owner: str, executor: Executor) -> Iterator[None]:
+    """Turn the failure of an executor, but not of the task, into a `JobError`."""
+    try:
+        yield
+    except FlpyError:
+        raise
+    except Exception as error:
+        # Dask is optional, so its errors are known by name.
+        kinds = {kind.__name__ for kind in type(error).__mro__}
+        lost = hasattr(executor, "get_executor") and getattr(executor, "status", "running") != "running"
+        advice = "Run again; with checkpoint= the finished chunks are kept."
+        if isinstance(executor, futures.ProcessPoolExecutor):
+            advice += ' On Windows and macOS, a script must start its pool under `if __name__ == "__main__":`.'
+        if kinds & {"BrokenExecutor", "KilledWorker"}:
+            raise JobError(f"{owner}: a worker died. {advice}") from error
+        if lost or kinds & {"CancelledError", "CommClosedError", "ClosedClientError"}:
+            message = f"{owner}: the job was cancelled by its executor, or the connection to the cluster was lost."
+            raise JobError(f"{message} {advice}") from error
+        raise
+
+
 def _completed(
-    owner: str, submit: Callable[[range], Any], chunks: Sequence[range]
+    submit: Callable[[range], futures.Future], chunks: Sequence[range]
 ) -> Generator[tuple[range, Any], None, None]:
     waiting = iter(chunks)
     running: dict[Any, range] = {}
@@ -165,11 +234,6 @@ def _completed(
             # Failures come last, so that the chunks which finished beside them still reach the checkpoint.
             for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
                 yield running.pop(future), future.result()
-    except Exception as error:
-        # Dask is optional, so its error is known by name.
-        if not isinstance(error, futures.BrokenExecutor) and type(error).__name__ != "KilledWorker":
-            raise
-        raise JobError(f"{owner}: a worker died. Run again; with checkpoint= the finished chunks are kept.") from error
     finally:
         for future in running:
             future.cancel()

@@ -1,23 +1,17 @@
 """Refusing, before any work, a request that cannot fit in memory."""
 
-from pathlib import Path
-
 from flpy.core.errors import TooLargeError
+from flpy.core.jobs import cgroups
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _USABLE_SHARE = 0.8
 _ALWAYS_FITS = 64e6
 
 
 def total_memory() -> float:
-    """Bytes of memory on this machine, or in this container if that is less."""
+    """Bytes of memory on this machine, or what this container or cluster job is allowed if that is less."""
     import psutil
 
-    limits = [float(psutil.virtual_memory().total)]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if path.is_file() and (limit := path.read_text().strip()).isdigit():
-            limits.append(float(limit))
-    return min(limits)
+    return min(float(psutil.virtual_memory().total), cgroups.memory_limit())
 
 
 def check_memory(owner: str, n_bytes: float, remedy: str) -> None:
