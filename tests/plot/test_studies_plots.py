@@ -82,13 +82,15 @@ def test_nash_f_is_drawn_against_fmsy_by_name():
     assert nash().plot.against_fmsy(conditional).get_xlabel() == "Conditional FMSY (per year)"
 
 
-def test_a_calibration_names_its_unmet_targets():
+def test_a_calibration_names_its_points():
     doomed = sea()[0].evolve_species("Cod", recruitment=HockeyStick(slope=0, plateau=8))
     with pytest.warns(flpy.FlpyWarning):
         result = flpy.calibrate(doomed, ssb=unfished().ssb()[-1])
     ax = result.plot.fit()
-    assert [text.get_text() for text in ax.texts] == ["Cod"]
-    assert ax.get_ylim()[0] < ax.texts[0].xy[1]
+    points = {text.get_text(): text.xy for text in ax.texts}
+    np.testing.assert_allclose([points[name][0] for name in NAMES], unfished().ssb()[-1])
+    assert ax.get_ylim()[0] < points["Cod"][1]
+    assert result.plot().get_xlabel() == ax.get_xlabel()
 
 
 def test_collapse_probability_has_a_cell_for_each_stock_and_scenario():
@@ -133,3 +135,43 @@ def test_several_panels_return_their_figure(draw, panels):
     figure = draw()
     figure.canvas.draw()
     assert isinstance(figure, Figure) and len(figure.axes) == panels
+
+
+def test_boxes_of_one_species_show_its_own_values():
+    result = flpy.factorial(*sea(), levels=[0, 1, 2], years=5, start=unfished())
+    ax = result.plot.boxes("relative_ssb", species="cod", gears="Trawl")
+    medians = [line.get_ydata()[0] for line in ax.lines[:-1] if np.diff(line.get_xdata()).sum() > 0.5]
+    np.testing.assert_allclose(medians, np.median(result.relative_ssb(species="Cod").values.reshape(3, 3), axis=0))
+    assert ax.get_ylabel().startswith("Cod") and len(result.plot.boxes(["lfi", "catch"]).axes) == 8
+    with pytest.raises(flpy.FlpyError, match="not by species"):
+        result.plot.boxes(species="Cod")
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda **options: study().plot.trajectories("lfi", **options),
+        lambda **options: ensemble_run().plot.trajectories(species="Cod", **options),
+        lambda **options: flpy.steady_state(sea()[0]).plot.approach(**options),
+    ],
+)
+def test_a_time_series_takes_a_window_of_years(draw):
+    assert draw(years=(3, 8)).get_xlim() == (3, 8)
+    with pytest.raises(flpy.FlpyError, match="nothing to draw"):
+        draw(years=(2000, 2010))
+
+
+@pytest.mark.parametrize(
+    ("result", "main"),
+    [
+        (study, "boxes"),
+        (nash, "ranges"),
+        (lambda: nash().yield_curves(points=3), "yield_curves"),
+        (lambda: flpy.steady_state(sea()[0]), "approach"),
+        (ensemble_run, "ssb"),
+        (lambda: ensemble_run().ensemble, "parameters"),
+    ],
+)
+def test_calling_plot_draws_the_main_figure(result, main):
+    called, named = (drawn.figure.axes for drawn in (result().plot(), getattr(result().plot, main)()))
+    assert [ax.get_xlabel() for ax in called] == [ax.get_xlabel() for ax in named]

@@ -65,12 +65,32 @@ def test_other_food_is_recovered():
     assert result.community.other_food_tonnes == pytest.approx(2e5, rel=0.01)
 
 
-def test_observations_at_the_end_of_a_history_are_matched():
+@pytest.mark.parametrize("years", [[2020], [2018, 2019, 2020]])
+@pytest.mark.parametrize("stock", ["ssb", "biomass"])
+def test_a_true_model_is_recovered_from_the_stocks_and_catches_of_the_same_years(stock, years):
     community, fleet = sea()
-    history = {"Trawl": np.linspace(0.5, 1.5, 8), "Seine": 0.5}
-    run = community.project(fleet, history, start=truth())
-    result = flpy.calibrate(wrong(), fleet, history, ssb=run.ssb(time=[7, 8, 9]).mean("time"), average_years=3)
-    np.testing.assert_allclose([s.recruitment_scale for s in result.community], 1, rtol=1e-4)
+    history = flpy.EffortSchedule({"Trawl": np.linspace(0.5, 2, 8), "Seine": np.linspace(0.5, 1, 8)}, first_year=2013)
+    table = community.project(fleet, history, start=truth()).yearly().sel(year=years).mean(["year", "iter"])
+    result = flpy.calibrate(
+        wrong(),
+        flpy.Fleet([gear.scaled(1.25) for gear in fleet]),
+        history,
+        estimate=["recruitment_scale", "catchability"],
+        average_years=len(years),
+        **{stock: table[stock], "catch": table["catch"]},
+    )
+    np.testing.assert_allclose(result.multipliers, [5, 0.2, 1 / 3, 0.8, 0.8, 0.8], rtol=1e-3)
+
+
+def test_a_fine_tolerance_is_met_and_not_given_up():
+    result = flpy.calibrate(wrong(), sea()[1], 0.5, ssb=truth().ssb(), tolerance=1e-8)
+    assert result.converged and not result.unmet and not result.abandoned
+
+
+def test_giving_up_every_target_is_not_convergence():
+    doomed = sea()[0].evolve_species("Cod", recruitment=HockeyStick(slope=1e-3, plateau=8))
+    with pytest.warns(flpy.FlpyWarning, match="NOT converged"):
+        assert not flpy.calibrate(doomed, ssb={"Cod": 5000}).converged
 
 
 def test_a_species_that_cannot_persist_is_named_and_the_rest_are_met():

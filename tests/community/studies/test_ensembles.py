@@ -248,3 +248,29 @@ def test_yearly_has_an_iteration_for_each_member_as_if_it_ran_alone():
 def test_a_fleet_without_effort_has_an_effort_of_one():
     assert grid().project(sea()[1], years=2) == grid().project(sea()[1], 1, years=2)
     assert flpy.steady_state(*sea()) == flpy.steady_state(*sea(), 1)
+
+
+def test_a_true_member_passes_on_the_stocks_and_catches_of_the_same_years(tmp_path):
+    ensemble, history = grid().select([9, 5, 1]), {"Trawl": [0.5, 1, 2, 3], "Seine": [0.2, 0.5, 1, 2]}
+    run = ensemble.project(sea()[1], history, start=ensemble.project(years=20), average_years=2)
+    true = ensemble[5].project(sea()[1], history, start=ensemble[5].project(years=20)).yearly()
+    observed = dict(true[["ssb", "biomass", "catch"]].sel(year=[23, 24]).mean(["year", "iter"]))
+    run.save(tmp_path / "run.nc")
+    for one in (run, flpy.load(tmp_path / "run.nc")):
+        assert one.filter(factor=1 + 1e-9, **observed).members.tolist() == [5]
+
+
+def test_a_species_that_dies_out_unfished_is_named_and_has_no_relative_ssb():
+    ensemble = Ensemble.from_grid(sea()[0], [Factor("recruitment_slope", times=[1e-6, 1], species="Sprat")])
+    with pytest.warns(flpy.FlpyWarning, match="'Sprat' died out without fishing, in 1 of 2 members"):
+        study = flpy.run_scenarios(ensemble, sea()[1], [0], years=1)
+    assert study.relative_ssb(species="Sprat").isnull().values.ravel().tolist() == [True, False]
+    with pytest.warns(flpy.FlpyWarning, match="'Sprat' died out without fishing"):
+        alone = flpy.run_scenarios(ensemble[0], sea()[1], [0], years=1, spin_up=50)
+    assert alone.relative_ssb().isnull().values.tolist() == [[True, False, False]]
+
+
+def test_a_table_of_members_keeps_their_labels():
+    table = Ensemble.from_grid(sea()[0], {"prey_ratio": [-2.0, -2.2, -2.5]}).select([2, 0]).to_frame()
+    for form in (table, table.reset_index()):
+        assert Ensemble.from_frame(sea()[0], form)[2].prey_ratio == -2.5

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import flpy
 from flpy.community.studies.msy import search
+from flpy.curves.recruitment import HockeyStick
 from flpy.curves.selectivity import KnifeEdge, Logistic
 from tests.community.studies.seas import NAMES, sea, unfished
 
@@ -145,6 +146,7 @@ def test_two_gears_on_one_stock_fish_it_harder_than_one_owner_would():
     alone = flpy.nash_equilibrium(community, flpy.Fleet(gears), start=unfished())
     assert shared.converged and shared.f.sel(species="Cod") > 1.2 * alone.f.item()
     assert shared.payoff.sum() < alone.payoff.item()
+    assert "crash F: 'Cod'" in repr(shared) and "crash" not in repr(alone)
 
 
 @pytest.mark.parametrize(
@@ -171,3 +173,43 @@ def test_msy_points_are_those_of_the_steady_state_and_an_uncaught_species_has_no
     np.testing.assert_allclose(points["ssbmsy"][0], run.ssb()[-1], rtol=1e-6)
     np.testing.assert_allclose(points["msy"][0], run.catch()[-1], rtol=1e-6)
     np.testing.assert_allclose(points["ssb0"][0], unfished().ssb()[-1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("times", [1e3, 1e5])
+def test_the_optimum_does_not_depend_on_the_units_of_effort(times):
+    fleet, options = flpy.Fleet([gear.scaled(times) for gear in sea()[1]]), {"by": "gear", "start": unfished()}
+    result = flpy.nash_equilibrium(sea()[0], fleet, bounds=(0, 6 / times), **options)
+    assert result.converged
+    np.testing.assert_allclose(result.f, nash("gear").f, atol=2e-3)
+    np.testing.assert_allclose(result.ranges()["upper"] * times, nash("gear").ranges()["upper"], atol=0.01)
+
+
+def test_a_peak_that_is_nearer_to_zero_than_the_tolerance_is_found():
+    found, _ = run_search(search.highest({}, [0.0, 1.0, 2.0], 1e-3), lambda x: x / (1 + (x / 2e-4) ** 2))
+    assert found == pytest.approx(2e-4, rel=0.02)
+
+
+@pytest.mark.parametrize("find", [flpy.nash_equilibrium, functools.partial(flpy.conditional_fmsy, others=0.3)])
+def test_a_species_that_has_died_out_has_no_optimum_and_is_named(find):
+    doomed = sea()[0].evolve_species("Sprat", recruitment=HockeyStick(slope=0.1, plateau=3000))
+    with pytest.warns(flpy.FlpyWarning, match="^[a-z_]+: 'Sprat' had no pay-off") as caught:
+        result = find(doomed, sea()[1], bounds=WIDE)
+    assert len(caught) == 1 and result.f[0] == result.payoff[0] == 0 and not result.at_bound.any()
+
+
+def test_a_gear_that_catches_nothing_is_named_and_changes_nothing():
+    fleet = sea()[1].add_gear(flpy.Gear("Idle", {"Cod": Logistic()}, catchability=0))
+    with pytest.warns(flpy.FlpyWarning, match="'Idle' had no pay-off"):
+        result = flpy.nash_equilibrium(sea()[0], fleet, by="gear", start=unfished(), bounds=WIDE)
+    assert result.converged
+    np.testing.assert_allclose(result.effort, [*nash("gear").effort.values, 0], atol=2e-3)
+
+
+@pytest.mark.parametrize("find", [flpy.nash_equilibrium, functools.partial(flpy.conditional_fmsy, others=0.3)])
+def test_an_optimum_at_the_crash_f_is_named(find):
+    weak = sea()[0].evolve_species("Cod", recruitment=HockeyStick(slope=0.1, plateau=8))
+    with pytest.warns(flpy.FlpyWarning, match="fishing of 'Cod' is at or beyond the crash F"):
+        result = find(weak, sea()[1], bounds=WIDE, years=5)
+    assert "crash F: 'Cod'" in repr(result)
+    effort = dict.fromkeys(NAMES, 0.3) | {"Cod": result.f[2].item()}
+    assert weak.project(result.fleet, effort, years=1000).ssb(species="Cod")[-1] < 1

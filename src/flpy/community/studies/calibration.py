@@ -13,11 +13,11 @@ from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
 from flpy.community.projection import Start, start_numbers
-from flpy.community.studies.arguments import observations
+from flpy.community.studies.arguments import check_duration, observations
 from flpy.community.studies.steady import SteadyState, settle
 from flpy.core.arrays import Array, Mask, frozen_array, ratio_or_nan
 from flpy.core.axes import Values
-from flpy.core.checks import check_choice, check_number, check_type, check_whole
+from flpy.core.checks import check_choice, check_number, check_type
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import labelled, name_key
@@ -37,6 +37,7 @@ _LONGEST_SPIN_UP = 800
 _NUDGE = 1e-6  # of a log multiplier, for the Jacobian
 _RIDGE = 1e-4  # keeps a parameter that the targets say nothing about near where it was
 _MOST_STEPS = 40
+_USUAL_TOLERANCE = 0.01
 _NO_TONNES = 1e-200
 
 
@@ -142,6 +143,7 @@ class _Problem:
     start: Array
     observed: Array  # (quantity, species)
     catchability: Array
+    tolerance: float
 
     @property
     def count(self) -> int:
@@ -176,9 +178,9 @@ class _Problem:
         for effort in efforts[: -self.average_years]:
             simulation.skip(effort)
         for effort in efforts[-self.average_years :]:
-            catch = simulation.advance(effort).catch
-            biomass = tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
-            total += np.stack([simulation.ssb, biomass, catch], axis=1)
+            # A year's stocks are those with which it begins.
+            stocks = simulation.ssb, tables.cells.by_species(simulation.numbers * tables.weight) / GRAMS_PER_TONNE
+            total += np.stack([*stocks, simulation.advance(effort).catch], axis=1)
         return total / self.average_years
 
     def settled(self, row: Array) -> tuple[SteadyState, Array]:
@@ -197,10 +199,14 @@ class _Problem:
         """The row that fits `targets` best, and whether the search ended there of its own accord."""
         from scipy.optimize import least_squares
 
+        # A user who asks for a closer fit than usual must not be told that the targets are out of reach.
+        finer = float(np.clip(self.tolerance / _USUAL_TOLERANCE, 1e-6, 1))
+        ridge, close = _RIDGE * finer, 1e-6 * finer
+
         def residuals(points: Array) -> Array:
             rows = np.tile(row, (len(points), 1))
             rows[:, free] = points
-            return np.hstack([self.misfit(self.tonnes(rows, self.start, spin_up))[:, targets], _RIDGE * points])
+            return np.hstack([self.misfit(self.tonnes(rows, self.start, spin_up))[:, targets], ridge * points])
 
         def jacobian(point: Array) -> Array:
             found = residuals(np.vstack([point, point + _NUDGE * np.eye(len(point))]))
@@ -213,8 +219,9 @@ class _Problem:
             jacobian,
             bounds=(-limit, limit),
             loss="cauchy",
-            ftol=1e-6,
-            xtol=1e-6,
+            ftol=close,
+            xtol=close,
+            gtol=close / 100,
             max_nfev=_MOST_STEPS,
         )
         best = row.copy()
@@ -239,7 +246,9 @@ def calibrate(
     """Fit a community to observed tonnes, by robust least squares on their logarithms.
 
     Under constant effort the observations are matched at the steady state. Under a schedule the community settles
-    at the first year's effort, follows the schedule, and is matched at its end. Stocks are those of 1 January.
+    at the first year's effort, follows the schedule, and is matched over its last `average_years`. A year's SSB and
+    biomass are those of its own 1 January, before its catch, as in an assessment's table.
+
     A species whose targets cannot be reached is given up, so that the rest can be. It warns of every unmet target.
 
     Args:
@@ -273,16 +282,17 @@ def calibrate(
         community=community,
         fleet=fleet,
         efforts=efforts,
-        average_years=check_whole(_OWNER, "average_years", average_years),
+        average_years=check_duration(_OWNER, "average_years", average_years),
         start=start_numbers(_OWNER, community, start),
         observed=observed,
         catchability=tables_of(community).catchability(fleet),
+        tolerance=tolerance,
     )
     _check_possible(problem)
     wanted = _free_parameters(problem, estimate)
     before = problem.settled(np.zeros(len(wanted)))[1]
     _check_units(problem, before, limit)
-    row, free, bounded, abandoned, converged = _solve(problem, wanted, before, tolerance, limit)
+    row, free, bounded, abandoned, converged = _solve(problem, wanted, before, limit)
     state, tonnes = problem.settled(row)
     names = np.array([f"{kind}: {name}" for kind in (_SCALE, _CATCHABILITY) for name in community.names] + [_FOOD])
     result = Calibration(
@@ -352,11 +362,9 @@ def _free_parameters(problem: _Problem, estimate: str | Iterable[str]) -> Mask:
     return free
 
 
-def _solve(
-    problem: _Problem, wanted: Mask, before: Array, tolerance: float, limit: float
-) -> tuple[Array, Mask, Mask, Mask, bool]:
+def _solve(problem: _Problem, wanted: Mask, before: Array, limit: float) -> tuple[Array, Mask, Mask, Mask, bool]:
     """The best row; which parameters were free, and which met a bound; the species given up; and success."""
-    count = problem.count
+    count, tolerance = problem.count, problem.tolerance
     demand = np.nan_to_num(np.abs(problem.misfit(before))).max(axis=0)
     abandoned, bounded = np.zeros(count, dtype=bool), np.zeros(len(wanted), dtype=bool)
     row, spin_up = np.zeros(len(wanted)), max(_FIRST_SPIN_UP, problem.average_years)
@@ -364,7 +372,7 @@ def _solve(
         free = wanted & ~np.concatenate([abandoned, abandoned, [False]])
         targets = ~np.isnan(problem.observed) & ~abandoned
         if not (free.any() and targets.any()):
-            return row, free, bounded, abandoned, True
+            return row, free, bounded, abandoned, False  # nothing was left to fit
         row, success = problem.fit(row, free, targets, spin_up, limit)
         state, tonnes = problem.settled(row)
         misfit = np.where(targets, problem.misfit(tonnes), 0.0)
@@ -391,7 +399,8 @@ def _solve(
 def _summarise(result: Calibration, state: SteadyState) -> None:
     notes = []
     if gone := [name for name in result.abandoned if name in state.extinct]:
-        notes.append(f"{listing(gone)} cannot persist, whatever the scale: raise the recruitment slope or lower F.")
+        remedy = "A scale does not change the recruitment slope; raise that, or lower F or predation."
+        notes.append(f"{listing(gone)} cannot persist in the calibrated community. {remedy}")
     if result.abandoned:
         notes.append(f"The parameters of {listing(result.abandoned)} are left as given, so that the rest can fit.")
     if result.at_bound:

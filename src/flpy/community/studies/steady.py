@@ -168,7 +168,8 @@ def steady_state(
         max_years=check_whole(_OWNER, "max_years", max_years),
     )
     if not state.converged:
-        remedy = "Its values are means over the cycle." if state.status == "cycle" else "Raise max_years."
+        timeout = "Its values are those of the last year. Raise max_years if plot.approach() shows it settling."
+        remedy = "Its values are means over the cycle." if state.status == "cycle" else timeout
         warn(f"{state!r}. {remedy}")
     return state
 

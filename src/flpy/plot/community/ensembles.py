@@ -1,6 +1,7 @@
 """Figures of ensembles and their runs."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from flpy.community.run import Names
 from flpy.community.studies import Ensemble, EnsembleRun
 from flpy.community.studies.arguments import observations
-from flpy.community.studies.ensembles.ensemble import builder_of
+from flpy.community.studies.ensembles.ensemble import as_observed, builder_of
 from flpy.core.axes import Values
 from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError
@@ -22,8 +23,10 @@ _MOST_LEVELS = 12  # beyond this, numbers are drawn as a histogram
 _MOST_PANELS = 36
 
 
-class EnsemblePlots:
+class EnsemblePlots(style.Plots):
     """Figures of an `Ensemble`."""
+
+    _main = "parameters"
 
     def __init__(self, ensemble: Ensemble) -> None:
         self._ensemble = ensemble
@@ -53,8 +56,10 @@ class EnsemblePlots:
         return axes[0] if len(axes) == 1 else figure
 
 
-class EnsembleRunPlots:
+class EnsembleRunPlots(style.Plots):
     """Figures of an `EnsembleRun`."""
+
+    _main = "ssb"
 
     def __init__(self, run: EnsembleRun) -> None:
         self._run = run
@@ -62,8 +67,12 @@ class EnsembleRunPlots:
     def ssb(
         self, *, observed: Values | None = None, factor: float = 2.0, level: float = 0.95, ax: Axes | None = None
     ) -> Axes:
-        """Each species' SSB over the members, beside any `observed` tonnes and the range that `factor` allows."""
-        names, bands = self._run.ensemble.community.names, self._run.bands("ssb", level=level)
+        """Each species' SSB over the members, beside any `observed` tonnes and the range that `factor` allows.
+
+        Beside observations it is the SSB of 1 January, which is what `filter` compares with them.
+        """
+        shown = self._run.ssb() if observed is None else as_observed(self._run, "ssb")
+        names, bands = self._run.ensemble.community.names, self._run.bands(shown, level=level)
         ax, rows = style.single(ax, (8.0, max(2.8, 1.2 + 0.24 * len(names)))), np.arange(len(names))
         lowest = 1e-7 * (float(bands["upper"].max()) or 1.0)  # a stock that died out is drawn at the edge
         if observed is not None:
@@ -76,15 +85,29 @@ class EnsembleRunPlots:
         ax.hlines(rows, lower, upper, color=style.COLOURS[0], label=f"{100 * level:g}% of members")
         ax.plot(median, rows, "o", color=style.COLOURS[0], markersize=4, label="Median")
         ax.set_yticks(rows, [style.text(name) for name in names])
-        ax.set(xscale="log", xlabel="SSB (tonnes)", ylim=(len(names) - 0.5, -0.5))
+        ax.set(
+            xscale="log",
+            xlabel=f"SSB{'' if observed is None else ' on 1 January'} (tonnes)",
+            ylim=(len(names) - 0.5, -0.5),
+        )
         if lower.min() == lowest:
             ax.set_xlim(left=lowest)
         style.legend(ax)
         return ax
 
     def trajectories(
-        self, quantity: str = "ssb", *, species: Names = None, level: float = 0.95, ax: Panels = None
+        self,
+        quantity: str = "ssb",
+        *,
+        species: Names = None,
+        level: float = 0.95,
+        years: Sequence[int] | None = None,
+        ax: Panels = None,
     ) -> Figure | Axes:
-        """A yearly series that was kept: the median, within a band that holds the central `level` of members."""
+        """A yearly series that was kept: the median, within a band that holds the central `level` of members.
+
+        `years` is a window, such as `(2000, 2020)`.
+        """
         figure, axes, label = draw_yearly(self._run, quantity, species, level, ax)
+        style.show_years(axes, years)
         return finish_panels(figure, axes, "Year", f"{label}: median and {100 * level:g}% of members", ax is None)

@@ -1,7 +1,5 @@
 """Figures of yield curves and multispecies reference points."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,9 +11,7 @@ from flpy.community.studies.msy.results import ConditionalMsy, Optimum
 from flpy.core.axes import Values, by_name
 from flpy.core.labels import select
 from flpy.plot import style
-from flpy.plot.community.scenarios import Panels, finish_panels, name_panel
-
-_NAME_GAP = 0.026  # of the axes' height
+from flpy.plot.community.scenarios import Panels, finish_panels, name_panel, name_points
 
 
 def _effort_label(game: Game) -> str:
@@ -52,27 +48,10 @@ def _points(ax: Axes, optimum: Optimum, x: np.ndarray, y: np.ndarray, label: str
             ax.plot(x[chosen], y[chosen], marker, color=style.COLOURS[marker == "D"], ms=5, label=name, zorder=3)
 
 
-def _name_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str], top: float) -> None:
-    """Each name on a line of its own, as near as can be to its point's, and clear of every point on that line."""
-    from scipy.optimize import isotonic_regression
-
-    order, gap = np.argsort(y, kind="stable"), top * min(_NAME_GAP, 0.9 / len(y))
-    floors = gap * np.arange(len(y))
-    heights = np.clip(isotonic_regression(y[order] - floors).x, gap / 2, top - gap * len(y)) + floors
-    for point, height in zip(order, heights, strict=True):
-        clear = max(x[point], x[np.abs(y - height) < gap].max(initial=0.0))
-        ax.annotate(
-            style.text(names[point]),
-            (x[point], y[point]),
-            (clear + 0.04 * top + 1.5 * abs(height - y[point]), height),
-            va="center",
-            fontsize="small",
-            arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "relpos": (0, 0.5)},
-        )
-
-
-class YieldCurvePlots:
+class YieldCurvePlots(style.Plots):
     """Figures of `YieldCurves`."""
+
+    _main = "yield_curves"
 
     def __init__(self, curves: YieldCurves) -> None:
         self._curves = curves
@@ -82,8 +61,10 @@ class YieldCurvePlots:
         return _curves(self._curves, players, ax)
 
 
-class OptimumPlots:
+class OptimumPlots(style.Plots):
     """Figures of a `ConditionalMsy`."""
+
+    _main = "ranges"
 
     def __init__(self, optimum: Optimum) -> None:
         self._optimum = optimum
@@ -123,11 +104,11 @@ class NashPlots(OptimumPlots):
         top = 1.12 * max(values.max(), best.max()) or 1.0
         ax.plot([0, top], [0, top], color=style.GREY, linewidth=0.8, label="Equal")
         _points(ax, self._optimum, values, best, game.by.capitalize())
-        _name_points(ax, values, best, game.players, top)
         across, up = (
             ("FMSY (per year)", "Nash F (per year)") if game.by == "species" else ("best effort", "Nash effort")
         )
         across = f"Conditional {across}" if conditional else across[0].upper() + across[1:]
         ax.set(xlim=(0, 1.25 * top), ylim=(0, top), xlabel=across, ylabel=up)
+        name_points(ax, values, best, game.players)
         ax.legend(frameon=False, fontsize="small", loc="lower right")
         return ax

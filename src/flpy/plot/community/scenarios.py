@@ -27,6 +27,10 @@ LABELS = {
     "spectrum_slope": "Size-spectrum slope",
 }
 _BY_SPECIES = {"ssb": "SSB (tonnes)", "biomass": "Biomass (tonnes)", "catch": "Catch (tonnes a year)"}
+_BOXED_BY_SPECIES = _BY_SPECIES | {"relative_ssb": "SSB over unfished SSB"}
+_MOST_ROWS = 12
+_MOST_NAMED = 25  # points in a panel
+_NAME_GAP = 0.032  # of the axes' height
 _MOST_LEVELS = 12  # beyond this, efforts are drawn as a continuum
 _MOST_SCENARIOS = 28  # that line styles can tell apart
 _MOST_WRITTEN = 250  # cells of a map with their value in them
@@ -68,6 +72,30 @@ def finish_panels(figure: Figure, axes: Sequence[Axes], xlabel: str, ylabel: str
     return axes[0] if len(axes) == 1 else figure
 
 
+def name_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str]) -> None:
+    """Each name on a line of its own, as near as can be to its point's, and clear of every point on that line.
+
+    The limits of the axes must be final.
+    """
+    from scipy.optimize import isotonic_regression
+
+    across, up = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y])).T
+    order, gap = np.argsort(up, kind="stable"), min(_NAME_GAP, 0.9 / len(y))
+    floors = gap * np.arange(len(y))
+    heights = np.clip(isotonic_regression(up[order] - floors).x, gap / 2, 1 - gap * len(y)) + floors
+    for point, height in zip(order, heights, strict=True):
+        clear = max(across[point], across[np.abs(up - height) < gap].max(initial=0.0))
+        ax.annotate(
+            style.text(names[point]),
+            (x[point], y[point]),
+            (clear + 0.04 + 1.2 * abs(height - up[point]), height),
+            textcoords="axes fraction",
+            va="center",
+            fontsize="small",
+            arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "relpos": (0, 0.5)},
+        )
+
+
 def _heat_map(ax: Axes, table: pd.DataFrame, label: str, number: str, top: float | None = None) -> None:
     values = table.to_numpy(float)
     top = top or float(np.nanmax(values)) or 1.0
@@ -91,8 +119,10 @@ def _name_scenarios(ax: Axes, labels: pd.Index) -> None:
             tick.set(rotation=40, ha="right", rotation_mode="anchor")
 
 
-class ScenarioPlots:
+class ScenarioPlots(style.Plots):
     """Figures of a `ScenarioStudy`."""
+
+    _main = "boxes"
 
     def __init__(self, study: ScenarioStudy) -> None:
         self._study = study
@@ -116,23 +146,47 @@ class ScenarioPlots:
         covariance = (efforts - efforts.mean()).mul(values - values.mean(), axis=0).sum().abs()
         return list((covariance / efforts.std(ddof=0)).sort_values(ascending=False, kind="stable").index)
 
+    def _rows(self, quantities: list[str], species: Names) -> list[tuple[str, str, Array]]:
+        """The quantity, label and values of each row of boxes."""
+        rows = []
+        for quantity in quantities:
+            if check_choice("plot", "quantity", quantity, LABELS | _BOXED_BY_SPECIES) in LABELS:
+                rows.append((quantity, LABELS[quantity], self._values(quantity)))
+                continue
+            for values in getattr(self._study, quantity)(species=species).transpose("species", "scenario", ...):
+                name = values["species"].item()
+                label = f"{style.text(name)}\n{_BOXED_BY_SPECIES[quantity]}"
+                label += "\n(none: it dies out unfished)" * bool(values.isnull().all())
+                rows.append((quantity, label, values.values.reshape(len(self._study), -1)))
+        if species is not None and _BOXED_BY_SPECIES.keys().isdisjoint(quantities):
+            raise InvalidValueError(
+                'plot.boxes: these quantities are not by species; name one that is, as in boxes("relative_ssb", '
+                "species=...).",
+                field="species",
+            )
+        if not 0 < len(rows) <= _MOST_ROWS:
+            raise InvalidValueError(f"plot.boxes: {len(rows)} rows cannot be drawn; choose a few with species=[...].")
+        return rows
+
     def boxes(
         self,
         quantities: str | Iterable[str] = ("lfi", "tyl", "mml", "stocks_at_risk"),
         *,
+        species: Names = None,
         gears: Names = None,
         ax: Panels = None,
     ) -> Figure | Axes:
         """Box plots by effort, over all other gears' efforts: a row a quantity, and a column a gear that varies.
 
-        A gear with more than twelve efforts gets points in place of boxes.
+        `relative_ssb`, `ssb`, `biomass` and `catch` have a row for each of `species`, and the first has a dashed line
+        at the study's `risk_threshold`. A gear with more than twelve efforts gets points in place of boxes.
         """
-        quantities, gears = [quantities] if isinstance(quantities, str) else list(quantities), self._gears(gears)
-        tables = [self._values(quantity) for quantity in quantities]
-        figure, axes = style.panels(len(tables) * len(gears), ax, columns=len(gears), size=(2.7, 2.4), sharey="row")
+        rows = self._rows([quantities] if isinstance(quantities, str) else list(quantities), species)
+        gears = self._gears(gears)
+        figure, axes = style.panels(len(rows) * len(gears), ax, columns=len(gears), size=(2.7, 2.4), sharey="row")
         for position, panel in enumerate(axes):
             row, column = divmod(position, len(gears))
-            values, effort = tables[row], self._efforts[gears[column]].to_numpy()
+            (quantity, label, values), effort = rows[row], self._efforts[gears[column]].to_numpy()
             levels, colour = np.unique(effort), style.COLOURS[column % len(style.COLOURS)]
             if len(levels) > _MOST_LEVELS:
                 panel.plot(effort.repeat(values.shape[1]), values.ravel(), ".", color=colour, markersize=3, alpha=0.4)
@@ -147,11 +201,19 @@ class ScenarioPlots:
                     flierprops={"marker": ".", "markersize": 3, "markeredgecolor": style.GREY},
                 )
                 panel.set_xticks(np.arange(len(levels)) + 1, [style.tick(level) for level in levels])
-            if row == len(tables) - 1 or ax is not None:
+            if row == len(rows) - 1 or ax is not None:
                 panel.set_xlabel(f"{style.text(gears[column])} effort")
-            panel.locator_params(axis="y", integer=quantities[row] == "stocks_at_risk")
+            panel.locator_params(axis="y", integer=quantity == "stocks_at_risk")
+            if quantity == "relative_ssb":
+                risk = self._study.risk_threshold
+                panel.axhline(risk, color=style.GREY, linestyle="--", linewidth=0.8)
+                if column == len(gears) - 1:
+                    at_edge = panel.get_yaxis_transform()
+                    panel.text(1.02, risk, "At risk\nbelow", transform=at_edge, va="center", fontsize="small")
+            elif quantity in (*_BY_SPECIES, "total_catch"):
+                panel.yaxis.set_major_formatter("{x:,.10g}")
             if column == 0:
-                panel.set_ylabel(LABELS[quantities[row]], fontsize="small")
+                panel.set_ylabel(label, fontsize="small")
         return axes[0] if len(axes) == 1 else figure
 
     def risk_map(self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -219,15 +281,20 @@ class ScenarioPlots:
         species: Names = None,
         scenarios: int | str | Iterable[int | str] | None = None,
         level: float = 0.95,
+        years: Sequence[int] | None = None,
         ax: Panels = None,
     ) -> Figure | Axes:
-        """A yearly series that was kept, a line a scenario; for an ensemble, the median within a band of members."""
+        """A yearly series that was kept, a line a scenario; for an ensemble, the median within a band of members.
+
+        `years` is a window, such as `(2000, 2020)`.
+        """
         rows = select("plot", "scenario", self._efforts.index.tolist(), scenarios)
         if len(rows) > _MOST_SCENARIOS:
             raise InvalidValueError(
                 f"plot.trajectories: {len(rows)} lines cannot be told apart; choose scenarios=[...]."
             )
         figure, axes, label = draw_yearly(self._study, quantity, species, level, ax, self._efforts.index[rows].tolist())
+        style.show_years(axes, years)
         title = "Scenario" if self._study.ensemble is None else f"Median and\n{100 * level:g}% of members"
         if ax is None and len(axes) > 1:
             lines = axes[0].get_legend_handles_labels()
@@ -237,38 +304,51 @@ class ScenarioPlots:
         return finish_panels(figure, axes, "Year", label, ax is None)
 
 
-class SteadyStatePlots:
+class SteadyStatePlots(style.Plots):
     """Figures of a `SteadyState`."""
+
+    _main = "approach"
 
     def __init__(self, state: SteadyState) -> None:
         self._state = state
 
-    def approach(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
-        """Biomass at the end of each year on the way to the steady state, or round its cycle."""
+    def approach(self, *, species: Names = None, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
+        """Biomass at the end of each year on the way to the steady state, or round its cycle.
+
+        `years` is a window of the years run, such as `(900, 1000)`.
+        """
         names, biomass = self._state.community.names, self._state.yearly_tonnes[:, 0]
         ax, chosen = style.single(ax), select("plot", "species", names, species)
+        run = np.arange(1, len(biomass) + 1)
         for position, column in enumerate(chosen):
-            years = np.arange(1, len(biomass) + 1)
-            ax.plot(years, biomass[:, column], label=style.text(names[column]), **style.line_style(position))
-        if (peak := biomass[:, chosen].max()) > 0:
-            ax.set_yscale("log")
-            ax.set_ylim(max(ax.get_ylim()[0], 1e-7 * peak), 2 * peak)  # a dying stock would squash the rest
+            ax.plot(run, biomass[:, column], label=style.text(names[column]), **style.line_style(position))
+        style.show_years(ax, years)
+        first, last = ax.get_xlim()
+        shown = biomass[(run >= first) & (run <= last)][:, chosen]
+        if (peak := shown.max()) > 0:
+            # A dying stock would squash the rest.
+            ax.set(ylim=(max(shown.min() / 1.5, 1e-7 * peak), 2 * peak), yscale="log")
         ax.set(xlabel="Years run", ylabel="Biomass (tonnes)")
         style.whole_years(ax)
         style.legend(ax)
         return ax
 
 
-class CalibrationPlots:
+class CalibrationPlots(style.Plots):
     """Figures of a `Calibration`."""
+
+    _main = "fit"
 
     def __init__(self, calibration: Calibration) -> None:
         self._calibration = calibration
 
     def fit(self, *, ax: Panels = None) -> Figure | Axes:
-        """Modelled against observed tonnes, before and after: a panel a quantity, with unmet targets named."""
+        """Modelled against observed tonnes, before and after: a panel a quantity.
+
+        Points are named; of more than 25, only the targets that were not met.
+        """
         tables = list(self._calibration.to_frame().groupby("quantity", sort=False))
-        figure, axes = style.panels(len(tables), ax, size=(4.9, 4.7))
+        figure, axes = style.panels(len(tables), ax, size=(5.8, 5.0))
         for panel, (quantity, table) in zip(axes, tables, strict=True):
             observed = table["observed"]
             shown = table[["observed", "modelled", "before"]].to_numpy()
@@ -283,10 +363,13 @@ class CalibrationPlots:
             panel.plot(observed[met], after[met], "o", color=style.COLOURS[0], markersize=5, label="Calibrated")
             if not met.all():
                 panel.plot(observed[~met], after[~met], "X", color=style.COLOURS[1], markersize=8, label="Not met")
-            for name, x, y in zip(table["species"][~met], observed[~met], after[~met], strict=True):
-                panel.annotate(style.text(name), (x, y), xytext=(6, 2), textcoords="offset points", fontsize="small")
             name = "SSB" if quantity == "ssb" else quantity
-            panel.set(xscale="log", yscale="log", xlim=(low, high), ylim=(low, high))
+            panel.set(xscale="log", yscale="log", xlim=(low, high * (high / low) ** 0.3), ylim=(low, high))
+            named = (~met | (len(table) <= _MOST_NAMED)).to_numpy()
+            if named.any():
+                name_points(
+                    panel, observed.to_numpy()[named], after.to_numpy()[named], table["species"][named].tolist()
+                )
             panel.set(xlabel=f"Observed {name} (tonnes)", ylabel=f"Modelled {name} (tonnes)")
             panel.legend(frameon=False, fontsize="small", loc="upper left")
         return axes[0] if len(axes) == 1 else figure

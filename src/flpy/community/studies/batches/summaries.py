@@ -14,7 +14,8 @@ from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
-from flpy.core.arrays import Array, ratio_or_nan
+from flpy.community.studies.arguments import check_duration
+from flpy.core.arrays import Array, Mask, ratio_or_nan
 from flpy.core.checks import check_choice, check_number, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.jobs.memory import check_memory
@@ -94,6 +95,7 @@ class Recipe(Record):
         remedy = f"There are {runs:,} runs; ask for fewer{f', or leave out of keep=: {largest}' if largest else ''}."
         # Efforts and labels are kept too, and each array is copied once to put it in order.
         check_memory(owner, sum(sizes.values()) + max(sizes.values()) + 16.0 * runs * (len(gears) + 1), remedy)
+        check_duration(owner, "years", self.years, runs)
 
     def dataset(
         self, arrays: Mapping[str, Any], runs: Mapping[str, Any], species: Sequence[str], gears: Sequence[str]
@@ -118,7 +120,7 @@ def make_recipe(
     unavailable: Sequence[str] = (),
 ) -> Recipe:
     """A recipe from a user's arguments. It keeps `needed` as well."""
-    average_years = check_whole(owner, "average_years", average_years)
+    years, average_years = check_duration(owner, "years", years), check_whole(owner, "average_years", average_years)
     if average_years > years:
         raise InvalidValueError(
             f"{owner}: average_years is {average_years}, but only {years} years are run.", field="average_years"
@@ -146,6 +148,8 @@ def summarise(
     simulation: Simulation, communities: Sequence[Community], catchability: Array, efforts: Array, recipe: Recipe
 ) -> dict[str, Array]:
     """Run a batch to its end. The result has what the recipe keeps, and `ssb`, but nothing relative to unfished.
+
+    It also has `january`: SSB and biomass as the averaged years begin, by (run, 2, species).
 
     Args:
         simulation: The batch, at its start.
@@ -176,6 +180,9 @@ def summarise(
             simulation.skip(effort)
             record_stocks()
             continue
+        if counted:
+            stocks = meter.read(simulation.numbers[:, None], {"ssb", "biomass"})
+            sums["january"] += np.concatenate([stocks["ssb"], stocks["biomass"]], axis=1)
         outcome = simulation.advance(effort, keep_steps=counted)
         record_stocks()
         if "catch" in yearly:
@@ -192,6 +199,11 @@ def summarise(
     found["total_catch"] = found["catch"].sum(axis=1)
     found["ssb_trend"] = ratio_or_nan(simulation.ssb, earlier_ssb) ** (1 / trend_years) - 1
     return found | {f"yearly_{name}": np.stack(values, axis=1) for name, values in series.items()}
+
+
+def died_out(community: Community, numbers: Array) -> Mask:
+    """Which species have less than one fish, from numbers (..., cell). What is left of them counts as nothing."""
+    return tables_of(community).cells.by_species(numbers) < 1
 
 
 def against_unfished(ssb: Array, unfished: Array, threshold: float) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from flpy.community.engine.rates import tables_of
 from flpy.community.period import FishingPeriod
 from flpy.community.projection import Start, run_span, start_numbers, stopped_at
 from flpy.community.run import CommunityRun
-from flpy.community.studies.arguments import observations
+from flpy.community.studies.arguments import check_length, observations
 from flpy.community.studies.batches.jobs import Origin
 from flpy.community.studies.batches.results import Summarised
 from flpy.community.studies.batches.summaries import INDICATORS, make_recipe
@@ -26,13 +26,13 @@ from flpy.community.studies.ensembles.members import Members
 from flpy.community.studies.steady import labelled_numbers
 from flpy.core import streams
 from flpy.core.arrays import Array, Mask, read_only
-from flpy.core.axes import Values
+from flpy.core.axes import Values, axis_name
 from flpy.core.checks import as_array, check_number, check_type, check_whole, instance_of
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import align, labelled, select
+from flpy.core.labels import align, check_unique, labelled, select
 from flpy.core.records import FrozenDict, Saveable, as_tuple
 from flpy.core.verbs import yearly_dataset
 from flpy.fishing import EffortSchedule, Fleet
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 
 _OWNER, _RUN = "Ensemble", "EnsembleRun"
 _REPLAYS_PER_CHUNK = 16
+_NOT_MEMBERS = ("species", "gear", "year", "time", "iter", "scenario")
 Rule: TypeAlias = Values | Callable[["EnsembleRun"], Values]
 
 
@@ -133,16 +134,22 @@ class Ensemble(Displayed, Saveable):
     def from_frame(cls, community: Community, frame: pd.DataFrame) -> Self:
         """A member for each row of a table with a column for each parameter, such as a Latin hypercube.
 
-        A column such as `k: Cod` sets the parameter of one species.
+        A column such as `k: Cod` sets the parameter of one species. Members count from 0, unless the table has an
+        index or a column called `member`, as that of `to_frame` has.
         """
         owner = f"{_OWNER}.from_frame"
+        if "member" in check_type(owner, "frame", frame, pd.DataFrame):
+            frame = frame.set_index("member")
+        rows = labels = np.arange(len(frame))
+        if frame.index.name == "member":
+            labels = np.array([check_whole(owner, "member", label, at_least=0) for label in frame.index])
+            check_unique(owner, "member", labels)
         factors = []
-        for column, values in check_type(owner, "frame", frame, pd.DataFrame).items():
+        for column, values in frame.items():
             parameter, _, species = (part.strip() for part in str(column).partition(":"))
             factors.append(Factor(parameter, values.tolist(), species=species or None, name=str(column)))
-        rows = np.arange(len(frame))
         choices = np.repeat(rows[:, None], len(factors), axis=1)
-        return cls(community=community, factors=as_factors(owner, factors), choices=choices, members=rows)
+        return cls(community=community, factors=as_factors(owner, factors), choices=choices, members=labels)
 
     def __len__(self) -> int:
         return len(self.members)
@@ -156,6 +163,7 @@ class Ensemble(Displayed, Saveable):
 
     def select(self, members: ArrayLike) -> Self:
         """The ensemble of the members with these labels."""
+        check_length(f"{_OWNER}.select", "members", members)
         labels = as_array(f"{_OWNER}.select", "members", members).ravel()
         if labels.dtype == bool:
             raise WrongTypeError(f"{_OWNER}.select: give members' labels; for a condition, use filter(rule=...).")
@@ -213,7 +221,9 @@ class Ensemble(Displayed, Saveable):
         arrays, ran, failed = run_members(owner, self, execution, **job)
         summaries = recipe.dataset(arrays, {"member": ran.members}, species, gears)
         end = origin.evolve(periods=(*origin.periods, period))
-        return EnsembleRun(recipe=recipe, summaries=summaries, ensemble=ran, failed=failed, end=end)
+        run = EnsembleRun(recipe=recipe, summaries=summaries, ensemble=ran, failed=failed, end=end)
+        object.__setattr__(run, "_january", arrays["january"][:, 0])  # known already, so it need not be found again
+        return run
 
     def to_frame(self) -> pd.DataFrame:
         """A row a member, and a column a factor: its value or multiplier, or else its level's label or position."""
@@ -260,6 +270,14 @@ class EnsembleRun(Displayed, Summarised):
     failed: tuple[int, ...] = attrs.field(converter=as_tuple)
     end: Origin
 
+    @functools.cached_property
+    def _january(self) -> Array:
+        """SSB and biomass on 1 January by (member, 2, species). Files do not hold them, so a loaded run finds them."""
+        *earlier, last = self.end.periods
+        job = {"fleet": last.fleet, "efforts": last.effort_by_year()[None], "recipe": self.recipe.evolve(keep=())}
+        arrays = run_members(_RUN, self.ensemble, Execution(), origin=self.end.evolve(periods=earlier), **job)[0]
+        return arrays["january"][:, 0]
+
     def screen(
         self,
         *,
@@ -273,6 +291,9 @@ class EnsembleRun(Displayed, Summarised):
         max_decline: float = 0.05,
     ) -> pd.DataFrame:
         """Which tests each member passes: a row a member, and a column of booleans a test.
+
+        Observations are means over the run's last `average_years`. As in `calibrate`, a year's SSB and biomass are
+        those of its 1 January, where `ssb()` and `biomass()` are means over the whole year.
 
         Args:
             persistence: Test that every species ends with at least `min_ssb`, and is not on its way out.
@@ -297,7 +318,7 @@ class EnsembleRun(Displayed, Summarised):
             if given is not None:
                 observed = observations(_RUN, name, given, self.ensemble.community.names)
                 known = ~np.isnan(observed)
-                ratio = self._kept(name).values[:, known] / observed[known]
+                ratio = as_observed(self, name).values[:, known] / observed[known]
                 tests[name] = ((ratio <= factor) & (ratio >= 1 / factor)).all(axis=1)
         if rule is not None:
             tests["rule"] = self._verdicts(rule(self) if callable(rule) else rule)
@@ -307,8 +328,15 @@ class EnsembleRun(Displayed, Summarised):
 
     def _verdicts(self, given: Values) -> Mask:
         members = self.ensemble.members
-        if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims == ("member",):
-            given = given.to_series()
+        if isinstance(given, xr.DataArray) and given.ndim == 1:
+            if "member" in given.coords:
+                given = pd.Series(given.values, index=np.broadcast_to(given["member"], given.shape))
+            else:
+                given = given.to_series() if given.coords or given.dims[0] in ("species", "gear") else given.values
+        elif isinstance(given, Mapping):
+            given = pd.Series(dict(given))
+        if isinstance(given, pd.Series) and (by := axis_name(given.index.name) or given.index.name) in _NOT_MEMBERS:
+            raise InvalidValueError(f"{_RUN}: rule is by {by}; give True or False by member.", field="rule")
         values = as_array(_RUN, "rule", given)
         if values.dtype != bool or values.shape != members.shape:
             raise WrongTypeError(
@@ -404,6 +432,13 @@ class _Replay:
 def builder_of(ensemble: Ensemble) -> Members:
     """What builds an ensemble's members, which is no part of the public interface."""
     return ensemble._builder
+
+
+def as_observed(run: EnsembleRun, quantity: str) -> xr.DataArray:
+    """What observed `ssb`, `biomass` or `catch` is compared with, by member and species."""
+    if quantity == "catch":
+        return run.catch()
+    return run.ssb().copy(data=run._january[:, ("ssb", "biomass").index(quantity)]).rename(quantity)
 
 
 def run_members(

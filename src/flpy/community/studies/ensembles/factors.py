@@ -14,10 +14,10 @@ from flpy.community.community import Community
 from flpy.community.diet import diet_matrix
 from flpy.community.run import Names
 from flpy.community.species import Species
-from flpy.community.studies.arguments import has_names
+from flpy.community.studies.arguments import check_length, has_names
 from flpy.core import streams
 from flpy.core.arrays import Array, Positions
-from flpy.core.axes import named_items
+from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_numbers, check_type, instance_of, is_name
 from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name, within
 from flpy.core.jobs.memory import check_memory
@@ -40,6 +40,12 @@ def _levels(value: Any, factor: Any, field: attrs.Attribute) -> Any:
     owner = f"Factor {factor.parameter!r}"
     if value is None or hasattr(value, "ppf"):
         return value
+    check_length(owner, field.name, value)
+    if isinstance(value, xr.DataArray) and value.ndim:
+        value = value.expand_dims([dim for dim in ("species", "prey") if dim in value.coords and not value[dim].ndim])
+        rest = [dim for dim in value.dims if dim not in ("species", "prey")]
+        if "species" in value.dims and len(rest) == 1:
+            value = value.rename({rest[0]: "level"}).transpose("level", "species", "prey", missing_dims="ignore")
     if isinstance(value, xr.DataArray) and value.dims in (("level", "species"), ("level", "species", "prey")):
         axes = {dim: value[dim].values for dim in value.dims}
         return labelled(check_numbers(owner, field.name, value.values), axes, field.name, "1")
@@ -152,6 +158,10 @@ class Setting:
             prey = levels["prey"].values.tolist() if "prey" in levels.dims else prey
             if factor.species is not None:
                 select(self.owner, "species", factor.species, species)
+            if factor.prey is not None:
+                select(self.owner, "prey", factor.prey, prey)
+            if factor.parameter != "diet" and (factor.parameter in _OF_COMMUNITY or "prey" in levels.dims):
+                raise InvalidValueError(f"{self.owner}: it does not vary by {levels.dims[-1]}; give a list of levels.")
         self.positions = select(self.owner, "species", self._names, species)
         self.prey_positions = select(self.owner, "prey", self._names, prey)
         self.level_names = list(levels) if isinstance(levels, Mapping) else None
@@ -193,7 +203,9 @@ class Setting:
     def _is_by_species(self, level: object) -> bool:
         if isinstance(level, Mapping):
             return not (self.field in _CURVES and "name" in level)
-        return isinstance(level, xr.DataArray) and self.field != "diet"
+        return (
+            isinstance(level, xr.DataArray) and self.field != "diet" and bool(level.ndim or "species" in level.coords)
+        )
 
     def _new(self, old: Any, level: Any) -> Any:
         if self.factor.times is None:
@@ -204,9 +216,10 @@ class Setting:
 
     def _by_species(self, level: Any) -> list[tuple[int, Any]]:
         if self._is_by_species(level):
-            level = dict(level.to_series()) if isinstance(level, xr.DataArray) else level
-            chosen = select("a level", "species", [self._names[position] for position in self.positions], level)
-            return list(zip(self.positions[chosen], level.values(), strict=True))
+            if (items := named_items(level)) is None:
+                raise WrongTypeError("a level must be a number, or numbers by species alone.")
+            chosen = select("a level", "species", [self._names[p] for p in self.positions], [name for name, _ in items])
+            return [(position, value) for position, (_, value) in zip(self.positions[chosen], items, strict=True)]
         if isinstance(self.levels, np.ndarray) and self.levels.ndim == 2:
             return list(zip(self.positions, level.tolist(), strict=True))
         return [(position, level) for position in self.positions]
@@ -217,6 +230,8 @@ class Setting:
         if self.field == "diet":
             self._change_diet(draft, level)
         elif self.field in _OF_COMMUNITY:
+            if isinstance(level, xr.DataArray) and "species" in level.coords:
+                raise InvalidValueError("it is one value for all species, but a level names some.")
             value = self._new(draft.options.get(self.field, getattr(draft.base, self.field)), level)
             draft.options |= dict.fromkeys(_SETS_CLASSES if self.field in _SETS_CLASSES else ()) | {self.field: value}
         else:
@@ -322,11 +337,12 @@ def drawn(owner: str, factor: Factor, community: Community, count: int, seed: in
         if factor.parameter == "diet":
             axes["prey"] = select(owner, "prey", community.names, factor.prey)
     shape = [len(positions) for positions in axes.values()]
-    check_memory(owner, 48.0 * count * math.prod(shape), "Draw fewer members.")
+    check_memory(owner, 48.0 * min(count, 10**30) * math.prod(shape), "Draw fewer members.")
     uniform = streams.uniform(seed, f"ensemble/{label_of(factor)}", [0], range(count), math.prod(shape))
     uniform = uniform.reshape(count, *shape)
     if hasattr(levels, "ppf"):
-        draws = levels.ppf(uniform)
+        named = [community.names[position] for position in axes["species"]] if list(axes) == ["species"] else None
+        draws = _by_name(f"{owner}, {label_of(factor)!r}", levels, named).ppf(uniform)
     elif not factor.independent:
         return factor, (uniform * len(levels)).astype(int)
     elif isinstance(levels, np.ndarray):
@@ -337,3 +353,23 @@ def drawn(owner: str, factor: Factor, community: Community, count: int, seed: in
         names = {dim: [community.names[position] for position in positions] for dim, positions in axes.items()}
         draws = xr.DataArray(draws, dims=("level", *axes), coords=names)
     return factor.evolve(**{"times" if factor.values is None else "values": draws}), np.arange(count)
+
+
+def _is_labelled(value: object) -> bool:
+    return isinstance(value, pd.DataFrame) or named_items(value) is not None
+
+
+def _by_name(owner: str, distribution: Any, species: list[str] | None) -> Any:
+    """SciPy would read a distribution's parameters by position, so any that name species are put in their order."""
+    parameters = [*getattr(distribution, "args", ()), *getattr(distribution, "kwds", {}).values()]
+    if not any(map(_is_labelled, parameters)):
+        return distribution
+    if species is None:
+        raise InvalidValueError(
+            f"{owner}: a distribution by species is for a species' parameter, with independent=True."
+        )
+
+    def ordered(value: Values) -> Values:
+        return by_name(owner, "distribution", value, "species", species) if _is_labelled(value) else value
+
+    return distribution.dist(*map(ordered, distribution.args), **{k: ordered(v) for k, v in distribution.kwds.items()})

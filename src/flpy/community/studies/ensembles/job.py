@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from flpy.community.engine.rates import tables_of
 from flpy.community.projection import start_numbers
 from flpy.community.studies.batches.jobs import Origin
-from flpy.community.studies.batches.summaries import Recipe, against_unfished, largest_chunk, summarise
+from flpy.community.studies.batches.summaries import Recipe, against_unfished, died_out, largest_chunk, summarise
 from flpy.community.studies.ensembles.members import Batch, Members
 from flpy.core.arrays import Array, Mask, Positions
-from flpy.core.errors import InvalidValueError, warn
+from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.jobs.execution import Execution, even_chunks
 from flpy.fishing import Fleet
 
@@ -42,8 +42,10 @@ class EnsembleJob:
     def __call__(self, runs: range, *, strict: bool = False) -> Mapping[str, Any]:
         ranks, scenarios = np.divmod(np.asarray(runs), len(self.efforts))
         shapes = self.recipe.shapes(self.builder.community.names, self.fleet.names if self.fleet else ())
+        species = len(self.builder.community)
+        shapes |= {"january": (2, species)} if self.spin_up is None else {"gone": (species,)}
         arrays = {
-            name: np.zeros((len(runs), *shape), dtype=bool if name == "at_risk" else float)
+            name: np.zeros((len(runs), *shape), dtype=bool if name in ("at_risk", "gone") else float)
             for name, shape in shapes.items()
         }
         arrays["ran"] = np.zeros(len(runs), dtype=bool)
@@ -77,7 +79,9 @@ class EnsembleJob:
         runs, catchability = batch.take(members), tables_of(batch.predation).catchability(self.fleet)
         simulation = runs.simulation(catchability, numbers[members])
         found = summarise(simulation, runs.tables, catchability, self.efforts[scenarios], self.recipe)
-        return found if unfished is None else found | against_unfished(found["ssb"], unfished, self.risk_threshold)
+        if unfished is None:
+            return found
+        return found | against_unfished(found["ssb"], unfished, self.risk_threshold) | {"gone": unfished == 0}
 
     def run(self, owner: str, execution: Execution) -> tuple[dict[str, np.ndarray], Mask]:
         """The summaries by (member, scenario) of the members that ran, in their own order; and which those are."""
@@ -90,11 +94,13 @@ class EnsembleJob:
             self._report(owner, int(ran.argmin()), int((~whole).sum()))
         for name, values in arrays.items():
             arrays[name] = values.reshape(len(ranks), scenarios, *values.shape[1:])[ranks[whole]]
+        if "gone" in arrays and self.unfished is None:
+            _report_extinct(owner, self.builder.community.names, arrays["gone"][:, 0])
         return arrays, whole
 
     def _report(self, owner: str, run: int, count: int) -> None:
         """Workers say only which runs failed, so one is run again here to learn why."""
-        member, reason = self.labels[self._order[run // len(self.efforts)]], "It failed in another scenario."
+        member, reason = self.labels[self._order[run // len(self.efforts)]], "It ran when it was tried again alone."
         try:
             self(range(run, run + 1), strict=True)
         except InvalidValueError as error:
@@ -104,6 +110,16 @@ class EnsembleJob:
         warn(
             f"{owner}: {count:,} of {len(self.labels):,} members could not be run, and are left out; `failed` "
             f"lists them. Member {member}: {reason}"
+        )
+
+
+def _report_extinct(owner: str, names: tuple[str, ...], gone: Mask) -> None:
+    if gone.any():
+        warn(
+            f"{owner}: {listing(np.array(names)[gone.any(axis=0)])} died out without fishing, in "
+            f"{gone.any(axis=1).sum():,} of {len(gone):,} members. There, relative SSB is NaN and a stock that is gone "
+            "counts as at risk, whatever the effort. Leave those members out with filter(persistence=True).",
+            "extinction",
         )
 
 
@@ -127,4 +143,4 @@ def _spun_up(batch: Batch, years: int) -> tuple[Array, Array]:
     simulation = batch.simulation(no_gears, _brought_to(batch, Origin()))
     recipe = Recipe(years=years, first_year=1, average_years=1, lfi_threshold=0.0, keep=())
     ssb = summarise(simulation, batch.tables, no_gears, np.zeros((1, 1, 0)), recipe)["ssb"]
-    return simulation.numbers, ssb
+    return simulation.numbers, ssb * ~died_out(batch.predation, simulation.numbers)

@@ -13,14 +13,16 @@ from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
 from flpy.community.projection import Start, start_numbers
+from flpy.community.studies.arguments import check_duration
+from flpy.community.studies.batches.summaries import died_out
 from flpy.community.studies.msy import search
 from flpy.community.studies.steady import unfished_state
 from flpy.core.arrays import Array, Floats, Mask, Positions, frozen_array
 from flpy.core.axes import Values, by_name, named_items
-from flpy.core.checks import check_choice, check_numbers, check_type, check_whole
+from flpy.core.checks import check_choice, check_numbers, check_type
 from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.execution import Execution, even_chunks
-from flpy.core.labels import labelled, select
+from flpy.core.labels import check_unique, labelled, select
 from flpy.core.records import Record
 from flpy.fishing import Fleet, Gear
 from flpy.fishing.gear import curves_for
@@ -28,6 +30,10 @@ from flpy.fishing.gear import curves_for
 DEFAULT_BOUNDS = (0.0, 2.0)
 _PLAYERS_PER_CHUNK = 12
 _SCAN_POINTS = {"species": 9, "gear": 41}  # a gear's yield may have a peak for each stock that it takes
+_SMALL_F = 0.05  # below this, a tolerance shrinks with the value
+_NEAR_CRASH = 1.02  # times an optimum
+_DECADES = 30  # for which a falling stock is followed
+_FALLING = 0.998  # of its SSB ten years before
 
 
 class Outcome(NamedTuple):
@@ -84,6 +90,33 @@ class Game(Record):
     def named(self, chosen: Mask | xr.DataArray) -> list[str]:
         """The players for which `chosen` is true."""
         return [self.players[position] for position in np.flatnonzero(chosen)]
+
+    def tolerances(self, tolerance: float, efforts: Array) -> Array:
+        """How closely each effort must be found, for `tolerance` to hold for its F, its bounds and its own size."""
+        low, high = self.bounds.T
+        scale = np.minimum(
+            1 / np.maximum(self.catchability.max(axis=1).round(9), 1), np.where(high > low, high - low, 1)
+        )
+        return tolerance * np.clip(np.where(efforts > 0, efforts / _SMALL_F, scale), 1e-4 * scale, scale)
+
+    def collapsing(self, efforts: Array, movers: Mask) -> list[str]:
+        """The species that go on falling for centuries when those who take them fish a little harder than `efforts`.
+
+        Both arguments are by (run, player). `movers` says whose effort is in question.
+        """
+        cells, efforts = tables_of(self.community).cells, efforts * np.where(movers, _NEAR_CRASH, 1)
+        simulation = Simulation([self.community], self.catchability, np.tile(self.start, (len(efforts), 1)))
+        taken = (efforts * movers) @ cells.by_species(self.catchability) * simulation.ssb > 0
+        for _ in range(self.years):
+            simulation.skip(efforts)
+        falls: list[Mask] = []
+        while len(falls) < _DECADES and (not falls or falls[-1].any()):
+            before = simulation.ssb
+            for _ in range(10):
+                simulation.skip(efforts)
+            falls.append(taken & (simulation.ssb <= _FALLING * before))
+        # A stock that cycles has risen at some time in the last century.
+        return np.array(self.community.names)[np.all(falls[-10:], axis=0).any(axis=0)].tolist()
 
     def play(self, efforts: Array) -> Outcome:
         """The outcome of each row of constant efforts (run, player)."""
@@ -170,13 +203,17 @@ def make_game(
         community=community,
         fleet=fleet,
         by=by,
-        years=check_whole(owner, "years", years),
+        years=check_duration(owner, "years", years),
         prices=None if prices is None else _prices(owner, prices, community.names, fleet),
         bounds=_bounds(owner, bounds, by, fleet.names),
-        start=unfished_state(owner, community).cell_numbers
-        if start is None
-        else start_numbers(owner, community, start),
+        start=_start(owner, community, start),
     )
+
+
+def _start(owner: str, community: Community, start: Start) -> Array:
+    """Fish by cell. The remains of a species that died out would be given an FMSY, and an arbitrary one."""
+    numbers = start_numbers(owner, community, unfished_state(owner, community) if start is None else start)
+    return numbers * ~died_out(community, numbers)[tables_of(community).cells.species]
 
 
 def _prices(owner: str, prices: Values, names: tuple[str, ...], fleet: Fleet) -> Array:
@@ -190,7 +227,9 @@ def _prices(owner: str, prices: Values, names: tuple[str, ...], fleet: Fleet) ->
 
 def _bounds(owner: str, bounds: Values, what: str, players: tuple[str, ...]) -> Array:
     limits = np.tile(DEFAULT_BOUNDS, (len(players), 1))
-    for name, pair in named_items(bounds) or [(None, bounds)]:
+    items = named_items(bounds)
+    check_unique(f"{owner}, bounds", what, [name for name, _ in items or ()])
+    for name, pair in items or [(None, bounds)]:
         field = "bounds" if name is None else f"bounds of {name!r}"
         checked = check_numbers(owner, field, pair, at_least=0, at_most=1e6)
         if np.shape(checked) != (2,) or checked[0] > checked[1]:

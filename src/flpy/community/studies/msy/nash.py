@@ -5,11 +5,10 @@ import numpy as np
 from flpy.community.community import Community
 from flpy.community.projection import Start
 from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
-from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium, Optimum
-from flpy.core.arrays import Array, Floats
+from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium, warn_of_doubts
+from flpy.core.arrays import Array
 from flpy.core.axes import Values, by_name
 from flpy.core.checks import check_number, check_whole
-from flpy.core.errors import listing, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.fishing import Fleet
 
@@ -39,18 +38,18 @@ def conditional_fmsy(
     """The F that gives each species its largest catch (or the effort, for each gear), with the others held.
 
     `others` is where they are held: one number, or one for each by name. The other arguments are those of
-    `nash_equilibrium`. It warns of an optimum on a bound.
+    `nash_equilibrium`. It warns of an optimum on a bound or at the crash F, and of a player with nothing to gain.
     """
     owner = "conditional_fmsy"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
     game = make_game(owner, community, fleet, by, years, start, prices, bounds)
     held = by_name(owner, "others", others, by, game.players, at_least=0)
-    found = game.best_replies(owner, execution, held, tolerance)
+    found = game.best_replies(owner, execution, held, game.tolerances(tolerance, np.zeros(len(held))))
     result = ConditionalMsy(
         game=game, best=found["effort"], best_payoff=found["payoff"], tolerance=tolerance, others=held
     )
-    _summarise(owner, result, [])
+    warn_of_doubts(owner, result)
     return result
 
 
@@ -73,7 +72,8 @@ def nash_equilibrium(
 ) -> NashEquilibrium:
     """The F of each species at which none gains catch by changing its own alone; or the same for gears' efforts.
 
-    It warns, once, if the search did not converge or a value is on a bound.
+    It warns, once, if the search did not converge, a value is on a bound or at the crash F, or a player has nothing
+    to gain.
 
     Args:
         community: The community.
@@ -86,7 +86,8 @@ def nash_equilibrium(
         bounds: `(lowest, highest)` F or effort, for all or by name; those not named have (0, 2).
             Equal bounds fix a player.
         guess: Where the search begins: one number, or one for each player by name.
-        tolerance: How closely F or effort is found.
+        tolerance: How closely F or effort is found. It shrinks in proportion for a value below 0.05, for bounds less
+            than 1 apart, and for a gear whose catchability is above 1.
         max_rounds: The most rounds in which every player replies to the others.
         workers: Number of threads; by default, one a core.
         executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
@@ -108,9 +109,9 @@ def nash_equilibrium(
         problems.append(
             f"not converged after {result.rounds} rounds: {game.players[result.gain.values.argmax()]!r} could still "
             f"gain {result.max_gain:.2%} alone. This is the nearest point found; there may be no exact equilibrium. "
-            "Try another guess, or more max_rounds if it used them all"
+            f"Try another guess{', or more max_rounds' if result.rounds == max_rounds else ''}"
         )
-    _summarise(owner, result, problems)
+    warn_of_doubts(owner, result, *problems)
     return result
 
 
@@ -122,13 +123,14 @@ def _equilibrium(
     Once none moves, each searches its whole range, which either confirms the equilibrium or sends the search on.
     """
     low, high = game.bounds.T
-    close = tolerance / 4  # leaves room for the errors of one player to pass to another
     move, weight = np.minimum(high - low, DEFAULT_BOUNDS[1]) / 4, np.ones(len(effort))
     tried: list[NashEquilibrium] = []
 
     def judged(
-        effort: Array, stage: str, precision: Floats = close / 2, steps: Array | None = None
+        effort: Array, stage: str, precision: Array | None = None, steps: Array | None = None
     ) -> tuple[NashEquilibrium, Array]:
+        allowed = game.tolerances(tolerance, effort)
+        precision = allowed / 8 if precision is None else precision
         replies = game.best_replies(owner, execution.part(stage), effort, precision, steps)
         result = NashEquilibrium(
             game=game,
@@ -136,13 +138,15 @@ def _equilibrium(
             best_payoff=replies["before"],
             reply_payoff=replies["payoff"],
             tolerance=tolerance,
-            converged=steps is None and bool(np.abs(replies["effort"] - effort).max() <= tolerance / 2),
+            converged=steps is None and bool(np.all(np.abs(replies["effort"] - effort) <= allowed / 2)),
             rounds=rounds,
         )
         return result, replies["effort"]
 
     settled, gains = False, []
     for rounds in range(1, max_rounds + 1):
+        allowed = game.tolerances(tolerance, effort)
+        close = allowed / 4  # leaves room for the errors of one player to pass to another
         precision = np.maximum(_PRECISION * np.abs(move), close)
         climbing = () if settled else (precision, np.maximum(np.abs(move) / 3, close))
         result, replies = judged(effort, f"round-{rounds}", *climbing)
@@ -152,24 +156,14 @@ def _equilibrium(
         gains.append(result.max_gain)
         last, move = move, replies - effort
         # Simultaneous replies can overshoot one another for ever, so a player that swings back moves less far.
-        swung = (rounds > 2) & (move * last < 0) & (np.abs(move) > 0.7 * np.abs(last)) & (np.abs(move) > tolerance)
+        swung = (rounds > 2) & (move * last < 0) & (np.abs(move) > 0.7 * np.abs(last)) & (np.abs(move) > allowed)
         weight = np.where(swung, weight / 2, np.minimum(1.25 * weight, 1.0))
-        whole = (weight == 1) | (np.abs(move) <= tolerance)
+        whole = (weight == 1) | (np.abs(move) <= allowed)
         effort = np.where(whole, replies, np.clip(effort + weight * move, low, high))
-        settled = bool(np.abs(move).max() <= tolerance and precision.max() <= tolerance)
+        settled = bool(np.all((np.abs(move) <= allowed) & (precision <= allowed)))
         if rounds - np.argmin(gains) > _PATIENCE:
             break
     # Rivals that sit on their kinks can leave no exact equilibrium, and the last round may be one of the worst.
     nearest = [effort, *(tried[position].best for position in np.argsort(gains)[:_FINALISTS])]
     finalists = [judged(one, f"after-{rounds}-{place}")[0] for place, one in enumerate(nearest)]
     return min(finalists, key=lambda finalist: (not finalist.converged, finalist.max_gain))
-
-
-def _summarise(owner: str, result: Optimum, problems: list[str]) -> None:
-    if bound := result.game.named(result.at_bound):
-        problems.append(
-            f"{len(bound)} of {len(result.best)} values are on a bound ({listing(bound)}); "
-            "widen bounds to see whether the pay-off peaks beyond it"
-        )
-    if problems:
-        warn(f"{owner}: {'. Also, '.join(problems)}.", "optimum")

@@ -15,7 +15,7 @@ from flpy.community.studies.steady import labelled_numbers, steady_state, unfish
 from flpy.core.arrays import Array, frozen_array
 from flpy.core.checks import check_number
 from flpy.core.display import Displayed, Summary
-from flpy.core.errors import InvalidValueError, listing
+from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
@@ -40,6 +40,41 @@ class Optimum(Displayed, Saveable):
     @property
     def _others(self) -> Array:
         return self.best
+
+    @property
+    def _peak(self) -> Array:
+        """The most that each player can get."""
+        return self.best_payoff
+
+    def _doubts(self) -> list[str]:
+        """What a reader must know before using these values."""
+        game, doubts = self.game, []
+        free = game.bounds[:, 0] < game.bounds[:, 1]
+        if bound := game.named(self.at_bound):
+            doubts.append(
+                f"{len(bound)} of {len(self.best)} values are on a bound ({listing(bound)}); "
+                "widen bounds to see whether the pay-off peaks beyond it"
+            )
+        if idle := game.named(free & (self._peak == 0)):
+            doubts.append(
+                f"{listing(idle)} had no pay-off at any value tried, and so no optimum; the lowest is given. "
+                "Check for a stock that has died out, and for a price or catchability of 0"
+            )
+        # A gear's best effort is no FMSY, and may well sacrifice a stock; the heading names those.
+        if game.by == "species" and self._collapsing:
+            doubts.append(
+                f"the fishing of {listing(self._collapsing)} is at or beyond the crash F: at 2% more, SSB is still "
+                "falling 300 years later. Do not take such a value as a target; see yield_curves() and ranges()"
+            )
+        return doubts
+
+    @functools.cached_property
+    def _collapsing(self) -> list[str]:
+        free = self.game.bounds[:, 0] < self.game.bounds[:, 1]
+        if np.array_equal(self._others, self.best):
+            return self.game.collapsing(self.best[None], free[None])
+        movers = np.diag(free)
+        return self.game.collapsing(np.where(movers, self.best, self._others), movers)
 
     @property
     def fleet(self) -> Fleet:
@@ -67,7 +102,8 @@ class Optimum(Displayed, Saveable):
     def at_bound(self) -> xr.DataArray:
         """Whether each optimum is on a bound, beyond which the pay-off may be higher. A fixed player's is not."""
         low, high = self.game.bounds.T
-        return self.game.by_player(((self.best == low) | (self.best == high)) & (low < high), "at_bound", "1")
+        bound = ((self.best == low) | (self.best == high)) & (low < high) & (self._peak > 0)
+        return self.game.by_player(bound, "at_bound", "1")
 
     def ranges(self, share: float = 0.95) -> xr.Dataset:
         """The F or effort around each optimum that gives at least `share` of its pay-off, with the others held.
@@ -76,9 +112,10 @@ class Optimum(Displayed, Saveable):
             `lower` and `upper` by player. `lower_at_bound` and `upper_at_bound` say where a bound cut the range short.
         """
         share, game = check_number(type(self).__name__, "share", share, above=0, below=1), self.game
+        tolerances = game.tolerances(self.tolerance, self.best)
         searches = [
-            search.edge(best, payoff, bound, np.ptp(bounds) / _STRIDES, share * payoff, self.tolerance)
-            for best, payoff, bounds in zip(self.best, self.best_payoff, game.bounds, strict=True)
+            search.edge(best, payoff, bound, np.ptp(bounds) / _STRIDES, share * payoff, close)
+            for best, payoff, bounds, close in zip(self.best, self.best_payoff, game.bounds, tolerances, strict=True)
             for bound in bounds
         ]
         found = game.searched(self._others, np.repeat(np.arange(len(self.best)), 2), searches)
@@ -103,13 +140,18 @@ class Optimum(Displayed, Saveable):
         return xr.Dataset({array.name: array for array in self._columns()}).to_dataframe()
 
     def _headline(self) -> str:
-        bound = self.game.named(self.at_bound)
-        return f"{type(self).__name__} by {self.game.by}, on the catch of year {self.game.years}" + (
-            f"; on a bound: {listing(bound)}" if bound else ""
-        )
+        notes = {"on a bound": self.game.named(self.at_bound), "at or beyond the crash F": self._collapsing}
+        heading = f"{type(self).__name__} by {self.game.by}, on the catch of year {self.game.years}"
+        return heading + "".join(f"; {note}: {listing(names)}" for note, names in notes.items() if names)
 
     def _summary(self) -> Summary:
         return Summary(self._headline(), self.to_frame(), max_rows=30)
+
+
+def warn_of_doubts(owner: str, result: Optimum, *first: str) -> None:
+    """Give one warning of all that casts doubt on a result."""
+    if doubts := [*first, *result._doubts()]:
+        warn(f"{owner}: {'. Also, '.join(doubts)}.", "optimum")
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -164,6 +206,10 @@ class NashEquilibrium(Optimum):
     converged: bool
     rounds: int
     reply_payoff: Array = attrs.field(converter=frozen_array)
+
+    @property
+    def _peak(self) -> Array:
+        return self.reply_payoff
 
     @functools.cached_property
     def _outcome(self) -> Outcome:

@@ -16,6 +16,8 @@ Search = Generator[list[float], list[float], Any]
 Known = dict[float, float]
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
+_RELATIVE = 0.02  # a peak near 0 is placed to this share of its value, if the tolerance is coarser
+_MOST_REFINEMENTS = 4
 _SLACK = 1 + 1e-6  # a gap made `tolerance` wide may round to a little more
 
 
@@ -89,7 +91,13 @@ def highest(known: Known, grid: Sequence[float], tolerance: float) -> Search:
         if (left == value or known[left] < known[value]) and known[value] >= known[right]:
             around = {point: known[point] for point in (left, value, right)}
             peaks.append((yield from climb(around, left, right, tolerance, tolerance)))
-    return max(peaks, key=lambda peak: peak[1])
+    best, payoff = max(peaks, key=lambda peak: peak[1])
+    for _ in range(_MOST_REFINEMENTS):
+        if tolerance <= _RELATIVE * best:
+            break
+        low, high, tolerance = max(values[0], best - tolerance), min(values[-1], best + tolerance), tolerance / 10
+        best, payoff = yield from climb({best: payoff}, low, high, tolerance, tolerance)
+    return best, payoff
 
 
 def edge(inside: float, payoff: float, bound: float, stride: float, level: float, tolerance: float) -> Search:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from flpy.community.community import Community
 from flpy.community.projection import Start
+from flpy.community.studies.arguments import check_duration
 from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
 from flpy.core.arrays import Array, frozen_array
 from flpy.core.axes import Values, by_name
@@ -101,8 +102,9 @@ class _Points:
 def curves_of(game: Game, others: Array, points: int, execution: Execution) -> YieldCurves:
     """The yield curves of a game."""
     points, players = check_whole(_OWNER, "points", points, at_least=2), len(game.players)
-    check_memory(_OWNER, 16.0 * players * points * (len(game.community) + 1), "Ask for fewer points.")
+    check_memory(_OWNER, 16.0 * players * min(points, 10**30) * (len(game.community) + 1), "Ask for fewer points.")
     count = players * points
+    check_duration(_OWNER, "years", game.years, count)
     found = execution.run(_OWNER, _Points(game, others, points), count, even_chunks(count, _RUNS_PER_CHUNK))
     return YieldCurves(
         game=game,

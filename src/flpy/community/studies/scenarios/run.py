@@ -13,20 +13,21 @@ from flpy.community.engine.rates import tables_of
 from flpy.community.period import FishingPeriod
 from flpy.community.projection import Start, run_span, start_numbers
 from flpy.community.run import CommunityRun
-from flpy.community.studies.arguments import has_names
+from flpy.community.studies.arguments import check_duration, check_length, has_names
 from flpy.community.studies.batches.jobs import CommunityJob, Origin
-from flpy.community.studies.batches.summaries import Recipe, make_recipe
+from flpy.community.studies.batches.summaries import Recipe, died_out, make_recipe
 from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun, ended, ensemble_origin, run_members
 from flpy.community.studies.scenarios.result import Labels, ScenarioStudy, labelled_efforts
 from flpy.community.studies.steady import labelled_numbers, unfished_state
 from flpy.core.arrays import Array
-from flpy.core.axes import Values, by_name, named_items
-from flpy.core.checks import check_number, check_numbers, check_type, check_whole
+from flpy.core.axes import Values, axis_name, by_name, named_items
+from flpy.core.checks import check_number, check_numbers, check_type
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn, within
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, check_unique, labelled, option_key, without_notes
 from flpy.fishing import EffortSchedule, Fleet
+from flpy.fishing.by_year import split_by_name
 from flpy.fishing.effort import Effort, as_schedule, effort_values
 
 _KEEP = ("ssb", "relative_ssb", "biomass", "catch", "catch_by_gear")
@@ -156,7 +157,7 @@ def _risk(
     return _Risk(
         check_number(owner, "risk_threshold", threshold, at_least=0, at_most=1),
         None if ssb is None else by_name(owner, "unfished_ssb", ssb, "species", names, at_least=0),
-        None if spin_up is None else check_whole(owner, "spin_up", spin_up),
+        None if spin_up is None else check_duration(owner, "spin_up", spin_up, _members(model)),
     )
 
 
@@ -169,17 +170,20 @@ def _members(community: Community | Ensemble) -> int:
 
 
 def _levels(owner: str, levels: Values, gears: tuple[str, ...]) -> list[Array]:
-    given, named = [(gear, levels) for gear in gears], has_names(levels)
-    if named:
-        given = named_items(levels) or []
-        given = [given[position] for position in align(f"{owner}, levels", "gear", [gear for gear, _ in given], gears)]
+    items = named_items(levels) if has_names(levels) else None
+    if isinstance(levels, pd.DataFrame | xr.DataArray):
+        items = list((split_by_name(owner, "levels", levels, "gear", gears) or {}).items()) or None
+    given, named = [(gear, levels) for gear in gears], items is not None
+    if items is not None:
+        given = [items[position] for position in align(f"{owner}, levels", "gear", [gear for gear, _ in items], gears)]
     by_gear = []
     for gear, values in given:
         field = f"levels of {gear!r}" if named else "levels"
+        check_length(owner, "levels", values)
         values = np.atleast_1d(check_numbers(owner, field, values, at_least=0))
         if values.ndim != 1 or not values.size or len(set(values)) < len(values):
             raise InvalidValueError(
-                f"{owner}: {field} is {values.tolist()}; give a list of different efforts.", field=field
+                f"{owner}: {field} is [{listing(values.tolist())}]; give a list of different efforts.", field=field
             )
         by_gear.append(values)
     return by_gear
@@ -192,7 +196,7 @@ def _scenario_labels(given: Iterable[Any]) -> list[Any]:
 
 
 def _table(owner: str, frame: pd.DataFrame, gears: tuple[str, ...]) -> tuple[list[Any], Any]:
-    if "year" in map(option_key, (*frame.columns, frame.index.name)):
+    if "year" in map(axis_name, (*frame.columns, frame.index.name)):
         raise InvalidValueError(f"{owner}: a table's rows are scenarios, but these are years; put the schedule in [].")
     for column in [column for column in frame if option_key(column) == "scenario"][:1]:
         frame = frame.set_index(column)
@@ -208,6 +212,21 @@ def _table(owner: str, frame: pd.DataFrame, gears: tuple[str, ...]) -> tuple[lis
 def _listed(owner: str, efforts: Any, gears: tuple[str, ...]) -> tuple[list[Any], Any]:
     if isinstance(efforts, str | EffortSchedule) or not np.iterable(efforts):
         raise WrongTypeError(f"{owner}: efforts must be a table, or a list or dict with an effort for each scenario.")
+    check_length(owner, "efforts", efforts)
+    axes = (
+        efforts.dims
+        if isinstance(efforts, xr.DataArray)
+        else efforts.index.names
+        if isinstance(efforts, pd.Series)
+        else ()
+    )
+    if "scenario" not in axes and "year" in map(axis_name, axes):
+        raise InvalidValueError(
+            f"{owner}: efforts are by year, not by scenario; put the schedule in [].", field="efforts"
+        )
+    if isinstance(efforts, xr.DataArray) and "gear" in efforts.coords and "scenario" not in axes and efforts.ndim:
+        others = [dim for dim in efforts.dims if dim != "gear"]
+        efforts = efforts.rename({others[0]: "scenario"}) if others else efforts
     items = named_items(efforts)
     if isinstance(efforts, xr.DataArray) and "scenario" in efforts.dims:
         items = [(one["scenario"].item(), one) for one in efforts.transpose("scenario", ...)]
@@ -258,6 +277,9 @@ def _study(
         numbers = None if start is None else start_numbers(owner, community, start)
         if numbers is None or unfished is None:
             settled, ssb = _unfished(owner, community, start, risk.spin_up)
+            if unfished is None and (gone := np.array(community.names)[ssb == 0].tolist()):
+                message = "so relative SSB is NaN there, and a stock that is gone counts as at risk whatever the effort"
+                warn(f"{owner}: {listing(gone)} died out without fishing, {message}.", "extinction")
             numbers, unfished = settled if numbers is None else numbers, ssb if unfished is None else unfished
         origin = Origin(numbers=labelled_numbers(community, numbers))
         job |= {"catchability": catchability, "start": numbers, "unfished": unfished}
@@ -281,10 +303,9 @@ def _unfished(owner: str, community: Community, start: Start, spin_up: int | Non
     """The unfished fish by cell, and their SSB by species as a mean over the steps of a year."""
     run = start if spin_up is None else community.project(years=spin_up)
     if isinstance(run, CommunityRun) and (spin_up or _is_settled_and_unfished(community, run)):
-        return run.cell_numbers[-1], run.ssb(time=slice(run.last_year, None)).values[1:].mean(axis=0)
+        ssb = run.ssb(time=slice(run.last_year, None)).values[1:].mean(axis=0)
+        return run.cell_numbers[-1], ssb * ~died_out(community, run.cell_numbers[-1])
     state = unfished_state(owner, community, start)
-    if state.extinct:
-        warn(f"{owner}: {listing(state.extinct)} died out without fishing, so relative SSB is NaN there.", "extinction")
     return state.cell_numbers, state.run.ssb().values[1:].mean(axis=0) * ~np.isin(community.names, state.extinct)
 
 
