@@ -15,12 +15,11 @@ import attrs
 import numpy as np
 
 from flpy.core.arrays import Floats
-from flpy.core.checks import check_numbers, number_or_array
-from flpy.core.records import Record
+from flpy.core.checks import check_numbers, one_of, whole
 from flpy.core.registry import Registry
-from flpy.curves.base import aliases
+from flpy.curves.base import Drawable, Inputs, aliases, as_floats, parameter
 
-__all__ = ["BevertonHolt", "Constant", "HockeyStick", "Linear", "Ricker", "register", "registry"]
+__all__ = ["BevertonHolt", "Constant", "HockeyStick", "Linear", "Ricker", "StockSynthesis", "register", "registry"]
 
 Recruitment = Callable[[Floats], Floats]
 
@@ -28,17 +27,22 @@ registry: Registry[Recruitment] = Registry("recruitment")
 register = registry.register
 
 
+class _Curve(Drawable):
+    __slots__ = ()
+    _kind = "recruitment"
+
+
 @register("hockey_stick")
 @attrs.frozen(eq=False, kw_only=True)
-class HockeyStick(Record):
+class HockeyStick(_Curve):
     """Recruits `min(slope ssb, plateau)`. LeMaRns calls the parameters `a` and `b`."""
 
-    slope: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
-    plateau: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("b"))
+    slope: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("a"))
+    plateau: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("b"))
     steepness_range: ClassVar[tuple[float, float]] = (0.2, 1.0)
 
-    def __call__(self, ssb: Floats) -> Floats:
-        return np.minimum(self.slope * ssb, self.plateau)
+    def __call__(self, ssb: Inputs) -> Floats:
+        return np.minimum(self.slope * as_floats("ssb", ssb), self.plateau)
 
     @classmethod
     def from_steepness(cls, steepness: Floats, ssb0: Floats, spr0: Floats) -> Self:
@@ -58,14 +62,15 @@ class HockeyStick(Record):
 
 @register("ricker")
 @attrs.frozen(eq=False, kw_only=True)
-class Ricker(Record):
+class Ricker(_Curve):
     """Recruits `slope ssb exp(-density_dependence ssb)`. LeMaRns and FLR call the parameters `a` and `b`."""
 
-    slope: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
-    density_dependence: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("b"))
+    slope: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("a"))
+    density_dependence: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("b"))
     steepness_range: ClassVar[tuple[float, float]] = (0.2, np.inf)
 
-    def __call__(self, ssb: Floats) -> Floats:
+    def __call__(self, ssb: Inputs) -> Floats:
+        ssb = as_floats("ssb", ssb)
         return self.slope * ssb * np.exp(-self.density_dependence * ssb)
 
     @classmethod
@@ -87,17 +92,18 @@ class Ricker(Record):
 
 @register("beverton_holt")
 @attrs.frozen(eq=False, kw_only=True)
-class BevertonHolt(Record):
+class BevertonHolt(_Curve):
     """Recruits `slope ssb / (1 + density_dependence ssb)`.
 
     LeMaRns calls the parameters `a` and `b`. FLR's `a` and `b` are different quantities: use `from_flr`.
     """
 
-    slope: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
-    density_dependence: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("b"))
+    slope: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("a"))
+    density_dependence: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("b"))
     steepness_range: ClassVar[tuple[float, float]] = (0.2, 1.0)
 
-    def __call__(self, ssb: Floats) -> Floats:
+    def __call__(self, ssb: Inputs) -> Floats:
+        ssb = as_floats("ssb", ssb)
         return self.slope * ssb / (1 + self.density_dependence * ssb)
 
     @classmethod
@@ -120,23 +126,23 @@ class BevertonHolt(Record):
 
 @register("linear")
 @attrs.frozen(eq=False, kw_only=True)
-class Linear(Record):
+class Linear(_Curve):
     """Recruits `slope ssb`, without limit. LeMaRns calls the parameter `a`."""
 
-    slope: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
+    slope: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("a"))
 
-    def __call__(self, ssb: Floats) -> Floats:
-        return self.slope * ssb
+    def __call__(self, ssb: Inputs) -> Floats:
+        return self.slope * as_floats("ssb", ssb)
 
 
 @register("constant")
 @attrs.frozen(eq=False, kw_only=True)
-class Constant(Record):
+class Constant(_Curve):
     """The same `recruits` whatever the SSB. LeMaRns and FLR's `geomean` call the parameter `a`."""
 
-    recruits: Floats = attrs.field(converter=number_or_array(at_least=0), metadata=aliases("a"))
+    recruits: Floats = attrs.field(converter=parameter(at_least=0), metadata=aliases("a"))
 
-    def __call__(self, ssb: Floats) -> Floats:
+    def __call__(self, ssb: Inputs) -> Floats:
         return self.recruits * np.ones_like(ssb, dtype=float)
 
     @classmethod
@@ -147,6 +153,41 @@ class Constant(Record):
     def equilibrium_recruits(self, spr: Floats) -> Floats:
         """Recruits at equilibrium, the same for every SSB per recruit."""
         return self(spr)
+
+
+@register("stock_synthesis")
+@attrs.frozen(eq=False, kw_only=True)
+class StockSynthesis(_Curve):
+    """Those curves of Stock Synthesis that are none of the others. With `x = ssb / ssb0`, recruits are `r0` times:
+
+    - for `function` 5, a hockey stick from a floor: `min(1, c + (1 - c) x / h)`, with a sharp corner;
+    - for 6, Beverton-Holt with steepness `h`, flat above `ssb0`: `4 h x / (1 - h + (5 h - 1) x)` with `x` at most 1;
+    - for 7, the survival curve that is used for sharks: `x (ssb0 / r0)^(h (1 - x^c))`.
+    """
+
+    function: int = attrs.field(converter=whole(), validator=one_of(5, 6, 7))
+    r0: Floats = attrs.field(converter=parameter(above=0))
+    ssb0: Floats = attrs.field(converter=parameter(above=0))
+    h: Floats = attrs.field(converter=parameter(at_least=0))
+    c: Floats = attrs.field(default=0.0, converter=parameter(at_least=0))
+
+    def __attrs_post_init__(self) -> None:
+        owner = f"StockSynthesis function {self.function}"
+        if self.function == 5:
+            check_numbers(owner, "h", self.h, above=0)
+            check_numbers(owner, "c", self.c, at_most=1)
+        else:
+            check_numbers(owner, "h", self.h, at_least=0.2 if self.function == 6 else 0, at_most=1)
+
+    def __call__(self, ssb: Inputs) -> Floats:
+        x, h, c = np.divide(as_floats("ssb", ssb), self.ssb0), self.h, self.c
+        # A community calls its species' curves as one, so `function` may be an array.
+        with np.errstate(all="ignore"):
+            capped = np.minimum(x, 1)
+            floored = np.minimum(1, c + (1 - c) * x / h)
+            flat = np.where(x > 0, 4 * h * capped / (1 - h + (5 * h - 1) * capped), 0.0)
+            survival = x * (self.ssb0 / self.r0) ** (h * (1 - x**c))
+        return self.r0 * np.where(self.function == 5, floored, np.where(self.function == 6, flat, survival))
 
 
 def _per_density(surplus: Floats, density: Floats) -> Floats:
