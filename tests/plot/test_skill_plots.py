@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import flpy
-from tests.mse.examples import close, quietly
+from tests.mse.examples import NOISY, close, pool, quietly
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +55,57 @@ def test_auc_over_time(vignette):
     close(figure.axes[1].lines[0].get_ydata(), study.auc().sel(scenario="Kick", indicator="index"))
     assert study.plot.series(true=True).axes[0].get_ylabel() == "True F (per year)"
     assert len(study.plot.roc().axes[0].get_legend().get_texts()) == 6
+
+
+def one_path(count, **options):
+    path = [0.1, 0.15, 0.2, 0.3, 0.4, 0.35, 0.2, 0.1]
+    runs = {f"K of ${k}": pool(k=k).project(harvest_rate=path) for k in range(500, 500 + 100 * count, 100)}
+    options = {"indicators": ["index", "harvest_rate", "catch"], "iters": 8, "bootstrap": 20, "seed": 1} | options
+    return quietly(flpy.indicator_skill, runs, NOISY, **options)
+
+
+@pytest.mark.parametrize("count", [1, 2, 6])
+def test_the_main_figure_of_one_path_compares_pooled_skill(count):
+    study = one_path(count)
+    figure = study.plot()
+    figure.canvas.draw()
+    left, right = figure.axes
+    table = study.score().pivot(index="indicator", columns="scenario", values="auc")
+    order = table.mean(axis=1).sort_values(ascending=False).index.tolist()
+    assert [label.get_text() for label in left.get_yticklabels()] == order
+    if count > 4:
+        close(left.images[0].get_array(), table.loc[order, study.data["scenario"].values])
+    else:
+        x, y = left.lines[0].get_data()
+        close(np.array(x)[np.argsort(np.array(y))], table.loc[order].iloc[:, 0])
+    close(right.lines[-2].get_xdata(), study.compare(order[0], average=True)["difference"])
+
+
+def test_one_indicator_has_nothing_to_be_compared_with():
+    assert len(one_path(2, indicators="index").plot().axes) == 1
+    assert len(one_path(2, truth="f > 9").plot().axes) == 2
+
+
+@pytest.mark.parametrize("pooled", ["none", "years", "both"])
+def test_a_curve_of_pooled_years(pooled):
+    study = one_path(2, pool=pooled)
+    panel = study.plot.roc().axes[0]
+    curve = study.roc("index", scenario=None if pooled == "both" else "K of $500")
+    close(panel.lines[1].get_ydata(), curve.tpr)
+    assert [text.get_text() for text in panel.get_legend().get_texts()] == [f"1 to 8: {curve.auc:.2f}"]
+
+
+def test_pooled_scenarios_by_year():
+    runs = {name: pool().project(harvest_rate=[rate] * 3) for name, rate in {"light": 0.2, "heavy": 0.3}.items()}
+    study = flpy.indicator_skill(runs, NOISY, ["index", "catch"], pool="scenarios", iters=8, seed=1)
+    close(study.plot().lines[0].get_ydata(), study.auc().sel(indicator="index"))
+    assert len(study.plot.roc().axes) == 2
+
+
+def test_a_window_of_years(vignette):
+    study = vignette[3]
+    for figure in (study.plot(years=(55, 60)), study.plot.series(years=range(55, 61))):
+        assert {panel.get_xlim() for panel in figure.axes} == {(55, 60)}
 
 
 def test_one_curve():

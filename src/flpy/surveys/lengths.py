@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from flpy.core.arrays import Array, Floats, Mask
+from flpy.core.arrays import Array, Floats, Mask, ratio_or_nan
 from flpy.core.axes import axis_name
 from flpy.core.checks import check_choice, check_number, check_numbers
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
@@ -15,6 +15,7 @@ DEFINITIONS = ("ices", "flcore")
 M_OVER_K = 1.5
 _LARGEST_COUNT = 10_000  # FLCore thins a sample to this before it takes quantiles
 _ROUNDING = 1e-9
+_BLOCK = 50_000  # counts; the temporary arrays of so many stay in the processor's cache
 _LENGTH = ("length", "lengthcm", "length(cm)", "len")
 _EARLIEST_YEAR = 1800
 _LAYOUT = "Give a row a length and a column a sample; table.T turns a table round."
@@ -51,7 +52,8 @@ def reference_length(lc: Floats, linf: Floats, m_over_k: float = M_OVER_K) -> Fl
 
 def first_capture(counts: Array, lengths: Array) -> Array:
     """Lc: the first class with at least half the modal count."""
-    return lengths[np.argmax(counts >= counts.max(axis=-1, keepdims=True) / 2, axis=-1)]
+    peak = np.take_along_axis(counts, counts.argmax(axis=-1, keepdims=True), axis=-1)  # faster than max on short rows
+    return lengths[np.argmax(counts >= peak / 2, axis=-1)]
 
 
 def mean_from(counts: Array, lengths: Array, least: Floats) -> Array:
@@ -60,8 +62,12 @@ def mean_from(counts: Array, lengths: Array, least: Floats) -> Array:
 
 
 def _mean(counts: Array, lengths: Array) -> Array:
-    total = counts.sum(axis=-1)
-    return (counts * lengths).sum(axis=-1) / np.where(total > 0, total, np.nan)
+    # Unlike a matrix product, einsum rounds every sample alike, so that equal samples tie.
+    return ratio_or_nan(np.einsum("...l,l->...", counts, lengths), _total(counts))
+
+
+def _total(counts: Array) -> Array:
+    return np.einsum("...l->...", counts)
 
 
 def _mode(counts: Array, lengths: Array) -> Array:
@@ -69,18 +75,21 @@ def _mode(counts: Array, lengths: Array) -> Array:
 
 
 def _largest_share(counts: Array, lengths: Array, share: float) -> Array:
-    above = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
-    return _mean(np.clip(share * above[..., :1] - (above - counts), 0, counts), lengths)
+    longer = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
+    wanted = share * longer[..., :1]
+    longer -= counts
+    return _mean(np.minimum(np.maximum(wanted - longer, 0), counts), lengths)
 
 
 def _quantile(counts: Array, lengths: Array, share: float, *, flcore: bool = False) -> Array:
-    peak = counts.max(axis=-1, keepdims=True)
+    fish = counts
     if flcore:
+        peak = counts.max(axis=-1, keepdims=True)
         fish = np.floor(counts / peak * np.minimum(peak, _LARGEST_COUNT))
-    else:
+    elif (broken := counts != np.floor(counts)).any():
         # Proportions and raised numbers are no count of fish, and must not be rounded away.
-        whole = (counts == np.floor(counts)).all(axis=-1, keepdims=True)
-        fish = np.where(whole, counts, np.round(counts / peak * 1e9))
+        scaled = np.round(counts / counts.max(axis=-1, keepdims=True) * 1e9)
+        fish = np.where(broken.any(axis=-1, keepdims=True), scaled, counts)
     running = np.cumsum(fish, axis=-1)
     rank = share * (running[..., -1:] - 1)
     low, high = (lengths[np.argmax(running > rounded(rank), axis=-1)] for rounded in (np.floor, np.ceil))
@@ -108,7 +117,12 @@ def _mortality(mean: Array, lc: Array, growth: Mapping[str, Floats]) -> Array:
 
 def _mega_spawners(counts: Array, lengths: Array, growth: Mapping[str, Floats]) -> Array:
     least = np.asarray(1.1 * growth["linf"] * 2 / 3 - _ROUNDING)[..., None]
-    return (counts * (lengths >= least)).sum(axis=-1) / counts.sum(axis=-1)
+    return _total(counts * (lengths >= least)) / _total(counts)
+
+
+def _ices_mortality(counts: Array, lengths: Array, growth: Mapping[str, Floats]) -> Array:
+    lc = first_capture(counts, lengths)
+    return _mortality(mean_from(counts, lengths, lc), _lower_limit(lc, lengths), growth)
 
 
 def _ices_mean(counts: Array, lengths: Array) -> Array:
@@ -128,7 +142,7 @@ _ICES: dict[str, _Indicator] = {
     "lmaxy": lambda n, x, g: _mode(n * x ** np.asarray(g["weight_b"])[..., None], x),
     "pmega": _mega_spawners,
     "lmean_ratio": lambda n, x, g: _ices_mean(n, x) / reference_length(first_capture(n, x), g["linf"]),
-    "bheqz": lambda n, x, g: _mortality(_ices_mean(n, x), _lower_limit(first_capture(n, x), x), g),
+    "bheqz": _ices_mortality,
 }
 _FLCORE: dict[str, _Indicator] = {
     "lc50": lambda n, x, g: _mode(n, x) / 2,
@@ -146,9 +160,13 @@ UNITS = dict.fromkeys([*_ICES, *_FLCORE], "cm") | {"pmega": "1", "lmean_ratio": 
 
 def indicator(name: str, counts: Array, lengths: Array, growth: Mapping[str, Floats], definitions: str) -> Array:
     """One indicator of each sample; NaN for a sample without fish."""
+    values, rule = np.empty(counts.shape[:-1]), INDICATORS[definitions][name]
+    step = max(1, _BLOCK // counts[0].size)
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = INDICATORS[definitions][name](counts, lengths, growth)
-    return np.where(counts.sum(axis=-1) > 0, values, np.nan)
+        for start in range(0, len(counts), step):
+            block = counts[start : start + step]
+            values[start : start + step] = np.where(_total(block) > 0, rule(block, lengths, growth), np.nan)
+    return values
 
 
 def length_indicators(

@@ -1,5 +1,6 @@
 """Receiver operating characteristic: how well a score tells two classes apart."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,10 @@ import xarray as xr
 
 from flpy.core.arrays import Array, Mask, read_only
 from flpy.core.axes import Values
+from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError, WrongTypeError, warn
-from flpy.core.labels import align
 from flpy.core.records import Saveable
+from flpy.mse.procedures.returned import matched
 
 if TYPE_CHECKING:
     from flpy.plot.mse.skill import RocPlots
@@ -66,7 +68,8 @@ class Roc(Saveable):
 
     @cached_property
     def _curve(self) -> tuple[Array, Array, Array]:
-        return curve(self.labels.ravel(), self.scores.ravel())
+        order = np.argsort(-self.scores.ravel())
+        return ranked_curve(self.labels.ravel()[order], self.scores.ravel()[order])
 
     @property
     def defined(self) -> bool:
@@ -103,6 +106,12 @@ class Roc(Saveable):
         """The highest threshold that attains `tss`; infinity if none does better than chance."""
         return summary(*self._curve)[2]
 
+    def at(self, threshold: float) -> pd.Series:
+        """The `sensitivity`, `specificity` and true skill `tss` of calling scores of at least `threshold` positive."""
+        thresholds, tpr, fpr = self._curve
+        point = np.count_nonzero(thresholds >= check_number("Roc.at", "threshold", threshold)) - 1
+        return pd.Series({"sensitivity": tpr[point], "specificity": 1 - fpr[point], "tss": tpr[point] - fpr[point]})
+
     def to_frame(self) -> pd.DataFrame:
         """A row a point: `threshold`, `tpr`, `fpr` and `tss`."""
         thresholds, tpr, fpr = self._curve
@@ -135,55 +144,31 @@ def roc(labels: Values, scores: Values) -> Roc:
     Args:
         labels: Whether each case is truly positive, such as `f > fmsy`.
         scores: A number for each case, higher when a positive is more likely. Negate an indicator that falls.
-            Two Series, DataFrames or DataArrays are matched by label.
+            Dicts, Series, DataFrames and DataArrays are matched by label.
 
     Returns:
         The curve, with `auc`, `tss` and the best `threshold`. These are NaN, with a warning, for one class.
     """
-    if isinstance(labels, pd.Series | pd.DataFrame) and isinstance(scores, type(labels)):
-        for axis, (given, wanted) in enumerate(zip(scores.axes, labels.axes, strict=True)):
-            # The one column of a table of labels need not share its name with that of the scores.
-            if not given.equals(wanted) and (axis == 0 or len(wanted) > 1):
-                scores = scores.take(align("roc, scores", "case", list(given), list(wanted)), axis=axis)
-    if isinstance(labels, xr.DataArray) and isinstance(scores, xr.DataArray):
-        scores = scores.transpose(*(scores.dims[i] for i in align("roc", "dimension", scores.dims, labels.dims)))
-        for dim in set(labels.indexes) & set(scores.indexes):
-            given, wanted = list(scores.indexes[dim]), list(labels.indexes[dim])
-            scores = scores.isel({dim: align("roc, scores", str(dim), given, wanted)})
-    result = Roc(labels, scores)
+    labels, scores = (pd.Series(dict(x)) if isinstance(x, Mapping) else x for x in (labels, scores))
+    result = Roc(labels, matched("roc, scores", "case", scores, labels))
     if not result.defined:
         warn(f"roc: all {result.labels.size} labels are {result.labels.flat[0]}, so skill is undefined (NaN).")
     return result
 
 
-def curve(labels: Mask, scores: Array) -> tuple[Array, Array, Array]:
-    """Thresholds, true positive rates and false positive rates, with tied scores as one point."""
-    order = np.argsort(-scores)
-    ranked = scores[order]
+def ranked_curve(labels: Mask, ranked: Array) -> tuple[Array, Array, Array]:
+    """Thresholds, true and false positive rates, of cases in falling order of score. Tied scores are one point."""
     last = np.flatnonzero(np.append(ranked[1:] != ranked[:-1], True))
-    hits = np.append(0, np.cumsum(labels[order])[last])
+    hits = np.append(0, np.cumsum(labels)[last])
     alarms = np.append(0, last + 1) - hits
     return np.append(np.inf, ranked[last]), hits / (hits[-1] or np.nan), alarms / (alarms[-1] or np.nan)
 
 
-def summary(thresholds: Array, tpr: Array, fpr: Array) -> tuple[float, float, float]:
-    """AUC, the best true skill statistic and its threshold."""
+def summary(thresholds: Array, tpr: Array, fpr: Array) -> tuple[float, ...]:
+    """AUC, the best true skill statistic, and its threshold, sensitivity and specificity."""
     skill = tpr - fpr
     if np.isnan(skill[0]):
-        return np.nan, np.nan, np.nan
+        return (np.nan,) * 5
     best = np.argmax(skill >= skill.max() - 1e-12)  # rounding must not break a tie
-    return float(np.diff(fpr) @ (tpr[1:] + tpr[:-1]) / 2), float(skill[best]), float(thresholds[best])
-
-
-def resampled_auc(labels: Mask, scores: Array, weights: Array) -> Array:
-    """AUC of each resample, given how often it holds each case (case, resample). NaN where it has one class."""
-    order = np.argsort(scores[~labels])
-    negatives = scores[~labels][order]
-    below = np.zeros((len(negatives) + 1, weights.shape[1]))
-    np.cumsum(weights[~labels][order], axis=0, out=below[1:])
-    positives, counts = scores[labels], weights[labels]
-    beaten = (
-        below[np.searchsorted(negatives, positives, "left")] + below[np.searchsorted(negatives, positives, "right")]
-    )
-    pairs = counts.sum(axis=0) * below[-1]
-    return np.einsum("cr,cr->r", counts, beaten) / np.where(pairs > 0, 2 * pairs, np.nan)
+    auc = np.diff(fpr) @ (tpr[1:] + tpr[:-1]) / 2
+    return tuple(map(float, (auc, skill[best], thresholds[best], tpr[best], 1 - fpr[best])))

@@ -1,283 +1,210 @@
-"""How well each indicator tells a stated truth, by scenario and year."""
+"""`indicator_skill`: observe each scenario, and hold each indicator against its truth."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import attrs
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.arrays import Array, Positions
+from flpy.core.arrays import Array
+from flpy.core.axes import Values
 from flpy.core.checks import check_choice, check_number, check_type, check_whole
-from flpy.core.display import Displayed, Summary
-from flpy.core.errors import InvalidValueError, warn, within
-from flpy.core.labels import read_only_dataset, select
-from flpy.core.records import FrozenDict, Saveable
-from flpy.mse.arguments import named
+from flpy.core.errors import InvalidValueError, listing, warn, within
+from flpy.core.jobs.memory import check_memory
+from flpy.core.labels import select
+from flpy.mse.arguments import Years, named
 from flpy.mse.observation import sources as runs
 from flpy.mse.observation.model import ObservationModel
-from flpy.mse.observation.observer import Observer
 from flpy.mse.operating import reference_points as points
-from flpy.mse.operating.truth import SURVEY_INDICATORS, units_of
-from flpy.mse.performance import ROUNDING
-from flpy.mse.skill import roc as classification
-
-if TYPE_CHECKING:
-    from flpy.plot.mse.skill import SkillPlots
-
-Years = int | Iterable[int] | None
-_OWNER = "indicator_skill"
-_OVERFISHING = "f > fmsy"
-_STATES = ("f", "ssb", "biomass", "vulnerable", *SURVEY_INDICATORS)
-_RISE_WITH_FISHING = ("f", "catch", "harvest_rate", "bheqz")
-_SUMMARY = ("auc", "auc_low", "auc_high", "tss", "threshold", "positives", "cases")
-
-
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class SkillStudy(Displayed, Saveable):
-    """What `flpy.indicator_skill` found.
-
-    Attributes:
-        observation: The observation model.
-        truths: The statement that each indicator was tested against.
-        species: The species concerned, if one is.
-        bootstrap: The number of resamples.
-        level: The level of the intervals.
-        seed: The seed of the observations and resamples.
-        data: See `to_dataset`.
-        warnings: How often skill was undefined, and how many cases were left out.
-    """
-
-    observation: ObservationModel
-    truths: Mapping[str, str] = attrs.field(converter=FrozenDict)
-    species: str | None
-    bootstrap: int
-    level: float
-    seed: int
-    data: xr.Dataset = attrs.field(converter=read_only_dataset)
-    warnings: tuple[str, ...] = ()
-
-    def auc(self) -> xr.DataArray:
-        """Area under the ROC curve, over (scenario, indicator, year); NaN where there is only one class."""
-        return self.data["auc"]
-
-    def roc(self, indicator: str, *, scenario: str | None = None, period: Years = None) -> classification.Roc:
-        """One ROC curve, pooled over a year or several (by default all).
-
-        Its scores are the indicator, negated if low values point to the truth.
-        """
-        data = self.data
-        if scenario is None and data.sizes["scenario"] > 1:
-            raise InvalidValueError("SkillStudy.roc: there are several scenarios; name one.")
-        for dim, wanted in (("scenario", scenario), ("indicator", indicator), ("year", period)):
-            data = data.isel({dim: select("SkillStudy.roc", dim, data[dim].values.tolist(), wanted)})
-        labels, scores = data["label"].values.ravel(), (data["observed"] * data["direction"]).values.ravel()
-        known = ~np.isnan(labels + scores)
-        return classification.Roc(labels[known], scores[known])
-
-    def to_dataset(self) -> xr.Dataset:
-        """Skill over (scenario, indicator, year), and the cases behind it over `iter` too.
-
-        Skill is `auc` with its interval `auc_low` to `auc_high`, the best `tss` and its `threshold` in the
-        indicator's units, and the numbers of `positives` and `cases`. A case has the `observed` indicator, the
-        `true` quantity and its `label`. `direction` is 1 if a high indicator points to the truth, and -1 if a low one.
-        """
-        return self.data.copy()
-
-    def to_frame(self) -> pd.DataFrame:
-        """Skill, with a row for each scenario, indicator and year."""
-        return self.data[list(_SUMMARY)].reset_coords(drop=True).to_dataframe().reset_index()
-
-    @property
-    def plot(self) -> "SkillPlots":
-        """Figures of this study."""
-        from flpy.plot.mse.skill import SkillPlots
-
-        return SkillPlots(self)
-
-    def _summary(self) -> Summary:
-        means = self.to_frame().groupby(["indicator", "scenario"], sort=False)["auc"].mean()
-        # In pandas 2.2, unstack(sort=False) can put values under the wrong labels.
-        table = means.unstack().loc[means.index.unique("indicator"), means.index.unique("scenario")]
-        table = table.rename(index={name: f"{name} for {truth}" for name, truth in self.truths.items()})
-        years = self.data["year"].values
-        heading = f"SkillStudy of {self.data.sizes['iter']:,} iterations: mean AUC over years {years[0]} to {years[-1]}"
-        return Summary("\n".join([heading, *(f"Warning: {note}" for note in self.warnings)]), table, "{:.3f}")
+from flpy.mse.operating.truth import SURVEY_INDICATORS, Source, units_of
+from flpy.mse.skill import scores
+from flpy.mse.skill.indicators import OVERFISHING, GivenIndicators, Indicator, as_indicators
+from flpy.mse.skill.result import SkillStudy
+from flpy.mse.skill.truths import OWNER, GivenTruth, OwnTruth, Scene, Truth
+from flpy.surveys import lengths
 
 
 def indicator_skill(
-    scenarios: Any,
+    scenarios: runs.Observable | Mapping[str, runs.Observable],
     observation: ObservationModel,
-    indicators: Sequence[str] | Mapping[str, str] | str,
+    indicators: GivenIndicators,
     *,
-    truth: str = _OVERFISHING,
+    truth: GivenTruth = OVERFISHING,
     species: str | None = None,
     period: Years = None,
-    reference_points: Mapping[str, Any] | None = None,
+    pool: str = "none",
+    thresholds: Values | None = None,
+    reference_points: Mapping[str, Values] | None = None,
     iters: int | None = None,
     bootstrap: int = 500,
     level: float = 0.95,
     seed: int | None = None,
 ) -> SkillStudy:
-    """Score indicators as tests of a stated truth, with one ROC curve across the iterations for each year.
+    """Score indicators as tests of a stated truth, by ROC curves across the iterations, year by year or pooled.
 
     A truth is `<quantity> > <level>` or `<quantity> < <level>`. The quantity is `f`, `ssb`, `biomass` or `vulnerable`,
-    or a community's `lfi`, `mml` or `tyl`. The level is a reference point (`fmsy`, `ssbmsy`, `ssb_limit`, `ssb0`),
-    a number, or `mean`: the scenario's mean over the iterations and the years of `period`.
+    or a community's `lfi`, `mml` or `tyl`. The level is a number, a reference point (`fmsy`, `ssbmsy`, `ssb_limit`,
+    `ssb0`), `mean` (the scenario's, over the iterations and the years of `period`), or a multiple of one of those, as
+    in `"ssb < 0.2 * ssb0"`. A truth may also be a function, such as `lambda true: true["f"] > true["fmsy"]`.
 
-    An indicator's direction is not fitted. `catch`, `harvest_rate` and `bheqz` are taken to rise with fishing and
-    all others to fall, so an AUC below 0.5 shows an indicator that misleads.
+    An indicator is the name of an observed series, a function of the observations, or an estimator. A function or an
+    estimator is called for each year with the data up to that year. In a dict of indicators by name, each may instead
+    be a dict of these options:
+
+    - `of`: the series or the function. With an estimator, it is `"b_over_bmsy"`, `"f_over_fmsy"`, `"biomass"`, `"f"`
+      or a function `(data, estimate)`.
+    - `estimator`: an object, a function, a name, or a dict with `name`.
+    - `truth`: its own truth.
+    - `lag`: the years by which its value comes late.
+    - `running_mean`: the number of years, up to the latest, over which it is averaged.
+    - `alarm`: whether `"high"` or `"low"` values point to the truth.
+
+    An indicator's direction is not fitted. Without `alarm`, `catch`, `harvest_rate`, `bheqz` and an estimated F are
+    taken to rise with fishing and all others to fall, so an AUC below 0.5 shows an indicator that misleads.
 
     Args:
-        scenarios: What `ObservationModel.observe` takes, or a dict of them by scenario name.
+        scenarios: What `ObservationModel.observe` takes, or a dict of them by name, such as one a life history.
         observation: How they are observed. Every scenario meets the same draws.
-        indicators: Names of observed series, such as `"index"`, `"lmean"` or `"lfi"`; or a dict with a truth for each.
+        indicators: A list of indicators, such as `["index", "lmean"]`; or a dict by name, in which text is a truth.
         truth: The truth for indicators that have none of their own.
         species: In a community, the species whose indicators and truth are meant.
         period: The years to score; by default those that all scenarios share.
+        pool: Whether one ROC curve takes in all `"years"`, all `"scenarios"`, `"both"` or `"none"`.
+        thresholds: Thresholds to score beside the best ones: a dict by indicator, of numbers or of dicts by scenario.
         reference_points: Your own, as for an `OperatingModel`; a community run has no others.
         iters: How many times to observe runs that have one iteration.
-        bootstrap: The number of resamples of the iterations, for intervals on AUC; 0 for none.
+        bootstrap: The number of resamples of whole iterations, for intervals; 0 for none.
         level: The level of those intervals.
         seed: Seed of the observations and resamples; by default a fresh one, kept in the result.
     """
-    check_type(_OWNER, "observation", observation, ObservationModel)
-    seed, bootstrap = streams.resolve_seed(_OWNER, seed), check_whole(_OWNER, "bootstrap", bootstrap, at_least=0)
-    level = check_number(_OWNER, "level", level, above=0, below=1)
-    listed = [indicators] if isinstance(indicators, str) else indicators
-    check_type(_OWNER, "indicators", listed, list, tuple, Mapping)
-    for name in listed:
-        check_type(_OWNER, "each indicator", name, str)
-    if isinstance(listed, Mapping) and truth != _OVERFISHING:
-        raise InvalidValueError(f"{_OWNER}: indicators already gives each its truth; leave truth out, or list them.")
-    stated = listed if isinstance(listed, Mapping) else dict.fromkeys(listed, truth)
-    truths: dict[str, str] = named(_OWNER, "indicator", stated, "")
-    statements = {name: _parse(text) for name, text in truths.items()}
-    given = points.check_given(reference_points)
-    sources = {name: runs.source_of(run) for name, run in named(_OWNER, "scenario", scenarios, "base").items()}
-    count = runs.iterations(_OWNER, sources, iters)
+    check_type(OWNER, "observation", observation, ObservationModel)
+    seed, bootstrap = streams.resolve_seed(OWNER, seed), check_whole(OWNER, "bootstrap", bootstrap, at_least=0)
+    level, pool = check_number(OWNER, "level", level, above=0, below=1), check_choice(OWNER, "pool", pool, scores.POOLS)
+    series = ["catch", "index", "harvest_rate", *observation.indices, *lengths.UNITS, *SURVEY_INDICATORS]
+    tests, given = as_indicators(indicators, truth, series), points.check_given(reference_points)
+    listed: dict[str, runs.Observable] = named(OWNER, "scenario", scenarios, "base")
+    sources = {name: runs.source_of(run) for name, run in listed.items()}
+    count = runs.iterations(OWNER, sources, iters)
     if count < 2:
         raise InvalidValueError(
-            f"{_OWNER}: skill is measured across iterations, and there is one; give iters.", field="skill"
+            f"{OWNER}: skill is measured across iterations, and there is one; give iters.", field="skill"
         )
     shared = sorted(set.intersection(*(set(source.years) for source in sources.values())))
     if not shared:
-        raise InvalidValueError(f"{_OWNER}: the scenarios have no year in common; give them the same years.")
-    years = np.sort(np.array(shared)[select(_OWNER, "year", shared, period)])
+        raise InvalidValueError(f"{OWNER}: the scenarios have no year in common; give them the same years.")
+    years = np.sort(np.array(shared)[select(OWNER, "year", shared, period)])
+    shape = (len(sources), len(tests), len(years), count)
+    check_memory(OWNER, 32.0 * count * (bootstrap + np.prod(shape[:3])), "Use fewer iterations, years or resamples.")
+    data = _frame(sources, tests, years, count)
+    levels = (
+        {} if thresholds is None else scores.frozen_thresholds(scores.thresholds_by_name(OWNER, thresholds, data), data)
+    )
 
-    cases = np.empty((3, len(sources), len(truths), len(years), count))
+    observed, true, labels = (np.empty(shape) for _ in range(3))
+    early, doubts = np.zeros(shape[:3], bool), dict[tuple[str, str], Array]()
     for s, (scenario, source) in enumerate(sources.items()):
         observer = runs.observer_of(observation, source, range(count), seed)
-        with within(f"{_OWNER}, scenario {scenario!r}"):
-            for i, (name, statement) in enumerate(statements.items()):
-                cases[:, s, i] = _cases(observer, name, statement, species, years, given)
-    direction = np.array([_trend(name) * _trend(what) * side for name, (what, side, _) in statements.items()])
-    summary = _summarise(cases[0] * direction[:, None, None], cases[2], bootstrap, level, seed)
-    summary[_SUMMARY.index("threshold")] *= direction[:, None]
+        with within(f"{OWNER}, scenario {scenario!r}"):
+            scene, states = Scene(observer, years, species, given), dict[Truth, tuple[Array, Array]]()
+            for i, test in enumerate(tests):
+                reading = test.read(scene)
+                if test.truth not in states:
+                    states[test.truth] = test.truth.cases(scene)
+                observed[s, i], (true[s, i], labels[s, i]) = reading.values, states[test.truth]
+                early[s, i, reading.early] = True
+                for text, counts in reading.doubts.items():
+                    doubts[test.name, text] = doubts.get((test.name, text), 0) + np.array(counts)
 
-    dims, first = ("scenario", "indicator", "year", "iter"), next(iter(sources.values()))
-    variables: dict[str, Any] = {name: (dims[:3], v, {"units": "1"}) for name, v in zip(_SUMMARY, summary, strict=True)}
-    variables["threshold"][2]["units"] = "see observed_units"
-    for name, values in zip(("observed", "true", "label"), cases, strict=True):
-        variables[name] = dims, values, {"units": "1" if name == "label" else f"see {name}_units"}
-    variables["direction"] = "indicator", direction, {"units": "1"}
-    coords = {
-        **dict(zip(dims, (list(sources), list(truths), years, np.arange(count)), strict=True)),
-        "observed_units": ("indicator", [runs.observed_units(name, first) for name in truths]),
-        "true_name": ("indicator", [what for what, _, _ in statements.values()]),
-        "true_units": ("indicator", [units_of(what, first) for what, _, _ in statements.values()]),
+    dims = (*scores.DIMS, "iter")
+    cases: dict[str, Any] = {
+        "observed": (dims, observed, {"units": "see observed_units"}),
+        "true": (dims, true, {"units": "see true_units"}),
+        "label": (dims, labels, {"units": "1"}),
+        "direction": ("indicator", np.array([test.direction for test in tests]), {"units": "1"}),
     }
-    notes = _notes(cases, summary[0])
+    table = scores.skill_table(data.assign(cases), "none", scores.Resamples(count, bootstrap, level, seed))
+    for name in scores.SUMMARY:
+        units = "see observed_units" if name == "threshold" else "1"
+        data[name] = scores.DIMS, table[name].to_numpy(float, copy=True).reshape(shape[:3]), {"units": units}
+    data = data.assign(cases)
+    notes = _gaps(data, pool, early) + _presumed(data, tests)
+    notes += [f"For {name!r}, in {n:,} of {of:,} cases, {text}." for (name, text), (n, of) in doubts.items() if n]
     if notes:
-        warn(f"{_OWNER}: " + " ".join(notes), "indicator_skill")
+        warn(f"{OWNER}: " + " ".join(notes), "indicator_skill")
     return SkillStudy(
         observation=observation,
-        truths=truths,
+        truths=_truth_names(tests),
         species=species,
         bootstrap=bootstrap,
         level=level,
         seed=seed,
-        data=xr.Dataset(variables, coords),
+        data=data,
         warnings=tuple(notes),
+        pool=pool,
+        thresholds=levels,
     )
 
 
-def _trend(name: str) -> int:
-    return 1 if name in _RISE_WITH_FISHING else -1
+def _frame(sources: Mapping[str, Source], tests: Sequence[Indicator], years: Array, count: int) -> xr.Dataset:
+    """The labels of a study's data."""
+    first, truths = next(iter(sources.values())), [test.truth for test in tests]
+    return xr.Dataset(
+        coords={
+            "scenario": list(sources),
+            "indicator": [test.name for test in tests],
+            "year": years,
+            "iter": np.arange(count),
+            "observed_units": ("indicator", [test.units(first) for test in tests]),
+            "true_name": ("indicator", [truth.quantity for truth in truths]),
+            "true_units": (
+                "indicator",
+                ["1" if isinstance(t, OwnTruth) else units_of(t.quantity, first) for t in truths],
+            ),
+        }
+    )
 
 
-def _parse(text: str) -> tuple[str, int, str | float]:
-    """The quantity, the side (1 for above) and the level of a truth."""
-    if isinstance(text, Mapping):
-        raise InvalidValueError(
-            f"{_OWNER}: truth is a dict; to give each indicator its own, pass that as indicators.", field="truth"
-        )
-    found = re.fullmatch(r"\s*(\w+)\s*([<>])\s*([\w.+-]+)\s*", check_type(_OWNER, "truth", text, str))
-    if not found:
-        raise InvalidValueError(f"{_OWNER}: the truth is {text!r}; write it like 'f > fmsy' or 'ssb < 250'.")
-    what, side = check_choice(_OWNER, "true quantity", found[1].lower(), _STATES), 1 if found[2] == ">" else -1
-    if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", found[3].lower()):
-        return what, side, float(found[3])
-    suited = [name for name in points.POINTS if name.startswith(what)]
-    return what, side, check_choice(_OWNER, f"level for {what}", found[3].lower(), ("mean", *suited))
+def _truth_names(tests: Sequence[Indicator]) -> dict[str, str]:
+    """Each indicator's truth in words. Different functions get different names, even if they share their own."""
+    functions: dict[Truth, str] = {}
+    for truth in (test.truth for test in tests):
+        if isinstance(truth, OwnTruth) and truth not in functions:
+            name = getattr(truth.function, "__name__", "<lambda>").replace("<lambda>", "your truth")
+            functions[truth] = f"{name} {len(functions) + 1}" if name in functions.values() else name
+    return {test.name: functions[test.truth] if isinstance(test.truth, OwnTruth) else test.truth.text for test in tests}
 
 
-def _cases(
-    observer: Observer, name: str, statement: tuple[str, int, Any], species: str | None, years: Positions, given: Any
-) -> tuple[Array, Array, Array]:
-    """The indicator, the true quantity and its label, each (year, iter)."""
-    what, side, level = statement
-    source, rows = observer.source, years - observer.years[0]
-    chosen = select("species", "species", source.species, species)
-
-    def one(values: Array, series: str) -> Array:
-        if series in SURVEY_INDICATORS:
-            return values[..., 0]
-        if len(chosen) > 1:
-            raise InvalidValueError(f"{series} differs by species; choose one, as in species={source.species[0]!r}.")
-        return values[..., chosen[0]]
-
-    if name == "lengths" or name.startswith("true_"):
-        check_choice("indicators", "indicator", name, observer.names)
-    observed, true = (one(observer.series(f"{p}{x}", rows[-1] + 1)[rows], x) for p, x in (("", name), ("true_", what)))
-    if level == "mean":
-        level = np.nanmean(true)
-    elif isinstance(level, str):
-        level = one(runs.reference_point(source, given, level, len(observer.iters), chosen), what)
-    return observed, true, np.where(np.isnan(true), np.nan, side * (true - level) > ROUNDING * np.abs(level))
-
-
-def _summarise(scores: Array, labels: Array, bootstrap: int, level: float, seed: int) -> Array:
-    """`_SUMMARY` for cases along the last axis. An iteration is resampled whole, in all years at once."""
-    count = scores.shape[-1]
-    picks = (streams.uniform(seed, "bootstrap", [0], range(bootstrap), count)[0] * count).astype(int)
-    cells = picks * bootstrap + np.arange(bootstrap)[:, None]
-    weights = np.bincount(cells.ravel(), minlength=count * bootstrap).reshape(count, bootstrap).astype(float)
-    summary = np.full((len(_SUMMARY), *scores.shape[:-1]), np.nan)
-    for cell in np.ndindex(scores.shape[:-1]):
-        known = ~np.isnan(scores[cell] + labels[cell])
-        truth, score = labels[cell][known] > 0, scores[cell][known]
-        row = summary[(slice(None), *cell)]
-        row[5:] = truth.sum(), len(truth)
-        if 0 < row[5] < row[6]:
-            row[[0, 3, 4]] = classification.summary(*classification.curve(truth, score))
-            resampled = np.sort(classification.resampled_auc(truth, score, weights[known]))
-            if usable := np.count_nonzero(~np.isnan(resampled)):
-                ranks = (usable - 1) * np.array([1 - level, 1 + level]) / 2
-                row[1:3] = np.interp(ranks, np.arange(usable), resampled[:usable])
-    return summary
-
-
-def _notes(cases: Array, auc: Array) -> list[str]:
+def _gaps(data: xr.Dataset, pool: str, early: np.ndarray) -> list[str]:
+    """What could not be scored. Years that are too early for an indicator are as the user asked, and no news."""
+    pooled = tuple(axis for axis, dim in enumerate(scores.DIMS) if dim not in scores.POOLS[pool])
+    positives, cases = (data[name].values.sum(axis=pooled) for name in ("positives", "cases"))
     notes = []
-    if undefined := np.isnan(auc).sum():
+    if undefined := ((cases > 0) & ((positives == 0) | (positives == cases))).sum():
+        whole, total = (data[name].values.sum(axis=2) for name in ("positives", "cases"))
+        helps = "year" in scores.POOLS[pool] and ((whole > 0) & (whole < total)).any()
         notes.append(
-            f"Skill is undefined (NaN) in {undefined:,} of {auc.size:,} samples, in which every iteration has the "
-            "same truth."
+            f"Skill is undefined (NaN) in {undefined:,} of {cases.size:,} samples, in which every "
+            f"{'iteration' if pool == 'none' else 'case'} has the same truth."
+            + " To pool the years, give pool='years' or use the study's score()."
+            * bool(helps)
         )
-    if missing := np.isnan(cases[0] + cases[2]).sum():
-        notes.append(f"{missing:,} of {cases[0].size:,} cases were left out, for the indicator had no value.")
+    size = data["observed"].size - early.sum() * data.sizes["iter"]
+    if missing := int(size - data["cases"].sum()):
+        lacking = "the indicator or its truth" if data["label"].isnull().any() else "the indicator"
+        notes.append(f"{missing:,} of {size:,} cases were left out, for {lacking} had no value.")
     return notes
+
+
+def _presumed(data: xr.Dataset, tests: Sequence[Indicator]) -> list[str]:
+    """A user's own indicator that does worse than chance may only have been read the wrong way round."""
+    plain, worse = scores.Resamples(data.sizes["iter"], 0, 0.5, 0), []
+    for i, test in enumerate(tests):
+        if test.is_presumed and scores.skill_table(data.isel(indicator=[i]), "years", plain)["auc"].mean() < 0.5:
+            worse.append(test)
+    return [
+        f"{listing([test.name])} does worse than chance when its {'high' if test.direction > 0 else 'low'} values are "
+        f"taken to point to the truth. If it is meant the other way round, give it 'alarm': "
+        f"'{'low' if test.direction > 0 else 'high'}'."
+        for test in worse
+    ]

@@ -6,19 +6,23 @@ from typing import Any
 import attrs
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flpy.core.checks import check_type
 from flpy.core.labels import select
+from flpy.mse.arguments import Names, Years
+from flpy.mse.skill.result import SkillStudy
 from flpy.mse.skill.roc import Roc
-from flpy.mse.skill.study import SkillStudy, Years
+from flpy.mse.skill.truths import same_truth
 from flpy.plot import style
 from flpy.plot.mse.evaluation import NAMES
 
-Names = str | Sequence[str] | None
 Panels = Axes | Sequence[Axes] | np.ndarray | None
 _MOST_CURVES = 6
+_MOST_DOTS = 4  # scenarios; more are shown as a heat map
 _INDICATOR_NAMES = {"lmean": "Mean length, lmean", "index": "Index", "harvest_rate": "Harvest rate", "catch": "Catch"}
 
 
@@ -30,6 +34,32 @@ def _roc_axes(ax: Axes) -> None:
 
 def _with_units(name: str, units: str) -> str:
     return style.text(name if str(units) == "1" or units == f"{name} units" else f"{name} ({units})")
+
+
+def _dots(ax: Axes, table: pd.DataFrame, order: list[str]) -> None:
+    groups = table.groupby("scenario", sort=False)
+    for position, (scenario, part) in enumerate(groups):
+        rows = part["indicator"].map(order.index) + 0.18 * (position - (len(groups) - 1) / 2)
+        ax.hlines(rows, part["auc_low"], part["auc_high"], color=style.COLOURS[position], linewidth=2)
+        ax.plot(part["auc"], rows, "o", color=style.COLOURS[position], markersize=4, label=style.text(scenario))
+    ax.axvline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
+    ax.set_xlim(right=1.01)
+    for row in np.flatnonzero(table.groupby("indicator")["auc"].count().reindex(order) == 0).tolist():
+        ax.text(0.5, row, " undefined", va="center", color=style.GREY)
+    if len(groups) > 1:
+        ax.legend(loc="best", fontsize="small")
+
+
+def _heat_map(ax: Axes, table: pd.DataFrame, order: list[str]) -> None:
+    """Darker is better. Each cell shows its number, so no colour bar is needed."""
+    grid = table.pivot(index="indicator", columns="scenario", values="auc").loc[order, table["scenario"].unique()]
+    lowest = np.nanmin([table["auc"].min(), 0.8])
+    ax.imshow(grid, cmap="Blues", vmin=lowest, vmax=1, aspect="auto")
+    for (row, column), auc in np.ndenumerate(grid.to_numpy()):
+        colour, text = "white" if auc > 0.6 + 0.4 * lowest else "black", "-" if np.isnan(auc) else f"{auc:.2f}"
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="x-small")
+    ax.set_xticks(range(grid.shape[1]), map(style.text, grid.columns), rotation=45, ha="right", rotation_mode="anchor")
+    ax.grid(False)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -59,7 +89,16 @@ class SkillPlots(style.Plots):
     """`study.plot`. Grids have a row an indicator and a column a scenario; `indicators` and `period` choose some."""
 
     _study: SkillStudy
-    _main = "auc"
+
+    @property
+    def _main(self) -> str:  # type: ignore[override]
+        auc = self._study.auc()
+        return "auc" if "year" in auc.dims and auc.notnull().any("year").all() else "compare"
+
+    def _has_years(self, data: xr.Dataset) -> bool:
+        """Whether the study is by year, and some year of `data` has a curve."""
+        auc = self._study.auc()
+        return "year" in auc.dims and bool(auc.sel(indicator=data["indicator"], year=data["year"]).notnull().any())
 
     def _data(self, indicators: Names, period: Years) -> xr.Dataset:
         data = self._study.data
@@ -87,11 +126,12 @@ class SkillPlots(style.Plots):
         period: Years = None,
         iters: int | Sequence[int] | None = None,
         true: bool = False,
+        years: Sequence[int] | None = None,
         ax: Panels = None,
     ) -> Figure:
         """Each indicator by year: its median, with 50% and 90% bands, and any chosen `iters`.
 
-        With `true`, the quantity behind its truth is drawn instead.
+        With `true`, the quantity behind its truth is drawn instead. `years` is a window, as in `(2000, 2020)`.
         """
         data = self._data(indicators, period)
         worms = range(0) if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
@@ -109,6 +149,7 @@ class SkillPlots(style.Plots):
                 panel.label_outer()
         if len(worms):
             style.legend(cells[data.sizes["scenario"] - 1][0])
+        style.show_years([panel for panel, _ in cells], years)
         return figure
 
     def observed(
@@ -125,7 +166,9 @@ class SkillPlots(style.Plots):
             for value, name in ((0, "Otherwise"), (1, truth)):
                 points = true[label == value], seen[label == value]
                 colour = style.COLOURS[value]
-                panel.scatter(*points, s=6, color=colour, alpha=0.3, linewidths=0, label=name, rasterized=True)
+                panel.scatter(
+                    *points, s=6, color=colour, alpha=0.3, linewidths=0, label=style.text(name), rasterized=True
+                )
             panel.set_xlabel(self._true_label(cell, standardise))
             panel.set_ylabel(self._observed_label(cell, standardise))
         for panel, _ in cells[data.sizes["scenario"] - 1 :: data.sizes["scenario"]]:
@@ -135,33 +178,48 @@ class SkillPlots(style.Plots):
         return figure
 
     def roc(self, *, indicators: Names = None, period: Years = None, ax: Panels = None) -> Figure:
-        """A ROC curve for each year; by default for up to six years in which some curve is defined."""
-        data = self._data(indicators, period)
-        defined = np.flatnonzero(data["auc"].notnull().any(["scenario", "indicator"]))
-        if period is None and len(defined):
-            data = data.isel(
-                year=defined[np.unique(np.linspace(0, len(defined) - 1, _MOST_CURVES).round().astype(int))]
-            )
+        """A ROC curve for each year; by default for up to six years in which some curve is defined.
+
+        If the study pools the years, or no year has a curve of its own, there is one curve for them all.
+        """
+        data, study = self._data(indicators, period), self._study
         years = data["year"].values.tolist()
-        colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(years)))
-        figure, cells = self._grid(data, ax, (4.4, 3.3))
+        curves = {f"{years[0]} to {years[-1]}" if years[1:] else str(years[0]): years}
+        if self._has_years(data):
+            auc = study.auc().sel(indicator=data["indicator"], year=years)
+            defined = auc["year"].values[auc.notnull().any([dim for dim in auc.dims if dim != "year"])]
+            if period is None:
+                years = defined[np.unique(np.linspace(0, len(defined) - 1, _MOST_CURVES).round().astype(int))].tolist()
+            curves = {str(year): [year] for year in years if year in defined or len(years) <= _MOST_CURVES}
+        colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+        together = "scenario" not in study.auc().dims
+        figure, cells = self._grid(data.isel(scenario=[0]) if together else data, ax, (4.4, 3.3))
         for panel, cell in cells:
             _roc_axes(panel)
-            scenario, indicator = cell["scenario"].item(), cell["indicator"].item()
-            for year, colour, auc in zip(years, colours, cell["auc"].values, strict=True):
-                if np.isnan(auc):
-                    panel.plot([], [], " ", label=f"{year}: undefined")
+            scenario, indicator = None if together else cell["scenario"].item(), cell["indicator"].item()
+            for (name, pooled), colour in zip(curves.items(), colours, strict=True):
+                cases = data["cases"].sel(indicator=indicator, year=pooled, scenario=scenario or slice(None)).sum()
+                curve = study.roc(indicator, scenario=scenario, period=pooled) if cases else None
+                if curve is None or not curve.defined:
+                    panel.plot([], [], " ", label=f"{name}: undefined")
                 else:
-                    curve = self._study.roc(indicator, scenario=scenario, period=year)
-                    panel.plot(curve.fpr, curve.tpr, color=colour, label=f"{year}: {auc:.2f}")
-            heading = f"{style.text(scenario)}\n" if data.sizes["scenario"] > 1 else ""
+                    panel.plot(curve.fpr, curve.tpr, color=colour, label=f"{name}: {curve.auc:.2f}")
+            heading = f"{style.text(scenario or 'All scenarios')}\n" if data.sizes["scenario"] > 1 else ""
             panel.set_title(heading + self._title(cell), fontsize="medium")
             style.legend(panel, "Year: AUC")
         return figure
 
-    def auc(self, *, indicators: Names = None, period: Years = None, ax: Panels = None) -> Figure | Axes:
-        """AUC by year with its bootstrap interval, in a panel for each scenario. Gaps are undefined years."""
+    def auc(
+        self, *, indicators: Names = None, period: Years = None, years: Sequence[int] | None = None, ax: Panels = None
+    ) -> Figure | Axes:
+        """AUC by year with its bootstrap interval, in a panel for each scenario. Gaps are undefined years.
+
+        `years` is a window, as in `(2000, 2020)`.
+        """
         data = self._data(indicators, period)
+        if self._study.pool == "scenarios":
+            pooled = self._study.to_frame().set_index(["indicator", "year"]).to_xarray()
+            data = pooled.sel(indicator=data["indicator"], year=data["year"]).expand_dims(scenario=["All scenarios"])
         figure, axes = style.panels(data.sizes["scenario"], ax, size=(5.4, 3.8), sharey=True)
         for s, panel in enumerate(axes):
             for i in range(data.sizes["indicator"]):
@@ -170,13 +228,85 @@ class SkillPlots(style.Plots):
                 panel.fill_between(*band, color=look["color"], alpha=0.18, linewidth=0)
                 panel.plot(cell["year"], cell["auc"], marker=".", label=self._title(cell), **look)
             panel.axhline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
-            panel.set(xlabel="Year", ylim=(0, 1.02))
             panel.set_title(style.text(data["scenario"].values[s]) if len(axes) > 1 else "")
             style.whole_years(panel)
-        interval = f", with {self._study.level:.0%} interval" if self._study.bootstrap else ""
-        axes[0].set_ylabel(f"AUC{interval}")
+            if data["auc"].isel(scenario=s).isnull().all():
+                panel.set_xlim(data["year"].values[0] - 0.5, data["year"].values[-1] + 0.5)
+                message = "No year has cases on both sides of the truth.\nPool the years with .plot.compare()."
+                panel.text(0.5, 0.7, message, ha="center", transform=panel.transAxes)
+        style.show_years(axes, years)
+        for panel in axes:
+            panel.set(xlabel="Year", ylim=(0, 1.02))
+        axes[0].set_ylabel(f"AUC{self._interval()}")
         axes[-1].legend(loc="lower right", frameon=False, fontsize="small")
         return figure if len(axes) > 1 else axes[0]
+
+    def compare(
+        self, *, indicators: Names = None, period: Years = None, against: str | None = None, ax: Panels = None
+    ) -> Figure:
+        """Each indicator's AUC with the years pooled, by scenario, and its paired difference from another's.
+
+        That other is `against`, or else the best of those with the same truth.
+        """
+        study, pool = self._study, "both" if self._study.pool == "both" else "years"
+        names = self._data(indicators, period)["indicator"].values.tolist()
+        table = study.score(pool=pool, period=period)
+        table = table[table["indicator"].isin(names)].assign(**{} if pool == "years" else {"scenario": "All scenarios"})
+        means = table.groupby("indicator")["auc"].mean().reindex(names).sort_values(ascending=False, kind="stable")
+        order = means.index.tolist()
+        rivals = {name: [x for x in order if same_truth(study.truths[x], study.truths[name])] for name in order}
+        bests = list(dict.fromkeys(group[0] for group in rivals.values() if len(group) > 1))
+        others = bests if against is None else [check_type("plot", "against", against, str)]
+        scenarios = table["scenario"].nunique()
+        width = 5.0 if scenarios <= _MOST_DOTS else 3.0 + 0.36 * scenarios
+        height = 0.4 * len(order) + (1.6 if scenarios <= _MOST_DOTS else 2.4)
+        figure, axes = style.panels(1 + bool(others), ax, size=((width + 4) / 2 + 0.8, height), sharey=True)
+        if ax is None and others:
+            axes[0].get_gridspec().set_width_ratios([width, 4])  # type: ignore[union-attr]
+        if scenarios <= _MOST_DOTS:
+            _dots(axes[0], table, order)
+            axes[0].set_xlabel(f"AUC{self._interval()}")
+        else:
+            _heat_map(axes[0], table, order)
+        one_truth = len(rivals[order[0]]) == len(order)
+        told = f" for {style.text(study.truths[order[0]])}" if one_truth else ""
+        axes[0].set_title(f"AUC{told}, years pooled", fontsize="medium")
+        if others:
+            self._differences(axes[1], others, order, pool, period)
+        labels = [style.text(name if one_truth else f"{name} for {study.truths[name]}") for name in order]
+        for panel in axes[: 1 if ax is None else None]:
+            panel.set_yticks(range(len(order)), labels)
+            panel.set_ylim(len(order) - 0.5, -0.5)
+        return figure
+
+    def _differences(self, ax: Axes, others: Sequence[str], order: list[str], pool: str, period: Years) -> None:
+        several = pool == "years" and self._study.data.sizes["scenario"] > 1
+        for position, other in enumerate(others):
+            if several:
+                each = self._study.compare(other, pool=pool, period=period).query("indicator in @order")
+                rows = each["indicator"].map(order.index)
+                ax.plot(
+                    each["difference"],
+                    rows + 0.22,
+                    "|",
+                    color=style.GREY,
+                    markersize=6,
+                    label=None if position else "One scenario",
+                )
+            mean = self._study.compare(other, pool=pool, period=period, average=True).query("indicator in @order")
+            rows, colour = mean["indicator"].map(order.index), style.COLOURS[-1]
+            ax.hlines(rows, mean["difference_low"], mean["difference_high"], color=colour, linewidth=2)
+            label = style.text(f"{'Mean' if several else 'Difference'} against {other}")
+            ax.plot(mean["difference"], rows, "osD^v"[position % 5], color=colour, markersize=4, label=label)
+        ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
+        ax.locator_params(axis="x", nbins=5)
+        ax.set_title(f"Against {style.text(' or '.join(others))}", fontsize="medium")
+        ax.set_xlabel(f"Difference in AUC{self._interval('paired ')}")
+        if several or len(others) > 1:
+            ax.legend(loc="best", fontsize="small")
+
+    def _interval(self, kind: str = "") -> str:
+        return f", with {kind}{self._study.level:.0%} interval" if self._study.bootstrap else ""
 
     @staticmethod
     def _observed_label(cell: xr.Dataset, standardised: bool = False) -> str:
