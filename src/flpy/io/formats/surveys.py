@@ -81,6 +81,11 @@ def read_surveys(
     return surveys
 
 
+def survey_names(path: FilePath) -> list[str]:
+    """The names under which `read_surveys` gives a file's surveys."""
+    return _told_apart([name for name, _ in _in_path(path, False, None, None)])
+
+
 def _told_apart(names: list[str]) -> list[str]:
     keys = list(map(name_key, names))
     return [f"{name} ({n + 1})" if (n := keys[:i].count(keys[i])) else name for i, name in enumerate(names)]

@@ -95,6 +95,11 @@ def is_taf(folder: Path) -> bool:
     return not {"natage", "catage", "latage"}.isdisjoint(tables_in(folder))
 
 
+def is_stock_table(path: Path) -> bool:
+    """Whether a table is named as TAF names a part of the stock, such as `catage.csv` or `wstock_full.csv`."""
+    return any(path.stem.casefold().partition("_")[0] in names for names in _TABLES.values())
+
+
 def age_of(heading: object) -> int | None:
     """The age that a heading such as `3`, `X3` or `10+` stands for."""
     match = _AGE.fullmatch(str(heading).strip())

@@ -135,7 +135,8 @@ def _names_are_numbers(row: list[Any]) -> bool:
     values = [as_number(cell, ".") or as_number(cell, ",") or 0.0 for cell in cells if is_number(cell)]
     if all(value.is_integer() and 1800 <= value <= 2300 for value in values):
         return True
-    return len(values) > 1 and all(a < b for a, b in itertools.pairwise(values))
+    is_axis = name_key(row[0]) in ("year", "years")  # then one age is enough, as in `Year, 1, 2+`
+    return (len(values) > 1 or is_axis) and all(a < b for a, b in itertools.pairwise(values))
 
 
 def _lacks_corner(grid: Grid, header: list[Any], rows: list[list[Any]]) -> bool:

@@ -98,7 +98,9 @@ def listed_files(index: FilePath, encoding: str | None = None) -> tuple[str, dic
     names = []
     while text.peek():
         names.append(text.take("a name").text.rstrip(",; ").strip("\"'"))
-    return text.title, {name: locate(as_path(index).parent, name) for name in names if name.strip("*- ")}
+    return text.title.rstrip(",; ").strip('"'), {
+        name: locate(as_path(index).parent, name) for name in names if name.strip("*- ")
+    }
 
 
 def indexes_in(folder: Path) -> list[Path]:
