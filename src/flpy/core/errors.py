@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -99,10 +100,27 @@ def within(place: str | None, *path: str) -> Iterator[None]:
         raise
 
 
+_collecting: ContextVar[list[FlpyWarning] | None] = ContextVar("warnings", default=None)
+
+
+@contextlib.contextmanager
+def collected() -> Iterator[list[FlpyWarning]]:
+    """The warnings of this block, which are not issued. Unlike `warnings.catch_warnings`, it is safe in threads."""
+    found: list[FlpyWarning] = []
+    token = _collecting.set(found)
+    try:
+        yield found
+    finally:
+        _collecting.reset(token)
+
+
 def warn(message: str, topic: str | None = None) -> None:
     """Issue a `FlpyWarning` that points at the user's own line."""
     warning = FlpyWarning(message)
     warning._topic = topic
+    if (found := _collecting.get()) is not None:
+        found.append(warning)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE_FOLDER, "<attrs generated")):
