@@ -108,3 +108,8 @@ def model_of(kind, sd=0.0):
 
 
 KINDS = ("life_history", "stock", "production", "community", "own")
+
+
+def discarding():
+    base = fish().equilibrium(ages=range(1, 11), fbar_ages=(3, 7)).stock(f=0.2, years=5)
+    return base.evolve(discard_share=np.r_[1, 0.9, 0.6, 0.2, np.zeros(6)]).project(f=0.2, years=5)

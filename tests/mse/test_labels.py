@@ -1,12 +1,14 @@
 """Labels decide in every argument, whichever labelled form carries them."""
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import flpy
-from tests.mse.examples import PERFECT, close, fish, mixed, pool
+from flpy import procedures as mp
+from tests.mse.examples import PERFECT, close, fish, mixed, pool, run
 
 from_life_history, from_production = flpy.OperatingModel.from_life_history, flpy.OperatingModel.from_production
 SPECIES = {"Cod": 0.3, "Sprat": 0.1, "Whiting": 0.2}  # the model's order is Sprat, Whiting, Cod
@@ -86,3 +88,79 @@ def test_one_selected_species_is_not_given_to_all():
     with pytest.raises(flpy.FlpyError, match="unknown species"):
         from_production(pool(), name="Hake", reference_points={"fmsy": cod}).reference_points()
     close(from_production(pool(), reference_points={"fmsy": cod}).reference_points()["fmsy"], 0.3)
+
+
+GEARS = {"Net": 0.2, "Trawl": 0.1}  # the fleet's order is Trawl, Net
+
+
+def last_effort(rule=None, **options):
+    model = mixed(years=2, reference_points=MSY, **options)
+    return run(model, rule or mp.ConstantEffort(), years=1)["effort"][-1]
+
+
+@pytest.mark.parametrize("form", ["dict", "Series", "DataArray"])
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda given: last_effort(effort=given),
+        lambda given: last_effort(reference_effort=given),
+        lambda given: last_effort(lambda data: mp.Advice(effort=given)),
+    ],
+)
+def test_gears_are_matched_by_name(read, form):
+    close(read(FORMS[form](GEARS, "gear")), [0.1, 0.2])
+    for wrong, message in (({"Net": 0.3}, "nothing is given for gear"), (GEARS | {"Pot": 1}, "unknown gear")):
+        with pytest.raises(flpy.FlpyError, match=message):
+            read(FORMS[form](wrong, "gear"))
+
+
+@attrs.frozen(eq=False)
+class Trio(flpy.OperatingModel):
+    """Three species whose SSB, reference points or process error are given in some labelled form."""
+
+    ssb: object = None
+    points: object = 1.0
+    process_sd: object = 0.0
+    species = ("Sprat", "Whiting", "Cod")
+
+    def start(self, iters):
+        return np.ones((len(iters), 3))
+
+    def advance(self, state, f, deviances):
+        return state, {"ssb": deviances if self.ssb is None else self.ssb, "catch": f}
+
+    def equilibrium(self):
+        return dict.fromkeys(("fmsy", "ssbmsy", "msy", "ssb0"), self.points)
+
+
+def trio_ssb(iters=1, **fields):
+    return PERFECT.observe(Trio(years=1, **fields), iters=iters, seed=1)["true_ssb"].values
+
+
+OWN_MODEL = {
+    "advance": lambda given: trio_ssb(ssb=given),
+    "equilibrium": lambda given: Trio(points=given).reference_points()["msy"],
+    "process_sd": lambda given: trio_ssb(process_sd=given) / trio_ssb(process_sd=[0.1, 0.2, 0.3]) * [0.1, 0.2, 0.3],
+}
+
+
+@pytest.mark.parametrize("form", ["dict", "Series", "DataFrame", "DataArray"])
+@pytest.mark.parametrize("read", OWN_MODEL)
+def test_what_ones_own_model_gives_is_matched_by_name(read, form):
+    make = (lambda values, dim: pd.DataFrame([values])) if form == "DataFrame" else FORMS[form]
+    close(OWN_MODEL[read](make(SPECIES, "species")), [0.1, 0.2, 0.3])
+    for wrong, message in (({"Cod": 0.3}, "nothing is given for species"), (SPECIES | {"Hake": 1}, "unknown species")):
+        with pytest.raises(flpy.FlpyError, match=message):
+            OWN_MODEL[read](make(wrong, "species"))
+
+
+def test_a_square_table_from_ones_own_model_is_not_read_the_wrong_way_round():
+    table = xr.DataArray(np.arange(9.0).reshape(3, 3), {"iter": [0, 1, 2], "species": list(Trio.species)})
+    close(trio_ssb(3, ssb=table[::-1, ::-1].T), table)
+
+
+@pytest.mark.parametrize("form", ["dict", "Series", "DataArray"])
+@pytest.mark.parametrize("build", [lambda x: mixed(depletion=x), lambda x: Trio(depletion=x), lambda x: Trio(f=x)])
+def test_a_value_for_all_species_together_takes_no_name(build, form):
+    with pytest.raises(flpy.FlpyError, match="labelled 'Cod', but it holds for all species"):
+        build(FORMS[form]({"Cod": 0.3}, "species"))

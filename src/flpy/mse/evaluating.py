@@ -1,5 +1,7 @@
 """`evaluate`: check the inputs, run the loop in chunks, and label what comes back."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -7,14 +9,15 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.checks import check_type, check_years
-from flpy.core.errors import listing, warn
+from flpy.core.errors import counted, listing, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.mse.arguments import iteration_count, named, seed_for
 from flpy.mse.evaluation import Evaluation
-from flpy.mse.loop import Job, Scenario
+from flpy.mse.loop import Job, Scenario, total_counts
 from flpy.mse.observation.model import ObservationModel
 from flpy.mse.operating.model import OperatingModel, population_of
+from flpy.mse.operating.population import Population, check_span
 from flpy.mse.operating.truth import FLAGS, SURVEY_INDICATORS, units_of
 from flpy.mse.procedures.base import Procedure, as_procedure, registry
 
@@ -22,6 +25,8 @@ Procedures: TypeAlias = Callable[..., Any] | str | Mapping[str, Any]
 _OWNER = "evaluate"
 _DEFAULT_ITERS = 100
 _BYTES_PER_CELL = 300  # about 18 series, held twice while they are labelled
+_BYTES_PER_STATE_CELL = 24  # a year's state, and the numbers in the sea and in the catch
+_MOST_WARNINGS = 5
 _BY_GEAR = ("effort", "effort_advice", "choke")
 
 
@@ -80,17 +85,22 @@ def run(
     rules = _procedures(procedures)
     years = check_years(_OWNER, years, min(one.years.stop for one in populations.values()))
     count = iteration_count(_OWNER, populations, iters, _DEFAULT_ITERS)
-    cells = sum((len(one.years) + years) * (len(one.species) + 1) for one in populations.values())
-    check_memory(_OWNER, _BYTES_PER_CELL * count * cells * len(rules), "Use fewer iterations or procedures at a time.")
-    scenarios = tuple(Scenario(name, models[name], one.efforts, one.points) for name, one in populations.items())
-    job = Job(scenarios, observation, rules, years, seed).rehearsed()
     chunk_size = min(one.chunk_size for one in populations.values())
+    _check_size(list(populations.values()), years, count, len(rules), min(chunk_size, count))
+    doubts = {name: one.doubts() for name, one in populations.items()}
+    scenarios = tuple(
+        Scenario(name, models[name], one.efforts, one.points, bool(doubts[name])) for name, one in populations.items()
+    )
+    job = Job(scenarios, observation, rules, years, seed).rehearsed()
     arrays = execution.run(_OWNER, job, count, chunk_size, unit="iteration")
-    runs = {scenario.name: _dataset(job, s, arrays, count) for s, scenario in enumerate(scenarios)}
-    notes = []
-    for name, data in runs.items():
-        where = f"In scenario {name!r}: " if len(runs) > 1 else ""
-        notes += [where + note for note in (*populations[name].doubts(), *_notes(data, years))]
+    runs, notes = {}, []
+    for s, (name, population) in enumerate(populations.items()):
+        data = runs[name] = _dataset(job, s, arrays, count)
+        data.attrs = {"warnings": " ".join(doubts[name])} if doubts[name] else {}
+        found = [*doubts[name], *population.notes(), *_vanishings(data, population)]
+        for p in range(len(rules)):
+            found += _procedure_notes(data, p, years, total_counts(arrays, s, p))
+        notes += [f"In scenario {name!r}: " * (len(populations) > 1) + note for note in found]
     return Evaluation(
         operating_models=models,
         observation=observation,
@@ -100,6 +110,14 @@ def run(
         runs=runs,
         warnings=tuple(notes),
     )
+
+
+def _check_size(populations: list[Population[Any]], years: int, iters: int, procedures: int, chunk: int) -> None:
+    check_span(_OWNER, years)
+    cells = sum((len(one.years) + years) * (len(one.species) + 1) for one in populations)
+    states = max((len(one.years) + years) * one.width for one in populations)
+    size = _BYTES_PER_CELL * iters * cells * procedures + _BYTES_PER_STATE_CELL * chunk * states
+    check_memory(_OWNER, size, "Use fewer iterations, years or procedures at a time.")
 
 
 def _procedures(given: Procedures) -> dict[str, Procedure]:
@@ -142,18 +160,35 @@ def _dataset(job: Job, position: int, arrays: dict[str, np.ndarray], iters: int)
     return xr.Dataset(variables, coords)
 
 
-def _notes(data: xr.Dataset, years: int) -> list[str]:
-    notes = []
-    fallback, unmet, decided = (data[name].values for name in ("fallback", "unmet", "decision_year"))
-    for p, procedure in enumerate(data["procedure"].values):
-        who = listing([procedure])
-        failed = fallback[p, ~np.isnan(decided[p])].any(axis=-1)
-        if failed.any():
-            notes.append(f"{who} failed and used its fallback in {failed.sum():,} of {failed.size:,} decisions.")
-        missed = unmet[p, -years:].any(axis=-1)
-        if missed.any():
-            notes.append(
-                f"Under {who} the fleet could not fish as advised in {missed.sum():,} of {missed.size:,} simulated "
-                f"years, in {missed.any(axis=0).sum():,} of the iterations; see `unmet`."
-            )
+def _vanishings(data: xr.Dataset, population: Population[Any]) -> list[str]:
+    """A stock that is lost with no help from fishing would otherwise pass for a risk of every procedure."""
+    biomass, catch = data["biomass"].values, data["catch"].values
+    lost = ((biomass[:, :-1] > 0) & (catch[:, :-1] == 0) & (biomass[:, 1:] == 0)).any(axis=(0, 1, 3))
+    if not lost.any():
+        return []
+    found = f"In {lost.sum():,} of {counted(lost.size, 'iteration')} the stock vanished in a year without any catch"
+    return [f"{found}, which adds to every risk. {population.vanishing}".strip()]
+
+
+def _procedure_notes(data: xr.Dataset, p: int, years: int, counts: Mapping[str, Counter[str]]) -> list[str]:
+    notes, who = [], listing([data["procedure"].values[p]])
+    failed = data["fallback"].values[p, ~np.isnan(data["decision_year"].values[p])].any(axis=-1)
+    if failed.any():
+        notes.append(f"{who} failed and used its fallback in {failed.sum():,} of {failed.size:,} decisions.")
+    for text, count in sorted((+counts["doubts"]).items()):
+        notes.append(f"Under {who}, in {count:,} of {counted(failed.size, 'decision')}, {text.rstrip('.')}.")
+    alike: dict[str, Counter[str]] = {}  # warnings that differ only in their numbers
+    for text, count in sorted(counts["warnings"].items()):
+        alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), Counter())[text] = count
+    ranked = sorted(alike.values(), key=Counter.total, reverse=True)
+    for group in ranked[:_MOST_WARNINGS]:
+        notes.append(f"{who} was warned {counted(group.total(), 'time')}, as in: {group.most_common(1)[0][0]}")
+    if others := sum(group.total() for group in ranked[_MOST_WARNINGS:]):
+        notes.append(f"{who} was warned of other things {counted(others, 'time')}.")
+    missed = data["unmet"].values[p, -years:].any(axis=-1)
+    if missed.any():
+        notes.append(
+            f"Under {who} the fleet could not fish as advised in {missed.sum():,} of {missed.size:,} simulated "
+            f"years, in {missed.any(axis=0).sum():,} of the iterations; see `unmet`."
+        )
     return notes

@@ -1,25 +1,25 @@
 """The result of a management strategy evaluation."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Positions
+from flpy.core.arrays import Mask, Positions
 from flpy.core.checks import check_type, check_whole
 from flpy.core.display import Displayed, Summary
-from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name
-from flpy.core.labels import RATE, read_only_dataset, select
+from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name, warn
+from flpy.core.labels import RATE, name_key, read_only_dataset, select
 from flpy.core.records import FrozenDict, Saveable
 from flpy.core.verbs import MSY_POINTS
 from flpy.mse import performance as scores
 from flpy.mse.arguments import Names, Years
 from flpy.mse.observation.model import ObservationModel
-from flpy.mse.operating.model import OperatingModel
-from flpy.mse.operating.reference_points import POINTS
+from flpy.mse.operating.model import CommunityOperatingModel, OperatingModel, population_of
+from flpy.mse.operating.reference_points import OPTIONAL_POINTS, POINTS
 from flpy.mse.procedures.base import Procedure
 
 if TYPE_CHECKING:
@@ -28,11 +28,36 @@ if TYPE_CHECKING:
 _OWNER = "Evaluation"
 _YEARLY = ("ssb", "biomass", "catch", "f", "recruits")
 _HEADLINE = ["catch", "catch_over_msy", "catch_change", "risk3", "p_green"]
+_DISCARDING = ["landings", "landings_over_msy", "discards"]
 
 
-def sealed_by_name(runs: Mapping[str, xr.Dataset]) -> FrozenDict[str, xr.Dataset]:
-    """Read-only datasets by name."""
-    return FrozenDict({name: read_only_dataset(data) for name, data in runs.items()})
+def _completed(runs: Mapping[str, xr.Dataset], result: Any) -> FrozenDict[str, xr.Dataset]:
+    """Read-only runs that all have landings and discards, which the loop records only where fish are discarded."""
+    completed = {}
+    for name, data in runs.items():
+        for part, rest in (("landings", "discards"), ("discards", "landings")):
+            if part in data and rest not in data:  # a user's own model, in an older file
+                data = data.assign({rest: data[part].copy(data=data["catch"].values - data[part].values)})
+        if "landings" not in data:
+            model, catch = result.operating_models[name], data["catch"]
+            # A file from before they were recorded cannot tell them apart.
+            unknown = isinstance(model, OperatingModel) and population_of(model).has_discards
+            nothing = catch.copy(data=np.broadcast_to(np.nan if unknown else 0.0, catch.shape))
+            data = data.assign(landings=nothing if unknown else catch, discards=nothing)
+        if "msy_landings" not in data:
+            msy = data["msy"]
+            data = data.assign(
+                msy_landings=msy.copy(data=msy.values * np.nan) if data["discards"].values.any() else msy
+            )
+        completed[name] = read_only_dataset(data)
+    return FrozenDict(completed)
+
+
+def _warn_of_unknown_years(data: xr.Dataset) -> None:
+    unknown = {name: data[name].isnull().any(["iter", "species"]) for name in ("catch", "landings", "discards", "f")}
+    gaps = [f"{name} in {listing(data['year'].values[years.values])}" for name, years in unknown.items() if years.any()]
+    if gaps:
+        warn(f"performance: the statistics leave out what is unknown: {'; '.join(gaps)}.")
 
 
 def by_scenario(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
@@ -64,7 +89,8 @@ class Evaluation(Displayed, Saveable):
         years: The number of managed years, which are the last.
         seed: The seed of the random draws.
         runs: Each scenario's own series, without padding.
-        warnings: How often procedures fell back, and how often advice could not be followed.
+        warnings: Doubts about the operating models, and how often procedures fell back, rested on a doubt or could
+            not be followed.
     """
 
     operating_models: Mapping[str, OperatingModel] = attrs.field(converter=FrozenDict)
@@ -72,7 +98,7 @@ class Evaluation(Displayed, Saveable):
     procedures: Mapping[str, Procedure] = attrs.field(converter=FrozenDict)
     years: int
     seed: int
-    runs: Mapping[str, xr.Dataset] = attrs.field(converter=sealed_by_name)
+    runs: Mapping[str, xr.Dataset] = attrs.field(converter=attrs.Converter(_completed, takes_self=True))  # type: ignore[misc]
     warnings: tuple[str, ...] = ()
 
     @property
@@ -99,8 +125,16 @@ class Evaluation(Displayed, Saveable):
         return self["biomass"]
 
     def catch(self) -> xr.DataArray:
-        """True catch, in the operating model's units."""
+        """True catch, landed or discarded, in the operating model's units."""
         return self["catch"]
+
+    def landings(self) -> xr.DataArray:
+        """The part of the true catch that is landed; all of it, unless the operating model discards."""
+        return self["landings"]
+
+    def discards(self) -> xr.DataArray:
+        """The part of the true catch that is discarded."""
+        return self["discards"]
 
     def f(self) -> xr.DataArray:
         """True fishing mortality, per year: a stock's mean F, or a species' F at full selectivity."""
@@ -115,8 +149,15 @@ class Evaluation(Displayed, Saveable):
         return self["recruits"]
 
     def reference_points(self) -> xr.Dataset:
-        """The true reference points, over (scenario, iter, species)."""
-        return xr.Dataset({name: self[name] for name in POINTS})
+        """The true reference points, over (scenario, iter, species). Any doubt is in the attribute `warnings`."""
+        return xr.Dataset({name: self[name] for name in POINTS + OPTIONAL_POINTS}, attrs=self._doubts)
+
+    @property
+    def _doubts(self) -> dict[str, str]:
+        """The attributes that carry doubts about the reference points into a table."""
+        doubts = {name: data.attrs["warnings"] for name, data in self.runs.items() if "warnings" in data.attrs}
+        named = [f"In scenario {name!r}: " * (len(self.runs) > 1) + text for name, text in doubts.items()]
+        return {"warnings": " ".join(named)} if doubts else {}
 
     def msy_points(self) -> xr.Dataset:
         """The true `fmsy`, `ssbmsy`, `msy` and `ssb0`, as every model gives them, by scenario."""
@@ -139,7 +180,8 @@ class Evaluation(Displayed, Saveable):
         """Performance statistics, with a row a procedure; with several scenarios, a row for each pair.
 
         Over several species, catches are summed, risks are those of the species most at risk, and the other
-        statistics are means.
+        statistics are means. If any scenario's reference points are in doubt, a column `doubtful_points` marks its
+        rows with 1.
 
         Args:
             period: The years to score, such as `range(2030, 2040)`; by default every managed year.
@@ -152,7 +194,8 @@ class Evaluation(Displayed, Saveable):
         """
         own = dict(check_type("performance", "statistics", {} if statistics is None else statistics, Mapping))
         for name, statistic in own.items():
-            if check_type("performance", "the name of a statistic", name, str).removesuffix("_se") in scores.STATISTICS:
+            stem = check_type("performance", "the name of a statistic", name, str).removesuffix("_se")
+            if stem in scores.STATISTICS and stem not in scores.REPLACEABLE:
                 raise InvalidValueError(
                     f"performance: {name!r} is a built-in statistic; give yours another name.", field=name
                 )
@@ -161,7 +204,10 @@ class Evaluation(Displayed, Saveable):
         check_type("performance", "by_species", by_species, bool)
         table = {}
         for key, data, rows in self._cases(period, last, species, by_species):
-            values = scores.by_iteration({str(name): v.values for name, v in data.variables.items()}, rows)
+            series = {str(name): variable.values for name, variable in data.variables.items()}
+            values = scores.by_iteration(series, rows, self._managed(key[0], series["species"]))
+            if self._doubts:
+                values["doubtful_points"] = np.full(self.iters, float("warnings" in data.attrs))
             values |= {name: scores.users_own(name, own[name], data.isel(year=rows)) for name in own}
             row: dict[str, float] = {}
             for name, by_iter in values.items():
@@ -171,13 +217,23 @@ class Evaluation(Displayed, Saveable):
             table[key] = row
         index = pd.MultiIndex.from_tuples(list(table), names=["scenario", "procedure", "species"])
         unused = ["scenario"] * (len(self.runs) == 1) + ["species"] * (not by_species)
-        return pd.DataFrame(list(table.values()), index.droplevel(unused)).rename_axis(columns="statistic")
+        frame = pd.DataFrame(list(table.values()), index.droplevel(unused)).rename_axis(columns="statistic")
+        frame.attrs = self._doubts
+        return frame
+
+    def _managed(self, scenario: str, species: np.ndarray) -> Mask | bool:
+        """Which of these species' advice counts."""
+        model = self.operating_models[scenario]
+        quota_species = model.quota_species if isinstance(model, CommunityOperatingModel) else None
+        return quota_species is None or np.isin(list(map(name_key, species)), list(map(name_key, quota_species)))
 
     def _cases(
         self, period: Years, last: int | None, species: Names, by_species: bool
     ) -> Iterator[tuple[tuple[str, str, str], xr.Dataset, Positions]]:
         for scenario, data in self.runs.items():
             rows = self._rows(scenario, period, last)
+            if period is not None:
+                _warn_of_unknown_years(data.isel(procedure=0, year=rows))
             chosen = select(f"performance, scenario {scenario!r}", "species", data["species"].values.tolist(), species)
             for p, procedure in enumerate(data["procedure"].values.tolist()):
                 for group in chosen[:, None] if by_species else [chosen]:
@@ -202,13 +258,13 @@ class Evaluation(Displayed, Saveable):
         """Every decision, with a row for each scenario, procedure, first advice year, iteration and species.
 
         The columns are the `decision_year`, the last `data_year`, the last biomass `estimate`, the advice
-        (`catch_advice`, `f_advice`, or `effort_advice` as a mean over gears), and whether it was `limited` or is
-        the `fallback`.
+        (`catch_advice`, `f_advice`, or `effort_advice` as a mean over gears), and whether it was `limited`, is
+        the `fallback`, or is `doubtful`, as when it rests on an unreliable fit.
         """
         names = ("decision_year", "data_year", "estimate", "catch_advice", "f_advice", "effort_advice")
         frames = {}
         for scenario, data in self.runs.items():
-            part = data[[name for name in (*names, "limited", "fallback") if name in data]]
+            part = data[[name for name in (*names, "limited", "fallback", "doubtful") if name in data]]
             part = part.isel(year=slice(-self.years, None))
             if "effort_advice" in part:
                 part = part.assign(effort_advice=part["effort_advice"].mean("gear", skipna=False)).drop_vars("gear")
@@ -259,7 +315,7 @@ class Evaluation(Displayed, Saveable):
                 )
                 for name, array in arrays.items()
             },
-            attrs={"managed_years": self.years},
+            attrs={"managed_years": self.years, **self._doubts},
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -283,5 +339,8 @@ class Evaluation(Displayed, Saveable):
     def _summary(self) -> Summary:
         scenarios = f" in scenarios {listing(self.runs)}" if len(self.runs) > 1 else ""
         heading = f"Evaluation{scenarios}: {self.years} years, {self.iters:,} iterations, seed {self.seed}"
-        table = self.performance()[_HEADLINE].rename_axis(columns=None)
+        table = self.performance()
+        table = table[_DISCARDING + _HEADLINE[2:] if (table["discards"] > 0).any() else _HEADLINE].rename_axis(
+            columns=None
+        )
         return Summary("\n".join([heading, *(f"Warning: {note}" for note in self.warnings)]), table)

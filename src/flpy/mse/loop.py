@@ -1,5 +1,7 @@
 """The closed loop, for one range of iterations: observe, decide, implement, fish."""
 
+import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -9,7 +11,7 @@ import numpy as np
 
 from flpy.core import streams
 from flpy.core.arrays import Array, Mask, for_iters
-from flpy.core.errors import FlpyError, InvalidValueError, within
+from flpy.core.errors import FlpyError, InvalidValueError, collected, within
 from flpy.core.jobs.execution import stop_if_cancelled
 from flpy.mse.observation.observer import Observations, Observer
 from flpy.mse.observation.settings import ObservationSettings
@@ -32,6 +34,7 @@ class Scenario:
     model: OperatingModel
     efforts: Array
     points: Mapping[str, Array]
+    doubtful: bool = False  # whether those points may be absurd
 
 
 @attrs.frozen(eq=False)
@@ -61,9 +64,21 @@ class Job:
             world = World(scenario, self, iters)
             for p, (name, procedure) in enumerate(self.procedures.items()):
                 with _naming(name, scenario.name):
-                    series = Future(world, procedure, self.kinds[scenario.name, name]).run()
+                    future = Future(world, procedure, self.kinds[scenario.name, name])
+                    series = future.run()
+                # A job's results are by iteration, so the first carries the counts of them all.
+                results[f"counts/{s}/{p}"] = np.array([json.dumps(future.counts).encode(), *[b"{}"] * (len(iters) - 1)])
                 results |= {f"{s}/{p}/{key}": values.swapaxes(0, 1) for key, values in series.items()}
         return results
+
+
+def total_counts(results: dict[str, np.ndarray], scenario: int, procedure: int) -> dict[str, Counter[str]]:
+    """`Future.counts`, summed over a job's chunks and taken out of its results."""
+    totals: dict[str, Counter[str]] = {"doubts": Counter(), "warnings": Counter()}
+    for text in results.pop(f"counts/{scenario}/{procedure}"):
+        for kind, counts in (json.loads(text) if text != b"{}" else {}).items():
+            totals[kind].update(counts)
+    return totals
 
 
 @contextmanager
@@ -91,6 +106,8 @@ class World:
         self.deviances = deviances[-job.years :]
         self.observer = Observer(job.observation, population, self.years, iters, job.seed)
         self.observer.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}
+        self.managed = population.managed & (self.observer.points["ssb0"] != 0)  # no advice counts for the extinct
+        self.closed_below = CLOSURE * self.observer.points["msy"] * (np.nan if scenario.doubtful else 1.0)
 
 
 class Decision(NamedTuple):
@@ -100,6 +117,7 @@ class Decision(NamedTuple):
     advice: Array
     fallback: Mask
     limited: Mask
+    doubtful: Mask
     estimate: Array | None
 
 
@@ -114,6 +132,8 @@ class Future:
         self.gap = procedure.data_lag + procedure.management_lag - 1  # years between the data and the advice
         self.previous: Array | None = None
         self.memory: dict[str, object] = {}
+        # Each doubt, by the number of iterations' decisions that rested on it, and each warning that was raised.
+        self.counts: dict[str, Counter[str]] = {"doubts": Counter(), "warnings": Counter()}
         if world.past <= self.gap:
             raise InvalidValueError(
                 f"with these lags the first decision needs {self.gap + 1} years of history, and there are "
@@ -151,7 +171,8 @@ class Future:
             memory=self.memory,
             catch_at=lambda f: self._forecast(count, shaped(f, data, "f")),
         )
-        ruling = consult(procedure, data)
+        with collected() as warned:
+            ruling = consult(procedure, data)
         kind, previous = ruling.kind, self.previous
         if self.kind not in (None, kind):
             raise InvalidValueError(f"the rule advised on {self.kind} and then on {kind}; keep to one.")
@@ -159,20 +180,17 @@ class Future:
             previous = np.ones_like(self._unit_effort())
         elif previous is None:
             previous = data.previous if kind == "catch" else self.truth[count - 1].f
-        self.previous, failed, limited = settle(procedure, ruling, previous, CLOSURE * world.observer.points["msy"])
+        self.previous, failed, limited = settle(procedure, ruling, previous, world.closed_below)
         last = None if ruling.estimate is None else ruling.estimate.biomass[-1]
-        return Decision(kind, self.previous, failed, limited, last)
+        doubtful = np.zeros(world.managed.shape, bool)
+        for text, where in ruling.doubts.items():
+            doubtful |= where & world.managed
+            self.counts["doubts"][text] += int((where & world.managed).any(axis=-1).sum())
+        self.counts["warnings"].update(map(str, warned))
+        return Decision(kind, self.previous, failed, limited, doubtful, last)
 
     def _unit_effort(self) -> Array:
-        """What advice on effort multiplies."""
-        last = self.truth[self.world.past - 1]
-        if last.fleet is not None:
-            return np.where(last.fleet.effort.any(axis=-1, keepdims=True), last.fleet.effort, 1.0)
-        if not last.f.any(axis=-1).all():
-            raise InvalidValueError(
-                "effort is a multiple of the history's last F, which is 0; advise on F instead.", field="effort"
-            )
-        return last.f
+        return self.world.population.unit_effort(self.truth[: self.world.past])
 
     def _forecast(self, count: int, f: Array) -> Array:
         """The catch of the advice year at `f`, from the truth of the first `count` years and nothing later."""
@@ -197,8 +215,11 @@ class Future:
     def _true_series(self) -> dict[str, np.ndarray]:
         years = [year.series() for year in self.truth]
         series = {name: np.array([year[name] for year in years]) for name in years[-1] if name in years[0]}
+        given = len(self.world.population.past_years)  # a real stock's years may hold unknown values
         for name in ("ssb", "catch", "f"):
-            bad = np.argwhere(~(np.isfinite(series[name]) & (series[name] >= 0)))
+            bad = np.argwhere(~(np.isfinite(series[name][given:]) & (series[name][given:] >= 0))) + np.array(
+                [given, 0, 0]
+            )
             if bad.size:
                 raise InvalidValueError(
                     f"the operating model gave {name} of {series[name][tuple(bad[0])]:g} in year "
@@ -208,7 +229,7 @@ class Future:
 
     def _record(self, decisions: list[Decision], scale: Array) -> dict[str, np.ndarray]:
         world, observer, kind = self.world, self.world.observer, str(self.kind)
-        series, managed, count = self._true_series(), world.population.managed, len(self.truth)
+        series, managed, count = self._true_series(), world.managed, len(self.truth)
         advice, shape = np.array([decision.advice for decision in decisions]), series["catch"][world.past :].shape
         fleets = [year.fleet for year in self.truth[world.past :] if year.fleet is not None]
         if fleets:
@@ -223,6 +244,7 @@ class Future:
             series[name] = np.broadcast_to(
                 flags.any(axis=-1, keepdims=True) if kind == "effort" else flags & managed, shape
             )
+        series["doubtful"] = np.array([decision.doubtful for decision in decisions])
         if decisions[0].estimate is not None:
             series["estimate"] = np.array([decision.estimate for decision in decisions])
         if fleets:
@@ -234,7 +256,7 @@ class Future:
         return series
 
 
-def _quota_accounts(quota: Array, catch: Array, managed: Mask | bool) -> dict[str, Array]:
+def _quota_accounts(quota: Array, catch: Array, managed: Mask) -> dict[str, Array]:
     """Each of `_ACCOUNTS`. The quota is the advice before implementation error."""
     left = np.where(managed, quota - catch, 0.0)
     return dict(

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from flpy.core.arrays import Array, Floats, Positions, ratio_or_nan
+from flpy.core.arrays import Array, Floats, Mask, Positions, ratio_or_nan
 from flpy.core.errors import InvalidValueError
 
 OwnStatistics: TypeAlias = Mapping[str, Callable[[xr.Dataset], xr.DataArray]] | None
@@ -41,50 +41,73 @@ STATISTICS = {
     "mml": ("Mean maximum length (cm)", 1),
     "tyl": ("Typical length (cm)", 1),
 }
-WEIGHTS = ("catch", "unused_quota", "over_quota")
+# These came later, so a statistic of the user's own may have one of their names, and then replaces it.
+REPLACEABLE = {
+    "landings": ("Mean landings", 1),
+    "landings_over_msy": ("Landings / landings at MSY", 1),
+    "discards": ("Mean discards", -1),
+    "discard_share": ("Discards / catch", -1),
+    "p_doubtful": ("P(advice rests on a doubt)", -1),
+    "doubtful_points": ("Reference points in doubt", 0),
+}
+STATISTICS |= REPLACEABLE
+WEIGHTS = ("catch", "landings", "discards", "unused_quota", "over_quota")
+_WHERE_KNOWN = ("catch_change", "p_stable", "discard_share")  # a fishery that is closed throughout has none of these
 
 
-def by_iteration(series: Mapping[str, Array], rows: Positions) -> dict[str, Array]:
+def by_iteration(series: Mapping[str, Array], rows: Positions, managed: Mask | bool = True) -> dict[str, Array]:
     """Each statistic's value (iter), from one procedure's series (year, iter, species) and the years at `rows`.
 
     Catches are summed over the species, risks are those of the species most at risk, and the rest are means.
-    A statistic is NaN if it needs a reference point that does not exist.
+    A statistic is NaN if it needs a reference point that does not exist. Years of unknown catch or F are left out.
+    So are species that it cannot apply to: those that are extinct even unfished, not fished, or not `managed`.
     """
     ssb, f = series["ssb"][rows], series["f"][rows]
-    catch, before = series["catch"][rows].sum(axis=-1), series["catch"][rows - 1].sum(axis=-1)
-    msy = series["msy"].sum(axis=-1)
+    total, msy = series["catch"].sum(axis=-1), series["msy"].sum(axis=-1)
     # A change from almost nothing says only that the fishery reopened.
-    change = 100 * np.abs(ratio_or_nan(catch, np.where(before < CLOSURE * msy, 0, before)) - 1)
+    closed = CLOSURE * np.where(np.isnan(msy), np.fmax.reduce(total), msy)
+    change = 100 * np.abs(ratio_or_nan(total[rows], np.where(total[rows - 1] < closed, 0, total[rows - 1])) - 1)
     change[rows == 0] = np.nan
-    low = _less(ssb, series["ssb_limit"])
-    small, gentle = _less(ssb, series["ssbmsy"] * (1 - ROUNDING)), 1 - _less(series["fmsy"] * (1 + ROUNDING), f)
+    alive = series["ssb0"] != 0
+    fished, advised = alive & (series["fmsy"] != 0), alive & managed
+    low = np.where(alive, _less(ssb, series["ssb_limit"]), 0.0)
+    small = np.where(alive, _less(ssb, series["ssbmsy"] * (1 - ROUNDING)), np.nan)
+    gentle = 1 - _less(series["fmsy"] * (1 + ROUNDING), f)
     depletion = ratio_or_nan(ssb, series["ssb0"])
-    fished = (series["fmsy"] != 0).any(axis=0)  # a community may hold species that no gear takes
+    catch, landings, discards = (_known_mean(series[x][rows].sum(axis=-1)) for x in ("catch", "landings", "discards"))
     values = {
-        "catch": catch.mean(axis=0),
-        "catch_over_msy": ratio_or_nan(catch.mean(axis=0), msy),
+        "catch": catch,
+        "catch_over_msy": ratio_or_nan(catch, msy),
         "catch_change": _known_mean(change),
         "p_stable": _known_mean(_less(change, STABLE * (1 - ROUNDING))),
-        "p_closure": _mean(_less(series["catch"][rows], CLOSURE * series["msy"])),
+        "p_closure": _mean(_less(series["catch"][rows], CLOSURE * series["msy"]), fished),
         "risk1": _worst(low.mean(axis=0)),
         "risk2": _worst(low.max(axis=0)),
         "risk3": _worst(low.swapaxes(0, 1).reshape(low.shape[1], -1)),
-        "p_green": _mean((1 - small) * gentle),
-        "p_orange": _mean((1 - small) * (1 - gentle)),
-        "p_yellow": _mean(small * gentle),
-        "p_red": _mean(small * (1 - gentle)),
-        "ssb_over_ssbmsy": _mean(ratio_or_nan(ssb, series["ssbmsy"])),
-        "f_over_fmsy": _mean(ratio_or_nan(f, series["fmsy"])[..., fished if fished.any() else slice(None)]),
-        "depletion": _mean(depletion),
-        "lowest_depletion": depletion.min(axis=0).mean(axis=-1),
-        "p_fallback": _mean(series["fallback"][rows]),
-        "p_unmet": _mean(series["unmet"][rows]),
+        "p_green": _mean((1 - small) * gentle, alive),
+        "p_orange": _mean((1 - small) * (1 - gentle), alive),
+        "p_yellow": _mean(small * gentle, alive),
+        "p_red": _mean(small * (1 - gentle), alive),
+        "ssb_over_ssbmsy": _mean(ratio_or_nan(ssb, series["ssbmsy"]), alive),
+        "f_over_fmsy": _mean(ratio_or_nan(f, series["fmsy"]), fished),
+        "depletion": _mean(depletion, alive),
+        "lowest_depletion": _mean(depletion.min(axis=0, keepdims=True), alive),
+        "p_fallback": _mean(series["fallback"][rows], advised),
+        "p_unmet": _mean(series["unmet"][rows], alive),
     }
     if "lfi" in series:
         values["stocks_at_risk"] = low.sum(axis=-1).mean(axis=0)
         values |= {name: series[name][rows].sum(axis=-1).mean(axis=0) for name in ("unused_quota", "over_quota")}
-        values |= {name: series[name][rows].mean(axis=0) for name in ("lfi", "mml", "tyl")}
-    return values
+        values |= {name: _known_mean(series[name][rows]) for name in ("lfi", "mml", "tyl")}
+    discarded = series["discards"][rows].sum(axis=-1)
+    share = ratio_or_nan(discards, _known_mean(np.where(np.isnan(discarded), np.nan, total[rows])))
+    return values | {
+        "landings": landings,
+        "landings_over_msy": ratio_or_nan(landings, series["msy_landings"].sum(axis=-1)),
+        "discards": discards,
+        "discard_share": share,
+        "p_doubtful": _mean(series["doubtful"][rows], advised) if "doubtful" in series else np.full(len(catch), np.nan),
+    }
 
 
 def users_own(name: str, statistic: Callable[[xr.Dataset], object], data: xr.Dataset) -> Array:
@@ -100,8 +123,8 @@ def users_own(name: str, statistic: Callable[[xr.Dataset], object], data: xr.Dat
 
 def mean_and_error(name: str, values: Array) -> tuple[float, float]:
     """The mean over iterations, and its Monte Carlo standard error."""
-    if name in ("catch_change", "p_stable"):
-        values = values[~np.isnan(values)]  # a fishery closed throughout has no changes
+    if name in _WHERE_KNOWN:
+        values = values[~np.isnan(values)]
     mean = values.mean() if values.size else np.nan
     return float(mean), float(values.std(ddof=1) / np.sqrt(values.size)) if values.size > 1 else np.nan
 
@@ -111,8 +134,9 @@ def _less(smaller: Floats, larger: Floats) -> Array:
     return np.where(np.isnan(smaller) | np.isnan(larger), np.nan, smaller < larger)
 
 
-def _mean(values: Array) -> Array:
-    return values.mean(axis=(0, 2))
+def _mean(values: Array, counts: Mask) -> Array:
+    """Over the known years, and the species that count (iter, species); over all species if none does."""
+    return _known_mean(values).mean(axis=-1, where=counts | ~counts.any(axis=-1, keepdims=True))
 
 
 def _known_mean(values: Array) -> Array:

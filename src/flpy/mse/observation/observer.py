@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.arrays import Array, for_iters, ratio_or_nan
+from flpy.core.arrays import Array, for_iters, ratio_or_nan, read_only
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.mse.observation.settings import ObservationSettings, every_index, length_sampling
 from flpy.mse.operating import reference_points
@@ -107,7 +107,10 @@ class Observer:
         return self.series(name, span.stop)[span]
 
     def _true(self, name: str, span: slice) -> Array:
-        return np.array([getattr(year, name.removeprefix("true_")) for year in self.truth[span]])
+        values = [getattr(year, name.removeprefix("true_")) for year in self.truth[span]]
+        if values[0] is None:
+            raise InvalidValueError(f"{self.source.subject} has no series of {name.removeprefix('true_')}.")
+        return np.array(values)
 
     def _catch(self, name: str, span: slice) -> Array:
         model = self.observation
@@ -132,15 +135,19 @@ class Observer:
 
     def _lengths(self, name: str, span: slice) -> Array:
         expected = self._frequencies(self.truth[span])
+        unknown = np.isnan(expected).any(axis=-1, keepdims=True)
+        weights = np.where(unknown, 0.0, expected) if unknown.any() else expected
         if self.observation.length_samples is None:
-            return np.nan_to_num(ratio_or_nan(expected, expected.sum(axis=-1, keepdims=True)))
-        from flpy.surveys.sampling import multinomial
+            found = np.nan_to_num(ratio_or_nan(weights, weights.sum(axis=-1, keepdims=True)))
+        else:
+            from flpy.surveys.sampling import multinomial
 
-        species, classes = expected.shape[2:]
-        draws = streams.uniform(self.seed, name, self.years[span], self.iters, species * classes)
-        weights = np.ascontiguousarray(expected).reshape(-1, classes)
-        counts = multinomial(float(self.observation.length_samples), weights, draws.reshape(-1, classes))
-        return counts.reshape(expected.shape)
+            species, classes = expected.shape[2:]
+            draws = streams.uniform(self.seed, name, self.years[span], self.iters, species * classes)
+            rows = np.ascontiguousarray(weights).reshape(-1, classes)
+            counts = multinomial(float(self.observation.length_samples), rows, draws.reshape(-1, classes))
+            found = counts.reshape(expected.shape)
+        return np.where(unknown, np.nan, found) if unknown.any() else found
 
     def _survey(self, name: str, span: slice) -> Array:
         if not isinstance(self.source.lengths, CommunityLengths):
@@ -154,17 +161,26 @@ class Observer:
         return self.source.lengths.survey(indicator, self.truth[span], errors, threshold, self.iters)[..., None]
 
 
+def last_known(series: Array) -> Array:
+    """The last value of a series (year, iter, species) that is not NaN, if it has one."""
+    if not np.isnan(series[-1]).any():
+        return series[-1]
+    years_back = np.argmax(~np.isnan(series[::-1]), axis=0)
+    return read_only(np.take_along_axis(series[::-1], years_back[None], axis=0)[0])
+
+
 class Observations:
     """What a procedure knows when it decides. Series are read-only arrays (year, iter, species), oldest first.
 
     So `data.index[-1]` is the latest index of every iteration and species, which is the shape that advice has.
+    What is unknown, such as a real stock's catch in a year without records, is NaN.
 
     Attributes:
         year: The year of the decision.
         advice_year: The first year to which the advice applies.
         years: The years observed.
         history_years: How many years had been observed at the first decision.
-        previous: The last catch advice; at first, or if the advice is not a catch, the last observed catch.
+        previous: The last catch advice; at first, or if the advice is not a catch, the last known catch.
         memory: A dict that lasts from one decision to the next, for these iterations.
     """
 
@@ -184,7 +200,7 @@ class Observations:
         self.years, self.history_years = observer.years[:count], history_years or count
         self.year = self.years[-1] + data_lag
         self.advice_year = self.year + management_lag
-        self.previous = self.catch[-1] if previous is None else previous
+        self.previous = last_known(self.catch) if previous is None else previous
         self.memory = {} if memory is None else memory
 
     @property

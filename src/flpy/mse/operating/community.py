@@ -10,6 +10,7 @@ import numpy as np
 from flpy.community import Community, CommunityRun
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation, Year
+from flpy.community.studies import SteadyState
 from flpy.core.arrays import Array, Floats, Mask, for_iters
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.labels import name_key, select
@@ -54,8 +55,8 @@ def _layout(community: Community) -> tuple[object, ...]:
 class CommunityPopulation(Population[_State]):
     """One community, or one an iteration, in a mixed fishery.
 
-    A species' F is its F at full selectivity. The reference effort is that of the history's last year: it fixes each
-    species' selectivity for the reference points, and each gear's share of its quota.
+    A species' F is its F at full selectivity. The reference effort fixes each species' selectivity for the reference
+    points, and each gear's share of its quota. Unless it is given, it is that of the history's last year with fishing.
     """
 
     chunk_size: ClassVar[int] = 100
@@ -72,6 +73,7 @@ class CommunityPopulation(Population[_State]):
         effort: EffortSchedule,
         stop_at: str,
         quota_species: Sequence[str] | None,
+        reference_effort: Array | None,
     ) -> None:
         if len(set(map(_layout, members))) != 1:
             raise InvalidValueError(
@@ -84,14 +86,17 @@ class CommunityPopulation(Population[_State]):
         self.lengths = CommunityLengths(members)
         positions = np.arange(len(self.species))
         self.managed = np.isin(positions, select(_OWNER, "quota species", self.species, quota_species))
+        self.width = len(self.lengths.cells)
         super().__init__(history, noise)
         self._membership = self.lengths.cells.species == positions[:, None]
         self._by_class = tables_of(members[0]).catchability_by_class(fleet)
         self._catchability = self.lengths.cells.from_grid(self._by_class)
         peak = self._by_class.max(axis=(1, 2))
         self._ceiling = self.max_f / np.where(peak > 0, peak, 1e-100)  # where a gear alone exerts `max_f`
-        last = self.given_efforts()[-1, 0]
-        self._reference_effort = last if last.any() else np.ones_like(last)
+        efforts, self._given_reference = self.given_efforts()[:, 0], reference_effort
+        self._fished = efforts[efforts.any(axis=1)]
+        last = self._fished[-1] if len(self._fished) else np.ones(len(fleet))
+        self._reference_effort = last if reference_effort is None else reference_effort
         f = np.tensordot(self._reference_effort, self._by_class, 1)
         self._reference_f, self._selectivity = f.max(axis=-1), self.lengths.relative(f)
         self._rule = self._stopping_rule(stop_at)
@@ -104,7 +109,8 @@ class CommunityPopulation(Population[_State]):
         members = self._members if len(self._members) == 1 else self._members[iters.start : iters.stop]
         # One further gear for each species fishes it alone, for forecasts.
         catchability = np.vstack([self._catchability, self._membership * self._selectivity])
-        return _State(simulate(members, catchability, for_iters(self._unfished_numbers, iters)))
+        numbers = np.array([state.cell_numbers for state in self._unfished])
+        return _State(simulate(members, catchability, for_iters(numbers, iters)))
 
     def equilibrium(self) -> Mapping[str, Array]:
         """The Nash equilibrium of the species' yields, and their unfished SSB."""
@@ -114,7 +120,8 @@ class CommunityPopulation(Population[_State]):
         return found
 
     def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
-        allowed = f / np.where(self._reference_f > 0, self._reference_f, np.nan)
+        present = self.lengths.cells.by_species(state.simulation.numbers) > 0
+        allowed = f / np.where(present & (self._reference_f > 0), self._reference_f, np.nan)
         choice = attrs.evolve(self._rule, usual=state.usual)(allowed[:, None, :])
         tried = self._try(state, choice.multiple * self._reference_effort, deviances)
         return self._step(state, tried, choice, self._rule.capped(choice))
@@ -123,7 +130,10 @@ class CommunityPopulation(Population[_State]):
         ceiling, usual = self._ceiling, self._reference_effort
         tried = self._try(state, np.minimum(effort, ceiling), deviances)
         choice = Choice(np.ones(effort.shape), np.full(effort.shape, np.nan))
-        state = state._replace(usual=tried.effort / np.where(usual > 0, usual, 1.0))
+        if self._given_reference is None:
+            # A year in which the whole fleet stayed in port does not show what is usual.
+            closed = ~tried.effort.any(axis=-1, keepdims=True) & bool(len(self._fished))
+            state = state._replace(usual=np.where(closed, state.usual, tried.effort / np.where(usual > 0, usual, 1.0)))
         return self._step(state, tried, choice, np.any(effort > ceiling * (1 + 1e-9), axis=-1))
 
     def at_catch(self, state: _State, catch: Array, deviances: Array) -> Step[_State]:
@@ -143,6 +153,13 @@ class CommunityPopulation(Population[_State]):
         after, year = self._step(state, tried, choice, unsettled | self._rule.capped(choice))
         relative_rate = self._by_gear(tried.outcome.exposure) / np.where(rates > 0, rates, np.inf)
         return after._replace(last=(choice.multiple, relative_rate)), year
+
+    def unit_effort(self, history: Sequence[TrueYear]) -> Array:
+        unit = np.broadcast_to(self._reference_effort, (len(history[0].f), len(self._fleet)))
+        for year in history if self._given_reference is None else ():
+            if year.fleet is not None:
+                unit = np.where(year.fleet.effort.any(axis=-1, keepdims=True), year.fleet.effort, unit)
+        return unit
 
     def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
         simulation = state.simulation.copy()
@@ -195,8 +212,8 @@ class CommunityPopulation(Population[_State]):
         return StoppingRule(counts, stop_at == "last", self._ceiling / np.where(effort > 0, effort, 1e-100))
 
     @cached_property
-    def _unfished_numbers(self) -> Array:
-        return np.array([community_points.unfished(member).cell_numbers for member in self._members])
+    def _unfished(self) -> list[SteadyState]:
+        return [community_points.unfished(member) for member in self._members]
 
     @cached_property
     def _nash(self) -> list[community_points.Nash]:
@@ -217,15 +234,38 @@ class CommunityPopulation(Population[_State]):
         return set(_NASH_POINTS) <= set(self.options.points)
 
     def doubts(self) -> list[str]:
+        doubts = []
+        if "ssb0" not in self.options.points and not all(state.converged for state in self._unfished):
+            doubts.append(
+                "Without fishing the community reaches no fixed point, so its unfished SSB is that of one year; "
+                "give your own ssb0 and ssb_limit in reference_points."
+            )
         if self._has_own_msy:
-            return []
-        bound = {name: None for nash in self._nash for name in nash.at_bound}
-        doubts = [f"FMSY is on a bound, 0 or max_f ({self.max_f:g}), for {listing(bound)}."] if bound else []
+            return doubts
+        if bound := {name: None for nash in self._nash for name in nash.at_bound}:
+            doubts.append(f"FMSY is on a bound, 0 or max_f ({self.max_f:g}), for {listing(bound)}.")
         if not all(nash.converged for nash in self._nash):
             doubts.append(
                 "No lasting Nash equilibrium was found, so FMSY is approximate; give your own reference_points."
             )
         return doubts
+
+    def notes(self) -> list[str]:
+        notes = list(self.warnings)
+        if extinct := {name: None for state in self._unfished for name in state.extinct}:
+            count = sum(bool(state.extinct) for state in self._unfished)
+            where = f" in {count} of {len(self._members)} communities" * (len(self._members) > 1)
+            notes.append(
+                f"{listing(extinct)} died out even without fishing{where}. Such a species stops no gear and is left "
+                "out of the statistics; check its recruitment."
+            )
+        idle = self._fished.any(axis=0) & (self._reference_effort == 0)
+        if self._given_reference is None and idle.any():
+            notes.append(
+                f"{listing(np.array(self.gears)[idle])} fished in the history but not at its end, and so has no share "
+                "of any quota and never fishes again. To let it fish, or to confirm this, give reference_effort."
+            )
+        return notes
 
     def path_span(self) -> tuple[int | None, int | None]:
         return self._effort.first_year, self._effort.n_years

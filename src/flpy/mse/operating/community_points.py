@@ -1,7 +1,7 @@
 """A community's unfished state and its true reference points."""
 
 import functools
-import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from flpy.community.engine.rates import tables_of
 from flpy.community.studies import SteadyState, nash_equilibrium
 from flpy.community.studies.steady import settle
 from flpy.core.arrays import Array
-from flpy.core.errors import FlpyWarning
-from flpy.core.labels import select
-from flpy.fishing import EffortSchedule, Fleet
+from flpy.core.errors import collected
+from flpy.core.labels import name_key, select
+from flpy.fishing import EffortSchedule, Fleet, Gear
 
 _YEARS = 50
 _ROUNDS = (6, 7, 9, 12)
@@ -31,18 +31,33 @@ class Nash(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def unfished(community: Community) -> SteadyState:
-    """Where the community settles without fishing."""
-    return settle(community, None, None, tables_of(community).initial_numbers)
+    """Where the community settles without fishing. Nothing is left of a species that died out on the way."""
+    tables = tables_of(community)
+    state = settle(community, None, None, tables.initial_numbers)
+    alive = ~np.isin(community.names, state.extinct)
+    return state.evolve(cell_numbers=state.cell_numbers * alive[tables.cells.species])
+
+
+def _sparing(gear: Gear, spared: Sequence[str]) -> list[Gear]:
+    """The gear without these species, if it takes any others."""
+    kept = [name for name in gear.species if name_key(name) not in map(name_key, spared)]
+    levels = gear.catchability if isinstance(gear.catchability, float) else {n: gear.catchability[n] for n in kept}
+    return (
+        [gear.evolve(selectivity={name: gear.selectivity[name] for name in kept}, catchability=levels)] if kept else []
+    )
 
 
 @functools.lru_cache(maxsize=8)  # scenarios often share a community
 def nash(community: Community, fleet: Fleet, max_f: float) -> Nash:
     """The Nash F of each species, and the steady state that those Fs give together. F is 0 if no gear takes it."""
     start = unfished(community)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FlpyWarning)  # the operating model reports these in its own terms
+    gears = [kept for gear in fleet for kept in _sparing(gear, start.extinct)]
+    if not gears:
+        nothing = np.zeros(len(community.names))
+        return Nash({"fmsy": nothing, "ssbmsy": start.ssb().values, "msy": nothing}, (), True)
+    with collected():  # the operating model reports these warnings in its own terms
         search = functools.partial(
-            nash_equilibrium, community, fleet, years=_YEARS, start=start, bounds=(0, max_f), progress=False
+            nash_equilibrium, community, Fleet(gears), years=_YEARS, start=start, bounds=(0, max_f), progress=False
         )
         # A yield curve with two peaks of nearly one height can keep replies cycling, so near enough must do.
         tried = [search(max_rounds=_ROUNDS[0])]

@@ -10,7 +10,8 @@ from flpy.core.arrays import Floats
 from flpy.core.axes import Values, as_yearly, conform, year_labels
 from flpy.core.checks import check_numbers
 from flpy.core.errors import InvalidValueError
-from flpy.mse.operating.reference_points import GivenPoint, numbered
+from flpy.mse.operating.labelled import numbered
+from flpy.mse.operating.reference_points import GivenPoint
 
 Path: TypeAlias = Floats | xr.DataArray
 """A number, an array (year) or (year, iter), or a DataArray over calendar years, iterations or both."""

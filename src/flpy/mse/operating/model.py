@@ -13,16 +13,17 @@ from flpy.community import Community
 from flpy.community.studies import Ensemble
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats
-from flpy.core.axes import ByName, Values, in_order, number_by_iter, number_by_name
+from flpy.core.axes import ByName, Values, by_name, number_by_iter, number_by_name
 from flpy.core.checks import check_numbers, check_type, instance_of, is_name, number, one_of, whole
-from flpy.core.errors import InvalidValueError, WrongTypeError, warn
+from flpy.core.errors import InvalidValueError, WrongTypeError, collected, warn
 from flpy.core.labels import labelled
-from flpy.core.records import Saveable
+from flpy.core.records import FrozenDict, Saveable
 from flpy.core.verbs import UNNAMED, msy_dataset
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.mse.operating.community import CommunityPopulation
 from flpy.mse.operating.history import History, Path, check_path
+from flpy.mse.operating.labelled import by_label, refuse_species
 from flpy.mse.operating.pool import PoolPopulation
 from flpy.mse.operating.population import Population, ProcessError, Step
 from flpy.mse.operating.reference_points import GivenPoint, check_given
@@ -32,6 +33,19 @@ from flpy.production import ProductionFit, ProductionModel
 from flpy.stock import Equilibrium, LifeHistory, Stock
 
 _OWNER = "OperatingModel"
+
+
+def _without_species(value: Values | None, model: Any, field: "attrs.Attribute[Any]") -> Values | None:
+    """Only a model of one stock can take a value that is labelled with a species."""
+    one_stock = type(model).species is OperatingModel.species or isinstance(
+        model, _AgeStructured | ProductionOperatingModel
+    )
+    if not one_stock:
+        refuse_species(_OWNER, field.name, value)
+    return value
+
+
+_for_all_species: Any = attrs.Converter(_without_species, takes_self=True, takes_field=True)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -56,9 +70,11 @@ class OperatingModel(Saveable):
             number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssbmsy`.
     """
 
-    f: Path | None = attrs.field(default=None, converter=check_path)
+    f: Path | None = attrs.field(default=None, converter=[_for_all_species, check_path])
     relative: bool = attrs.field(default=False, validator=instance_of(bool))
-    depletion: Floats | None = attrs.field(default=None, converter=number_by_iter(optional=True, above=0))
+    depletion: Floats | None = attrs.field(
+        default=None, converter=[_for_all_species, number_by_iter(optional=True, above=0)]
+    )
     years: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
     first_year: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=None))
     max_f: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
@@ -176,6 +192,7 @@ class OperatingModel(Saveable):
         effort: Values | EffortSchedule | None = 1.0,
         stop_at: str = "first",
         quota_species: str | Iterable[str] | None = None,
+        reference_effort: Values | None = None,
         recruitment_sd: Values = 0.0,
         recruitment_rho: Values = 0.0,
         bias_correct: bool = True,
@@ -197,6 +214,8 @@ class OperatingModel(Saveable):
                 species'. A gear that does not catch that species stops at its first.
             quota_species: The species whose advice counts; by default all. A gear that catches none of them keeps
                 its last effort.
+            reference_effort: The efforts, by gear, that set each gear's share of a quota and that advice on effort
+                multiplies. By default those of the history's last year with any fishing.
             recruitment_sd: Marginal standard deviation of log recruitment: one number, or one for each species.
             recruitment_rho: Its autocorrelation. Species vary independently.
             bias_correct: Whether the deviances have mean 1, rather than median 1.
@@ -217,7 +236,7 @@ class OperatingModel(Saveable):
 
         Returns:
             The next state, and the year's `ssb` and `catch`, each (iter, species), in a dict. It may also hold
-            `biomass`, `vulnerable` and `recruits`.
+            `biomass`, `vulnerable`, `recruits` and `landings`.
         """
         raise self._unwritten("advance(state, f, deviances)")
 
@@ -248,6 +267,7 @@ class OperatingModel(Saveable):
     def reference_points(self) -> xr.Dataset:
         """The true `fmsy` (per year), `ssbmsy`, `msy`, `ssb0` and `ssb_limit`, over (iter, species).
 
+        `msy` is the whole catch. A stock that discards also has `msy_landings`, the part of it that is landed.
         Any doubt about them, such as an FMSY on a bound, is in the attribute `warnings`.
         """
         population, coords = self._population, {"iter": range(self.iters), "species": self.species}
@@ -264,22 +284,25 @@ class OperatingModel(Saveable):
         return self.reference_points()
 
     def to_frame(self) -> pd.DataFrame:
-        """The true reference points, with a row for each iteration and species."""
-        return self.to_dataset().to_dataframe()
+        """The true reference points, with a row for each iteration and species, and any `warnings` about them."""
+        points = self.to_dataset()
+        return points.to_dataframe().assign(**points.attrs)
 
     def __repr__(self) -> str:
         population, (sd, _, mean_one, on) = self._population, self._population.noise
         sets = f"{self.iters} parameter sets" if self.iters > 1 else "one parameter set"
         noise = f"process error {np.max(sd):g}{on and ' on '}{on} with {'mean' if mean_one else 'median'} 1"
-        return (
-            f"{_OWNER} of {population.subject}: history {population.years[0]} to {population.years[-1]}, {sets}, "
-            + (noise if np.any(sd) else "no process error")
-        )
+        history = f"history {population.years[0]} to {population.years[-1]}"
+        heading = f"{_OWNER} of {population.subject}: {history}, {sets}, {noise if np.any(sd) else 'no process error'}"
+        return "\n".join([heading, *population.details()])
 
     @cached_property
     def _population(self) -> Population[Any]:
         options = self.f, self.relative, self.depletion, self.years, self.first_year, self.max_f
-        return self._populate(History(*options, self._reference_points or {}))
+        with collected() as warned:
+            population = self._populate(History(*options, self._reference_points or {}))
+        population.keep_warnings(warned)
+        return population
 
     def _populate(self, history: History) -> Population[Any]:
         return _OwnPopulation(history, self._noise(self.species), self)
@@ -287,7 +310,7 @@ class OperatingModel(Saveable):
     def _noise(self, species: tuple[str, ...]) -> ProcessError:
         """From whichever of the usual fields this kind has."""
         on, prefix = ("recruitment",) * 2 if hasattr(self, "recruitment_sd") else ("", "process")
-        sd, rho = (in_order(_OWNER, getattr(self, f"{prefix}_{name}", 0.0), species) for name in ("sd", "rho"))
+        sd, rho = (by_label(_OWNER, x, getattr(self, x, 0.0), species) for x in (f"{prefix}_sd", f"{prefix}_rho"))
         sd = check_numbers(_OWNER, f"{prefix}_sd", sd, at_least=0)
         rho = check_numbers(_OWNER, f"{prefix}_rho", rho, above=-1, below=1)
         return ProcessError(sd, rho, getattr(self, "bias_correct", True), on)
@@ -320,12 +343,20 @@ class _OwnPopulation(Population[Any]):
         step, owner = self._model.advance(state, f, deviances), f"{type(self._model).__name__}.advance"
         if not (isinstance(step, tuple) and len(step) == 2 and isinstance(step[1], Mapping)):
             raise WrongTypeError(f"{owner} must return the next state and a dict with 'ssb' and 'catch'.")
-        state, given = step
+        state, given = step[0], {name: by_label(owner, name, v, self.species) for name, v in step[1].items()}
         for name in ("ssb", "catch", *given):
             if np.shape(given.get(name, 0.0)) != f.shape:
                 found = f"shape {np.shape(given[name])}" if name in given else "nothing"
                 raise InvalidValueError(f"{owner} gave {found} for {name!r}; give (iter, species), here {f.shape}.")
-        year = {"f": f, "biomass": given["ssb"], "vulnerable": given.get("biomass", given["ssb"]), **given}
+        year: dict[str, Any] = {
+            "f": f,
+            "biomass": given["ssb"],
+            "vulnerable": given.get("biomass", given["ssb"]),
+            **given,
+        }
+        for part, rest in (("landings", "discards"), ("discards", "landings")):
+            if part in given and rest not in given:
+                year[rest] = np.subtract(given["catch"], given[part])
         totals: dict[str, Any] = {name: year.pop(name) for name in TOTALS if name in year}
         return state, TrueYear(**totals, others={name: v for name, v in year.items() if not name.startswith("_")})
 
@@ -449,6 +480,15 @@ def _schedule(value: Values | EffortSchedule | None, model: Any) -> EffortSchedu
     return as_schedule(f"{_OWNER}.from_community", 1.0 if value is None else value, fleet.names)
 
 
+def _by_gear(value: Values | None, model: Any) -> Mapping[str, float] | None:
+    if value is None:
+        return None
+    efforts = by_name(_OWNER, "reference_effort", value, "gear", model.fleet.names, at_least=0)
+    if not efforts.any():
+        raise InvalidValueError(f"{_OWNER}: reference_effort is all 0; let some gear fish.", field="reference_effort")
+    return FrozenDict(zip(model.fleet.names, efforts.tolist(), strict=True))
+
+
 def _names(value: str | Iterable[str] | None) -> tuple[str, ...] | None:
     check_type(_OWNER, "quota_species", value, str, Iterable, type(None))
     return None if value is None else (value,) if isinstance(value, str) else tuple(value)
@@ -463,6 +503,10 @@ class CommunityOperatingModel(_BuiltIn):
     effort: EffortSchedule = attrs.field(default=1.0, converter=attrs.Converter(_schedule, takes_self=True))  # type: ignore[misc,assignment]
     stop_at: str = attrs.field(default="first", validator=instance_of(str))
     quota_species: tuple[str, ...] | None = attrs.field(default=None, converter=_names)
+    reference_effort: Mapping[str, float] | None = attrs.field(
+        default=None,
+        converter=attrs.Converter(_by_gear, takes_self=True),  # type: ignore[misc]
+    )
     recruitment_sd: ByName = attrs.field(default=0.0, converter=number_by_name(at_least=0))
     recruitment_rho: ByName = attrs.field(default=0.0, converter=number_by_name(above=-1, below=1))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
@@ -477,4 +521,6 @@ class CommunityOperatingModel(_BuiltIn):
         if not members:
             raise InvalidValueError(f"{_OWNER}: give one or more communities.", field="community")
         noise = self._noise(tuple(members[0].names))
-        return CommunityPopulation(history, noise, members, self.fleet, self.effort, self.stop_at, self.quota_species)
+        reference = None if self.reference_effort is None else np.array(list(self.reference_effort.values()))
+        fishery = self.fleet, self.effort, self.stop_at, self.quota_species, reference
+        return CommunityPopulation(history, noise, members, *fishery)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpy.core.arrays import Array, Floats, for_iters
+from flpy.core.errors import collected
 from flpy.mse.operating.history import History
 from flpy.mse.operating.population import Population, ProcessError, Step
 from flpy.mse.operating.truth import Source, TrueYear
@@ -46,6 +47,7 @@ class PoolPopulation(Population[_State]):
     """A production model from carrying capacity, or a fit or its `draws` from the biomass after the last catch."""
 
     subject = "a biomass pool"
+    vanishing = "It was so far above k that its negative production emptied it; lower process_sd or r."
 
     def __init__(
         self,
@@ -70,7 +72,9 @@ class PoolPopulation(Population[_State]):
             return self._model, np.reshape(self._model.k, (1, -1))
         if self._draws is None:
             return self._model.model, self._model.biomass().values.reshape(-1, 1)
-        drawn = self._model.draw(self._draws, seed=self._seed)
+        with collected() as warned:
+            drawn = self._model.draw(self._draws, seed=self._seed)
+        self.keep_warnings(warned)
         return drawn.model, drawn.biomass_values
 
     def start(self, iters: range) -> _State:
@@ -82,6 +86,19 @@ class PoolPopulation(Population[_State]):
 
     def equilibrium(self) -> Mapping[str, Floats]:
         return _points(self._pool[0])
+
+    def doubts(self) -> list[str]:
+        return self._unreliable + super().doubts()
+
+    def details(self) -> list[str]:
+        return [f"Warning: {doubt}" for doubt in self._unreliable]
+
+    @property
+    def _unreliable(self) -> list[str]:
+        if not isinstance(self._model, ProductionFit) or self._model.reliable:
+            return []
+        serious = ", ".join(name for name, flag in self._model.flags.items() if flag.serious)
+        return [f"The fit is not reliable ({serious}), so neither is this operating model; see the fit's flags."]
 
     def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
         f = np.minimum(f, self.max_f)

@@ -1,6 +1,6 @@
 """`Population`: all that the loop asks of an operating model, with the parts that every kind shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -9,8 +9,9 @@ import xarray as xr
 
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats, Mask, for_iters, read_only
-from flpy.core.errors import InvalidValueError, listing
+from flpy.core.errors import FlpyWarning, InvalidValueError, TooLargeError, listing, topic_of, warn
 from flpy.core.jobs.execution import stop_if_cancelled
+from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import common_iters
 from flpy.core.roots import solve_catches, solve_rising
 from flpy.mse.operating import reference_points as reference
@@ -23,8 +24,15 @@ Step: TypeAlias = tuple[State, TrueYear]
 """The state that follows a year, and the truth of that year."""
 
 HISTORY_YEARS = 25
+MOST_YEARS = 100_000
 MAX_F = DEFAULT_MAX_F
 _OWNER = "OperatingModel"
+
+
+def check_span(owner: str, years: int) -> None:
+    """Refuse a number of years that would run for hours."""
+    if years > MOST_YEARS:
+        raise TooLargeError(f"{owner}: years is {years:,}, and at most {MOST_YEARS:,} can be simulated.", field="years")
 
 
 class ProcessError(NamedTuple):
@@ -48,6 +56,9 @@ class Population(Source, Generic[State]):
     parameter_sets: int = 1
     past_years: range = range(0)  # those of a stock or a fit, which come before the simulated ones
     managed: Mask | bool = True  # the species whose advice counts
+    has_discards: bool = False
+    width: int = 1  # how many numbers a state holds for one iteration, roughly
+    vanishing: str = ""  # why it may vanish in a year without any catch
 
     def __init__(self, history: History, noise: ProcessError) -> None:
         self.options, self.noise = history, noise
@@ -60,6 +71,10 @@ class Population(Source, Generic[State]):
         self.fished_years = self._count_years(length)
         first = self._first_year(first)
         self.years = range(first, first + len(self.past_years) + self.fished_years)
+        self.warnings: list[str] = []  # what was warned of while it was built
+        check_span(_OWNER, self.fished_years)
+        size = 8.0 * self.iters * (3 * self.width + 2 * len(self.years) * len(self.gears))
+        check_memory(_OWNER, size, "Use fewer iterations, or a shorter history.")
 
     def start(self, iters: range) -> State:
         """The state before the first simulated year."""
@@ -122,10 +137,31 @@ class Population(Source, Generic[State]):
         return reference.resolve(self.options.points, self.equilibrium, self.species, self.iters, self.limit)
 
     def doubts(self) -> list[str]:
-        """What the user should know about the reference points."""
-        missing = [name for name, values in self.points.items() if np.isnan(values).any()]
+        missing = [name for name, values in self.points.items() if name in reference.POINTS and np.isnan(values).any()]
         remedy = "so statistics that need them are NaN; give your own reference_points."
         return [f"The reference points {listing(missing)} do not exist in every iteration, {remedy}"] if missing else []
+
+    def keep_warnings(self, warned: Sequence[FlpyWarning]) -> None:
+        """Issue these now, and again in every evaluation."""
+        for warning in warned:
+            self.warnings.append(str(warning))
+            warn(str(warning), topic_of(warning))
+
+    def notes(self) -> list[str]:
+        """What else an evaluation should say of this model."""
+        return self.warnings
+
+    def details(self) -> list[str]:
+        """Further lines for the model's summary, if they are quick to work out."""
+        return []
+
+    def unit_effort(self, history: Sequence[TrueYear]) -> Array:
+        """What advice on effort multiplies, (iter, gear)."""
+        if not (history[-1].f > 0).any(axis=-1).all():
+            raise InvalidValueError(
+                "effort is a multiple of the history's last F, which is 0; advise on F instead.", field="effort"
+            )
+        return history[-1].f
 
     @cached_property
     def max_f(self) -> Floats:

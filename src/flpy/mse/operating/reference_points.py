@@ -8,24 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.arrays import Array, Floats, read_only
-from flpy.core.axes import Values, axis_name, by_iter, check_by_name, conform, in_order, with_labels
+from flpy.core.axes import Values, axis_name, by_iter, check_by_name, in_order, with_labels
 from flpy.core.checks import check_choice, check_numbers, check_type
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import FrozenDict
-from flpy.core.verbs import MSY_POINTS, UNNAMED
+from flpy.core.verbs import MSY_POINTS
+from flpy.mse.operating.labelled import by_label, numbered
 
 GivenPoint: TypeAlias = Floats | Mapping[str, float] | xr.DataArray
 """A number, an array (iter), numbers by species, or a DataArray (iter, species)."""
 POINTS = (*MSY_POINTS, "ssb_limit")
+OPTIONAL_POINTS = ("msy_landings",)  # only a stock that discards needs it
 _OWNER = "reference_points"
-
-
-def numbered(value: xr.DataArray) -> xr.DataArray:
-    """`value` with its iterations in the order of their numbers, wherever those start. Text has no order."""
-    if "iter" not in value.indexes:
-        return value
-    is_number = value["iter"].dtype.kind in "iuf" and value.indexes["iter"].is_unique
-    return (value.sortby("iter") if is_number else value).drop_vars("iter")
 
 
 def check_given(given: Mapping[str, Values] | None) -> FrozenDict[str, GivenPoint] | None:
@@ -33,7 +27,9 @@ def check_given(given: Mapping[str, Values] | None) -> FrozenDict[str, GivenPoin
     if given is None:
         return None
     check_type(_OWNER, "the value", given, Mapping)
-    return FrozenDict({check_choice(_OWNER, "point", name, POINTS): _point(name, given[name]) for name in given})
+    return FrozenDict(
+        {check_choice(_OWNER, "point", name, POINTS + OPTIONAL_POINTS): _point(name, given[name]) for name in given}
+    )
 
 
 def _point(name: str, value: Values) -> GivenPoint:
@@ -57,10 +53,7 @@ def iteration_counts(given: Mapping[str, GivenPoint] | None) -> dict[str, int]:
 
 def _by_iter_and_species(name: str, value: GivenPoint, species: Sequence[str]) -> Array:
     if isinstance(value, xr.DataArray):
-        # A model without a name contradicts no label.
-        if len(species) == value["species"].size == 1 and UNNAMED in (species[0], value["species"].item()):
-            value = value.drop_vars("species")
-        return conform(_OWNER, name, value, {"iter": None, "species": species})
+        return np.asarray(by_label(_OWNER, name, value, species))
     if isinstance(value, np.ndarray) and len(species) > 1:
         raise InvalidValueError(
             f"{_OWNER}: {name} needs species names; give a dict such as {{{species[0]!r}: 1}}.", field=name
@@ -84,12 +77,13 @@ def resolve(
     if not set(MSY_POINTS) <= set(found):
         computed = own()
         for name in computed:
-            value = np.asarray(computed[check_choice("equilibrium", "point", name, POINTS)], dtype=float)
+            given_value = computed[check_choice("equilibrium", "point", name, POINTS + OPTIONAL_POINTS)]
+            value = np.asarray(by_label("equilibrium", name, given_value, species), dtype=float)
             found.setdefault(name, value[:, None] if value.ndim == 1 and len(species) == 1 else value)
     found.setdefault("ssb_limit", limit[0] * found.get(limit[1], np.array(np.nan)))
-    shape = (iters, len(species))
+    shape, names = (iters, len(species)), POINTS + tuple(name for name in OPTIONAL_POINTS if name in found)
     try:
-        return {name: read_only(np.broadcast_to(found.get(name, np.nan), shape)) for name in POINTS}
+        return {name: read_only(np.broadcast_to(found.get(name, np.nan), shape)) for name in names}
     except ValueError:
         raise InvalidValueError(
             f"{_OWNER}: each must fit (iter, species), here {shape}. Check the model's parameter_sets."

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from flpy.core.arrays import Array, Floats, for_iters
+from flpy.core.arrays import Array, Floats, for_iters, ratio_or_nan, read_only
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters
 from flpy.core.verbs import UNNAMED
@@ -17,7 +17,7 @@ from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, true
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock, engine, equations
 from flpy.stock.curve_iterations import take_curve
 from flpy.stock.projection import recent
-from flpy.stock.stock import biology_of, msy_of, vectors_of
+from flpy.stock.stock import biology_of, msy_of, states_of, vectors_of
 
 Recruitment: TypeAlias = Callable[[Array], Array] | RecruitmentFit
 _OWNER = "OperatingModel"
@@ -28,6 +28,7 @@ class _State(NamedTuple):
     recruitment: Callable[[Array], Array]
     stock: engine.State
     max_f: Array
+    has_discards: bool
 
 
 def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
@@ -38,6 +39,8 @@ def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
         catch=outcome.catch[:, None],
         f=outcome.f[:, None],
         recruits=outcome.recruits[:, None],
+        landings=outcome.landings[:, None] if state.has_discards else None,
+        discards=outcome.discards[:, None] if state.has_discards else None,
         composition=Composition(outcome.n, outcome.catch_n),
     )
 
@@ -61,7 +64,8 @@ class AgePopulation(Population[_State]):
         self.lengths = _lengths(model) if growth is None else AgeLengths(growth, model.ages, None)
         self.subject = "an age-structured stock" + " without a life history" * (self.lengths is None)
         counts = {"the stock": model.iters, "life_history": 1 if growth is None else growth.iters}
-        self.parameter_sets = common_iters(_OWNER, counts)
+        self.parameter_sets, self.width = common_iters(_OWNER, counts), len(model.ages)
+        self.has_discards |= bool(biology_of(model).discard_share.any())
         super().__init__(history, noise)
 
     @cached_property
@@ -79,10 +83,20 @@ class AgePopulation(Population[_State]):
         model, part = self._model, slice(iters.start, iters.stop)
         stock = self._initial.take(for_iters(np.arange(self._initial.survivors.shape[1]), iters))
         max_f = for_iters(np.ravel(self.max_f), iters)
-        return _State(biology_of(model).take(part), take_curve(_OWNER, model.recruitment, part), stock, max_f)
+        curve = take_curve(_OWNER, model.recruitment, part)
+        return _State(biology_of(model).take(part), curve, stock, max_f, self.has_discards)
 
     def equilibrium(self) -> Mapping[str, Array]:
         return msy_of(self._model)
+
+    @cached_property
+    def points(self) -> dict[str, Array]:
+        points = super().points
+        if self.has_discards and "msy_landings" not in points:
+            # A user's own MSY is of the whole catch too, and is shared out as the model would at that FMSY.
+            totals = states_of(self._model).totals(np.nan_to_num(points["fmsy"].T))
+            points["msy_landings"] = read_only(points["msy"] * ratio_or_nan(totals["landings"], totals["catch"]).T)
+        return points
 
     def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
         return _step(state, engine.Year(*state[:3], deviances[:, 0]).fish(np.minimum(f[:, 0], state.max_f)))
@@ -118,6 +132,7 @@ class StockPopulation(AgePopulation):
         self._initial = vectors_of(stock).final_state(owner, stock.iters)
         model = stock.equilibrium(recruitment, recent_years=recent_years)
         recent.check_recruitment_age(owner, stock, biology_of(model).maturity)
+        self.has_discards = _discards(stock)
         super().__init__(history, noise, model, growth)
 
     def past(self, iters: range) -> list[Step[_State]]:
@@ -147,6 +162,12 @@ class StockSource(Source):
 
     def true_points(self) -> Mapping[str, Array]:
         return {} if self._stock.recruitment is None else msy_of(self._stock.equilibrium())
+
+
+def _discards(stock: Stock) -> bool:
+    """Whether any fish was discarded, or may have been."""
+    discards = vectors_of(stock).get("discards_n")
+    return discards is not None and bool((discards != 0).any())
 
 
 def _stock_years(stock: Stock, iters: range) -> list[TrueYear]:

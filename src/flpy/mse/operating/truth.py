@@ -7,9 +7,9 @@ from flpy.core.arrays import Array, Floats, Mask
 from flpy.core.records import FrozenDict
 from flpy.core.verbs import UNNAMED
 
-TOTALS = ("ssb", "biomass", "vulnerable", "catch", "f", "recruits")
+TOTALS = ("ssb", "biomass", "vulnerable", "catch", "f", "recruits", "landings", "discards")
 SURVEY_INDICATORS = {"lfi": "1", "mml": "cm", "tyl": "cm"}
-FLAGS = ("fallback", "limited", "unmet")
+FLAGS = ("fallback", "limited", "unmet", "doubtful")
 _UNITS = {
     **dict.fromkeys(("f", "f_advice", "fmsy"), "per year"),
     **dict.fromkeys(("effort", "effort_advice", "choke", *FLAGS), "1"),
@@ -18,7 +18,7 @@ _UNITS = {
 }
 _WEIGHTS = (
     *("ssb", "biomass", "vulnerable", "catch", "observed_catch", "catch_advice", "quota", "unused_quota"),
-    *("over_quota", "ssbmsy", "msy", "ssb0", "ssb_limit"),
+    *("over_quota", "ssbmsy", "msy", "ssb0", "ssb_limit", "landings", "discards", "msy_landings"),
 )
 
 
@@ -46,6 +46,8 @@ class TrueYear(NamedTuple):
     catch: Array
     f: Array
     recruits: Array | None = None
+    landings: Array | None = None  # None where nothing is ever discarded
+    discards: Array | None = None
     composition: Composition | None = None
     fleet: FleetYear | None = None
     others: Mapping[str, Array] = FrozenDict()
@@ -112,6 +114,10 @@ class Source:
     def true_points(self) -> Mapping[str, Floats]:
         """Those reference points that it has: each a number, (iter) or (iter, species)."""
         return {}
+
+    def doubts(self) -> list[str]:
+        """Why the reference points may not be trusted, each a sentence with its remedy."""
+        return []
 
 
 def units_of(name: str, source: Source) -> str:
