@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from flpy.core.arrays import Array, Mask, ratio_or_nan
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, listing
 from flpy.core.labels import select
 from flpy.mse.arguments import Names, Years
 from flpy.mse.evaluation import Evaluation
@@ -23,12 +23,15 @@ _LEVELS = {
     "ssb": (("ssbmsy", "At MSY", "--"), ("ssb_limit", "Limit", ":")),
     "f": (("fmsy", "At MSY", "--"),),
     "catch": (("msy", "At MSY", "--"),),
+    "landings": (("msy_landings", "At MSY", "--"),),
 }
 _SCORES = ("catch_over_msy", "catch_change", "p_closure", "risk3", "p_green", "ssb_over_ssbmsy", "f_over_fmsy")
 _MARKERS = "osD^vP*"
 _MOST_POINTS = 300
 _MOST_NAMES = 6
+_UNKNOWN = ("unknown", "unknown units")
 _WIDEST_KOBE = 4.0
+_FURTHEST_LEVEL = 10.0  # times the highest value drawn
 
 
 def dominated(scores: Array) -> Mask:
@@ -74,6 +77,15 @@ class EvaluationPlots(style.Plots):
             parts.append(data["species"].item() if count == 1 else several.format(count))
         if parts:
             figure.suptitle(style.text(": ".join(parts)))
+        self._mark_doubts(figure, [scenario])
+
+    def _mark_doubts(self, figure: Figure | SubFigure, scenarios: Iterable[str]) -> None:
+        """A figure is often shown without the warnings that came with it."""
+        doubtful = [name for name in scenarios if "warnings" in self._result.runs[name].attrs]
+        if doubtful:
+            where = f" in {listing(doubtful)}" * (len(self._result.runs) > 1)
+            note = f"The reference points are in doubt{where}; see the evaluation's warnings."
+            figure.supxlabel(style.text(note), fontsize="small", color=style.COLOURS[1])
 
     def trajectories(
         self,
@@ -83,18 +95,19 @@ class EvaluationPlots(style.Plots):
         procedures: Names = None,
         species: Names = None,
         iters: int | Iterable[int] | None = None,
+        years: Sequence[int] | None = None,
         ax: Axes | Sequence[Axes] | None = None,
     ) -> Figure:
         """Medians with 50% and 90% bands, a row a quantity and a column a procedure, for one scenario (the first).
 
         The history is shaded, and median reference points are drawn. `iters` adds single iterations. Over several
-        species, F is their mean and the other quantities are sums.
+        species, F is their mean and the other quantities are sums. `years`, such as `(2000, 2030)`, shows only those.
         """
         scenario, data = self._run(scenario, procedures, species)
         known = [str(n) for n in data if {"year", "iter"} <= set(data[n].dims) and "gear" not in data[n].dims]
         rows = [known[i] for i in select("plot", "quantity", known, quantities)]
         worms = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters).tolist()
-        columns, years = data.sizes["procedure"], data["year"].values
+        columns, x = data.sizes["procedure"], data["year"].values
         figure, axes = style.panels(
             len(rows) * columns, ax, columns=columns, size=(3.5, 2.2), sharex=True, sharey="row"
         )
@@ -107,17 +120,29 @@ class EvaluationPlots(style.Plots):
         for n, panel in enumerate(axes):
             name, p = rows[n // columns], n % columns
             values = pooled(data[name][p], name)
-            panel.axvspan(years[0], years[-self._result.years] - 0.5, color="#F2F2F2", zorder=0, label="History")
-            style.ribbon(panel, years, values, colour=style.line_style(p)["color"])
+            panel.axvspan(x[0], x[-self._result.years] - 0.5, color="#F2F2F2", zorder=0, label="History")
+            style.ribbon(panel, x, values, colour=style.line_style(p)["color"])
             for k, i in enumerate(worms):
                 dashes = style.DASHES[k % len(style.DASHES)]
-                panel.plot(years, values[:, i], color="black", linewidth=0.6, linestyle=dashes, label=f"Iteration {i}")
+                panel.plot(x, values[:, i], color="black", linewidth=0.6, linestyle=dashes, label=f"Iteration {i}")
             for point, label, dashes in _LEVELS.get(name, ()):
-                panel.axhline(np.median(pooled(data[point], name)), color=style.GREY, linestyle=dashes, label=label)
+                level = np.median(pooled(data[point], name))
+                if level < _FURTHEST_LEVEL * np.nanmax(pooled(data[name], name)):
+                    panel.axhline(level, color=style.GREY, linestyle=dashes, label=label)
+                elif level > 0 and p == 0:  # an absurd level would flatten the series
+                    place = 0.95 - 0.1 * len(panel.texts)
+                    panel.text(
+                        0.02,
+                        place,
+                        f"{label}: {level:.3g}, off the scale",
+                        transform=panel.transAxes,
+                        va="top",
+                        fontsize="small",
+                    )
             units, title = data[name].attrs["units"], NAMES.get(name, name.replace("_", " "))
             title = title[0].upper() + title[1:]
-            panel.set(xlabel="Year", ylabel=_wrapped(title if units == "1" else f"{title} ({units})", 22))
-            panel.set_xlim(years[0], years[-1])
+            panel.set(xlabel="Year", ylabel=_wrapped(title if units in ("1", *_UNKNOWN) else f"{title} ({units})", 22))
+            panel.set_xlim(x[0], x[-1])
             style.whole_years(panel)
             if n < columns:
                 panel.set_title(_wrapped(data["procedure"].values[p], 30), fontsize="medium")
@@ -125,7 +150,13 @@ class EvaluationPlots(style.Plots):
                 panel.label_outer()
         for panel in axes:
             panel.set_ylim(bottom=0)
-        style.legend(axes[columns - 1])
+        style.show_years(axes, years)
+        entries = {
+            label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+        axes[columns - 1].legend(
+            entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small"
+        )
         if ax is None:
             self._caption(figure, scenario, data, "All {} species")
         return figure
@@ -141,9 +172,8 @@ class EvaluationPlots(style.Plots):
 
     def _label(self, statistic: str, scenario: str | None) -> str:
         label = STATISTICS.get(statistic, (statistic, 0))[0]
-        if statistic in WEIGHTS and scenario is not None:
-            return f"{label} ({self._result.runs[scenario]['catch'].attrs['units']})"
-        return label
+        units = "unknown" if scenario is None else self._result.runs[scenario]["catch"].attrs["units"]
+        return f"{label} ({units})" if statistic in WEIGHTS and units not in _UNKNOWN else label
 
     def tradeoff(
         self,
@@ -189,7 +219,38 @@ class EvaluationPlots(style.Plots):
             panel.set(xlabel=style.text(self._label(x, scenario)), ylabel=style.text(self._label(y, scenario)))
             panel.set_title(style.text(scenario) if len(axes) > 1 else "")
         style.legend(axes[min(len(axes), 3) - 1] if len(axes) != 4 else axes[1])
+        if ax is None:
+            self._mark_doubts(figure, self._result.runs)
         return figure if len(axes) > 1 else axes[0]
+
+    def landings(
+        self,
+        *,
+        period: Years = None,
+        last: int | None = None,
+        species: Names = None,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Figure | Axes:
+        """Each procedure's mean landings and discards beside the landings at MSY, in a panel for each scenario."""
+        table = self._scores(["landings"], {"period": period, "last": last, "species": species})[1]
+        count = len(self._result.runs)
+        figure, axes = style.panels(count, ax, size=(7.0 if count == 1 else 4.6, 1.2 + 0.4 * len(table) / count))
+        for panel, scenario in zip(axes, self._result.runs, strict=True):
+            part, data = table.xs(scenario), self._run(scenario, None, species)[1]
+            rows = range(len(part))
+            panel.barh(rows, part["landings"], 0.6, color=style.COLOURS[0], label="Landings")
+            panel.barh(rows, part["discards"], 0.6, left=part["landings"], color=style.COLOURS[4], label="Discards")
+            level = np.median(data["msy_landings"].values.sum(axis=-1))
+            if level < _FURTHEST_LEVEL * part["catch"].max():
+                panel.axvline(level, color="black", linestyle="--", linewidth=1, label="Landings at MSY")
+            panel.set_yticks(rows, [_wrapped(name, 24) for name in part.index])
+            panel.set(xlabel=style.text(self._label("catch", scenario)), title=style.text(scenario) * (count > 1))
+            panel.set_ylim(len(part) - 0.5, -0.5)
+            panel.grid(False, axis="y")
+        style.legend(axes[min(count, 3) - 1] if count != 4 else axes[1])
+        if ax is None:
+            self._mark_doubts(figure, self._result.runs)
+        return figure if count > 1 else axes[0]
 
     def kobe(
         self,
@@ -261,7 +322,7 @@ class EvaluationPlots(style.Plots):
         scored = (rounded * signs).groupby(level="scenario", sort=False)
         low, high = scored.transform("min").to_numpy(), scored.transform("max").to_numpy()
         merit = ratio_or_nan(rounded.to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
-        ax = style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.42 * len(table)))
+        is_own, ax = ax is None, style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.42 * len(table)))
         ax.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.7, aspect="auto")
         for (row, column), value in np.ndenumerate(table[names].to_numpy()):
             shown = "n/a" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 100 else digits[names[column]]}f}"
@@ -275,4 +336,6 @@ class EvaluationPlots(style.Plots):
         ax.set_xlabel("Darker is better, within a column" + " and scenario" * several, fontsize="small")
         ax.spines[:].set_visible(False)
         ax.grid(False)
+        if is_own:
+            self._mark_doubts(ax.figure, self._result.runs)
         return ax
