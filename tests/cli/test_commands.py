@@ -244,3 +244,22 @@ def test_the_demo_repeats_itself_and_spares_an_edited_file(flpy_command):
     assert "changed after flpy wrote it" in flpy_command("demo", status=1).err
     assert contents("flpy-demo") == before
     assert Path("flpy-demo/notes.txt").read_text() == "mine"
+
+
+def test_a_table_that_is_open_elsewhere_leaves_the_earlier_results_whole(flpy_command, starter, monkeypatch):
+    study = starter("production")
+    flpy_command("run", study, "-o", "out")
+    shown = {path: content for path, content in contents("out").items() if "flpy-" not in str(path)}
+    study.write_text(study.read_text().replace('"schaefer"', '"fox"').replace("\nyears = 10", "\nyears = 0"))
+
+    def refuse_one(source, target):
+        if Path(target) == Path("out/tables/fit-years.csv"):
+            raise PermissionError(13, "Access is denied")
+        Path(source).replace(target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("flpy.cli.folder.replace_file", refuse_one)
+        assert "open in another program" in flpy_command("run", study, "-o", "out", "--overwrite", status=1).err
+    assert {path: content for path, content in contents("out").items() if "flpy-" not in str(path)} == shown
+    flpy_command("run", study, "-o", "out")
+    assert flpy.load("out/saved/fit.nc").settings.shape == 0

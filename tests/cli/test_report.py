@@ -8,6 +8,7 @@ import pytest
 
 import flpy
 from flpy.cli.chapters.parts import flat, number, percent
+from flpy.cli.chapters.studies import _drivers
 from flpy.cli.report import _cells, report
 from tests.cli.pages import Page
 from tests.io.examples import EXAMPLES
@@ -116,3 +117,13 @@ def test_rounding_hides_nothing():
     assert _cells([0.01003, 0.5, 1.25, 40787.2], "x", False) == ["0.01003", "0.5", "1.25", "40,790"]
     assert _cells([1.0, 0.998], "x", False) == ["1.000", "0.998"]
     assert _cells([16.55, 149.87], "linf", True) == ["16.55", "149.87"]
+
+
+def test_gears_that_tie_for_the_largest_effect_are_both_named():
+    gears = ["Otter", "Beam", "Pot"]
+    efforts = pd.DataFrame(
+        [(a, b, c) for a in (0, 1) for b in (0, 1) for c in (0, 1)], columns=["Otter", "Beam", "Pot"]
+    )
+    tie, clear = _drivers(efforts, {"risk": efforts @ [2, 1.9, 1], "catch": efforts @ [1, 3, 1]})
+    assert tie.startswith("Otter and Beam share the largest effect on risk")
+    assert clear == "Beam has the largest effect on catch, whose mean is 1 at an effort of 0 and 4 at an effort of 1."

@@ -5,14 +5,14 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from flpy.core.errors import FileError
-from flpy.core.files import digest, replacing
+from flpy.core.files import digest, replace_file, replacing
 from flpy.core.version import VERSION
 
 REPORT = "report.html"
@@ -122,10 +122,35 @@ class OutputFolder:
         stale = [name for name in old if name not in new and self._is_unchanged(name)]
         # Both versions count as flpy's until the move is over, in case it is cut short.
         self._write(files={name: old.get(name, []) + new.get(name, []) for name in old | new})
-        for name in stale:
-            (self.path / name).unlink()
-        for name in sorted(new, key=REPORT.__eq__):
-            (self.path / name).parent.mkdir(exist_ok=True)
-            os.replace(self.stage / name, self.path / name)
+        self._exchange(sorted(new, key=REPORT.__eq__), stale)
         self._write(files=new, finished=True, process=None)
         shutil.rmtree(self.path / _WORK, ignore_errors=True)
+
+    def _exchange(self, new: Sequence[str], stale: Sequence[str]) -> None:
+        """All or nothing, for Windows cannot replace a table that is open in Excel."""
+        earlier, moved = self.path / _WORK / "earlier", []
+        shutil.rmtree(earlier, ignore_errors=True)
+        try:
+            for name in (*stale, *new):
+                target, copy = self.path / name, earlier / name
+                for folder in (target.parent, copy.parent):
+                    folder.mkdir(parents=True, exist_ok=True)
+                if name in stale:
+                    replace_file(target, copy)
+                else:
+                    if target.exists():
+                        shutil.copy2(target, copy)
+                    replace_file(self.stage / name, target)
+                moved.append(name)
+        except BaseException as error:
+            for done in moved:
+                if (earlier / done).exists():
+                    replace_file(earlier / done, self.path / done)
+                else:
+                    (self.path / done).unlink()
+            if not isinstance(error, OSError):
+                raise
+            raise FileError(
+                f"{target}: this could not be replaced ({error.strerror}). Is it open in another program? Close it and "
+                "run the same command again. The earlier results are unchanged."
+            ) from None

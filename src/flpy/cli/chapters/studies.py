@@ -13,6 +13,7 @@ from flpy.community.studies.msy.results import ConditionalMsy
 from flpy.core.errors import counted
 
 _BEST = 10
+_NEAR_TIE = 0.9
 _MOST_ROWS = 500_000  # of the table by scenario and species; the saved result has it all
 _LABELS = {"ssb": "SSB", "relative_ssb": "SSB / unfished SSB", "biomass": "Biomass", "catch": "Catch in a year"}
 
@@ -54,7 +55,8 @@ def scenarios(study: ScenarioStudy, chapter: Chapter) -> None:
         levels = ", ".join(f"{gear}={effort:g}" for gear, effort in efforts.loc[scenario].items())
         return f"{number(catch[scenario])} tonnes a year, in scenario {scenario} (efforts: {levels})"
 
-    largest, safest = catch.idxmax(), catch[risk == risk.min()].idxmax()
+    safest = catch[risk == risk.min()].idxmax()
+    largest = risk[catch == catch.max()].idxmin()  # of scenarios that tie, the safest
     chapter.findings.append(f"The largest catch is {told(largest)}. Stocks at risk there: {number(risk[largest])}.")
     if safest != largest:
         fewest = "no stock" if risk.min() == 0 else "the fewest stocks"
@@ -100,11 +102,20 @@ def _drivers(efforts: pd.DataFrame, outcomes: dict[str, pd.Series]) -> list[str]
     findings = []
     for name, outcome in outcomes.items():
         means = {gear: outcome.groupby(efforts[gear]).mean() for gear in efforts}
-        gear = max(means, key=lambda gear: means[gear].max() - means[gear].min())
-        if number(means[gear].max()) != number(means[gear].min()):
+        effects = {gear: means[gear].max() - means[gear].min() for gear in efforts}
+        largest = max(effects.values())
+        gears = [gear for gear in efforts if effects[gear] >= _NEAR_TIE * largest]
+        if any(number(means[gear].max()) == number(means[gear].min()) for gear in gears):
+            continue
+        told = {}
+        for gear in gears:
             ends = means[gear].loc[sorted((means[gear].idxmin(), means[gear].idxmax()))]
-            told = " and ".join(f"{number(mean)} at an effort of {effort:g}" for effort, mean in ends.items())
-            findings.append(f"{gear} has the largest effect on {name}, whose mean is {told}.")
+            told[gear] = " and ".join(f"{number(mean)} at an effort of {effort:g}" for effort, mean in ends.items())
+        if len(gears) == 1:
+            findings.append(f"{gears[0]} has the largest effect on {name}, whose mean is {told[gears[0]]}.")
+        else:
+            each = " ".join(f"By {gear}, the mean is {text}." for gear, text in told.items())
+            findings.append(f"{joined(gears)} share the largest effect on {name}, to within a tenth. {each}")
     return findings
 
 
