@@ -120,7 +120,6 @@ def test_rounding_hides_nothing():
 
 
 def test_gears_that_tie_for_the_largest_effect_are_both_named():
-    gears = ["Otter", "Beam", "Pot"]
     efforts = pd.DataFrame(
         [(a, b, c) for a in (0, 1) for b in (0, 1) for c in (0, 1)], columns=["Otter", "Beam", "Pot"]
     )

@@ -7,6 +7,7 @@ from flpy.io.formats.lemarns import from_lemarns
 from flpy.io.formats.lowestoft.stock import read_lowestoft, write_lowestoft
 from flpy.io.formats.rfiles import read_r
 from flpy.io.formats.surveys import read_surveys
+from flpy.io.formats.synthesis.reading import read_stock_synthesis
 from flpy.io.formats.taf import read_taf
 from flpy.io.tables.table import read_table, write_table
 
@@ -17,6 +18,7 @@ __all__ = [
     "read_flstock",
     "read_lowestoft",
     "read_r",
+    "read_stock_synthesis",
     "read_surveys",
     "read_table",
     "read_taf",
