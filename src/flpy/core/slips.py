@@ -53,7 +53,7 @@ def answer_slips(kind: type) -> None:
     """Give the hints to one of flpy's frozen classes: to its constructor, its public methods and its fields."""
     if not kind.__module__.startswith("flpy."):
         if kind.__setattr__ is _refuse_assignment:  # a user's subclass that is not frozen sets its fields as usual
-            kind.__setattr__ = object.__setattr__  # type: ignore[method-assign]
+            kind.__setattr__ = object.__setattr__  # type: ignore[method-assign,assignment]
         return
     kind.__setattr__ = _refuse_assignment  # type: ignore[method-assign,assignment]
     for name, member in list(vars(kind).items()):

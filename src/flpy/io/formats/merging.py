@@ -74,7 +74,7 @@ def merge_flstock(source: str, slots: Mapping[str, Array], spawning_season: int 
     for rate, parts in ((yearly_f, f), (yearly_m, m)):
         np.copyto(rate, parts.sum(axis=_SEASON).mean(axis=(2, 3)), where=n == 0)  # no fish to weight the parts by
 
-    season = _spawning_season(source, (mature > 0).any(axis=(0, 1, *_CELLS, 5)), spawning_season)
+    season = _spawning_season(source, np.ravel((mature > 0).any(axis=(0, 1, *_CELLS, 5))), spawning_season)
     output = summed(weight * mature * np.exp(-m * m_before - f * f_before))[:, :, season]
     spawners = summed(mature)[:, :, season]
     within = ratio(summed(mature * m_before)[:, :, season], spawners, m_before[:, :, 0, season, 0])

@@ -1,7 +1,7 @@
 """A report's numbers, catches and spawning output, merged over sexes, growth patterns, seasons, areas and fleets."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Population(NamedTuple):
 
     ages: range
     years: range
-    vectors: dict[str, Array | float]
+    vectors: dict[str, Any]
     notes: list[str]
 
 
@@ -68,7 +68,7 @@ class _Cells:
             raise FileError(f"{table.source}: it has other ages than NUMBERS_AT_AGE.")
         rows = np.ravel_multi_index(self.places(table), self.shape[:3])
         cells = (rows[:, None] * self.shape[3] + np.arange(self.shape[3])).ravel()
-        return np.bincount(cells, values.ravel(), np.prod(self.shape)).reshape(self.shape)
+        return np.asarray(np.bincount(cells, values.ravel(), np.prod(self.shape)), float).reshape(self.shape)
 
     def after(self, share: float) -> Array:
         """The numbers that are alive after a share of each season."""
