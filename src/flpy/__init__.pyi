@@ -17,7 +17,7 @@ from .fishing import EffortSchedule, Fleet, Gear
 from .io.saving.saved import load
 from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune
 from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
-from .stock import Equilibrium, LifeHistory, Stock, Target
+from .stock import Equilibrium, LifeHistory, Stock, Target, fit_recruitment
 from .surveys.survey import Survey
 
 __version__: str
@@ -49,6 +49,7 @@ __all__ = [
     "fit_aspm",
     "fit_production",
     "fit_production_batch",
+    "fit_recruitment",
     "indicator_skill",
     "io",
     "length_indicators",

@@ -69,3 +69,28 @@ def test_bad_requests(run):
     ]:
         with pytest.raises(flpy.FlpyError, match=message):
             call()
+
+
+def test_plot_itself_draws_the_main_figure(run):
+    assert len(run.plot().axes) == len(cod().plot().axes) == len(cod_model().plot().axes) == 4
+    assert run.fit_recruitment("ricker").plot().get_xlabel().startswith("SSB")
+    assert ".plot.kobe()" in repr(run.plot)
+
+
+def test_every_figure_over_time_takes_a_window(run):
+    years = (2005, 2015)
+    panels = [getattr(run.plot, name)(years=years) for name in ("ssb", "biomass", "catch", "recruits", "fbar")]
+    panels += [*run.plot(years=years).axes, run.fit_recruitment("ricker").plot.residuals(years=years)]
+    assert {panel.get_xlim() for panel in panels} == {years}
+    assert len(run.plot.kobe(years=years).lines[0].get_xdata()) == 11
+
+
+def test_a_handful_of_iterations_get_a_line_each(run):
+    ax = run.select_iters([3, 7]).plot.ssb()
+    close([line.get_ydata() for line in ax.lines], run.ssb().values[:, [3, 7]].T)
+
+
+def test_a_doubt_is_written_on_the_figure():
+    model = cod_model(cod(recruitment="hockey_stick", steepness=0.3))
+    with pytest.warns(flpy.FlpyWarning):
+        assert model.plot().axes[0].get_title("left") == "In doubt. FMSY equals the crash F."

@@ -37,6 +37,7 @@ def test_msy_is_the_highest_of_two_peaks():
 
 
 @pytest.mark.parametrize("curve", ["beverton_holt", "ricker", "hockey_stick", "constant"])
+@pytest.mark.filterwarnings("ignore:.*FMSY equals the crash F")
 def test_a_batch_equals_its_members(curve):
     drawn = cod(recruitment=curve, steepness=0.6).draw(500, sd={"k": 0.2, "s": 0.5, "ssb0": 1}, seed=1)
     batch = drawn.equilibrium(spawning_time=0.3).reference_points()
@@ -46,6 +47,7 @@ def test_a_batch_equals_its_members(curve):
 
 
 @pytest.mark.parametrize("curve", ["beverton_holt", "ricker", "hockey_stick", "constant"])
+@pytest.mark.filterwarnings("ignore:.*FMSY equals the crash F")
 def test_a_curve_without_formulae_gives_the_same_points(curve):
     model = cod_model(cod(recruitment=curve, steepness=[0.4, 0.6, 0.9]))
     plain = model.evolve(recruitment=lambda ssb: model.recruitment(ssb))

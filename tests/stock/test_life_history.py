@@ -8,7 +8,7 @@ import pytest
 import flpy
 from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.datasets import argentea
-from tests.stock.examples import Shepherd, close, cod
+from tests.stock.examples import Shepherd, close, cod, cod_model, cod_stock
 
 
 def matrix(values, names):
@@ -193,3 +193,36 @@ def test_l50_and_a50_replace_each_other():
     drawn = by_age.draw(5, sd={"l50": 0.1}, seed=1)
     close(drawn.a50, -np.log(1 - drawn.l50 / 100) / 0.2)
     assert by_age.evolve(l50=75, a50=3).evolve(l50=70).a50 == 3
+
+
+def test_drawn_life_histories_are_joined_again():
+    fish = cod(natural_mortality=0.2).draw(4, sd={"k": 0.1, "m": 0.1}, seed=1)
+    stock = cod_stock(fish)
+    assert stock.select_iters(0).join_iters(stock.select_iters([1, 2, 3])).life_history == fish
+    close(cod_stock().join_iters(cod_stock(cod(linf=120, ato95=2))).life_history.ato95, [1, 2])
+    for other in (cod_stock(cod(natural_mortality=0.2)), cod_stock().evolve(life_history=None)):
+        with pytest.warns(flpy.FlpyWarning, match="has no life history"):
+            assert cod_stock().join_iters(other).life_history is None
+
+
+def test_lengths_follow_a_new_life_history_unless_they_are_your_own():
+    larger = cod(linf=[120, 140], k=0.1)
+    for build in (cod_model, cod_stock):
+        close(
+            build(catch_time=0.3).evolve(life_history=larger).catch_length, build(larger, catch_time=0.3).catch_length
+        )
+    grouped = cod_stock().with_plus_group(8).evolve(life_history=cod(linf=200))
+    close(grouped.catch_length, 2 * cod_stock().with_plus_group(8).catch_length)
+    measured = cod_stock().evolve(catch_length=np.linspace(25, 90, 12))
+    close(measured.evolve(life_history=cod(linf=200)).catch_length, measured.catch_length)
+
+
+def test_m_is_shown_and_a_default_is_called_one():
+    fish = flpy.datasets.argentea()
+    assert "1.587" in repr(fish)
+    drawn = fish.draw(3, sd={"m": 0.1}, seed=1)
+    close(drawn.to_frame()["m_at_l50"], drawn.natural_mortality.m)
+    data = cod().to_dataset()
+    close(data["m_at_l50"], np.exp(0.55) * 50**-1.61 * 100**1.44 * 0.2)
+    assert [data[name].attrs["source"] for name in ("k", "a50", "steepness")] == ["given", "derived", "default"]
+    assert cod().defaults["steepness"] == 0.9 and "a50" not in cod().defaults

@@ -58,6 +58,7 @@ def test_vectors_of_the_vignettes_figures():
 
 
 @pytest.mark.parametrize("name", names("lh_*"))
+@pytest.mark.filterwarnings("ignore:.*FMSY equals the crash F")
 def test_life_history(name):
     case = reference(name)
     expected = case["expected"]

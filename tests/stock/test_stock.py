@@ -215,3 +215,12 @@ def test_a_table_from_a_file_is_read_by_the_names_of_its_axes():
 def test_a_ragged_list_gets_a_clear_error(use):
     with pytest.raises(flpy.FlpyError):
         use(cod_stock(), [[1, 2], [3]])
+
+
+def test_a_vector_as_ages_by_years():
+    stock = assessed(3)
+    assert stock.table().loc[4, 2005] == stock.n.sel(age=4, year=2005).median()
+    assert stock.table("catch.n", iter=2).loc[4, 2005] == stock.catch_n.sel(age=4, year=2005, iter=2)
+    close(stock.select_iters(0).evolve(m=stock.table("m", iter=1)).m, stock.m.sel(iter=1))
+    with pytest.raises(flpy.FlpyError, match="Did you mean 'maturity'"):
+        stock.table("maturty")

@@ -3,6 +3,7 @@
 from flpy.stock.life_history.life_history import LifeHistory
 from flpy.stock.projection.targets import Target
 from flpy.stock.recruitment.fit import RecruitmentFit
+from flpy.stock.recruitment.fitting import fit_recruitment
 from flpy.stock.stock import Equilibrium, Stock
 
-__all__ = ["Equilibrium", "LifeHistory", "RecruitmentFit", "Stock", "Target"]
+__all__ = ["Equilibrium", "LifeHistory", "RecruitmentFit", "Stock", "Target", "fit_recruitment"]

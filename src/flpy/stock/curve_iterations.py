@@ -5,14 +5,17 @@ from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from flpy.core.arrays import Array, Positions
+from flpy.core.axes import by_iter
 from flpy.core.errors import FlpyError, InvalidValueError
 from flpy.core.records import fingerprint, given_fields
 from flpy.curves.natural_mortality import Fish
 
 Curve: TypeAlias = Callable[..., Any]
-Iterations: TypeAlias = int | slice | Sequence[int] | np.ndarray
+Iterations: TypeAlias = int | slice | Sequence[int] | np.ndarray | pd.Series | xr.DataArray
 
 
 def curve_iters(owner: str, curve: Curve | None, probe: Array | Fish | None = None) -> int:
@@ -45,19 +48,27 @@ def take_curve(owner: str, curve: Curve | None, index: slice | Positions, probe:
     return attrs.evolve(curve, **changes)
 
 
-def join_curves(owner: str, curves: Sequence[Curve | None], counts: Sequence[int]) -> Any:
+def join_curves(
+    owner: str,
+    curves: Sequence[Any],
+    counts: Sequence[int],
+    probe: Array | Fish | None = None,
+    what: str = "recruitment",
+) -> Any:
     """One curve with the iterations of all `curves`, which stand for `counts` iterations each."""
-    if len({fingerprint(curve) for curve in curves}) == 1 and curve_iters(owner, curves[0]) == 1:
+    if len({fingerprint(curve) for curve in curves}) == 1 and curve_iters(owner, curves[0], probe) == 1:
         return curves[0]
     if len({type(curve) for curve in curves}) > 1:
         kinds = " and ".join(sorted({"none" if curve is None else type(curve).__name__ for curve in curves}))
         raise InvalidValueError(
-            f"{owner}: the recruitment curves differ in kind ({kinds}); give each stock the same kind, or None."
+            f"{owner}: the {what} curves differ in kind ({kinds}); give each stock the same kind, or None."
         )
     changes = {}
     for name in _parameters(owner, curves[0]):
         values = [given_fields(curve)[name] for curve in curves]
         if len({fingerprint(value) for value in values}) > 1 or np.shape(values[0]) == (counts[0],):
+            if any(np.asarray(value).dtype.kind not in "fiu" for value in values):
+                raise InvalidValueError(f"{owner}: the {what} curves differ in {name}, which is not a number in all.")
             changes[name] = np.concatenate([np.broadcast_to(v, n) for v, n in zip(values, counts, strict=True)])
     return attrs.evolve(curves[0], **changes)
 
@@ -72,6 +83,8 @@ def _parameters(owner: str, curve: Curve | None) -> dict[str, Any]:
 
 def iteration_positions(owner: str, wanted: Iterations, count: int) -> Positions:
     """Checked positions among `count` iterations, from one, several, a slice or a mask. They may repeat."""
+    if isinstance(wanted, pd.Series | xr.DataArray) and wanted.dtype == bool and wanted.ndim == 1:
+        wanted = np.asarray(by_iter(owner, "iters", wanted.astype(float))) > 0
     try:
         index = np.arange(count)[wanted] if isinstance(wanted, slice) else np.atleast_1d(np.asarray(wanted))
     except (TypeError, ValueError):

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -17,8 +17,9 @@ from flpy.core.labels import check_unique, common_iters
 from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.stock.curve_iterations import curve_iters
 from flpy.stock.gaps import share_of
+from flpy.stock.life_history.at_age import regrown
 from flpy.stock.life_history.parameters import Parameters
-from flpy.stock.recruitment.fit import as_recruitment
+from flpy.stock.recruitment.fit import RecruitmentFit, as_recruitment
 from flpy.stock.vectors import AT_AGE, CATCH_NUMBERS, RECORDS, SHARE, Vectors, as_units, label, unit_of
 
 REQUIRED = ("m", "maturity", "stock_weight")
@@ -67,6 +68,7 @@ class AgeStructured(Saveable, Displayed):
     fbar_ages: tuple[int, int] = attrs.field(default=None, converter=checked_later)
     plus_group: bool = True
     recruitment: Any = None
+    recruitment_doubts: tuple[str, ...] = ()
     life_history: Any = None
     units: Mapping[str, str] = attrs.field(default=None, converter=checked_later)
 
@@ -81,6 +83,16 @@ class AgeStructured(Saveable, Displayed):
     spawning_output = AtAge()
     selectivity = AtAge()
     discard_share = AtAge()
+
+    def evolve(self, **changes: Any) -> Self:
+        """A copy with some fields changed. What came from an old curve or life history goes with it."""
+        if changes.get("recruitment", self.recruitment) is not self.recruitment:
+            changes.setdefault("recruitment_doubts", ())
+        old, new, length = self.life_history, changes.get("life_history"), self._vectors.get("catch_length")
+        if isinstance(new, Parameters) and old is not None and length is not None and "catch_length" not in changes:
+            common_iters(owner_name(self), {"the stock": self.iters, "life_history": new.iters})
+            changes["catch_length"] = regrown(length, self.ages, old, new)
+        return super().evolve(**changes)
 
     def _store(self, checked: Mapping[str, Any]) -> None:
         for field in attrs.fields(type(self)):
@@ -150,13 +162,15 @@ def _shared_fields(
     owner: str, given: Mapping[str, Any], ages: range, other_axes: Axes, counts: dict[str, int]
 ) -> dict[str, Any]:
     check_type(owner, "name", given["name"], str, type(None))
-    axes = {"age": ages, **other_axes}
+    axes, fit = {"age": ages, **other_axes}, given["recruitment"]
+    doubts = fit.doubts if isinstance(fit, RecruitmentFit) else given["recruitment_doubts"]
     fields: dict[str, Any] = {
         "ages": ages,
         "plus_group": bool(check_type(owner, "plus_group", given["plus_group"], bool, np.bool_)),
         "fbar_ages": as_fbar_ages(owner, given["fbar_ages"], ages),
         "units": as_units(owner, given["units"]),
-        "recruitment": as_recruitment(owner, given["recruitment"]),
+        "recruitment": as_recruitment(owner, fit),
+        "recruitment_doubts": tuple(map(str, check_type(owner, "recruitment_doubts", doubts, tuple, list))),
     }
     for name, value in given.items():
         value = 0.0 if value is None and name in _ZERO_BY_DEFAULT else value

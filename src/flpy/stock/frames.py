@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.axes import as_range
-from flpy.core.checks import check_type
+from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import option_key, standard_columns
+from flpy.stock.curve_iterations import iteration_positions
 from flpy.stock.fields import REQUIRED
 from flpy.stock.gaps import runs
 from flpy.stock.vectors import AT_AGE, Vectors
@@ -43,6 +44,22 @@ def to_frame(stock: Vectors) -> pd.DataFrame:
     if unknown := [name for name, values in vectors.items() if np.isnan(values).all()]:
         frame.attrs["unknown"] = unknown
     return frame
+
+
+def by_age_and_year(stock: Vectors, name: str, iteration: int | None) -> pd.DataFrame:
+    """One vector with a row an age and a column a year: one iteration, or else the median."""
+    owner = f"{stock.owner}.table"
+    names = {option_key(alias): vector for vector in AT_AGE for alias in (vector, *_COLUMNS[vector])}
+    if option_key(name) not in names:
+        raise unknown_name(owner, "vector", name, AT_AGE)
+    name = names[option_key(name)]
+    if name == "catch_length" and name not in stock:
+        raise InvalidValueError(f"{owner}: the stock has no lengths; give them with stock.evolve(catch_length=...).")
+    if iteration is not None:
+        stock = stock.take(iteration_positions(owner, check_whole(owner, "iter", iteration, at_least=0), stock.iters))
+    values = np.median(stock.needed(name, f"a table of {name}"), axis=-1)
+    ages, years = pd.Index(stock.ages, name="age"), pd.Index(stock.years, name="year")
+    return pd.DataFrame(np.broadcast_to(values, (len(ages), len(years))), ages, years, copy=True)
 
 
 def gaps(stock: Vectors) -> pd.DataFrame:

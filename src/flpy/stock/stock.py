@@ -13,13 +13,14 @@ import xarray as xr
 
 from flpy.core.arrays import Array, read_only
 from flpy.core.axes import Values, by_year, conform, count_years, describe, iters_given, year_labels
-from flpy.core.checks import check_type, check_whole, owner_name, whole
+from flpy.core.checks import check_type, check_whole, number, owner_name, whole
 from flpy.core.display import Summary
 from flpy.core.errors import InvalidValueError, counted, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, common_iters
 from flpy.core.records import given_fields
 from flpy.core.verbs import UNNAMED, msy_dataset, yearly_dataset
+from flpy.curves.recruitment import Constant
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.stock import fields, frames, reshape
@@ -29,11 +30,14 @@ from flpy.stock.equilibrium.per_recruit import survivorship
 from flpy.stock.equilibrium.steady_states import SteadyStates
 from flpy.stock.fields import AgeStructured, AtAge, checked_later, vectors_of
 from flpy.stock.gaps import summed, times
+from flpy.stock.life_history.parameters import join_life_histories
 from flpy.stock.projection import recent
 from flpy.stock.projection.future import Fishing
 from flpy.stock.projection.project import Recruitment, project, years_to_project
 from flpy.stock.projection.targets import Target, gather
-from flpy.stock.recruitment.fit import CurveOrFit, RecruitmentFit, as_recruitment, fit_stock
+from flpy.stock.recruitment.doubts import as_attrs, below
+from flpy.stock.recruitment.fit import CurveOrFit, RecruitmentFit, as_recruitment
+from flpy.stock.recruitment.fitting import Assumptions, fit_pairs, stock_pairs
 from flpy.stock.vectors import AT_AGE, RECORDS, SOURCES, label, unit_of
 
 if TYPE_CHECKING:
@@ -77,6 +81,7 @@ class Stock(AgeStructured):
         fbar_ages: The first and last age of mean F. Default: all.
         plus_group: Whether the last age also holds all older fish.
         recruitment: The stock-recruit curve that projections and equilibria use.
+        recruitment_doubts: The doubts of the fit that gave that curve. They show in printouts and tables.
         life_history: The life history that this stock came from, if any.
         name: The stock's name, by which gears know it.
         units: The units of `numbers`, `weight` and `biomass`, and of `ssb` if it differs, for labels only. None
@@ -198,7 +203,16 @@ class Stock(AgeStructured):
         series = {key: np.broadcast_to(vectors.total(name), shape)[..., None] for key, name in names.items()}
         data = yearly_dataset(series, self.years, [self.name or UNNAMED], self.units["biomass"], self.units["numbers"])
         data["ssb"].attrs["units"] = unit_of(self.units, "ssb")
-        return data
+        return data.assign_attrs(as_attrs(self.recruitment_doubts))
+
+    def table(self, vector: str = "n", *, iter: int | None = None) -> pd.DataFrame:
+        """A vector such as `"n"`, `"f"` or `"catch_n"` with a row an age and a column a year.
+
+        Args:
+            vector: Its name.
+            iter: The iteration to show. Default: the median of them all.
+        """
+        return frames.by_age_and_year(self._vectors, vector, iter)
 
     def gaps(self) -> pd.DataFrame:
         """Where the stock's values are unknown: a row for each vector and year, with the ages."""
@@ -224,13 +238,14 @@ class Stock(AgeStructured):
         return self.evolve(
             iters=len(index),
             recruitment=take_curve(owner, self.recruitment, index),
+            recruitment_doubts=self.recruitment_doubts,
             life_history=fish if fish is None or fish.iters == 1 else fish.select_iters(index),
             **self._vectors.take(index).given,
         )
 
     def join_iters(self, *others: "Stock") -> Self:
         """This stock followed by the iterations of others with the same ages and years."""
-        owner, fish = f"{owner_name(self)}.join_iters", self.life_history
+        owner = f"{owner_name(self)}.join_iters"
         stocks = [self, *(check_type(owner, "each stock", other, type(self)) for other in others)]
         for other, name in itertools.product(others, ("ages", "years", "fbar_ages", "plus_group", "units", "gears")):
             ours, theirs = getattr(self, name), getattr(other, name)
@@ -241,12 +256,12 @@ class Stock(AgeStructured):
                     "Make them alike with window, with_plus_group or evolve."
                 )
         counts = [each.iters for each in stocks]
-        shared = fish is not None and fish.iters == 1 and all(other.life_history == fish for other in others)
         return self.evolve(
             **reshape.joined_iters(owner, list(map(vectors_of, stocks))),
             iters=sum(counts),
             recruitment=join_curves(owner, [each.recruitment for each in stocks], counts),
-            life_history=fish if shared else None,
+            recruitment_doubts=tuple(dict.fromkeys(doubt for each in stocks for doubt in each.recruitment_doubts)),
+            life_history=join_life_histories(owner, [each.life_history for each in stocks], counts),
             reported=self.reported if all(other.reported == self.reported for other in others) else None,
             seed=self.seed if all(other.seed == self.seed for other in others) else None,
         )
@@ -260,15 +275,34 @@ class Stock(AgeStructured):
         return self.evolve(**reshape.with_plus_group(f"{owner_name(self)}.with_plus_group", self._vectors, age))
 
     def fit_recruitment(
-        self, curve: Curve | str = "beverton_holt", *, years: Iterable[int] | None = None
+        self,
+        curve: Curve | str = "beverton_holt",
+        *,
+        years: Iterable[int] | None = None,
+        steepness: Values | None = None,
+        steepness_prior: Values | None = None,
+        break_ssb: Values | None = None,
+        spr0: Values | None = None,
     ) -> RecruitmentFit:
         """Fit a stock-recruit curve to each iteration, by least squares on the log scale.
+
+        Data often cannot settle the curve's shape. Then give one of `steepness`, `steepness_prior` and `break_ssb`.
 
         Args:
             curve: A registered name, or a curve whose parameters start the search.
             years: The years of recruitment to use. Default: all whose parents' SSB is known.
+            steepness: Fixes recruitment at a fifth of unfished SSB, as a share of unfished recruitment.
+            steepness_prior: The mean and standard deviation of a prior on steepness, such as `(0.75, 0.15)`.
+            break_ssb: Fixes the SSB below which a `"hockey_stick"` falls.
+            spr0: The unfished SSB per recruit to which steepness refers. Default: that of `equilibrium()`.
         """
-        return fit_stock(self._vectors, curve, years, self.units)
+        owner, stock = f"{owner_name(self)}.fit_recruitment", self._vectors
+
+        def own_spr0() -> Array:
+            return self.equilibrium(Constant(recruits=1.0)).spr0().values
+
+        assumptions = Assumptions(steepness, steepness_prior, break_ssb)
+        return fit_pairs(owner, stock_pairs(stock), curve, years, assumptions, spr0, own_spr0, self.units)
 
     def equilibrium(self, recruitment: CurveOrFit | None = None, *, recent_years: int = 3) -> "Equilibrium":
         """The equilibrium model of this stock's last years.
@@ -281,7 +315,10 @@ class Stock(AgeStructured):
         means = recent.mean_vectors(owner, self._vectors, recent_years, as_flbrp=True)
         recent.check_fished(owner, means.get("selectivity"))
         shared: dict[str, Any] = means | {name: getattr(self, name) for name in (*_SHARED, "iters")}
-        return Equilibrium(recruitment=self.recruitment if recruitment is None else recruitment, **shared)
+        # The curve of a life history is true by assumption, whatever SSB its stock has had.
+        if (recruitment is not None or self.life_history is None) and "ssb" in frames.known_totals(self._vectors):
+            shared["highest_ssb"] = np.fmax.reduce(self._vectors.total("ssb"), axis=None, initial=0.0) or None
+        return Equilibrium(**shared, **self._with_doubts(recruitment))
 
     def project(
         self,
@@ -296,6 +333,7 @@ class Stock(AgeStructured):
         deviances: Values | None = None,
         recruitment_sd: Values | None = None,
         recruitment_rho: Values = 0.0,
+        from_last_residual: bool = False,
         bias_correct: bool = True,
         seed: int | None = None,
         selectivity: Values | None = None,
@@ -320,6 +358,7 @@ class Stock(AgeStructured):
             deviances: Multipliers of recruitment, by year of recruitment and iteration.
             recruitment_sd: In place of `deviances`, the marginal log-scale deviation of AR(1) draws.
             recruitment_rho: Their autocorrelation.
+            from_last_residual: Whether they carry on from the last recruits, so that a poor year tends to last.
             bias_correct: Whether drawn deviances have a mean of 1, rather than a median of 1.
             seed: Fixes the draws that `recruitment_sd` asks for. The result records it.
             selectivity: Relative F by age, in place of the stock's.
@@ -338,11 +377,13 @@ class Stock(AgeStructured):
         schedule = None if gears is None else as_schedule(owner, 1.0 if effort is None else effort, gears)
         span = years_to_project(owner, stock, first_year, years, wanted, schedule, deviances)
         curve = self.recruitment if recruitment is None else as_recruitment(owner, recruitment)
-        recruits = Recruitment(curve, deviances, recruitment_sd, recruitment_rho, bias_correct, seed)
+        recruits = Recruitment(
+            curve, deviances, recruitment_sd, recruitment_rho, bias_correct, seed, from_last_residual
+        )
         fishing = Fishing(fleet, schedule, selectivity, self.name)
         changes = project(owner, stock, span, wanted, fishing, recruits, iters, recent_years, max_f)
         keeps_draws = (stock["deviances"][: span[0] - self.years[0]] != 1).any()
-        return self.evolve(**{"seed": self.seed if keeps_draws else None} | changes)
+        return self.evolve(**{"seed": self.seed if keeps_draws else None} | changes, **self._with_doubts(recruitment))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Self:
@@ -367,12 +408,16 @@ class Stock(AgeStructured):
         if "spawning_output" not in self._vectors.given:
             del vectors["spawning_output"]
         by_gear = {"catch_by_gear": self.catch_by_gear(), "fbar_by_gear": self.fbar_by_gear()} if self.gears else {}
-        notes = {"fbar_ages": list(self.fbar_ages), "plus_group": int(self.plus_group)}
+        notes = {"fbar_ages": list(self.fbar_ages), "plus_group": int(self.plus_group)} | as_attrs(
+            self.recruitment_doubts
+        )
         return xr.Dataset(vectors | self._totals() | by_gear, attrs=notes | ({"name": self.name} if self.name else {}))
 
     def summary(self) -> pd.DataFrame:
         """The yearly totals, with a row for each year and iteration."""
-        return xr.Dataset(self._totals()).to_dataframe().reset_index()
+        frame = xr.Dataset(self._totals()).to_dataframe().reset_index()
+        frame.attrs = {**as_attrs(self.recruitment_doubts)}
+        return frame
 
     @property
     def plot(self) -> "StockPlots":
@@ -388,7 +433,13 @@ class Stock(AgeStructured):
         )
         if unknown := self._vectors.unknown_in_words():
             heading += f"\nUnknown: {unknown}"
-        return Summary(heading, frames.medians(self._vectors.last_years(5)))
+        return Summary(below(heading, self.recruitment_doubts), frames.medians(self._vectors.last_years(5)))
+
+    def _with_doubts(self, recruitment: CurveOrFit | None) -> dict[str, Any]:
+        """The fields for this curve or fit, or else for the stock's own curve."""
+        if recruitment is None or recruitment is self.recruitment:
+            return {"recruitment": self.recruitment, "recruitment_doubts": self.recruitment_doubts}
+        return {"recruitment": recruitment}
 
     def _series(self, name: str, units: str | None = None) -> xr.DataArray:
         stock = self._vectors
@@ -449,6 +500,8 @@ class Equilibrium(AgeStructured):
         catch_length: Length in cm when caught; needed by gears that select by length.
         spawning_output: What one fish adds to SSB, such as its eggs. Default: `maturity` times `stock_weight`.
         recruitment: The stock-recruit curve. Without one, results are per recruit.
+        recruitment_doubts: The doubts of the fit that gave that curve.
+        highest_ssb: The highest SSB of the stock that this came from, against which `doubts` judges MSY.
         fbar_ages: The first and last age of mean F. Default: all.
         plus_group: Whether the last age also holds all older fish.
         iters: The number of iterations. Default: as many as the vectors have.
@@ -464,10 +517,20 @@ class Equilibrium(AgeStructured):
     _stock_weight: Values
     _selectivity: Values
     _discard_share: Values | None = 0.0
+    highest_ssb: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
 
     def __attrs_post_init__(self) -> None:
         self._store(fields.equilibrium_fields(owner_name(self), given_fields(self)))
         self._states  # noqa: B018  (refuses a stock that has no equilibrium)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the reference points should not be trusted, and what to do. Results hold them in `attrs["warnings"]`.
+
+        They are those of the stock-recruit fit, and an FMSY that equals the crash F. For a stock with data they are
+        also an FMSY that is missing or above 2, and an SSB at MSY of over ten times `highest_ssb`.
+        """
+        return self._states.doubts(self.recruitment_doubts, self.highest_ssb)
 
     def spr0(self) -> xr.DataArray:
         """Unfished SSB per recruit, by iteration."""
@@ -487,7 +550,9 @@ class Equilibrium(AgeStructured):
         Args:
             spr: Percentages of unfished SSB per recruit.
         """
-        return self._dataset(*self._states.reference_points(f"{owner_name(self)}.reference_points", spr))
+        points = self._points(spr)
+        self._warn_of_doubts("reference_points")
+        return points
 
     def msy_points(self) -> xr.Dataset:
         """`fmsy`, `ssbmsy`, `msy` and `ssb0`, by iteration and species, as every model gives them.
@@ -497,7 +562,8 @@ class Equilibrium(AgeStructured):
         points = {name: values[:, None] for name, values in self._states.msy().items()}
         data = msy_dataset(points, [self.name or UNNAMED], self.units["biomass"])
         data["ssbmsy"].attrs["units"] = data["ssb0"].attrs["units"] = unit_of(self.units, "ssb")
-        return data
+        self._warn_of_doubts("msy_points")
+        return data.assign_attrs(as_attrs(self.doubts))
 
     def curves(self, f: Values | None = None) -> xr.Dataset:
         """Per-recruit and equilibrium values, by `point` and `iter`.
@@ -528,7 +594,9 @@ class Equilibrium(AgeStructured):
         """
         owner = f"{owner_name(self)}.stock"
         if isinstance(f, str):
-            f = self._states.f_at(owner, f)[None]
+            point, f = f, self._states.f_at(owner, f)[None]
+            if point in ("msy", "crash"):
+                self._warn_of_doubts("stock")
         if first_year is None:
             numbered = isinstance(f, pd.Series | pd.DataFrame)  # years that are row numbers count from 0
             first_year = min(year_labels(owner, "f", f) or [0 if numbered else 1])
@@ -543,6 +611,7 @@ class Equilibrium(AgeStructured):
         recruits = self._states.totals(np.broadcast_to(level, (len(level), iters)))["recruits"]
         return Stock(
             recruitment=self.recruitment,
+            recruitment_doubts=self.recruitment_doubts,
             years=span,
             iters=iters,
             n=survivorship(biology, level) * recruits,
@@ -558,8 +627,9 @@ class Equilibrium(AgeStructured):
         return xr.Dataset({name: values for name, values in vectors.items() if values is not None})
 
     def to_frame(self) -> pd.DataFrame:
-        """The reference points, with a row for each point and iteration."""
-        return self.reference_points().to_dataframe().reset_index()
+        """The reference points, with a row for each point and iteration, and any `warnings` about them."""
+        points = self.reference_points()
+        return points.to_dataframe().reset_index().assign(**points.attrs)
 
     @property
     def plot(self) -> "EquilibriumPlots":
@@ -573,7 +643,15 @@ class Equilibrium(AgeStructured):
         medians = " (medians)" if self.iters > 1 else ""
         title = f"{owner_name(self)}: ages {describe(self.ages)}, {curve}, {counted(self.iters, 'iteration')}{medians}"
         columns = ["f", "landings", "recruits", "ssb", "biomass"]
-        return Summary(title, self.to_frame().groupby("point", sort=False)[columns].median().rename_axis(None))
+        table = self._points(30).to_dataframe().groupby("point", sort=False)[columns].median()
+        return Summary(below(title, self.doubts), table.rename_axis(None))
+
+    def _points(self, spr: float | Iterable[float]) -> xr.Dataset:
+        return self._dataset(*self._states.reference_points(f"{owner_name(self)}.reference_points", spr))
+
+    def _warn_of_doubts(self, method: str) -> None:
+        if self.doubts:
+            warn(f"{owner_name(self)}.{method}: {' '.join(self.doubts)}", "reference points")
 
     @cached_property
     def _states(self) -> SteadyStates:
@@ -589,7 +667,7 @@ class Equilibrium(AgeStructured):
         order = ("f", "landings", "recruits", "ssb", "biomass", "discards", "catch", "spr", "ypr")
         coords = {"point": np.asarray(points), "iter": np.arange(values["f"].shape[1])}
         variables = {x: (tuple(coords), read_only(values[x]), {"units": units.get(x, biomass)}) for x in order}
-        return xr.Dataset(variables, coords=coords)
+        return xr.Dataset(variables, coords=coords, attrs=as_attrs(self.doubts))
 
 
 def states_of(model: Equilibrium) -> SteadyStates:

@@ -1,5 +1,7 @@
 """Figures of a life history and of an equilibrium model."""
 
+import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -28,6 +30,7 @@ _TITLES = {
 }
 _MARKERS = "osD^vPX"
 _MOST_CURVES = 200
+_HANDFUL = 5
 _PANELS = (("f", "ssb"), ("f", "landings"), ("ssb", "recruits"), ("ssb", "landings"))
 
 
@@ -53,15 +56,26 @@ def figure_legend(figure: Figure, axes: list[Axes], *, ours: bool) -> None:
         axes[0].legend(**options)
 
 
-def spread_label(iters: int) -> str | None:
-    """What the line and bands of `style.ribbon` stand for."""
-    return "Median, with 50% and 90% bands" if iters > 1 else None
+def mark_doubts(ax: Axes, doubts: Sequence[str]) -> None:
+    """Say above a panel that it is in doubt, since a figure is often seen without its warnings."""
+    if doubts:
+        gist = re.split(r":|\.(?: |$)", doubts[0])[0]
+        ax.set_title(textwrap.fill(f"In doubt. {gist}.", 50), loc="left", fontsize="small", color=style.COLOURS[1])
+
+
+def draw_iterations(ax: Axes, x: np.ndarray, values: np.ndarray, *, summarise: bool = False) -> None:
+    """Values (x, iter) as a median with bands. A handful are cases rather than a sample, and get a line each."""
+    if 1 < values.shape[1] <= _HANDFUL and not summarise:
+        for i, column in enumerate(values.T):
+            ax.plot(x, column, label=f"Iteration {i}", **style.line_style(i))
+    else:
+        style.ribbon(ax, x, values, label="Median, with 50% and 90% bands" if values.shape[1] > 1 else None)
 
 
 def _by_age(vectors: Mapping[str, xr.DataArray], ax: Panels) -> Figure:
     figure, axes = style.panels(len(vectors), ax)
     for panel, values in zip(axes, vectors.values(), strict=True):
-        style.ribbon(panel, values["age"].values, values.values, label=spread_label(values.sizes["iter"]))
+        draw_iterations(panel, values["age"].values, values.values)
         panel.set(xlabel="Age (years)", ylabel=axis_label(values))
         panel.set_ylim(0, 1.05 * panel.dataLim.y1 or None)
         style.whole_years(panel)
@@ -69,11 +83,12 @@ def _by_age(vectors: Mapping[str, xr.DataArray], ax: Panels) -> Figure:
     return figure
 
 
-@attrs.frozen
-class LifeHistoryPlots:
+@attrs.frozen(repr=False)
+class LifeHistoryPlots(style.Plots):
     """Figures of a life history. Iterations are shown as a median with bands; `ax=` takes axes to draw on."""
 
     _fish: LifeHistory
+    _main = "at_age"
 
     def _ages(self, ages: Iterable[int] | None) -> Iterable[int]:
         """By default, the ages until growth is all but over."""
@@ -100,11 +115,12 @@ class LifeHistoryPlots:
         return ax
 
 
-@attrs.frozen
-class EquilibriumPlots:
+@attrs.frozen(repr=False)
+class EquilibriumPlots(style.Plots):
     """Figures of an equilibrium model. `ax=` takes axes to draw on."""
 
     _model: Equilibrium
+    _main = "curves"
 
     def at_age(self, *, ax: Panels = None) -> Figure:
         """Weight, maturity, natural mortality and selectivity at age."""
@@ -153,6 +169,8 @@ class EquilibriumPlots:
                     )
             panel.set(xlabel=axis_label(curves[x]), ylabel=axis_label(curves[y]), xlim=(0, None), ylim=(0, None))
         figure_legend(figure, axes, ours=ax is None)
+        if panels is _PANELS:
+            mark_doubts(axes[0], self._model.doubts)
         return figure
 
     def _marks(self, points: Points) -> xr.Dataset:

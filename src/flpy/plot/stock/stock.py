@@ -1,7 +1,7 @@
 """Figures of a stock and of a stock-recruit fit."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,20 +13,22 @@ from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import common_iters, select
 from flpy.plot import style
-from flpy.plot.stock.biology import Panels, axis_label, figure_legend, spread_label
+from flpy.plot.stock.biology import Panels, axis_label, draw_iterations, figure_legend, mark_doubts
 from flpy.stock import Equilibrium, RecruitmentFit, Stock
 from flpy.stock.curve_iterations import Iterations, iteration_positions
 
+Years: TypeAlias = Sequence[int] | None
 _MAIN = ("recruits", "ssb", "catch", "fbar")
 _SERIES = (*_MAIN, "biomass", "vulnerable_biomass", "landings", "discards", "deviances", "shortfall")
 _MOST_POINTS = 2000
 
 
-@attrs.frozen
-class StockPlots:
-    """Figures of a stock. `ax=` takes axes to draw on."""
+@attrs.frozen(repr=False)
+class StockPlots(style.Plots):
+    """Figures of a stock. `years=(first, last)` shows only those years, and `ax=` takes axes to draw on."""
 
     _stock: Stock
+    _main = "summary"
 
     def summary(
         self,
@@ -35,6 +37,7 @@ class StockPlots:
         iters: Iterations | None = None,
         beside: Mapping[str, Stock] | None = None,
         label: str | None = None,
+        years: Years = None,
         ax: Panels = None,
     ) -> Figure:
         """Yearly series as a median with 50% and 90% bands: a row a quantity, and a column a scenario.
@@ -44,6 +47,7 @@ class StockPlots:
             iters: Iterations to draw as lines of their own.
             beside: Other scenarios by name, drawn to the right on the same scales.
             label: The name of this stock's column.
+            years: The first and last year to show.
             ax: Axes for each quantity and scenario, row by row.
         """
         owner = "Stock.plot.summary"
@@ -74,35 +78,37 @@ class StockPlots:
                 panel.set(title=style.text(scenarios[column][0]) if not row else "")
                 panel.set(xlabel="Year" if row == len(names) - 1 else "")
             _from_zero(axes[row * columns : (row + 1) * columns])
+        style.show_years(axes, years)
         figure.align_ylabels()
         figure_legend(figure, axes, ours=ax is None)
         return figure
 
-    def ssb(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
+    def ssb(self, *, iters: Iterations | None = None, years: Years = None, ax: Axes | None = None) -> Axes:
         """SSB by year, with bands over the iterations and lines for those in `iters`."""
-        return self._one("ssb", iters, ax)
+        return self._one("ssb", iters, years, ax)
 
-    def biomass(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
+    def biomass(self, *, iters: Iterations | None = None, years: Years = None, ax: Axes | None = None) -> Axes:
         """Total biomass by year."""
-        return self._one("biomass", iters, ax)
+        return self._one("biomass", iters, years, ax)
 
-    def catch(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
+    def catch(self, *, iters: Iterations | None = None, years: Years = None, ax: Axes | None = None) -> Axes:
         """Catch by year."""
-        return self._one("catch", iters, ax)
+        return self._one("catch", iters, years, ax)
 
-    def recruits(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
+    def recruits(self, *, iters: Iterations | None = None, years: Years = None, ax: Axes | None = None) -> Axes:
         """Recruits by year."""
-        return self._one("recruits", iters, ax)
+        return self._one("recruits", iters, years, ax)
 
-    def fbar(self, *, iters: Iterations | None = None, ax: Axes | None = None) -> Axes:
+    def fbar(self, *, iters: Iterations | None = None, years: Years = None, ax: Axes | None = None) -> Axes:
         """Mean F by year."""
-        return self._one("fbar", iters, ax)
+        return self._one("fbar", iters, years, ax)
 
-    def kobe(self, equilibrium: Equilibrium | None = None, *, ax: Axes | None = None) -> Axes:
+    def kobe(self, equilibrium: Equilibrium | None = None, *, years: Years = None, ax: Axes | None = None) -> Axes:
         """The median path of SSB and mean F relative to their MSY levels, with each iteration's last year.
 
         Args:
             equilibrium: The model that gives the MSY levels. Default `stock.equilibrium()`.
+            years: The first and last year of the path.
             ax: Axes to draw on.
         """
         owner, stock = "Stock.plot.kobe", self._stock
@@ -126,9 +132,12 @@ class StockPlots:
             )
         x, y = stock.ssb().values / msy["ssb"].values, stock.fbar().values / msy["f"].values
         known = ~np.isnan(x + y).any(axis=1)
+        if years is not None:
+            ends = [check_whole(owner, "years", year, at_least=None) for year in np.array(years, object, ndmin=1)]
+            known &= [bool(ends) and ends[0] <= year <= ends[-1] for year in stock.years]
         if not known.any():
-            raise InvalidValueError(f"{owner}: in no year are both SSB and mean F known.")
-        years, x, y = np.array(stock.years)[known], x[known], y[known]
+            raise InvalidValueError(f"{owner}: in none of these years are both SSB and mean F known.")
+        shown, x, y = np.array(stock.years)[known], x[known], y[known]
         path_x, path_y = np.median(x, axis=1), np.median(y, axis=1)
 
         ax = style.single(ax, (7.0, 5.0))
@@ -136,33 +145,37 @@ class StockPlots:
         ax.plot(path_x, path_y, ".-", color="#333333", linewidth=1, markersize=4, label="Median" if several else "Path")
         last_x, last_y = x[-1, :_MOST_POINTS], y[-1, :_MOST_POINTS]
         if several:
-            label = f"Iterations in {years[-1]}"
+            label = f"Iterations in {shown[-1]}"
             ax.scatter(last_x, last_y, s=9, color=style.COLOURS[0], alpha=0.5, linewidth=0, label=label)
         for position, marker, face in ((0, "s", "white"), (-1, "o", "#333333")):
             options: dict[str, Any] = {"color": "#333333", "markerfacecolor": face, "markersize": 8, "clip_on": False}
-            ax.plot(path_x[position], path_y[position], marker, label=f"Year {years[position]}", **options)
+            ax.plot(path_x[position], path_y[position], marker, label=f"Year {shown[position]}", **options)
         style.kobe_background(ax, 1.08 * max(path_x.max(), last_x.max()), 1.08 * max(path_y.max(), last_y.max()))
         ax.set(xlabel="SSB / SSB at MSY", ylabel="Mean F / F at MSY")
+        mark_doubts(ax, model.doubts)
         style.legend(ax)
         return ax
 
-    def _one(self, name: str, iters: Iterations | None, ax: Axes | None) -> Axes:
+    def _one(self, name: str, iters: Iterations | None, years: Years, ax: Axes | None) -> Axes:
         values = getattr(self._stock, name)()
         chosen = () if iters is None else iteration_positions(f"Stock.plot.{name}", iters, self._stock.iters)
         ax = style.single(ax)
         _draw_series(ax, values, chosen)
         ax.set(xlabel="Year", ylabel=axis_label(values))
         _from_zero([ax])
+        style.show_years(ax, years)
         style.legend(ax)
         return ax
 
 
 def _draw_series(ax: Axes, values: xr.DataArray, iters: Iterable[int]) -> None:
-    years = values["year"].values
-    style.ribbon(ax, years, values.values, label=spread_label(values.sizes["iter"]))
+    years, before = values["year"].values, len(ax.lines)
+    iters = list(iters)
+    draw_iterations(ax, years, values.values, summarise=bool(iters))
     known = np.pad(~np.isnan(values.values).all(axis=1), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line needs two years
-        ax.lines[-1].set(marker="o", markersize=4, markevery=alone.tolist())
+        for line in ax.lines[before:]:
+            line.set(marker="o", markersize=4, markevery=alone.tolist())
     for position, year in enumerate(years[~known[1:-1]]):
         ax.axvspan(
             year - 0.5, year + 0.5, color="#EEEEEE", linewidth=0, zorder=0, label=None if position else "Unknown"
@@ -178,11 +191,12 @@ def _from_zero(axes: list[Axes]) -> None:
         ax.set_ylim(1.05 * min(low, 0.0), 1.05 * high if high > 0 else 1.0)
 
 
-@attrs.frozen
-class RecruitmentFitPlots:
+@attrs.frozen(repr=False)
+class RecruitmentFitPlots(style.Plots):
     """Figures of a stock-recruit fit, for one iteration. `ax=` takes axes to draw on."""
 
     _fit: RecruitmentFit
+    _main = "curve"
 
     def _iteration(self, value: int) -> int:
         if np.ndim(value):
@@ -202,15 +216,17 @@ class RecruitmentFitPlots:
         ax.plot(x, y, color=style.COLOURS[0], label=style.text(type(fit.curve).__name__))
         ax.fill_between(x, y / spread, y * spread, color=style.COLOURS[0], alpha=0.15, linewidth=0, label="90% band")
         ax.set(xlabel=axis_label(ssb), ylabel=axis_label(recruits), xlim=(0, x[-1]), ylim=(0, None))
+        mark_doubts(ax, fit.doubts)
         style.legend(ax)
         return ax
 
-    def residuals(self, *, iter: int = 0, ax: Axes | None = None) -> Axes:
+    def residuals(self, *, iter: int = 0, years: Years = None, ax: Axes | None = None) -> Axes:
         """Log residuals by year of recruitment."""
         residuals = self._fit.residuals().values[:, self._iteration(iter)]
         ax = style.single(ax)
         ax.bar(self._fit.years, residuals, color=style.COLOURS[0])
         ax.axhline(0, color="#333333", linewidth=0.8)
         ax.set(xlabel="Year of recruitment", ylabel="ln(observed / fitted recruits)")
+        style.show_years(ax, years)
         style.whole_years(ax)
         return ax

@@ -13,6 +13,7 @@ from flpy.stock.curve_iterations import Curve
 from flpy.stock.engine import Biology
 from flpy.stock.equilibrium import per_recruit
 from flpy.stock.equilibrium.reference_points import find_points
+from flpy.stock.recruitment import doubts
 from flpy.stock.vectors import Vectors
 
 POINTS = ("virgin", "msy", "crash", "f0.1", "fmax")
@@ -42,6 +43,7 @@ class SteadyStates:
         )
         if curve is not None:  # refuses a curve that has no equilibrium
             self._replacement.recruits(self.spr0 + np.zeros((1, stock.iters)))
+        self._curve = curve
         self._found: dict[str | float, Array] = {}
 
     def points(self, percentages: tuple[float, ...]) -> Array:
@@ -96,6 +98,19 @@ class SteadyStates:
         totals = self.totals(np.nan_to_num(f))
         ssb, catch = (np.where(np.isnan(f), np.nan, totals[name]) for name in ("ssb", "catch"))
         return {"fmsy": f[1], "ssbmsy": ssb[1], "msy": catch[1], "ssb0": ssb[0]}
+
+    def doubts(self, of_fit: tuple[str, ...], highest_ssb: float | None) -> tuple[str, ...]:
+        """The doubts `of_fit`, and those that the reference points raise. See `Equilibrium.doubts`."""
+        if self._curve is None:
+            return ()
+        _, fmsy, crash, *_ = self.points(())
+        found = []
+        if highest_ssb is not None:
+            found = doubts.of_msy(self.msy(), highest_ssb)
+            found += [] if of_fit else doubts.of_shape(self._curve, self._replacement.crash_spr, self.spr0)
+        if found and not of_fit:
+            found[-1] += f" {doubts.remedy(self._curve)}"
+        return (*of_fit, *found, *doubts.of_crash(fmsy, crash))
 
     def grid(self) -> Array:
         """Even steps of mean F (point, iter) up to the crash, or to a twentieth of unfished SSB per recruit."""

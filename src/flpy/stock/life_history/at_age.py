@@ -7,7 +7,7 @@ from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.curves import maturity
 from flpy.curves.base import checked_output
-from flpy.curves.growth import length_at_age, weight_at_length
+from flpy.curves.growth import age_at_length, length_at_age, weight_at_length
 from flpy.curves.natural_mortality import Fish
 from flpy.curves.selectivity import DoubleNormal
 from flpy.stock.curve_iterations import Curve
@@ -45,6 +45,20 @@ def vectors(
     }
 
 
+def regrown(length: Array, ages: range, old: Parameters, new: Parameters) -> Array:
+    """Lengths (age, ..., iter) under the `new` growth, if they came from the `old`; otherwise as they are."""
+    age = np.reshape(ages, (-1,) + (1,) * (length.ndim - 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        implied = age_at_length(np.minimum(length, old.linf), linf=old.linf, k=old.k, t0=old.t0)
+        youngest = np.broadcast_to(length > 0, implied.shape).argmax(axis=0, keepdims=True)
+        time = np.take_along_axis(implied - age, youngest, axis=0)
+        matches = np.isclose(length, _size(old, age + time)[0])
+    # A plus group that was formed later is as long as some older fish.
+    if not (matches[:-1].all() and (np.abs(time - 0.5) <= 0.5 + 1e-6).all()):
+        return length
+    return _size(new, np.where(matches, age + time, implied))[0]
+
+
 def _size(fish: Parameters, age: Array) -> tuple[Array, Array]:
     """Length in cm and weight at ages (age, 1); 0 before `t0`."""
     length = np.maximum(length_at_age(age, linf=fish.linf, k=fish.k, t0=fish.t0), 0.0)
@@ -64,6 +78,15 @@ def _mortality(owner: str, fish: Parameters, age: Array) -> Array:
             "infinite. Raise mortality_time, start ages later, or lower t0."
         )
     return _checked(owner, fish.natural_mortality, m, len(age))
+
+
+def mortality_at_l50(fish: Parameters) -> Array:
+    """M per year (iter,) at the length of 50% maturity. A curve of stages is read as for ages 0 to 40."""
+    length = np.zeros((1, fish.iters)) + fish.l50
+    weight = weight_at_length(length, weight_a=fish.weight_a, weight_b=fish.weight_b)
+    stage = np.zeros_like(length) + np.clip(np.floor(fish.a50), 0, 40) + 1
+    subject = Fish(length=length, weight=weight, linf=fish.linf, k=fish.k, l50=fish.l50, stage=stage, last_stage=41)
+    return np.broadcast_to(fish.natural_mortality(subject), length.shape)[0]
 
 
 def warn_if_swamped(owner: str, ages: range, m: Array, mortality_time: float, share: Array) -> None:

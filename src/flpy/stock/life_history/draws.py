@@ -29,7 +29,7 @@ _ROUNDING = 1e-8
 def draw(
     fish: L,
     iters: int,
-    sd: Mapping[str, float] | None,
+    sd: Values | None,
     cov: Values | None,
     correlation: Values | None,
     seed: int | None,
@@ -81,7 +81,7 @@ def draw(
 
 
 def _distribution(
-    owner: str, sd: Mapping[str, float] | None, cov: Values | None, correlation: Values | None
+    owner: str, sd: Values | None, cov: Values | None, correlation: Values | None
 ) -> tuple[list[Any], Array, Array]:
     """The parameters' labels, their standard deviations, and a square root of their correlation matrix."""
     if (sd is None) == (cov is None) or (cov is not None and correlation is not None):
@@ -92,7 +92,8 @@ def _distribution(
         scale = np.where(deviations > 0, deviations, 1.0)
         root = _root(owner, "cov", matrix / np.outer(scale, scale))
     else:
-        given = check_type(owner, "sd", sd, Mapping, pd.Series)
+        by_name = sd.to_series() if isinstance(sd, xr.DataArray) and sd.ndim == 1 else sd
+        given = check_type(owner, "sd", by_name, Mapping, pd.Series)
         labels = list(given.keys())
         deviations = np.array(
             [check_number(owner, f"sd of {name}", value, at_least=0) for name, value in given.items()]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.axes import Values
-from flpy.core.checks import check_numbers, check_type
+from flpy.core.axes import Values, axis_name, by_iter
+from flpy.core.checks import check_type
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.core.labels import check_unique, name_key
 from flpy.curves import natural_mortality
@@ -67,7 +67,9 @@ def _by_name(par: Values) -> dict[str, Any]:
     if isinstance(table, pd.DataFrame) and "linf" in map(name_key, table.index):
         table = table.T
     check_unique(_OWNER, "parameter", table.keys())
-    return {name_key(name): np.asarray(v) if isinstance(table, pd.DataFrame) else v for name, v in table.items()}
+    # Rows are iterations. Unless the index says so, its labels may be anything, such as the names of species.
+    by_position = isinstance(table, pd.DataFrame) and axis_name(table.index.name) != "iter"
+    return {name_key(name): np.asarray(v) if by_position else v for name, v in table.items()}
 
 
 def _mortality(model: Callable | str, given: dict[str, Any]) -> Any:
@@ -83,4 +85,4 @@ def _mortality(model: Callable | str, given: dict[str, Any]) -> Any:
     for name in given:
         if name not in names:
             raise InvalidValueError(f"{_OWNER}: {model} mortality takes {', '.join(names)}, not {name}; leave it out.")
-    return natural_mortality.registry.create(model, **{names[k]: check_numbers(_OWNER, k, v) for k, v in given.items()})
+    return natural_mortality.registry.create(model, **{names[k]: by_iter(_OWNER, k, v) for k, v in given.items()})

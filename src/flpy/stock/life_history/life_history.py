@@ -1,6 +1,6 @@
 """A fish's life history: what was given, and what follows from it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -30,7 +30,7 @@ class LifeHistory(Parameters, Displayed):
     """Growth, maturity, mortality, selectivity and recruitment of a fish. Only `linf` is required.
 
     Each number may be an array with one value an iteration, and so may the parameters of the curves. An
-    attribute reads the value in use; `given` and `derived` tell which is which, and `evolve` derives afresh.
+    attribute reads the value in use; `given`, `derived` and `defaults` tell its source. `evolve` derives afresh.
 
     Attributes:
         linf: Asymptotic length in cm.
@@ -74,7 +74,7 @@ class LifeHistory(Parameters, Displayed):
         self,
         iters: int,
         *,
-        sd: Mapping[str, float] | None = None,
+        sd: Values | None = None,
         cov: Values | None = None,
         correlation: Values | None = None,
         seed: int | None = None,
@@ -163,20 +163,24 @@ class LifeHistory(Parameters, Displayed):
         return model.evolve(recruitment=curve)
 
     def to_dataset(self) -> xr.Dataset:
-        """The parameters by iteration. Each has the attribute `source`: given or derived."""
-        units, known, coords = UNITS | {"ssb0": self.units["biomass"]}, self.given, {"iter": range(self.iters)}
+        """The parameters by iteration, and M at `l50`. Each has the attribute `source`: given, derived or default."""
+        units, coords = UNITS | {"ssb0": self.units["biomass"], "m_at_l50": RATE}, {"iter": range(self.iters)}
+        sources = dict.fromkeys(self.given, "given") | dict.fromkeys(self.defaults, "default")
+        m = at_age.mortality_at_l50(self)
+        if (level := getattr(self.natural_mortality, "m", None)) is not None and np.array_equal(m, level + 0 * m):
+            sources["m_at_l50"] = "given"
         return xr.Dataset(
             {
-                name: label(coords, value, name, units[name]).assign_attrs(
-                    source="given" if name in known else "derived"
-                )
-                for name, value in self.parameters.items()
+                name: label(coords, value, name, units[name]).assign_attrs(source=sources.get(name, "derived"))
+                for name, value in {**self.parameters, "m_at_l50": m}.items()
             }
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The parameters, with a row an iteration."""
-        return pd.DataFrame(dict(self.parameters), index=pd.RangeIndex(self.iters, name="iter"))
+        """The parameters, with a row an iteration; and M at `l50`, unless it follows from them by default."""
+        frame = pd.DataFrame(dict(self.parameters), index=pd.RangeIndex(self.iters, name="iter"))
+        is_default = self.natural_mortality == mortality_curves.Gislason()
+        return frame if is_default else frame.assign(m_at_l50=at_age.mortality_at_l50(self))
 
     @property
     def plot(self) -> "LifeHistoryPlots":

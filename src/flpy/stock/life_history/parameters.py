@@ -1,22 +1,24 @@
 """The parameters of a life history: those given, and FLife's relations for the rest."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from flpy.core.arrays import Floats, read_only
 from flpy.core.axes import Values, by_iter
 from flpy.core.checks import check_numbers, field_converter, instance_of, one_of, owner_name, whole
-from flpy.core.errors import InvalidValueError, within
+from flpy.core.errors import InvalidValueError, warn, within
 from flpy.core.labels import RATE, common_iters
 from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.curves.growth import age_at_length, length_at_age
-from flpy.stock.curve_iterations import Curve, Iterations, curve_iters, iteration_positions, take_curve
+from flpy.stock.curve_iterations import Curve, Iterations, curve_iters, iteration_positions, join_curves, take_curve
 from flpy.stock.life_history.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import as_units
 
@@ -38,6 +40,7 @@ UNITS = {
     "selectivity_right": "years",
 }
 _DEFAULTS = {"ato95": 1.0, "maturity_asymptote": 1.0, "weight_a": 0.0003, "weight_b": 3.0}
+_CONSTANTS = (*_DEFAULTS, "steepness", "ssb0", "selectivity_left", "selectivity_right")
 _ONE = np.ones((1, 1))
 _ONE_FISH = natural_mortality.Fish(length=_ONE, weight=_ONE, linf=2.0, k=1.0, l50=1.0, stage=_ONE, last_stage=2)
 
@@ -65,6 +68,9 @@ def _by_iteration(*, optional: bool = True, **limits: float) -> Any:
 def _mortality_curve(value: Curve | str | Mapping | Floats) -> Curve:
     if isinstance(value, numbers.Real | np.ndarray):
         return natural_mortality.Constant(m=value)
+    by_number = isinstance(value, Mapping) and value and all(isinstance(key, numbers.Integral) for key in value)
+    if by_number or isinstance(value, pd.Series | xr.DataArray):
+        return natural_mortality.Constant(m=by_iter("LifeHistory", "natural_mortality", value, at_least=0))
     return natural_mortality.registry.resolve(value)
 
 
@@ -149,9 +155,14 @@ class Parameters(Saveable):
 
     @property
     def derived(self) -> Mapping[str, Any]:
-        """The numbers that were filled in, by name."""
+        """The numbers that were filled in, by name: those that follow from others, and the `defaults`."""
         known = self.given
         return FrozenDict({name: value for name, value in self.parameters.items() if name not in known})
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        """The numbers that were filled in with a constant, and so say nothing about this fish."""
+        return FrozenDict({name: value for name, value in self.derived.items() if name in _CONSTANTS})
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
@@ -179,6 +190,39 @@ def curves_of(fish: Parameters) -> dict[str, tuple[Any, Any]]:
     """Each field that holds a curve, with the curve and an input to try it on."""
     probes = {"natural_mortality": _ONE_FISH, "recruitment": _ONE, "selectivity": _ONE}
     return {name: (getattr(fish, name), probe) for name, probe in probes.items() if callable(getattr(fish, name))}
+
+
+def join_life_histories(owner: str, parts: Sequence[Parameters | None], counts: Sequence[int]) -> Parameters | None:
+    """One life history with the iterations of all `parts`, which stand for `counts` iterations each.
+
+    It is None, with a warning, if they differ in more than numbers.
+    """
+    first, known = parts[0], [fish for fish in parts if fish is not None]
+    if not known or (first is not None and first.iters == 1 and all(fish == first for fish in parts)):
+        return first
+    try:
+        if first is None or len(known) < len(parts):
+            raise InvalidValueError(f"{owner}: only some of the stocks have a life history.")
+        return first.evolve(**_joined_fields(owner, known, counts))
+    except InvalidValueError as error:
+        warn(f"{error} The joined stock has no life history, and so no growth; give one with evolve(life_history=...).")
+        return None
+
+
+def _joined_fields(owner: str, parts: Sequence[Parameters], counts: Sequence[int]) -> dict[str, Any]:
+    first = parts[0]
+    curves = curves_of(first)
+    for name in ("recruitment", "selectivity", "selectivity_by", "maturity_by", "t0_rule"):
+        if len({"a curve" if callable(x := getattr(fish, name)) else x for fish in parts}) > 1:
+            raise InvalidValueError(f"{owner}: the life histories differ in {name}.")
+    changes: dict[str, Any] = {"seed": first.seed if all(fish.seed == first.seed for fish in parts) else None}
+    for name, (_, probe) in curves.items():
+        changes[name] = join_curves(owner, [getattr(fish, name) for fish in parts], counts, probe, name)
+    for name in {name for fish in parts for name in fish.given}:
+        values = np.concatenate([np.broadcast_to(x.parameters[name], n) for x, n in zip(parts, counts, strict=True)])
+        varies = (values != values[0]).any() or any(np.ndim(fish.given.get(name)) for fish in parts)
+        changes[name] = values if varies else values[0]
+    return changes
 
 
 def _complete(fish: Parameters) -> FrozenDict[str, Any]:

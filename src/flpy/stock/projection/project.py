@@ -20,6 +20,7 @@ from flpy.stock.projection import targets as controls
 from flpy.stock.projection.future import Fishing, Future, plan_future, warn_of_weightless_catch
 from flpy.stock.projection.recent import had_catch
 from flpy.stock.projection.targets import Rule, Target
+from flpy.stock.recruitment.deviances import continued, last_residual
 from flpy.stock.vectors import CATCH_NUMBERS, SOURCES, Vectors
 
 _MET = 1e-8
@@ -34,6 +35,7 @@ class Recruitment(NamedTuple):
     rho: Values
     bias_correct: bool
     seed: int | None
+    from_last_residual: bool
 
 
 def project(
@@ -68,14 +70,16 @@ def project(
         )
     rules = controls.rules_by_year(owner, wanted, span, stock.years[0], n_iters)
     _check_rules(owner, rules, span, future, needs_value=fishing.fleet is None)
-    deviances, seed = _deviances(owner, span, n_iters, recruitment)
+    # What is known of the first year's numbers stays, as when a survey has seen them but the catch is still to come.
+    is_partly_known = span[0] in stock.years and span[0] > stock.last_assessed_year(owner)
+    known = stock.window(span[0], span[0])["n"][:, 0] if is_partly_known else np.full((1, 1), np.nan)
+    recruited = history if np.isnan(known[0]).any() else stock.window(stock.years[0], span[0])
+    deviances, seed = _deviances(owner, recruited, curve, span, n_iters, recruitment)
     for position in [i for i, row in enumerate(rules) if any(rule.quantity in YIELDS for rule in row)][:1]:
         warn_of_weightless_catch(owner, stock.ages, future.biology(position))
 
     run = _Run(history, span, future, curve, deviances, rules, max_f, n_iters)
-    if span[0] in stock.years and span[0] > stock.last_assessed_year(owner):
-        # What is known of this year's numbers stays, as when a survey has seen them but the catch is still to come.
-        known = stock.window(span[0], span[0])["n"][:, 0]
+    if is_partly_known:
         state = state._replace(survivors=np.where(np.isnan(known), state.survivors, known))
         run.new_recruits = np.isnan(known[0])
     run.go(state)
@@ -86,7 +90,7 @@ def project(
             f"of {n_iters:,}, in years {listing(missed, 8)}. Mean F there is 0 or its limit "
             f"({max_f or DEFAULT_MAX_F:g}); see .shortfall() and .unreachable()."
         )
-    return run.fields() | {"recruitment": curve} | ({} if seed is None else {"seed": seed})
+    return run.fields() | ({} if seed is None else {"seed": seed})
 
 
 def years_to_project(
@@ -126,20 +130,34 @@ def years_to_project(
     return range(first, first + check_years(owner, years, first))
 
 
-def _deviances(owner: str, span: range, iters: int, recruitment: Recruitment) -> tuple[Array, int | None]:
-    """Multipliers (year, iter) for `span` and the year after it, which next year's SSB needs; and their seed."""
-    _, given, sd, rho, bias_correct, seed = recruitment
+def _deviances(
+    owner: str, recruited: Vectors, curve: Curve, span: range, iters: int, recruitment: Recruitment
+) -> tuple[Array, int | None]:
+    """Multipliers (year, iter) for `span` and the year after it, which next year's SSB needs; and their seed.
+
+    `recruited` is the stock up to the last year whose recruits are known.
+    """
+    _, given, sd, rho, bias_correct, seed, from_last_residual = recruitment
     check_type(owner, "bias_correct", bias_correct, bool)
     years = range(span[0], span[-1] + 2)
+    rho = conform(owner, "recruitment_rho", rho, {"iter": None}, above=-1, below=1)
+    if check_type(owner, "from_last_residual", from_last_residual, bool) and (sd is None or not rho.any()):
+        raise InvalidValueError(
+            f"{owner}: from_last_residual has no effect without recruitment_sd and recruitment_rho; give both.",
+            field="from_last_residual",
+        )
     if sd is not None:
         if given is not None:
             raise InvalidValueError(f"{owner}: deviances and recruitment_sd both set the deviances; give one.")
         sd = conform(owner, "recruitment_sd", sd, {"iter": None}, at_least=0)
-        rho = conform(owner, "recruitment_rho", rho, {"iter": None}, above=-1, below=1)
         seed = streams.resolve_seed(owner, seed)
         draws = streams.normal(seed, "recruitment", years, range(iters))[..., 0]
+        if from_last_residual:
+            seen, residual = recruited.years[-1] + 1 - span[0], last_residual(owner, recruited, curve)
+            ahead = continued(draws[seen:], sd, rho, residual, bias_correct=bias_correct)
+            return np.concatenate([np.ones((seen, iters)), ahead]), seed
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=bias_correct), seed
-    if np.any(np.asarray(rho)):
+    if rho.any():
         raise InvalidValueError(
             f"{owner}: recruitment_rho has no effect without recruitment_sd; give both.", field="recruitment_rho"
         )

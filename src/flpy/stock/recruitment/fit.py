@@ -1,6 +1,6 @@
-"""Stock-recruit curves fitted to a stock."""
+"""A fitted stock-recruit curve."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
@@ -11,15 +11,14 @@ import xarray as xr
 from flpy.core.arrays import Array, Mask, booleans, ratio, read_only
 from flpy.core.axes import describe
 from flpy.core.display import Displayed, Summary
-from flpy.core.errors import InvalidValueError, WrongTypeError, counted, listing, warn
-from flpy.core.labels import select
+from flpy.core.errors import InvalidValueError, WrongTypeError, counted
 from flpy.core.records import Saveable, given_fields
 from flpy.curves import recruitment
 from flpy.stock.curve_iterations import Curve
-from flpy.stock.gaps import runs
 from flpy.stock.life_history.flife import RECRUITMENT_NAMES
-from flpy.stock.recruitment.search import best_curve, free_parameters
-from flpy.stock.vectors import Vectors, as_units, label, unit_of
+from flpy.stock.recruitment import doubts
+from flpy.stock.recruitment.search import free_parameters
+from flpy.stock.vectors import as_units, label, unit_of
 
 if TYPE_CHECKING:
     from flpy.plot.stock.stock import RecruitmentFitPlots
@@ -44,6 +43,8 @@ class RecruitmentFit(Saveable, Displayed):
         at_bound: Whether the optimum is on the edge of the curve's range, by iteration. The data then show
             recruitment that is flat, or that does not level off, and cannot settle every parameter.
         units: The stock's units.
+        assumed: The option that settled the curve's shape, if one did: `steepness`, `steepness_prior` or `break_ssb`.
+        steepness: The steepness by iteration, if it was fixed or had a prior.
     """
 
     curve: Curve
@@ -53,6 +54,13 @@ class RecruitmentFit(Saveable, Displayed):
     converged: Mask = attrs.field(converter=booleans)
     at_bound: Mask = attrs.field(converter=booleans)
     units: Mapping[str, str] = attrs.field(default=None, converter=_units)
+    assumed: str | None = None
+    steepness: Array | None = attrs.field(default=None, converter=attrs.converters.optional(read_only))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the curve should not be trusted, and what to do. They pass to any stock or equilibrium that uses it."""
+        return doubts.of_fit(self.curve, self._ssb, self.converged, self.at_bound, self.assumed)
 
     @property
     def iters(self) -> int:
@@ -102,11 +110,13 @@ class RecruitmentFit(Saveable, Displayed):
     @property
     def aic(self) -> xr.DataArray:
         """Akaike's criterion, counting the variance as a parameter, by iteration."""
-        return self._by_iter("aic", 2 * (len(free_parameters(self.curve)) + 1) - 2 * self.log_likelihood.values)
+        estimated = len(free_parameters(self.curve)) - (self.assumed in ("steepness", "break_ssb"))
+        return self._by_iter("aic", 2 * (estimated + 1) - 2 * self.log_likelihood.values)
 
     def to_frame(self) -> pd.DataFrame:
         """The parameters and measures of fit, with a row an iteration."""
         parameters = {name: given_fields(self.curve)[name] for name in free_parameters(self.curve)}
+        parameters |= {} if self.steepness is None else {"steepness": self.steepness}
         measures = ("recruitment_sd", "recruitment_rho", "sum_of_squares", "log_likelihood", "aic")
         columns = parameters | {name: np.asarray(getattr(self, name)) for name in (*measures, "converged", "at_bound")}
         return pd.DataFrame(columns, index=pd.RangeIndex(self.iters, name="iter"))
@@ -121,7 +131,7 @@ class RecruitmentFit(Saveable, Displayed):
             )
             for name, column in self.to_frame().items()
         }
-        return xr.Dataset(series | columns)
+        return xr.Dataset(series | columns, attrs=doubts.as_attrs(self.doubts))
 
     @property
     def plot(self) -> "RecruitmentFitPlots":
@@ -132,7 +142,9 @@ class RecruitmentFit(Saveable, Displayed):
 
     def _summary(self) -> Summary:
         span = f"{counted(len(self.years), 'year')} within {describe(self.years)}"
-        return Summary(f"RecruitmentFit: {type(self.curve).__name__}, {span}", self.to_frame(), max_rows=6)
+        given = f", given {self.assumed}" if self.assumed else ""
+        heading = f"RecruitmentFit: {type(self.curve).__name__}{given}, {span}"
+        return Summary(doubts.below(heading, self.doubts), self.to_frame(), max_rows=6)
 
     @property
     def _residuals(self) -> Array:
@@ -166,45 +178,3 @@ def as_recruitment(owner: str, value: CurveOrFit | None) -> Curve | None:
                 f"with stock.fit_recruitment({value!r})."
             )
     return None if value is None else recruitment.registry.resolve(value)
-
-
-def fit_stock(
-    stock: Vectors, curve: Curve | str, years: Iterable[int] | None, units: Mapping[str, str]
-) -> RecruitmentFit:
-    """The best curve of this kind for a stock's recruits and their parents."""
-    owner, lag = f"{stock.owner}.fit_recruitment", stock.ages[0]
-    if isinstance(curve, str):
-        curve = recruitment.registry[RECRUITMENT_NAMES.get(curve, curve)]
-    elif not isinstance(curve, type):
-        curve = recruitment.registry.resolve(curve)
-    if not attrs.has(curve if isinstance(curve, type) else type(curve)):
-        raise InvalidValueError(f"{owner}: {curve!r} has no parameters that can be fitted; make it an attrs class.")
-    rows = np.sort(select(owner, "year", stock.years[lag:], years))
-    used = [stock.years[lag + row] for row in rows]
-    ssb, recruits = (np.broadcast_to(stock.total(x), (len(stock.years), stock.iters)) for x in ("ssb", "recruits"))
-    known = ~np.isnan(ssb[rows] + recruits[lag + rows]).any(axis=1)
-    if not known.all():
-        warn(f"{owner}: left out {runs(np.array(used)[~known])}, whose recruits or parents are unknown.", "gaps")
-    used, ssb, recruits = np.array(used)[known].tolist(), ssb[rows[known]], recruits[lag + rows[known]]
-    if len(used) <= (count := len(free_parameters(curve))):
-        raise InvalidValueError(
-            f"{owner}: there are {counted(len(used), 'pair')} of SSB and recruits; the fit needs at least {count + 1}."
-        )
-    if empty := np.array(used)[((ssb <= 0) | (recruits <= 0)).any(axis=1)].tolist():
-        raise InvalidValueError(
-            f"{owner}: recruits or their parents' SSB are 0 in {listing(empty)}, and the fit is on the log scale; "
-            "leave those out with years=."
-        )
-    if count > 1 and (np.ptp(ssb, axis=0) <= 1e-9 * ssb.max(axis=0)).any():
-        raise InvalidValueError(f"{owner}: SSB is the same in every year, so it cannot show a curve; fit 'constant'.")
-    fitted, converged, at_bound = best_curve(owner, curve, ssb, recruits)
-    troubles = {
-        "did not converge": ~converged,
-        "is at the edge of the curve's range (the data do not settle every parameter)": at_bound,
-    }
-    found = [f"{text} in {counted(flags.sum(), 'iteration')}" for text, flags in troubles.items() if flags.any()]
-    if found:
-        warn(f"{owner}: the fit {' and '.join(found)} of {stock.iters:,}; see .converged and .at_bound.")
-    return RecruitmentFit(
-        curve=fitted, years=used, ssb=ssb, recruits=recruits, converged=converged, at_bound=at_bound, units=units
-    )
