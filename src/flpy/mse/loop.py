@@ -16,7 +16,7 @@ from flpy.core.jobs.execution import stop_if_cancelled
 from flpy.mse.observation.observer import Observations, Observer
 from flpy.mse.observation.settings import ObservationSettings
 from flpy.mse.operating.model import OperatingModel, population_of
-from flpy.mse.operating.truth import SURVEY_INDICATORS
+from flpy.mse.operating.truth import SURVEY_INDICATORS, last_known
 from flpy.mse.performance import CLOSURE
 from flpy.mse.procedures.base import Procedure
 from flpy.mse.procedures.deciding import consult, settle
@@ -179,8 +179,15 @@ class Future:
         if previous is None and kind == "effort":
             previous = np.ones_like(self._unit_effort())
         elif previous is None:
-            previous = data.previous if kind == "catch" else self.truth[count - 1].f
+            previous = data.previous if kind == "catch" else last_known(np.array([y.f for y in self.truth[:count]]))
+        if procedure.fallback in ("closure", 0.0):
+            previous = np.nan_to_num(previous)  # a closure needs no earlier value
         self.previous, failed, limited = settle(procedure, ruling, previous, world.closed_below)
+        if np.isnan(self.previous).any():
+            raise InvalidValueError(
+                f"the advice of {data.year} needs an earlier {kind}, and none is known in any year. Give the stock its "
+                "catches, such as discards of 0 if there were none, or give the procedure fallback='closure'."
+            )
         last = None if ruling.estimate is None else ruling.estimate.biomass[-1]
         doubtful = np.zeros(world.managed.shape, bool)
         for text, where in ruling.doubts.items():

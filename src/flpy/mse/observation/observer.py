@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.arrays import Array, for_iters, ratio_or_nan, read_only
+from flpy.core.arrays import Array, for_iters, ratio_or_nan
 from flpy.core.errors import InvalidValueError, unknown_name
 from flpy.mse.observation.settings import ObservationSettings, every_index, length_sampling
 from flpy.mse.operating import reference_points
 from flpy.mse.operating.lengths import CommunityLengths
-from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, Lengths, Source, TrueYear
+from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, Lengths, Source, TrueYear, last_known
 from flpy.surveys import lengths as by_length
 
 
@@ -128,7 +128,8 @@ class Observer:
         true = self.series(f"true_{index.of}", span.stop)
         level = true[span]
         if index.power != 1:
-            first = np.where(true[0] > 0, true[0], 1.0)
+            first = last_known(true[::-1])
+            first = np.where(first > 0, first, 1.0)
             level = first * (level / first) ** index.power
         creep = (1 + index.creep) ** np.arange(span.start, span.stop)[:, None, None]
         return index.catchability * creep * level * self.error(f"index/{name}", index.sd, index.rho)[span]
@@ -159,14 +160,6 @@ class Observer:
             errors = self.error("survey/species", sd)[span], self.error("survey/length", sd, 0, len(self.classes))[span]
         indicator, threshold = name.removeprefix("true_"), self.observation.lfi_threshold
         return self.source.lengths.survey(indicator, self.truth[span], errors, threshold, self.iters)[..., None]
-
-
-def last_known(series: Array) -> Array:
-    """The last value of a series (year, iter, species) that is not NaN, if it has one."""
-    if not np.isnan(series[-1]).any():
-        return series[-1]
-    years_back = np.argmax(~np.isnan(series[::-1]), axis=0)
-    return read_only(np.take_along_axis(series[::-1], years_back[None], axis=0)[0])
 
 
 class Observations:

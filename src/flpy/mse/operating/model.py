@@ -124,6 +124,7 @@ class OperatingModel(Saveable):
         recruitment: Recruitment | None = None,
         life_history: LifeHistory | None = None,
         recent_years: int = 3,
+        from_last_residual: bool = False,
         recruitment_sd: Values = 0.0,
         recruitment_rho: Values = 0.0,
         bias_correct: bool = True,
@@ -138,10 +139,12 @@ class OperatingModel(Saveable):
         """An age-structured stock whose own years are the history. Other keywords are as in `from_life_history`.
 
         Args:
-            stock: The stock.
+            stock: The stock. Its history ends with the last year whose numbers and F are known.
             recruitment: A stock-recruit curve or a fit of one; by default the stock's own curve.
             life_history: The source of lengths; by default the stock's own.
             recent_years: How many of its last years are averaged for future biology and selectivity.
+            from_last_residual: Whether recruitment deviances carry on from the residual of the stock's last recruits,
+                which then fades at the rate `recruitment_rho`.
         """
         return StockOperatingModel(**locals())
 
@@ -277,7 +280,10 @@ class OperatingModel(Saveable):
 
     def msy_points(self) -> xr.Dataset:
         """The true `fmsy`, `ssbmsy`, `msy` and `ssb0`, in the form that every model gives them."""
-        return msy_dataset(self._population.points, self.species, self.units).assign_attrs(self.to_dataset().attrs)
+        points, own = msy_dataset(self._population.points, self.species, self.units), self.reference_points()
+        for name in ("ssbmsy", "ssb0"):
+            points[name].attrs["units"] = own[name].attrs["units"]
+        return points.assign_attrs(own.attrs)
 
     def to_dataset(self) -> xr.Dataset:
         """The true reference points."""
@@ -422,10 +428,11 @@ class StockOperatingModel(_AgeStructured):
     recruitment: Recruitment | None = None
     life_history: LifeHistory | None = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
     recent_years: int = attrs.field(default=3, converter=whole())
+    from_last_residual: bool = attrs.field(default=False, validator=instance_of(bool))
 
     def _populate(self, history: History) -> StockPopulation:
-        noise = self._recruitment_error
-        return StockPopulation(history, noise, self.stock, self.recruitment, self.life_history, self.recent_years)
+        options = self.recruitment, self.life_history, self.recent_years, self.from_last_residual
+        return StockPopulation(history, self._recruitment_error, self.stock, *options)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

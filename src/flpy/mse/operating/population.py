@@ -123,6 +123,10 @@ class Population(Source, Generic[State]):
             return np.ones((len(years), len(iters), len(self.species)))
         sd, rho = (for_iters(np.atleast_2d(value), iters) for value in (self.noise.sd, self.noise.rho))
         draws = streams.normal(seed, "process", years, iters, len(self.species))
+        return self.multipliers(draws, sd, rho, iters)
+
+    def multipliers(self, draws: Array, sd: Array, rho: Array, iters: range) -> Array:
+        """Process error from standard normal draws (year, iter, species)."""
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=self.noise.mean_one)
 
     def truth(self, iters: range, seed: int) -> list[TrueYear]:

@@ -6,21 +6,25 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from flpy.core.arrays import Array, Floats, for_iters, ratio_or_nan, read_only
+from flpy.core.arrays import Array, Floats, Mask, for_iters, ratio_or_nan, read_only
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters
-from flpy.core.verbs import UNNAMED
+from flpy.core.verbs import MSY_POINTS, UNNAMED
 from flpy.mse.operating.history import History
 from flpy.mse.operating.lengths import AgeLengths
 from flpy.mse.operating.population import MAX_F, Population, ProcessError, Step
-from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, true_years
+from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, last_known, true_years
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock, engine, equations
 from flpy.stock.curve_iterations import take_curve
+from flpy.stock.gaps import runs
 from flpy.stock.projection import recent
+from flpy.stock.recruitment.deviances import continued, last_residual
 from flpy.stock.stock import biology_of, msy_of, states_of, vectors_of
+from flpy.stock.vectors import SOURCES, Vectors
 
 Recruitment: TypeAlias = Callable[[Array], Array] | RecruitmentFit
 _OWNER = "OperatingModel"
+_REPORTED_AS = {"msy": "catch_at_msy", "msy_landings": "msy", "ssbmsy": "ssbmsy", "ssb0": "ssb0"}
 
 
 class _State(NamedTuple):
@@ -29,10 +33,17 @@ class _State(NamedTuple):
     stock: engine.State
     max_f: Array
     has_discards: bool
+    awaits_recruits: Mask | bool = True  # false where the numbers hold them already, as after a survey
+
+    def year(self, deviances: Floats = 1.0) -> engine.Year:
+        return engine.Year(self.biology, self.recruitment, self.stock, deviances * self.awaits_recruits)
+
+    def after(self, outcome: engine.Outcome) -> "_State":
+        return self._replace(stock=outcome.next_state, awaits_recruits=True)
 
 
 def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
-    return state._replace(stock=outcome.next_state), TrueYear(
+    return state.after(outcome), TrueYear(
         ssb=outcome.ssb[:, None],
         biomass=outcome.biomass[:, None],
         vulnerable=outcome.vulnerable_biomass[:, None],
@@ -47,7 +58,7 @@ def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
 
 def _lengths(model: Stock | Equilibrium) -> AgeLengths | None:
     length = vectors_of(model).get("catch_length")
-    last = length[:, -1] if length is not None and isinstance(model, Stock) else length
+    last = last_known(length.swapaxes(0, 1)) if length is not None and isinstance(model, Stock) else length
     return None if model.life_history is None else AgeLengths(model.life_history, model.ages, last)
 
 
@@ -61,6 +72,7 @@ class AgePopulation(Population[_State]):
     ) -> None:
         self._model, self.species = model, (model.name or UNNAMED,)
         self.units, self.recruit_units = model.units["biomass"], model.units["numbers"]
+        self.ssb_units = model.units.get("ssb")
         self.lengths = _lengths(model) if growth is None else AgeLengths(growth, model.ages, None)
         self.subject = "an age-structured stock" + " without a life history" * (self.lengths is None)
         counts = {"the stock": model.iters, "life_history": 1 if growth is None else growth.iters}
@@ -98,20 +110,35 @@ class AgePopulation(Population[_State]):
             points["msy_landings"] = read_only(points["msy"] * ratio_or_nan(totals["landings"], totals["catch"]).T)
         return points
 
+    def doubts(self) -> list[str]:
+        own = set(self.options.points)
+        if own >= set(MSY_POINTS):
+            return super().doubts()
+        has_own_msy = own >= {"fmsy", "ssbmsy", "msy"}
+        return [*(self._model.recruitment_doubts if has_own_msy else self._model.doubts), *super().doubts()]
+
+    def notes(self) -> list[str]:
+        # The user's own reference points do not mend the curve, which still gives every recruit.
+        unsaid = [doubt for doubt in self._model.recruitment_doubts if doubt not in self.doubts()]
+        return [*super().notes(), *unsaid]
+
+    def details(self) -> list[str]:
+        return [f"Warning: {text}" for text in (*self.doubts(), *self.notes())]
+
     def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
-        return _step(state, engine.Year(*state[:3], deviances[:, 0]).fish(np.minimum(f[:, 0], state.max_f)))
+        return _step(state, state.year(deviances[:, 0]).fish(np.minimum(f[:, 0], state.max_f)))
 
     def at_catch(self, state: _State, catch: Array, deviances: Array) -> Step[_State]:
-        year = engine.Year(*state[:3], deviances[:, 0])
+        year = state.year(deviances[:, 0])
         return _step(state, year.fish(year.solve("catch", catch[:, 0], state.max_f)[0]))
 
     def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
-        outcome = engine.Year(*state[:3]).fish(np.minimum(f[:, 0], state.max_f))
-        return state._replace(stock=outcome.next_state), outcome.catch[:, None]
+        outcome = state.year().fish(np.minimum(f[:, 0], state.max_f))
+        return state.after(outcome), outcome.catch[:, None]
 
 
 class StockPopulation(AgePopulation):
-    """A stock that goes on from its own last year, with the mean biology of its `recent_years`."""
+    """A stock that goes on from its last year of known numbers and F, with the mean biology of its `recent_years`."""
 
     def __init__(
         self,
@@ -121,30 +148,98 @@ class StockPopulation(AgePopulation):
         recruitment: Recruitment | None,
         growth: LifeHistory | None,
         recent_years: int,
+        from_last_residual: bool,
     ) -> None:
-        owner = f"{_OWNER}.from_stock"
+        owner, whole = f"{_OWNER}.from_stock", vectors_of(stock)
         if recruitment is None and stock.recruitment is None:
             raise InvalidValueError(
                 f"{owner}: the stock has no stock-recruit curve; give one, as in "
                 "recruitment=stock.fit_recruitment('beverton_holt')."
             )
-        self._stock, self.past_years = stock, stock.years
-        self._initial = vectors_of(stock).final_state(owner, stock.iters)
+        first, last = stock.years[0], whole.last_assessed_year(owner)
+        self._stock, self._past, self.past_years = stock, whole.window(first, last), range(first, last + 1)
+        # What is known of the next year's numbers stays, as when a survey has seen them but the catch is to come.
+        seen = whole.window(last + 1, last + 1)["n"][:, 0] if last + 1 in stock.years else np.full((1, 1), np.nan)
+        final, self._awaits_recruits = self._past.final_state(owner, stock.iters), np.isnan(seen[0])
+        self._initial = final._replace(survivors=np.where(np.isnan(seen), final.survivors, seen))
         model = stock.equilibrium(recruitment, recent_years=recent_years)
-        recent.check_recruitment_age(owner, stock, biology_of(model).maturity)
-        self.has_discards = _discards(stock)
+        recent.check_recruitment_age(owner, stock, biology_of(model).mature_weight)
+        self.has_discards = _discards(self._past)
         super().__init__(history, noise, model, growth)
+        self._residual: Array | None = None
+        if from_last_residual:
+            if not (np.any(noise.sd) and np.any(noise.rho)):
+                raise InvalidValueError(
+                    f"{owner}: from_last_residual has no effect without recruitment_sd and recruitment_rho; give both.",
+                    field="from_last_residual",
+                )
+            recruited = self._past if self._awaits_recruits.any() else whole.window(first, last + 1)
+            self._residual = last_residual(owner, recruited, model.recruitment)
+
+    def start(self, iters: range) -> _State:
+        return super().start(iters)._replace(awaits_recruits=for_iters(self._awaits_recruits, iters))
 
     def past(self, iters: range) -> list[Step[_State]]:
-        stock, years, last = self._stock, _stock_years(self._stock, iters), self.start(iters)
-        n, f, m = (for_iters(vectors_of(stock)[name], iters, axis=2) for name in ("n", "f", "m"))
+        stock, years, last = self._past, _stock_years(self._past, iters), self.start(iters)
+        n, f, m = (for_iters(stock[name], iters, axis=2) for name in ("n", "f", "m"))
         alive = np.broadcast_to(equations.survivors(n, f, m), (len(stock.ages), len(years), len(iters)))
         steps = []
-        for t, year in enumerate(years):
+        for t, year in enumerate(years[:-1]):
             parents = tuple(years[max(u, 0)].ssb[:, 0] for u in range(t + 1 - stock.ages[0], t + 1))
             state = engine.State(equations.grow_older(alive[:, t], stock.plus_group), parents)
-            steps.append((last._replace(stock=state), year))
-        return steps
+            steps.append((last._replace(stock=state, awaits_recruits=True), year))
+        return [*steps, (last, years[-1])]
+
+    def multipliers(self, draws: Array, sd: Array, rho: Array, iters: range) -> Array:
+        if self._residual is None:
+            return super().multipliers(draws, sd, rho, iters)
+        seen, residual = int(not self._awaits_recruits.any()), for_iters(self._residual, iters)
+        ahead = continued(draws[seen:, :, 0], sd[:, 0], rho[:, 0], residual, bias_correct=self.noise.mean_one)
+        return np.concatenate([np.ones_like(draws[:seen]), ahead[..., None]])
+
+    def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
+        survivors, parents = state.stock
+        unknown = np.isnan(survivors.sum(axis=0) + sum(parents) + f[:, 0])
+        if not unknown.any():
+            return super().forecast(state, f)
+        # A curve refuses NaN, so those iterations are run empty, and their answer is then marked unknown.
+        empty = engine.State(np.nan_to_num(survivors), tuple(map(np.nan_to_num, parents)))
+        after, catch = super().forecast(state._replace(stock=empty), np.nan_to_num(f))
+        stock = after.stock._replace(survivors=np.where(unknown, np.nan, after.stock.survivors))
+        return after._replace(stock=stock), np.where(unknown[:, None], np.nan, catch)
+
+    def notes(self) -> list[str]:
+        notes, stock, after = super().notes(), self._stock, self.past_years.stop
+        if after in stock.years:
+            unknown = vectors_of(stock).window(after, stock.years[-1]).unknown_in_words(SOURCES["ssb"])
+            notes.append(
+                f"The simulation begins in {after}, from what is known of that year's numbers, since these are "
+                f"unknown: {unknown}."
+            )
+        totals = {"the catch": self._past.total("catch"), "SSB": self._past.total("ssb")}
+        totals["biomass"] = self._past.total("biomass")
+        gaps = [f"{name} in {years}" for name, total in totals.items() if (years := self._unknown_years(total))]
+        if gaps:
+            notes.append(f"Procedures see gaps in the history, for these are unknown: {'; '.join(gaps)}.")
+        if not np.any(self.noise.sd) and (sd := stock.reported.get("recruitment_sd")):
+            notes.append(
+                "Recruitment does not vary here, so risks are understated. Give from_stock the assessment's "
+                f"recruitment_sd={sd:.3g}."
+            )
+        return notes
+
+    def _unknown_years(self, total: Array) -> str:
+        unknown = np.broadcast_to(np.isnan(total).any(axis=1), len(self.past_years))
+        return runs(np.array(self.past_years)[unknown])
+
+    def details(self) -> list[str]:
+        reported = self._stock.reported
+        lines = [
+            f"{name} is {np.median(self.points[name]):,.6g} here, and {reported[key]:,.6g} in the assessment"
+            for name, key in _REPORTED_AS.items()
+            if name in self.points and key in reported
+        ]
+        return lines + super().details()
 
 
 class StockSource(Source):
@@ -156,26 +251,35 @@ class StockSource(Source):
         self._stock, self.species, self.lengths = stock, (stock.name or UNNAMED,), _lengths(stock)
         self.years, self.iters = stock.years, stock.iters
         self.units, self.recruit_units = stock.units["biomass"], stock.units["numbers"]
+        self.ssb_units = stock.units.get("ssb")
 
     def truth(self, iters: range, seed: int) -> list[TrueYear]:
-        return _stock_years(self._stock, iters)
+        return _stock_years(vectors_of(self._stock), iters)
 
     def true_points(self) -> Mapping[str, Array]:
-        return {} if self._stock.recruitment is None else msy_of(self._stock.equilibrium())
+        return {} if self._stock.recruitment is None else msy_of(self._equilibrium)
+
+    def doubts(self) -> list[str]:
+        return [] if self._stock.recruitment is None else list(self._equilibrium.doubts)
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        return self._stock.equilibrium()
 
 
-def _discards(stock: Stock) -> bool:
+def _discards(stock: Vectors) -> bool:
     """Whether any fish was discarded, or may have been."""
-    discards = vectors_of(stock).get("discards_n")
+    discards = stock.get("discards_n")
     return discards is not None and bool((discards != 0).any())
 
 
-def _stock_years(stock: Stock, iters: range) -> list[TrueYear]:
-    vectors, shape = vectors_of(stock).take(slice(iters.start, iters.stop)), (len(stock.years), len(iters))
+def _stock_years(stock: Vectors, iters: range) -> list[TrueYear]:
+    vectors, shape = stock.take(slice(iters.start, iters.stop)), (len(stock.years), len(iters))
     by_age = [
         np.broadcast_to(vectors.needed(name, "observing"), (len(stock.ages), *shape)) for name in ("n", "catch_n")
     ]
     totals = {name: vectors.total({"vulnerable": "vulnerable_biomass", "f": "fbar"}.get(name, name)) for name in TOTALS}
-    totals["vulnerable"] = np.where(np.isnan(totals["vulnerable"]), totals["biomass"], totals["vulnerable"])
+    without_pattern = np.isnan(totals["vulnerable"]) & ~np.isnan(vectors["f"]).any(axis=0)
+    totals["vulnerable"] = np.where(without_pattern, totals["biomass"], totals["vulnerable"])
     totals = {name: np.broadcast_to(total, shape)[..., None] for name, total in totals.items()}
     return true_years(totals, *(numbers.swapaxes(0, 1) for numbers in by_age))

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from flpy.core.arrays import Array, Floats, Mask
+import numpy as np
+
+from flpy.core.arrays import Array, Floats, Mask, read_only
 from flpy.core.records import FrozenDict
 from flpy.core.verbs import UNNAMED
 
@@ -16,9 +18,10 @@ _UNITS = {
     **SURVEY_INDICATORS,
     "estimate": "as the estimator's",
 }
+_SPAWNERS = ("ssb", "ssbmsy", "ssb0", "ssb_limit")
 _WEIGHTS = (
-    *("ssb", "biomass", "vulnerable", "catch", "observed_catch", "catch_advice", "quota", "unused_quota"),
-    *("over_quota", "ssbmsy", "msy", "ssb0", "ssb_limit", "landings", "discards", "msy_landings"),
+    *("biomass", "vulnerable", "catch", "observed_catch", "catch_advice", "quota", "unused_quota"),
+    *("over_quota", "msy", "landings", "discards", "msy_landings"),
 )
 
 
@@ -65,6 +68,14 @@ def true_years(totals: Mapping[str, Array], stock: Array, catch: Array) -> list[
     return [TrueYear(**year, composition=Composition(stock[t], catch[t])) for t, year in enumerate(years)]
 
 
+def last_known(series: Array) -> Array:
+    """The last value along the first axis that is not NaN, where there is one."""
+    if not np.isnan(series[-1]).any():
+        return series[-1]
+    years_back = np.argmax(~np.isnan(series[::-1]), axis=0)
+    return read_only(np.take_along_axis(series[::-1], years_back[None], axis=0)[0])
+
+
 class LengthSampling(NamedTuple):
     """The fields of an observation model that start with `length_`."""
 
@@ -99,6 +110,7 @@ class Source:
     subject: str  # what messages call it
     units: str
     recruit_units: str = "fish"
+    ssb_units: str | None = None  # if SSB is no weight, as when it counts eggs
     lengths: Lengths | None = None
     limit: tuple[float, str] = (0.3, "ssbmsy")  # the default `ssb_limit`, as a share of another point
 
@@ -124,4 +136,6 @@ def units_of(name: str, source: Source) -> str:
     """The unit of a series of an evaluation."""
     if name == "recruits":
         return source.recruit_units
+    if name in _SPAWNERS:
+        return source.ssb_units or source.units
     return source.units if name in _WEIGHTS else _UNITS.get(name, "index units" if "observed_" in name else "unknown")
