@@ -106,6 +106,8 @@ def test_a_window_of_years(vignette):
     study = vignette[3]
     for figure in (study.plot(years=(55, 60)), study.plot.series(years=range(55, 61))):
         assert {panel.get_xlim() for panel in figure.axes} == {(55, 60)}
+    whole, part = (study.plot.series(years=years).axes for years in (None, (55, 60)))
+    assert all(one.get_ylim()[0] >= other.get_ylim()[0] for one, other in zip(part, whole, strict=True))
 
 
 def test_one_curve():

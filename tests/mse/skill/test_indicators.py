@@ -60,6 +60,26 @@ def test_a_truth_may_be_unknown_in_some_years():
     assert found.truths == {"harvest_rate": "falling"}
 
 
+@pytest.mark.parametrize("truth", ["f > 0.2", lambda true: true["f"] > 0.2])
+def test_an_unknown_state_is_not_a_good_one(truth):
+    stock = fish().equilibrium().stock(f=0.1).project(f=[0.1, 0.3, 0.3, 0.1])
+    f = stock.f.where(stock.f["year"] != stock.years[2])
+    labels = quietly(study, scenarios=stock.evolve(f=f), truth=truth, iters=2).data["label"].values[0, 0, :, 0]
+    np.testing.assert_array_equal(labels, [0, 0, np.nan, 1, 0])
+
+
+def test_doubts_about_reference_points_reach_a_study_that_uses_them():
+    flat = pd.DataFrame({"year": range(1, 17), "catch": 10.0, "index": [1.0, 1.1, 0.9, 1.0] * 4})
+    doubtful = quietly(flpy.OperatingModel.from_production, quietly(flpy.fit_production, flat))
+
+    def said(**options):
+        return repr(quietly(study, scenarios={"known": MODEL, "fit": doubtful}, **options))
+
+    assert "In scenario 'fit': The fit is not reliable" in said() and "'known'" not in said()
+    assert "not reliable" in said(truth=lambda true: true["ssb"] < true["ssbmsy"])
+    assert "not reliable" not in said(truth="f > 0.2") + said(reference_points={"fmsy": 0.2})
+
+
 def test_different_functions_are_different_truths():
     found = study({"index": {"truth": lambda t: t.ssb < 600}, "harvest_rate": {"truth": lambda t: t.f > 0.3}})
     with pytest.raises(flpy.FlpyError, match="same truth"):

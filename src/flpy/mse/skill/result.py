@@ -43,7 +43,8 @@ class SkillStudy(Displayed, Saveable):
         level: The level of the intervals.
         seed: The seed of the observations and resamples.
         data: See `to_dataset`.
-        warnings: How often skill was undefined, how many cases were left out, and the doubts of any estimator.
+        warnings: How often skill was undefined, how many cases were left out, and any doubts about an estimator or
+            the reference points.
         pool: What `to_frame` and `auc` pool: `"none"`, `"years"`, `"scenarios"` or `"both"`.
         thresholds: The thresholds that were given, by indicator and then scenario.
     """

@@ -103,6 +103,7 @@ def indicator_skill(
 
     observed, true, labels = (np.empty(shape) for _ in range(3))
     early, doubts = np.zeros(shape[:3], bool), dict[tuple[str, str], Array]()
+    notes: list[str] = []
     for s, (scenario, source) in enumerate(sources.items()):
         observer = runs.observer_of(observation, source, range(count), seed)
         with within(f"{OWNER}, scenario {scenario!r}"):
@@ -115,6 +116,7 @@ def indicator_skill(
                 early[s, i, reading.early] = True
                 for text, counts in reading.doubts.items():
                     doubts[test.name, text] = doubts.get((test.name, text), 0) + np.array(counts)
+            notes += [f"In scenario {scenario!r}: " * (len(sources) > 1) + text for text in scene.points.doubts()]
 
     dims = (*scores.DIMS, "iter")
     cases: dict[str, Any] = {
@@ -128,7 +130,7 @@ def indicator_skill(
         units = "see observed_units" if name == "threshold" else "1"
         data[name] = scores.DIMS, table[name].to_numpy(float, copy=True).reshape(shape[:3]), {"units": units}
     data = data.assign(cases)
-    notes = _gaps(data, pool, early) + _presumed(data, tests)
+    notes += _gaps(data, pool, early) + _presumed(data, tests)
     notes += [f"For {name!r}, in {n:,} of {of:,} cases, {text}." for (name, text), (n, of) in doubts.items() if n]
     if notes:
         warn(f"{OWNER}: " + " ".join(notes), "indicator_skill")

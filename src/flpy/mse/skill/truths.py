@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, Positions
+from flpy.core.arrays import Array, Mask, Positions
 from flpy.core.axes import Values, conform, shape_of
 from flpy.core.checks import check_choice
 from flpy.core.errors import InvalidValueError, UnknownNameError, WrongTypeError, unknown_name
@@ -40,6 +40,10 @@ class Points(dict[str, Array]):
         self[name] = sources.reference_point(self._source, self._given, name, self._iters, self._chosen)
         return self[name]
 
+    def doubts(self) -> list[str]:
+        """Why those that have been used may not be trusted. The user's own raise no doubt."""
+        return self._source.doubts() if self.keys() - set(self._given or ()) else []
+
 
 class Scene:
     """One scenario as it is observed, and the years (at `rows`) and species that are scored."""
@@ -49,7 +53,7 @@ class Scene:
     ) -> None:
         self.observer, self.rows = observer, years - observer.years[0]
         self.chosen = select("species", "species", observer.source.species, species)
-        observer.points = Points(observer, given, self.chosen)
+        observer.points = self.points = Points(observer, given, self.chosen)
 
     def one(self, values: Array, name: str) -> Array:
         """`values` (..., species) for the species that is meant."""
@@ -78,7 +82,7 @@ class Statement:
         if self.point == "mean":
             level = level * np.nanmean(true)
         elif self.point:
-            level = level * scene.one(scene.observer.points[self.point], self.quantity)
+            level = level * scene.one(scene.points[self.point], self.quantity)
         return true, np.where(np.isnan(true), np.nan, self.side * (true - level) > ROUNDING * np.abs(level))
 
 
@@ -89,16 +93,18 @@ class _UnknownSeriesError(UnknownNameError, AttributeError):
 class TrueSeries:
     """What a user's truth is given: `true["ssb"]` over (year, iter), and `true["ssb0"]` over iter, as DataArrays.
 
-    In a community they run over `species` too, unless one was chosen.
+    In a community they run over `species` too, unless one was chosen. `unknown` marks the cases (year, iter) in which
+    a series that was read has no value.
     """
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
+    def __init__(self, scene: Scene, unknown: Mask) -> None:
+        self._scene, self._unknown = scene, unknown
 
     def __getitem__(self, name: str) -> xr.DataArray:
         observer, chosen = self._scene.observer, self._scene.chosen
         check_choice("the truth", "series", name, self._names)
         values = observer.points[name] if name in POINTS else observer.series(f"true_{name}", len(observer.years))
+        self._unknown |= np.isnan(values[..., [0] if name in SURVEY_INDICATORS else chosen]).any(axis=-1)
         coords: dict[str, Any] = {} if name in POINTS else {"year": observer.years}
         coords["iter"] = observer.iters
         if name in SURVEY_INDICATORS or len(chosen) == 1:
@@ -131,7 +137,8 @@ class OwnTruth:
     def cases(self, scene: Scene) -> tuple[Array, Array]:
         """The label (year, iter), which stands for the true quantity too."""
         years, count = scene.observer.years, len(scene.observer.iters)
-        found: Any = self.function(TrueSeries(scene))
+        unknown = np.zeros((len(years), count), bool)
+        found: Any = self.function(TrueSeries(scene, unknown))
         if isinstance(found, Mapping):
             found = pd.Series(dict(found))
         if isinstance(found, xr.DataArray) and "species" in found.dims:
@@ -151,7 +158,7 @@ class OwnTruth:
                 "the truth must return True or False, as in lambda true: true['f'] > true['fmsy'].", field="truth"
             )
         labels = conform("the truth", "truth", found.astype(float), {"year": years, "iter": range(count)}, gaps=True)
-        labels = np.broadcast_to(labels, (len(years), count))[scene.rows]
+        labels = np.where(unknown, np.nan, labels)[scene.rows]  # a comparison with NaN would pass for False
         return labels, labels
 
 

@@ -46,8 +46,8 @@ def _dots(ax: Axes, table: pd.DataFrame, order: list[str]) -> None:
     ax.set_xlim(right=1.01)
     for row in np.flatnonzero(table.groupby("indicator")["auc"].count().reindex(order) == 0).tolist():
         ax.text(0.5, row, " undefined", va="center", color=style.GREY)
-    if len(groups) > 1:
-        ax.legend(loc="best", fontsize="small")
+    if len(groups) > 1:  # the best indicator is in the top row
+        ax.legend(loc="upper left" if table["auc"].max() > np.mean(ax.get_xlim()) else "upper right", fontsize="small")
 
 
 def _heat_map(ax: Axes, table: pd.DataFrame, order: list[str]) -> None:
@@ -149,7 +149,10 @@ class SkillPlots(style.Plots):
                 panel.label_outer()
         if len(worms):
             style.legend(cells[data.sizes["scenario"] - 1][0])
-        style.show_years([panel for panel, _ in cells], years)
+        bottoms = {panel: panel.get_ylim()[0] for panel, _ in cells}
+        style.show_years(list(bottoms), years)
+        for panel, bottom in bottoms.items():  # a mean length would be flattened by an axis from 0
+            panel.set_ylim(bottom=max(bottom, panel.get_ylim()[0]))
         return figure
 
     def observed(
