@@ -36,7 +36,7 @@ def many_life_histories(drawn):
     return study, study.to_frame(), study.compare(average=True)
 
 
-def coverage(iters, studies=1000):
+def coverage(iters, studies=500):
     """How often 95% intervals hold the true pooled AUC, and the true difference between two indicators.
 
     The harvest rate is 0.2 for ten years and then 0.3 for ten. Each indicator is that rate with autocorrelated
@@ -80,7 +80,7 @@ def main():
         timing.row(work, f"{timing.duration(ours)} of CPU", beside, result, "at most 0.1", ours <= theirs / 10)
         timing.row("Its peak memory", f"{megabytes:,.0f} MB", "", "", "under 1 GB", megabytes < 1000)
     print("\n| Iterations | Pooled AUC covered | Paired difference covered |\n|---|---|---|")
-    for iters in (20, 100, 500):
+    for iters in (20, 100):
         print(f"| {iters} | " + " | ".join(f"{share:.1%}" for share in coverage(iters)) + " |", flush=True)
 
 

@@ -25,6 +25,7 @@ def test_a_statistic_that_jumps_over_its_target():
     with pytest.warns(flpy.FlpyWarning, match="p_green jumps from 1 to 0 just past f = 0.287"):
         found = tune(mp.ConstantF(), "f", (0.1, 1), statistic="p_green", target=0.6, iters=20)
     close(found.value, -np.log(0.75), 0.002)
+    assert "Warning: p_green jumps" in repr(found)
 
 
 def test_a_statistic_that_crosses_twice_is_not_called_out_of_reach():

@@ -84,7 +84,7 @@ class Tuning(Saveable):
         return (
             f"Tuning: {self.parameter} = {self.value:.4g} gives {self.statistic} {row[self.statistic]:.3g} "
             f"(standard error {row[f'{self.statistic}_se']:.2g}), for a target of {self.target:g}"
-        )
+        ) + "".join(f"\nWarning: {note}" for note in self.warnings)
 
 
 def tune(
