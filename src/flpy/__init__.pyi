@@ -1,4 +1,5 @@
 from . import curves, datasets, io, procedures, results
+from .assessment import CatchAtAgeSettings, fit_catch_at_age
 from .cli.report import report
 from .community import Community, Species
 from .community.studies import (
@@ -22,6 +23,7 @@ from .surveys.survey import Survey
 
 __version__: str
 __all__ = [
+    "CatchAtAgeSettings",
     "Community",
     "EffortSchedule",
     "Ensemble",
@@ -47,6 +49,7 @@ __all__ = [
     "evaluate",
     "factorial",
     "fit_aspm",
+    "fit_catch_at_age",
     "fit_production",
     "fit_production_batch",
     "fit_recruitment",

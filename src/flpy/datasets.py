@@ -11,8 +11,10 @@ from flpy.core.files import data_path
 from flpy.curves.natural_mortality import Glim
 from flpy.fishing import Fleet
 from flpy.stock.life_history.life_history import LifeHistory
+from flpy.stock.stock import Stock
+from flpy.surveys.survey import Survey
 
-__all__ = ["argentea", "nephrops", "north_sea"]
+__all__ = ["argentea", "invented_stock", "nephrops", "north_sea"]
 
 
 def north_sea(
@@ -34,6 +36,14 @@ def north_sea(
         raise InvalidValueError('north_sea: folder is for LeMaRns\' files; add source="lemarns".')
     species, diet, gears = (pd.read_csv(data_path("north_sea", f"{name}.csv")) for name in ("species", "diet", "gears"))
     return Community.from_frame(species, diet=diet, compat=compat), Fleet.from_frame(gears)
+
+
+def invented_stock() -> tuple[Stock, dict[str, Survey]]:
+    """Simulated catches at ages 1 to 8+ from 1985 to 2024, and three surveys, for `fit_catch_at_age`."""
+    from flpy.io import read_surveys, read_taf
+
+    folder, units = data_path("invented_stock"), {"numbers": "thousands", "weight": "kg", "biomass": "t"}
+    return read_taf(folder, fbar_ages=(3, 6), name="Invented stock", units=units), read_surveys(folder / "surveys.csv")
 
 
 def nephrops() -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The classes of what flpy's functions return, for annotations and `isinstance`. You need not build them."""
 
+from flpy.assessment import CatchAtAgeFit, CatchAtAgeHindcast, CatchAtAgeRetrospective, Jitter, LeaveOneOut, SelfTest
 from flpy.community import CommunityRun
 from flpy.community.studies import (
     Calibration,
@@ -34,6 +35,9 @@ __all__ = [
     "BatchFit",
     "Bootstrap",
     "Calibration",
+    "CatchAtAgeFit",
+    "CatchAtAgeHindcast",
+    "CatchAtAgeRetrospective",
     "CommunityRun",
     "ConditionalMsy",
     "Draws",
@@ -42,6 +46,8 @@ __all__ = [
     "FitFlag",
     "Forecast",
     "Hindcast",
+    "Jitter",
+    "LeaveOneOut",
     "NashEquilibrium",
     "ProductionFit",
     "ProductionRun",
@@ -50,6 +56,7 @@ __all__ = [
     "Retrospective",
     "Roc",
     "ScenarioStudy",
+    "SelfTest",
     "SkillStudy",
     "SteadyState",
     "Traits",

@@ -229,6 +229,44 @@ def forecast():
 
 
 @example
+def catch_at_age_settings():
+    surveys = {"Spring": {"correlation": "ar1"}}
+    return flpy.CatchAtAgeSettings(f_groups=["3+"], surveys=surveys, fixed={"survival_sd": 0.1})
+
+
+@example
+def catch_at_age_fit():
+    stock, surveys = flpy.datasets.invented_stock()
+    surveys = {name: surveys[name].window(2012) for name in ("Spring", "Acoustic")}
+    return flpy.fit_catch_at_age(stock.window(2012, 2025), surveys, settings=catch_at_age_settings())
+
+
+@example
+def catch_at_age_retrospective():
+    return catch_at_age_fit().retrospective(1)
+
+
+@example
+def catch_at_age_hindcast():
+    return catch_at_age_fit().hindcast(1)
+
+
+@example
+def leave_one_out():
+    return catch_at_age_fit().leave_one_out()
+
+
+@example
+def jitter():
+    return catch_at_age_fit().jitter(2, seed=1)
+
+
+@example
+def self_test():
+    return catch_at_age_fit().self_test(2, seed=1)
+
+
+@example
 def life_history_operating_model():
     return flpy.OperatingModel.from_life_history(equilibrium(), years=6, recruitment_sd=0.2)
 

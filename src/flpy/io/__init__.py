@@ -6,6 +6,8 @@ from flpy.io.formats.flr_table import read_flr_table, write_flr_table
 from flpy.io.formats.lemarns import from_lemarns
 from flpy.io.formats.lowestoft.stock import read_lowestoft, write_lowestoft
 from flpy.io.formats.rfiles import read_r
+from flpy.io.formats.sam_fit import read_sam_fit, read_sam_stock
+from flpy.io.formats.sam_settings import read_sam_settings
 from flpy.io.formats.surveys import read_surveys
 from flpy.io.formats.synthesis.reading import read_stock_synthesis
 from flpy.io.formats.taf import read_taf
@@ -18,6 +20,9 @@ __all__ = [
     "read_flstock",
     "read_lowestoft",
     "read_r",
+    "read_sam_fit",
+    "read_sam_settings",
+    "read_sam_stock",
     "read_stock_synthesis",
     "read_surveys",
     "read_table",

@@ -4,7 +4,8 @@ A tag is kept for good, wherever its class moves and whatever it is later called
 are not listed: a file knows them by their registered names.
 """
 
-from flpy import community, fishing, mse, production, stock
+from flpy import assessment, community, fishing, mse, production, stock
+from flpy.assessment.settings import SeriesSettings
 from flpy.community import studies
 from flpy.community.period import FishingPeriod
 from flpy.community.studies.batches.jobs import Origin
@@ -37,6 +38,7 @@ MODELS: dict[str, type] = {
     "equilibrium": stock.Equilibrium,
     "stock": stock.Stock,
     "survey": Survey,
+    "catch_at_age_settings": assessment.CatchAtAgeSettings,
     "recruitment_fit": stock.RecruitmentFit,
     "production_model": production.ProductionModel,
     "aspm_model": production.AspmModel,
@@ -78,6 +80,13 @@ RESULTS: dict[str, type] = {
     "hindcast": production.Hindcast,
     "draws": production.Draws,
     "forecast": production.Forecast,
+    "catch_at_age_fit": assessment.CatchAtAgeFit,
+    "catch_at_age_retrospective": assessment.CatchAtAgeRetrospective,
+    "catch_at_age_hindcast": assessment.CatchAtAgeHindcast,
+    "leave_one_out": assessment.LeaveOneOut,
+    "jitter": assessment.Jitter,
+    "self_test": assessment.SelfTest,
+    "series_settings": SeriesSettings,
     "abundance_index": AbundanceIndex,
     "limits": Limits,
     "evaluation": mse.Evaluation,
