@@ -20,6 +20,7 @@ from flpy.io.formats.lowestoft.text import sample_of
 from flpy.io.formats.rfiles import is_r_data
 from flpy.io.formats.slots import check_options
 from flpy.io.formats.surveys import survey_names
+from flpy.io.formats.synthesis.reading import read_stock_synthesis, report_in
 from flpy.io.saving.saved import load
 from flpy.io.source import FilePath, as_path, first_bytes
 from flpy.io.tables.table import read_with_labels
@@ -32,6 +33,7 @@ FORMS = {
     "lowestoft": "a set of Lowestoft files",
     "sam": "a folder of SAM's input files",
     "taf": "the tables of an ICES TAF assessment",
+    "synthesis": "a report of Stock Synthesis",
     "tuning": "a tuning file of surveys",
     "flpy": "a file that flpy saved",
 }
@@ -85,19 +87,23 @@ def form_of(path: FilePath) -> str:
     if sam_folder(place):
         return "sam"
     if place.is_dir():
+        if report_in(path):
+            return "synthesis"
         if taf.is_taf(place):
             return "taf"
         if indexes_in(place):
             return "lowestoft"
         raise FileError(
             f"{path}: this folder has neither SAM's cn.dat, nor TAF's natage.csv or catage.csv, nor a Lowestoft "
-            "index. Give the path of a file in it."
+            "index, nor Report.sso. Give the path of a file in it."
         )
     start = first_bytes(path)
     if start.startswith(b"\x89HDF"):
         return "flpy"
     if is_r_data(start):
         return "r"
+    if report_in(path):
+        return "synthesis"
     sample = sample_of(path, start)
     if sample == "table":
         raise FileError(f"{path}: this is one of a stock's Lowestoft files. Give their index, or SAM's folder.")
@@ -189,13 +195,21 @@ def read_stock(
     form = form or form_of(path)
     if form == "tuning":
         raise FileError(f"{path}: this is {FORMS[form]}, which holds no stock. Give the index, or SAM's folder.")
-    read = _READERS.get(form, _saved_stock)
+    read = (_READERS | {"flpy": _saved_stock, "synthesis": _synthesis_stock})[form]
     for name, value, forms in (("which", which, ["r"]), ("spawning_season", spawning_season, ["r", "table"])):
         if value is not None:
             if form not in forms:
                 raise InvalidValueError(f"{path}: this is {FORMS[form]}, so leave out {name}.", field=name)
             read = functools.partial(read, **{name: value})
     return read(path, **fields)
+
+
+def _synthesis_stock(path: FilePath, **fields: Any) -> Stock:
+    check_options(str(path), fields)
+    own = {name: fields.pop(name) for name in ("fbar_ages", "years", "name", "units") if name in fields}
+    stock = read_stock_synthesis(path, **own)
+    with within(str(path)):
+        return stock.evolve(**fields)
 
 
 def _saved_stock(path: FilePath, years: range | None = None, **fields: Any) -> Stock:

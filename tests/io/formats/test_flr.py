@@ -120,7 +120,6 @@ def changed(table, slot, **columns):
         (lambda t: t[t.year != 2002], "no gaps"),
         (lambda t: t.replace({"slot": {"mat": "matt"}}), "unknown slot 'matt'. Did you mean 'mat'"),
         (lambda t: changed(t, "m", age="1.5"), "m has the age '1.5'"),
-        (lambda t: changed(t, "m", area="north"), "more than one area"),
         (lambda t: changed(t, "harvest", units="hr"), "harvest is a harvest rate"),
         (lambda t: changed(t, "stock.n", units="1e6"), "'thousands', but stock.n is in 'millions'"),
         (lambda t: changed(t, "mat", data=2.0), "maturity"),
@@ -137,6 +136,26 @@ def test_rows_that_the_long_table_lacks_are_unknown(table):
     assert stock.maturity.isnull().sum() == 1
     with pytest.warns(FlpyWarning, match=r"no values for 'm\.spwn'.*pass m_before_spawning"):
         assert read_flr_table(table[table.slot != "m.spwn"], **UNRECORDED).m_before_spawning.isnull().all()
+
+
+def test_sexes_in_the_long_table_are_merged(table):
+    males = table.assign(unit="M", data=table.data.where(table.slot != "mat", 0.0))
+    with pytest.warns(FlpyWarning, match="2 units were merged"):
+        both = read_flr_table(pd.concat([table.assign(unit="F"), males]), years=range(2002, 2005), **UNRECORDED)
+    females = STOCK.window(2002, 2004)
+    np.testing.assert_allclose(both.ssb(), females.ssb())
+    np.testing.assert_allclose(both.n, 2 * females.n)
+    np.testing.assert_allclose(both.catch(), 2 * females.catch())
+    assert both.units == STOCK.units
+    with pytest.raises(InvalidValueError, match="spawning_season"):
+        read_flr_table(table, spawning_season=2)
+
+
+def test_spawning_output_is_written_so_that_ssb_stays(tmp_path):
+    stock = STOCK.evolve(spawning_output=0.05, maturity=None)
+    with pytest.warns(FlpyWarning, match="spawning output per weight"):
+        index = write_lowestoft(stock, tmp_path)
+    np.testing.assert_allclose(read_lowestoft(index, fbar_ages=(2, 3)).ssb(), stock.ssb())
 
 
 def test_no_weight_is_needed_where_nothing_was_caught(table):

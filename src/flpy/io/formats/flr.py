@@ -5,16 +5,28 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from flpy.core.arrays import Array
 from flpy.core.axes import as_range
-from flpy.core.errors import FileError, InvalidValueError, listing, warn
+from flpy.core.checks import check_whole
+from flpy.core.errors import FileError, InvalidValueError, counted, listing, warn
 from flpy.core.labels import name_key, select
 from flpy.io.formats import rfiles
-from flpy.io.formats.slots import FIELDS, TOTALS, Slot, stock_from_slots
+from flpy.io.formats.merging import merge_flstock, what_is_lost
+from flpy.io.formats.slots import (
+    ALL_FIELDS,
+    FIELDS,
+    TOTALS,
+    Slot,
+    Slots,
+    check_instantaneous,
+    marks_as_gaps,
+    stock_from_slots,
+)
 from flpy.io.source import FilePath, as_path, read_bytes
 from flpy.stock import Stock
 
@@ -155,21 +167,49 @@ def stock_from_quants(
     spawning_season: int | None,
 ) -> Stock:
     """The stock that these slots hold."""
-    for quant in quants.values():
-        _check_one_part(source, quant, "In R, choose one.")
-    slots = {name: _slot(source, name, quant, quant.values[:, :, 0, 0, 0]) for name, quant in quants.items()}
-    return stock_from_slots(source, slots, recorded, fields)
+    counts = {dim: max((len(quant.labels[dim]) for quant in quants.values()), default=1) for dim in PARTS}
+    if spawning_season is not None and check_whole(source, "spawning_season", spawning_season) > counts["season"]:
+        raise InvalidValueError(
+            f"{source}: spawning_season is {spawning_season}, but the stock has {counted(counts['season'], 'season')}.",
+            field="spawning_season",
+        )
+    slots = {name: _slot(source, name, quant) for name, quant in quants.items()}
+    if max(counts.values()) == 1:
+        slots = {name: attrs.evolve(slot, values=slot.values[:, :, 0, 0, 0]) for name, slot in slots.items()}
+        return stock_from_slots(source, slots, recorded, fields)
+    stock = stock_from_slots(source, _merged(source, quants, slots, spawning_season), recorded, fields)
+    warn(f"{source}: {what_is_lost(counts)}")
+    return stock
 
 
-def _check_one_part(source: str, quant: Quant, remedy: str) -> None:
-    for dim in PARTS:
-        if len(quant.labels[dim]) > 1:
-            raise InvalidValueError(f"{source}: there is more than one {dim} ({listing(quant.labels[dim])}). {remedy}")
+def _merged(source: str, quants: Mapping[str, Quant], slots: Slots, spawning_season: int | None) -> Slots:
+    """One yearly stock's slots, from slots that still have FLR's six dimensions."""
+    filled = {name: marks_as_gaps(slot) for name, slot in slots.items() if name in FIELDS and slot.years}
+    check_instantaneous(source, filled)
+    for dim in ("age", "year", *PARTS):
+        found = {name: _labels_along(dim, slot, quants[name]) for name, slot in filled.items()}
+        several = [(name, labels) for name, labels in found.items() if len(labels) > 1 or dim not in PARTS]
+        for name, labels in several[1:]:
+            if labels != several[0][1]:
+                raise InvalidValueError(
+                    f"{source}: {several[0][0]} has the {dim}s {listing(several[0][1], 8)}, but {name} has "
+                    f"{listing(labels, 8)}. Give each slot the same."
+                )
+    vectors = merge_flstock(source, {name: slot.values for name, slot in filled.items()}, spawning_season)
+    like = {name: filled.get(name, filled["stock.wt"]) for name in ALL_FIELDS}
+    return {
+        name: attrs.evolve(like[name], values=vectors[field]) for name, field in ALL_FIELDS.items() if field in vectors
+    }
 
 
-def _slot(source: str, name: str, quant: Quant, values: Array) -> Slot:
+def _labels_along(dim: str, slot: Slot, quant: Quant) -> list[object]:
+    return list({"age": slot.ages, "year": slot.years}.get(dim) or quant.labels[dim])
+
+
+def _slot(source: str, name: str, quant: Quant) -> Slot:
+    values = quant.values
     if np.isnan(values).all():
-        return Slot(np.full((1, 1, 1), np.nan))
+        return Slot(np.full([1] * values.ndim, np.nan))
     years = _span(source, name, "year", quant.labels["year"])
     if name in TOTALS:
         return Slot(values[:1], None, years, quant.units)
@@ -233,7 +273,12 @@ def survey_fields(source: str, stored: Mapping[str, Any], variance: str | None) 
 
 
 def _one_iteration(source: str, quant: Quant) -> Array:
-    _check_one_part(source, quant, "A survey has one: in R, make an index of each.")
+    for dim in PARTS:
+        if len(quant.labels[dim]) > 1:
+            raise InvalidValueError(
+                f"{source}: it has more than one {dim} ({listing(quant.labels[dim])}), and a survey has one. In R, "
+                "make an index of each."
+            )
     values = quant.values[:, :, 0, 0, 0]
     if not np.array_equal(values, np.broadcast_to(values[:, :, :1], values.shape), equal_nan=True):
         raise InvalidValueError(

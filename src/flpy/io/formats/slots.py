@@ -29,6 +29,7 @@ FIELDS = {
     "harvest.spwn": "f_before_spawning",
     "m.spwn": "m_before_spawning",
 }
+ALL_FIELDS = FIELDS | {"output": "spawning_output"}  # FLR has no such slot, but a merged stock needs one
 TOTALS = {"catch": "catch", "discards": "discards", "landings": "landings", "stock": "biomass"}
 BIOLOGY = ("stock.wt", "m", "mat", "harvest.spwn", "m.spwn")
 UNKNOWN = "unknown"
@@ -87,22 +88,21 @@ def check_options(source: str, options: Iterable[str]) -> None:
 def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> Stock:
     """The stock in a file. The user's `options` overrule both the slots and the fields that the file `recorded`."""
     check_options(source, options)
-    slots = {name: _marks_as_gaps(slot) for name, slot in slots.items() if FIELDS.get(name) not in options}
+    slots = {name: marks_as_gaps(slot) for name, slot in slots.items() if FIELDS.get(name) not in options}
     # FLR has every slot, used or not. But where fish were caught and no weight is known, the catch's weight is unknown.
     filled = {name: slot for name, slot in slots.items() if not np.isnan(slot.values).all()}
     if "catch.wt" in slots and not {"catch.wt", "landings.wt"} & filled.keys() and filled.keys() & set(_CATCHES):
         filled |= {} if "landings_weight" in options else {"catch.wt": slots["catch.wt"]}
-    if "harvest" in filled and filled["harvest"].units.strip().lower() in ("hr", "u"):
-        raise InvalidValueError(
-            f"{source}: harvest is a harvest rate, but a stock holds instantaneous F. Convert it, or pass f=...",
-            field="f",
-        )
-    vectors = {name: slot for name, slot in filled.items() if name in FIELDS}
+    check_instantaneous(source, filled)
+    if "maturity" in options:
+        filled.pop("output", None)
+    vectors = {name: slot for name, slot in filled.items() if name in ALL_FIELDS}
     ages, years = _common_ages(source, vectors), _years(source, vectors, options.get("years"))
     arrays = _with_unused_weights({name: slot.in_years(years) for name, slot in vectors.items()})
     lacking = [name for name in BIOLOGY if name not in arrays and FIELDS[name] not in options]
-    fields: dict[str, Any] = {"ages": ages, **recorded} | {FIELDS[name]: np.nan for name in lacking}
-    fields |= {FIELDS[name]: values for name, values in arrays.items()}
+    lacking = [name for name in lacking if name != "mat" or "output" not in arrays]
+    fields: dict[str, Any] = {"ages": ages, "maturity": None, **recorded} | {FIELDS[name]: np.nan for name in lacking}
+    fields |= {ALL_FIELDS[name]: values for name, values in arrays.items()}
     if "units" not in options:
         fields["units"] = units_of(source, {name: slot.units for name, slot in filled.items()})
     fields |= {**options, "years": years}
@@ -124,7 +124,16 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     return stock
 
 
-def _marks_as_gaps(slot: Slot) -> Slot:
+def check_instantaneous(source: str, slots: Slots) -> None:
+    """Refuse a `harvest` that is not F."""
+    if "harvest" in slots and slots["harvest"].units.strip().lower() in ("hr", "u"):
+        raise InvalidValueError(
+            f"{source}: harvest is a harvest rate, but a stock holds instantaneous F. Convert it, or pass f=...",
+            field="f",
+        )
+
+
+def marks_as_gaps(slot: Slot) -> Slot:
     """People write -1 or -99 for an unknown value, and a plus group sums those. A subtraction can leave -1e-12."""
     values = slot.values
     if not (values < 0).any():
@@ -135,7 +144,7 @@ def _marks_as_gaps(slot: Slot) -> Slot:
 
 def split_catch(source: str, catch: Slot, landed: Slot) -> Slots:
     """Landings and discards, from the share of the catch that was landed. Older files hold the numbers landed."""
-    catch, landed = _marks_as_gaps(catch), _marks_as_gaps(landed)
+    catch, landed = marks_as_gaps(catch), marks_as_gaps(landed)
     _common_ages(source, {"the catch": catch, "the landed share": landed})
     landings = landed.in_years(catch.years)
     if not (landings > 1.01).any():
@@ -277,6 +286,7 @@ def slots_of(owner: str, stock: Stock) -> Slots:
     """The slots for which a stock has values, each at its full size and with FLR's spelling of its units."""
     check_type(owner, "stock", stock, Stock)
     arrays = {name: v.values for name, field in FIELDS.items() if (v := getattr(stock, field)) is not None}
+    arrays["mat"] = _maturity_for_flr(owner, stock)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FlpyWarning)  # of gaps, which are written as gaps
         totals = {name: getattr(stock, how)().values[None] for name, how in TOTALS.items() if f"{name}.n" in arrays}
@@ -286,3 +296,19 @@ def slots_of(owner: str, stock: Stock) -> Slots:
         ages = None if name in TOTALS else stock.ages
         slots[name] = Slot(values, ages, stock.years, _SPELLINGS.get(unit, (unit,))[0])
     return slots
+
+
+def _maturity_for_flr(owner: str, stock: Stock) -> Array:
+    """FLR's SSB is always weight times maturity, so a stock's own spawning output has to go into `mat`."""
+    output, weight, maturity = stock.spawning_output.values, stock.stock_weight.values, stock.maturity.values
+    if np.allclose(output, weight * maturity, rtol=1e-12, atol=0, equal_nan=True):
+        return maturity
+    if ((output > 0) & (weight == 0)).any():
+        raise InvalidValueError(
+            f"{owner}: at some age fish have spawning output but no weight, which FLR's slots cannot express. Give "
+            "them a stock_weight, or keep the stock with stock.save."
+        )
+    per_weight = np.divide(output, weight, out=output.copy(), where=weight != 0)
+    above = " Some values are above 1, which FLR accepts and flpy's readers do not." * bool((per_weight > 1).any())
+    warn(f"{owner}: mat is written as spawning output per weight, so that FLR gives the same SSB.{above}")
+    return per_weight

@@ -12,11 +12,13 @@ from flpy.core.axes import axis_name, index_by
 from flpy.core.checks import check_choice
 from flpy.core.errors import FileError, InvalidValueError, listing, warn, within
 from flpy.core.labels import name_key, option_key, select, standard_columns, without_notes
+from flpy.core.records import given_fields
 from flpy.io.formats import flr, taf
 from flpy.io.formats.lowestoft.stock import index_in, listed_files, sam_folder
 from flpy.io.formats.lowestoft.text import Text, locate, sample_of
 from flpy.io.formats.lowestoft.tuning import fleets_in
 from flpy.io.formats.rfiles import is_r_data
+from flpy.io.formats.synthesis.reading import report_in, surveys_of
 from flpy.io.source import FilePath, as_path, first_bytes
 from flpy.io.tables.table import read_table
 from flpy.surveys.survey import Survey
@@ -48,8 +50,9 @@ def read_surveys(
 
     Args:
         source: A tuning file such as SAM's `survey.dat`; a SAM or TAF folder; a Lowestoft index; an R file with
-            `FLIndex`, `FLIndexBiomass` or `FLIndices` objects; or a table. A table has a column `year` and a column
-            for each age, or the columns `year` and `index` and perhaps `age`, `survey`, `timing`, `log_sd` or `cv`.
+            `FLIndex`, `FLIndexBiomass` or `FLIndices` objects; Stock Synthesis's `Report.sso`; or a table. A table has
+            a column `year` and a column for each age, or the columns `year` and `index` and perhaps `age`, `survey`,
+            `timing`, `log_sd` or `cv`.
         which: The names of the surveys to read. Default: all. In a table with a column for each index of biomass,
             the columns to read.
         timing: When the surveys start and end, as shares of the year, such as `(0.5, 0.75)`; or a dict of those by
@@ -93,15 +96,17 @@ def _told_apart(names: list[str]) -> list[str]:
 
 def _in_path(source: FilePath, is_chosen: bool, variance: str | None, encoding: str | None) -> Found:
     path = as_path(source)
+    if not path.is_dir() and is_r_data(first_bytes(source)):
+        return _in_r(source, variance)
+    if report := report_in(source):
+        return [(name, functools.partial(_fields_of, survey)) for name, survey in surveys_of(report).items()]
     if folder := sam_folder(path):
         if (tuning := locate(folder, "survey.dat")) is None:
             raise FileError(f"{source}: the folder has SAM's cn.dat, but no survey.dat.")
         return _in_tuning(Text(tuning, encoding, has_names=True))
     if path.is_dir():
         return _in_taf(path, encoding) if taf.is_taf(path) else _in_index(index_in(path), encoding)
-    if is_r_data(start := first_bytes(source)):
-        return _in_r(source, variance)
-    if (sample := sample_of(source, start)) == "tuning":
+    if (sample := sample_of(source, first_bytes(source))) == "tuning":
         return _in_tuning(Text(source, encoding, has_names=True))
     if sample == "index":
         return _in_index(source, encoding)
@@ -110,6 +115,10 @@ def _in_path(source: FilePath, is_chosen: bool, variance: str | None, encoding: 
     found = _in_table(str(source), path.stem, read_table(source, encoding=encoding), is_chosen)
     times = _taf_times(path.parent)
     return [(name, functools.partial(_with_timing, read, times.get(option_key(name)))) for name, read in found]
+
+
+def _fields_of(survey: Survey) -> dict[str, Any]:
+    return {field: value for field, value in given_fields(survey).items() if field != "name"}
 
 
 def _in_tuning(text: Text) -> Found:
