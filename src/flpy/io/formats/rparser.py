@@ -232,6 +232,8 @@ def _list(items: list[Any], attributes: dict[str, Any]) -> object:
 
 
 def _array(values: np.ndarray, attributes: dict[str, Any], quant: Callable[..., object] | None) -> object:
+    if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
+        values = np.where(gaps, np.nan, values)  # R's NA is a signalling NaN, which upsets NumPy's nanmax and log
     if "dim" in attributes:
         values = values.reshape(np.asarray(attributes["dim"]), order="F")  # FLR leaves names on a shape
     labels = attributes.get("dimnames", [attributes["names"]] if "names" in attributes else None)
