@@ -5,6 +5,7 @@ from flpy.io.formats.flr import read_flstock
 from flpy.io.formats.flr_table import read_flr_table, write_flr_table
 from flpy.io.formats.lemarns import from_lemarns
 from flpy.io.formats.lowestoft.stock import read_lowestoft, write_lowestoft
+from flpy.io.formats.mizer import from_mizer
 from flpy.io.formats.rfiles import read_r
 from flpy.io.formats.sam_fit import read_sam_fit, read_sam_stock
 from flpy.io.formats.sam_settings import read_sam_settings
@@ -16,6 +17,7 @@ from flpy.io.tables.table import read_table, write_table
 __all__ = [
     "fishlife_traits",
     "from_lemarns",
+    "from_mizer",
     "read_flr_table",
     "read_flstock",
     "read_lowestoft",
