@@ -14,11 +14,12 @@ from flpy.fitting.flags import Fitted, serious_flags
 _RANGE_PER_SD = 1.128
 _RANGE_LIMIT = 3.267
 _SMALLEST_NAIVE_ERROR = 0.1
+_FEWEST_OF_ONE_SIGN = 6  # fewer would share a sign by chance more than 5% of the time
 
 
 def runs(residuals: Array) -> dict[str, str | float]:
     """The one-sided Wald-Wolfowitz test of residuals in time order, and their three-sigma limit. NaN is a gap."""
-    from scipy.special import ndtr
+    from scipy.special import ndtr, ndtri
 
     residuals = residuals[~np.isnan(residuals)]
     signs = np.sign(residuals[residuals != 0])
@@ -28,6 +29,8 @@ def runs(residuals: Array) -> dict[str, str | float]:
     if positive and negative and signs.size > 2:
         mean = 1 + 2 * positive * negative / signs.size
         z = (count - mean) / np.sqrt((mean - 1) * (mean - 2) / (signs.size - 1))
+    elif signs.size >= _FEWEST_OF_ONE_SIGN:  # all on one side: the chance of that, if either sign is as likely
+        z = float(ndtri(max(0.5 ** (signs.size - 1), 1e-300)))
     jumps, limit = np.abs(np.diff(residuals)), np.nan
     if jumps.any():
         limit = 3 * jumps[jumps < _RANGE_LIMIT * jumps.mean()].mean() / _RANGE_PER_SD
