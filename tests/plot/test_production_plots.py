@@ -80,3 +80,21 @@ def test_diagnostic_figures(plain):
     assert isinstance(bootstrap.plot.histograms("r"), Axes)
     for drawn in (figure, forecast.plot.status(), plain.hindcast().plot.index(), bootstrap.plot.histograms()):
         check_labels(drawn)
+
+
+def test_calling_plot_draws_the_main_figure(plain):
+    results = [plain, plain.model, TRUTH.project(catch=50, years=10), plain.profile("r", [0.3, 0.4, 0.5])]
+    results += [plain.bootstrap(20, seed=1), plain.retrospective(1), plain.hindcast(2), plain.forecast(iters=20)]
+    aspm = quietly(flpy.fit_aspm, simulated(), **BIOLOGY)
+    for result in (*results, aspm, aspm.model):
+        check_labels(result.plot())
+
+
+def test_every_figure_over_time_takes_a_window_of_years(plain):
+    run, forecast = TRUTH.project(catch=50, years=50, first_year=1981), plain.forecast(iters=20, seed=1)
+    figures = [run.plot.biomass, run.plot.catch, run.plot.index, forecast.plot.probability, forecast.plot.status]
+    figures += [plain.plot.summary, plain.plot.biomass, plain.plot.index, plain.plot.residuals]
+    for draw in (*figures, plain.retrospective(1).plot.paths, plain.hindcast(2).plot.index):
+        figure = draw(years=(2010, 2025)).figure
+        assert {ax.get_xlim() for ax in figure.axes if "year" in ax.get_xlabel().lower()} == {(2010, 2025)}
+        plt.close(figure)

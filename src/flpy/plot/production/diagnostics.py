@@ -30,10 +30,11 @@ def _label(fit: Fit, quantity: str) -> str:
     return name if units == "1" else axis_label(name, units)
 
 
-@attrs.frozen
-class ProfilePlots:
+@attrs.frozen(repr=False)
+class ProfilePlots(style.Plots):
     """Figures of a `Profile`."""
 
+    _main = "curve"
     profile: Profile
 
     def curve(self, *, ax: Axes | None = None) -> Axes:
@@ -62,40 +63,43 @@ class ProfilePlots:
         return ax
 
 
-@attrs.frozen
-class RetrospectivePlots:
+@attrs.frozen(repr=False)
+class RetrospectivePlots(style.Plots):
     """Figures of a `Retrospective`."""
 
+    _main = "paths"
     retrospective: Retrospective
 
-    def paths(self, *, ax: Panels = None) -> Figure:
+    def paths(self, *, years: Sequence[int] | None = None, ax: Panels = None) -> Figure:
         """Biomass and status in each peel up to its last year of data, with Mohn's rho."""
         result = self.retrospective
         figure, axes = style.panels(3, ax, size=(4.1, 3.6))
         fits, colours = (result.fit, *result.peels), ("black", *_ordered_colours(len(result.peels)))
         for panel, (name, row) in zip(axes, result.mohns_rho().iterrows(), strict=True):
             for fit, colour in zip(fits, colours, strict=True):
-                years = fit.series.years
-                values = path_of(fit, str(name)).values[: len(years)]
-                panel.plot(years, values, "o-", markevery=[-1], markersize=4, color=colour, label=str(years[-1]))
+                own = fit.series.years
+                values = path_of(fit, str(name)).values[: len(own)]
+                panel.plot(own, values, "o-", markevery=[-1], markersize=4, color=colour, label=str(own[-1]))
             panel.set(xlabel="Year", ylabel=_label(result.fit, str(name)))
             panel.set_title(f"Mohn's rho {row['rho']:z.2f}{' (flagged)' if row['flagged'] else ''}", size="medium")
             panel.set_ylim(bottom=0)
             if name in ("b_over_bmsy", "u_over_umsy"):
                 panel.axhline(1, color=style.GREY, linestyle="--", linewidth=1)
             style.whole_years(panel)
+        style.show_years(axes, years)
         style.legend(axes[-1], "Data up to")
         stamp(figure, result.fit)
         return figure
 
 
-@attrs.frozen
-class HindcastPlots:
+@attrs.frozen(repr=False)
+class HindcastPlots(style.Plots):
     """Figures of a `Hindcast`."""
 
+    _main = "index"
     hindcast: Hindcast
 
-    def index(self, *, ax: Panels = None) -> Axes | Figure:
+    def index(self, *, years: Sequence[int] | None = None, ax: Panels = None) -> Axes | Figure:
         """Each index with the peels' predictions of it, and the MASE."""
         fit, predictions = self.hindcast.fit, self.hindcast.to_frame()
         drawn, axes = index_panels(fit, ax)
@@ -112,14 +116,16 @@ class HindcastPlots:
             panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
             style.whole_years(panel)
             finish(panel).legend(frameon=False, fontsize="small")
+        style.show_years(axes, years)
         stamp(drawn, fit)
         return drawn
 
 
-@attrs.frozen
-class BootstrapPlots:
+@attrs.frozen(repr=False)
+class BootstrapPlots(style.Plots):
     """Figures of a `Bootstrap`."""
 
+    _main = "histograms"
     bootstrap: Bootstrap
 
     def histograms(
@@ -145,23 +151,28 @@ class BootstrapPlots:
         return drawn
 
 
-@attrs.frozen
-class ForecastPlots:
+@attrs.frozen(repr=False)
+class ForecastPlots(style.Plots):
     """Figures of a `Forecast`."""
 
+    _main = "probability"
     forecast: Forecast
 
-    def probability(self, *, ax: Axes | None = None) -> Axes:
+    def probability(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """The probability of being above the biomass at MSY, by year, for each catch."""
-        ax = self._by_catch(ax, self.forecast.probability(), "Probability that $B > B_{MSY}$", 0.5)
+        ax = self._by_catch(ax, years, self.forecast.probability(), "Probability that $B > B_{MSY}$", 0.5)
         ax.set_ylim(-0.02, 1.02)
         return ax
 
-    def status(self, *, ax: Axes | None = None) -> Axes:
+    def status(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """The median of biomass relative to that at MSY, by year, for each catch."""
-        return self._by_catch(ax, self.forecast.b_over_bmsy().median("iter"), f"Median {NAMES['b_over_bmsy']}", 1.0)
+        return self._by_catch(
+            ax, years, self.forecast.b_over_bmsy().median("iter"), f"Median {NAMES['b_over_bmsy']}", 1.0
+        )
 
-    def _by_catch(self, ax: Axes | None, values: xr.DataArray, name: str, reference: float) -> Axes:
+    def _by_catch(
+        self, ax: Axes | None, years: Sequence[int] | None, values: xr.DataArray, name: str, reference: float
+    ) -> Axes:
         ax, values = style.single(ax), values.sortby("catch")
         for row, colour in zip(values, _ordered_colours(len(values)), strict=True):
             ax.plot(row["year"], row, "o-", markersize=3, color=colour, label=f"{float(row['catch']):.6g}")
@@ -169,5 +180,6 @@ class ForecastPlots:
         ax.set(xlabel="Start of year", ylabel=name)
         style.whole_years(ax)
         style.legend(ax, f"Yearly catch\n({style.text(self.forecast.fit.settings.units)})")
+        style.show_years(ax, years)
         stamp(ax, self.forecast.fit)
         return ax

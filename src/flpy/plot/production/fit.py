@@ -58,13 +58,14 @@ def index_panels(fit: Fit, ax: Panels) -> tuple[Axes | Figure, list[Axes]]:
     return figure, axes
 
 
-@attrs.frozen
-class FitPlots:
-    """Figures of a fit. An unreliable one says so in the title."""
+@attrs.frozen(repr=False)
+class FitPlots(style.Plots):
+    """Figures of a fit. An unreliable one says so in the title. `years` is a first and a last year to show."""
 
+    _main = "summary"
     fit: Fit
 
-    def summary(self, *, ax: Panels = None) -> Figure:
+    def summary(self, *, years: Sequence[int] | None = None, ax: Panels = None) -> Figure:
         """Four panels: biomass, the indices over their catchabilities, the production curve and Kobe."""
         figure, axes = style.panels(4, ax, columns=2, size=(5.4, 4.4))
         drawers: tuple[Any, ...] = (self.biomass, self._scaled_indices, self.production, self.kobe)
@@ -72,11 +73,12 @@ class FitPlots:
             draw(ax=panel)
             panel.set_title("")
             panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="x-small")
+        style.show_years(axes[:2], years)
         colour = "black" if self.fit.reliable else style.COLOURS[1]
         figure.suptitle(f"{model_name(self.fit)}\n{verdict(self.fit, 110)}".strip(), color=colour)
         return figure
 
-    def biomass(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    def biomass(self, *, years: Sequence[int] | None = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """Biomass (spawning biomass if age-structured) by year, with its interval if the fit has one."""
         ax, stock = style.single(ax), problem_of(self.fit).names.stock
         frame = self.fit.interval(stock, level=level)
@@ -91,7 +93,8 @@ class FitPlots:
         style.whole_years(ax)
         if frame["upper"].max() > (top := _SMALLEST_TOP * frame["estimate"].max()):
             ax.set_ylim(0, top)
-        return self._done(finish(ax))
+        style.show_years(finish(ax), years)
+        return self._done(ax)
 
     def production(self, *, ax: Axes | None = None) -> Axes:
         """The stock's path of biomass and catch, on its production curve; if age-structured, its equilibrium yield."""
@@ -135,7 +138,7 @@ class FitPlots:
         style.legend(ax)
         return self._done(ax)
 
-    def index(self, *, ax: Panels = None) -> Axes | Figure:
+    def index(self, *, years: Sequence[int] | None = None, ax: Panels = None) -> Axes | Figure:
         """Each index and its fit, in a panel of its own."""
         (drawn, axes), series = index_panels(self.fit, ax), self.fit.series
         for panel, name, observed, fitted in zip(
@@ -146,9 +149,10 @@ class FitPlots:
             panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
             style.whole_years(panel)
             finish(panel).legend(frameon=False, fontsize="small")
+        style.show_years(axes, years)
         return self._done(drawn)
 
-    def residuals(self, *, ax: Panels = None) -> Axes | Figure:
+    def residuals(self, *, years: Sequence[int] | None = None, ax: Panels = None) -> Axes | Figure:
         """Each index's residuals, within the outlier limits, and the result of the runs test."""
         (drawn, axes), fit = index_panels(self.fit, ax), self.fit
         kind = {
@@ -168,6 +172,7 @@ class FitPlots:
             panel.margins(y=0.2)
             panel.legend(loc="upper center", ncols=2, frameon=False, fontsize="small")
             style.whole_years(panel)
+        style.show_years(axes, years)
         return self._done(drawn)
 
     def _scaled_indices(self, *, ax: Axes) -> None:

@@ -1,5 +1,7 @@
 """Figures of production models and their projections."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 import xarray as xr
@@ -79,10 +81,11 @@ def _curves_on(ax: Axes) -> int:
     return sum(line.get_linestyle() == "-" for line in ax.lines)
 
 
-@attrs.frozen
-class YieldPlots:
+@attrs.frozen(repr=False)
+class YieldPlots(style.Plots):
     """Figures of a model's equilibrium."""
 
+    _main = "equilibrium_yield"
     model: ProductionModel | AspmModel
 
     def equilibrium_yield(self, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -97,10 +100,11 @@ class YieldPlots:
         return finish(ax, x_from_zero=True)
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class ModelPlots(YieldPlots):
     """Figures of a `ProductionModel`. With iterations, a line is the median, in 50% and 90% bands."""
 
+    _main = "production"
     model: ProductionModel
 
     def production(self, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -110,23 +114,24 @@ class ModelPlots(YieldPlots):
         return finish(ax, x_from_zero=True)
 
 
-@attrs.frozen
-class RunPlots:
+@attrs.frozen(repr=False)
+class RunPlots(style.Plots):
     """Figures of a `ProductionRun`. With iterations, a line over years is the median, in 50% and 90% bands."""
 
+    _main = "biomass"
     run: ProductionRun
 
-    def biomass(self, *, ax: Axes | None = None) -> Axes:
+    def biomass(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """Biomass by year, with the biomass at MSY."""
-        return self._by_year(ax, self.run.biomass(), "Biomass", self.run.model.bmsy, "$B_{MSY}$")
+        return self._by_year(ax, years, self.run.biomass(), "Biomass", self.run.model.bmsy, "$B_{MSY}$")
 
-    def catch(self, *, ax: Axes | None = None) -> Axes:
+    def catch(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """Catch by year, with MSY."""
-        return self._by_year(ax, self.run.catch(), "Catch", self.run.model.msy, "MSY")
+        return self._by_year(ax, years, self.run.catch(), "Catch", self.run.model.msy, "MSY")
 
-    def index(self, *, ax: Axes | None = None) -> Axes:
+    def index(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """The simulated index by year."""
-        return self._by_year(ax, self.run.index(), "Index")
+        return self._by_year(ax, years, self.run.index(), "Index")
 
     def production(self, *, ax: Axes | None = None) -> Axes:
         """The stock's path of biomass and catch, on its production curve. It shrinks wherever it is above the curve."""
@@ -150,7 +155,13 @@ class RunPlots:
         return finish(ax, x_from_zero=True)
 
     def _by_year(
-        self, ax: Axes | None, values: xr.DataArray, name: str, level: Floats | None = None, level_name: str = ""
+        self,
+        ax: Axes | None,
+        years: Sequence[int] | None,
+        values: xr.DataArray,
+        name: str,
+        level: Floats | None = None,
+        level_name: str = "",
     ) -> Axes:
         ax = style.single(ax)
         style.ribbon(ax, values["year"], values, label=name if values.shape[1] == 1 else "Median, 50% and 90%")
@@ -158,4 +169,5 @@ class RunPlots:
             ax.axhline(np.median(level), color=style.GREY, linestyle="--", linewidth=1, label=level_name)
         ax.set(xlabel="Year", ylabel=axis_label(name, values.units))
         style.whole_years(ax)
-        return finish(ax)
+        style.show_years(finish(ax), years)
+        return ax
