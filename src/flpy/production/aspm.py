@@ -144,13 +144,14 @@ class AspmFit(DiagnosedFit):
 
 
 def fit_aspm(
-    table: pd.DataFrame,
+    table: pd.DataFrame | Mapping[str, object],
     *,
     weight: Values,
     maturity: Values,
     selectivity: Values,
     natural_mortality: Values,
     steepness: float,
+    indices: str | Sequence[str] | None = None,
     max_harvest_rate: float = 0.95,
     index_selectivity: Mapping[str, Values] | None = None,
     index_timing: ByName = 0.5,
@@ -189,7 +190,7 @@ def fit_aspm(
     """
     if method == "state_space":
         raise InvalidValueError(f"{_OWNER}: there is no state-space form of this model; use method='lognormal'.")
-    series = CatchSeries.from_frame(_OWNER, table, index_se)
+    series = CatchSeries.from_frame(_OWNER, table, index_se, indices)
     surveys = entries(_OWNER, "index_selectivity", index_selectivity)
     vectors = _by_age(
         {"weight": weight, "maturity": maturity, "selectivity": selectivity, "natural_mortality": natural_mortality}

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from flpy.core.arrays import Array, Floats
+from flpy.core.arrays import Array, Floats, Mask
+
+OVERSHOOT = (
+    "the stock rose so far above k that a year's negative production emptied it. That comes from the model's yearly "
+    "step, not from fishing; lower process_sd or r"
+)
 
 
 def production(biomass: Floats, r: Floats, k: Floats, shape: Floats = 1.0) -> Floats:
@@ -31,6 +36,11 @@ def step(
     available = np.maximum(biomass + production(biomass, r, k, shape) * production_deviance, 0.0)
     taken = np.minimum(catch, available)
     return (available - taken) * biomass_deviance, taken
+
+
+def overshot(biomass: Floats, r: Floats, k: Floats, shape: Floats = 1.0, production_deviance: Floats = 1.0) -> Mask:
+    """Whether a pool is so far above `k` that its negative production empties it, whatever the catch."""
+    return np.greater(biomass, 0) & (biomass + production(biomass, r, k, shape) * production_deviance <= 0)
 
 
 def bmsy_over_k(shape: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Fitting a production model to a table of catches and indices, and comparing fits."""
+"""Fitting a production model to a table of catches and indices."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.axes import ByName
-from flpy.core.checks import check_type
-from flpy.core.errors import InvalidValueError, warn
+from flpy.fitting.comparing import Compared, compared
 from flpy.fitting.priors import Bounds, Priors
 from flpy.production.diagnostics import bootstrap, forecast, profile, retrospective
 from flpy.production.fit import summary
@@ -53,8 +52,9 @@ class ProductionFit(DiagnosedFit):
 
 
 def fit_production(
-    table: pd.DataFrame,
+    table: pd.DataFrame | Mapping[str, object],
     *,
+    indices: str | Sequence[str] | None = None,
     method: str = "lognormal",
     shape: float | str | None = None,
     estimate: str | Sequence[str] = (),
@@ -66,6 +66,7 @@ def fit_production(
     index_se: pd.DataFrame | None = None,
     index_timing: ByName = 0.0,
     harvest_penalty: tuple[float, float] | None = None,
+    restricted: bool = False,
     thorough: bool = False,
     thresholds: Mapping[str, float] | None = None,
     units: str = DEFAULT_UNITS,
@@ -78,7 +79,9 @@ def fit_production(
 
     Args:
         table: Columns `year`, `catch` and one for each index, with a row for every year. An index may have gaps.
-            A column of `notes`, `remarks` or `comments` is ignored.
+            A column of `notes`, `remarks` or `comments` is ignored, and one such as `time.cpue` gives the times of an
+            index. A list for SPiCT or JABBA, from `flpy.io.read_r`, serves too.
+        indices: The columns to fit. By default they are all the others, and one that may not be an index is an error.
         method: "lognormal" errors in the indices; "least_squares" on the indices; or "state_space", which has
             process error too.
         shape: "schaefer" (1, the default), "fox" (0), or a Pella-Tomlinson exponent, to hold fixed.
@@ -96,40 +99,20 @@ def fit_production(
             `index_sd` is then the error in addition to these.
         index_timing: When in the year the indices are taken, from 0 to 1; one value, or one for each by name.
         harvest_penalty: `(limit, weight)`: adds `weight` times the squared excess of each harvest rate over `limit`.
+        restricted: Whether a state-space fit estimates its sds by restricted likelihood. Maximum likelihood puts
+            `process_sd` too low in a short series.
         thorough: Whether to add 100 quasi-random starts.
         thresholds: Changes to the limits at which flags are raised.
         units: The units of the catch, for labels only.
     """
     options = options_among(locals())
-    series = CatchSeries.from_frame("fit_production", table, index_se)
+    series = CatchSeries.from_frame("fit_production", table, index_se, indices)
     return fit_for_user(ProductionFit, "fit_production", series, start, options)
 
 
-def compare_fits(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """A table with a row for each named production fit: its verdict, AIC, headline estimates and flags.
-
-    `delta_aic` is the excess over the lowest AIC. It is NaN for least squares, and for all if the data differ.
-    """
-    owner, rows = "compare_fits", {}
-    for name, fit in check_type(owner, "fits", fits, Mapping).items():
-        estimates = check_type(owner, f"fit {name!r}", fit, Fit).estimates
-        rows[name] = {
-            "model": summary.model_name(fit),
-            "reliable": fit.reliable,
-            "parameters": int(problem_of(fit).free.sum()),
-            "objective": fit.objective,
-            "aic": fit.aic,
-            "delta_aic": np.nan,
-            **{quantity: estimates.get(quantity, np.nan) for quantity in _SHOWN},
-            "flags": ", ".join(fit.flags),
-        }
-    if not rows:
-        raise InvalidValueError(f"{owner}: there are no fits; give some by name, as in {{'Fox': fit}}.")
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
+@compared.register
+def _compared(fit: Fit) -> Compared:
+    shown = {name: fit.estimates.get(name, np.nan) for name in _SHOWN}
     # The likelihood is of the indices alone, so only they need be the same.
-    observed = {frozenset(values.tobytes() for values in np.nan_to_num(fit.series.indices)) for fit in fits.values()}
-    if len(observed) == 1:
-        table["delta_aic"] = table["aic"] - table["aic"].min()
-    else:
-        warn(f"{owner}: the fits are to different indices or years, so their objectives and AICs cannot be compared.")
-    return table.drop(columns=[name for name in _SHOWN if table[name].isna().all()])
+    data = frozenset(values.tobytes() for values in np.nan_to_num(fit.series.indices))
+    return Compared(summary.model_name(fit), int(problem_of(fit).free.sum()), shown, data)

@@ -11,7 +11,7 @@ from flpy.core import streams
 from flpy.core.arrays import Array, Floats, ratio, ratio_or_nan, read_only
 from flpy.core.axes import Values, by_iter, number_by_iter
 from flpy.core.checks import check_choice, check_numbers, check_type, check_whole, field_converter, is_name
-from flpy.core.errors import InvalidValueError, unknown_name, warn
+from flpy.core.errors import InvalidValueError, counted, unknown_name, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, common_iters, labelled, option_key
 from flpy.core.records import Saveable
@@ -227,6 +227,7 @@ class ProductionModel(Saveable):
         start = self.k if biomass is None else by_iter(owner, "biomass", biomass, above=0)
         q = by_iter(owner, "q", q, above=0)
         span = projection.span_of(inputs, years, first_year)
+        check_memory(owner, 8.0 * _ARRAYS_HELD * (span.stop - span.start), "Ask for fewer years.")
         given = {name: projection.schedule(name, value, span, self.iters) for name, value in inputs.items()}
 
         vectors = {"biomass": start, "q": q, "process_sd": process.sd, "process_rho": process.rho, "index_sd": index.sd}
@@ -421,11 +422,14 @@ class ProductionRun(Saveable):
             return ""
         year = self.first_year + empty.any(axis=1).argmax()
         missed = self.shortfall_values.sum(axis=0)[empty[-1]].mean()
+        model, on_production = self.model, self.process_deviances if self.process_on == "production" else 1.0
+        over = dynamics.overshot(self.biomass_values[:-1], model.r, model.k, model.shape, on_production).any(axis=0)
+        cause = f" In {counted(int(over.sum()), 'iteration')} {dynamics.OVERSHOOT}." if over.any() else ""
         if empty.shape[1] == 1:
-            return f"The stock collapsed in year {year}; the catch fell short by {missed:.5g} in all."
+            return f"The stock collapsed in year {year}; the catch fell short by {missed:.5g} in all.{cause}"
         return (
             f"The stock collapsed in {empty[-1].sum()} of {empty.shape[1]} iterations, first in year {year}; "
-            f"their catch fell short by {missed:.5g} on average."
+            f"their catch fell short by {missed:.5g} on average.{cause}"
         )
 
     def _labelled(self, values: Array, name: str, units: str) -> xr.DataArray:

@@ -19,6 +19,7 @@ from flpy.core.labels import labelled
 from flpy.core.records import Saveable, frozen_arrays
 from flpy.production.fit import solver
 from flpy.production.fit.batch import CHUNK, dataset_by_iter
+from flpy.production.fit.problem import Problem
 from flpy.production.fit.result import Fit, problem_of, solved_of
 from flpy.production.kernels.layout import Replicate
 
@@ -87,7 +88,8 @@ class Bootstrap(Displayed, Saveable):
         return BootstrapPlots(self)
 
     def _summary(self) -> Summary:
-        return Summary(f"Bootstrap: {self._tally()} 95% intervals:", self.intervals(), "{:.5g}")
+        verdict = "" if self.fit.reliable else "The fit is NOT RELIABLE. "
+        return Summary(f"{verdict}Bootstrap: {self._tally()} 95% intervals:", self.intervals(), "{:.5g}")
 
     def _tally(self) -> str:
         shares = f"{self.share_at_bound:.1%} ended on a bound and {self.share_failed:.1%} failed"
@@ -147,6 +149,11 @@ class _Task:
         return results | {"at_bound": converged & solution.at_bound.any(axis=1)}
 
 
+def check_bootstrap_size(problem: Problem, iters: int) -> None:
+    """Refuse more refits than fit in memory. This needs no fit, so a study can be checked before it runs."""
+    check_memory(_OWNER, 8.0 * 2 * iters * (len(problem.years) + 25), "Ask for fewer iters.")
+
+
 def bootstrap(
     self: Fit,
     iters: int = 1000,
@@ -185,7 +192,7 @@ def bootstrap(
             f"{_OWNER}: block is {block}; it needs errors='residuals', and can be at most {longest}, half the "
             "shortest index."
         )
-    check_memory(_OWNER, 8.0 * 2 * iters * (len(self.series.catch) + 25), "Ask for fewer iters.")
+    check_bootstrap_size(problem_of(self), iters)
     seed = streams.resolve_seed(_OWNER, seed)
     arrays = execution.run(_OWNER, _Task(self, errors, block, seed), iters, 2 * CHUNK, unit="fit")
     others = {name: arrays.pop(name) for name in ("at_bound", "stock_values")}

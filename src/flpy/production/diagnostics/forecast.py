@@ -9,7 +9,7 @@ import xarray as xr
 
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats, Mask, booleans, read_only
-from flpy.core.axes import Values
+from flpy.core.axes import Values, axis_name
 from flpy.core.checks import check_numbers, check_whole, check_years
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, warn
@@ -207,10 +207,13 @@ def draw(self: Fit, iters: int, *, seed: int | None = None) -> Draws:
     )
 
 
-def ahead(fit: Fit, theta: Array, outputs: Array, catch: Array, deviances: Floats = 1.0) -> tuple[Array, Array, Mask]:
+def ahead(
+    fit: Fit, theta: Array, outputs: Array, catch: Array, deviances: Floats = 1.0, timing: Array | None = None
+) -> tuple[Array, Array, Mask]:
     """Project under further catches. Returns the stock (year, iter), what each index sees (index, year, iter), and
-    whether a catch fell short (iter,)."""
+    whether a catch fell short (iter,). `timing` is by (index, year); by default it stays as in the last year."""
     problem, past = problem_of(fit), len(fit.series.catch)
+    timing = np.repeat(problem.structure.timing[:, -1:], len(catch), axis=1) if timing is None else timing
     if problem.names.is_pool:
         r, k, _, shape = problem.names.natural(theta).T[:N_POPULATION]
         stock, short = np.empty((len(catch) + 1, len(theta))), np.zeros(len(theta), dtype=bool)
@@ -218,16 +221,29 @@ def ahead(fit: Fit, theta: Array, outputs: Array, catch: Array, deviances: Float
         for t, deviance in enumerate(np.broadcast_to(deviances, stock[1:].shape)):
             stock[t + 1], taken = dynamics.step(stock[t], catch[t], r, k, shape, biomass_deviance=deviance)
             short |= taken < catch[t]
-        timing = problem.structure.timing[:, None, None]
-        return stock, (1 - timing) * stock[:-1] + timing * stock[1:], short
+        return stock, (1 - timing[..., None]) * stock[:-1] + timing[..., None] * stock[1:], short
 
     years = range(problem.years.start, problem.years.stop + len(catch))
-    longer = Problem(problem.owner, fit.settings, fit.series.names, years)
+    longer = Problem(
+        problem.owner, fit.settings, fit.series.names, years, None, np.hstack([problem.structure.timing, timing])
+    )
     data = longer.replicates(np.append(fit.series.catch, catch)[None], np.ones((1, len(fit.series.names), len(years))))
     data = solver.repeated(data._replace(upper=data.lower), len(theta))  # nothing is free, so no slopes are worked out
     paths, failed = solver.run_paths(longer, data, theta)
     stock = np.exp(paths[:, longer.names.path("ssb").first[past:]].T)
     return stock, np.exp(solver.index_outputs(longer, paths)[..., past:]).transpose(1, 2, 0), failed >= 0
+
+
+def _is_by_year(values: Values) -> bool:
+    if isinstance(values, xr.DataArray):
+        return "year" in values.dims
+    return isinstance(values, pd.Series) and axis_name(values.index.name) == "year"
+
+
+def check_forecast_size(problem: Problem, catches: int, years: int, iters: int) -> None:
+    """Refuse a forecast that cannot fit in memory. This needs no fit, so a study can be checked before it runs."""
+    numbers = max(3 * (catches + 5) * (years + 1), 12 * problem.width)
+    check_memory("forecast", 8.0 * numbers * iters, "Ask for fewer catches, years or iters.")
 
 
 def forecast(
@@ -244,6 +260,12 @@ def forecast(
     owner, problem = "forecast", problem_of(self)
     if catches is None:
         catches = [float(f"{share * self.estimates['msy']:.3g}") for share in np.linspace(0, 1.5, 7)]
+    if _is_by_year(catches):
+        raise InvalidValueError(
+            f"{owner}: catches is labelled by year, but each one is tried in every year. For a series of catches, "
+            "project the model of draw().",
+            field="catches",
+        )
     catches = np.atleast_1d(check_numbers(owner, "catches", catches, at_least=0))
     if catches.ndim != 1 or not catches.size:
         raise InvalidValueError(
@@ -251,7 +273,7 @@ def forecast(
         )
     check_unique(owner, "catch", catches.tolist())
     years, iters = check_years(owner, years, self.series.years.stop), check_whole(owner, "iters", iters)
-    check_memory(owner, 8.0 * 3 * (len(catches) + 5) * (years + 1) * iters, "Ask for fewer catches, years or iters.")
+    check_forecast_size(problem, len(catches), years, iters)
     seed = streams.resolve_seed(owner, seed)
     theta, outputs, redrawn = sample(self, owner, iters, seed)
     deviances: Floats = 1.0
@@ -262,5 +284,10 @@ def forecast(
     stock, _, short = zip(
         *(ahead(self, theta, outputs, np.full(years, catch), deviances) for catch in catches), strict=True
     )
+    if problem.names.is_pool:
+        r, k, _, shape = problem.names.natural(theta).T[:N_POPULATION]
+        over = np.any([dynamics.overshot(path[:-1], r, k, shape).any(axis=0) for path in stock], axis=0)
+        if over.any():
+            warn(f"{owner}: in {over.sum()} of {iters} draws {dynamics.OVERSHOOT}.")
     bmsy = np.exp(outputs[:, BMSY])
     return Forecast(fit=self, catches=catches, seed=seed, stock_values=stock, bmsy=bmsy, short=short, redrawn=redrawn)

@@ -16,7 +16,7 @@ from flpy.core.records import Saveable
 from flpy.production.fit import solver
 from flpy.production.fit.parameters import Term, units_of
 from flpy.production.fit.result import Fit, problem_of, solved_of
-from flpy.production.fit.state_space import solver_for
+from flpy.production.fit.state_space import refitter
 from flpy.production.kernels.layout import FIRST_ROW
 
 if TYPE_CHECKING:
@@ -95,6 +95,7 @@ class _Holder:
 
     def __init__(self, fit: Fit, term: Term) -> None:
         self.fit, self.term, self.structure = fit, term, problem_of(fit).structure
+        self.refit = refitter(solved_of(fit))
         self.centre = float(fit.solution.log(term)[0])
         self.starts = {self.centre: fit.solution.theta}
         self.found: dict[float, tuple[float, bool, bool]] = {}
@@ -123,10 +124,10 @@ class _Holder:
         else:
             data.lower[0, self.term.first] = data.upper[0, self.term.first] = held
         start = self.starts[min(self.starts, key=lambda known: abs(known - held))]
-        solution = solver_for(problem)(problem, data, start, structure=self.structure)
+        solution = self.refit(data, start, structure=self.structure)
         objective = float(solution.objective[0])
         if np.isnan(objective):
-            return np.inf, False, True
+            return np.inf, False, not problem.state_space  # with process error, any stock can supply the catches
         if self.term.sign:
             # The prior gives a little; the square that it leaves is half of the rest of the way, to first order.
             slack = (solution.log(self.term)[0] - held) / _PIN_SD
@@ -193,6 +194,8 @@ def profile(self: Fit, quantity: str, values: Values | None = None, *, level: fl
         notes.append(f"it found an objective {gain:.3g} below the fit's, so the fit is not at its optimum")
     if stopped := int((converged == 0).sum()):
         notes.append(f"{stopped} of {len(grid)} refits reached no minimum, so the interval may be too narrow")
+    elif any(has and not hold(limit)[2] for limit, has in ((low, has_low), (high, has_high))):
+        notes.append("the refit at a limit reached no minimum, so the interval may be too narrow")
     if notes:
         warn(f"{_OWNER} of {quantity}: {'; '.join(notes)}.")
     return Profile(

@@ -143,6 +143,11 @@ def _collapse_at_start(problem: Problem, data: Replicate, theta: Array) -> dict[
 
 
 def _no_feasible_path(problem: Problem, data: Replicate) -> InvalidValueError:
+    if problem.state_space:
+        return InvalidValueError(
+            f"{problem.owner}: the likelihood could not be worked out at any start. Check that the fixed values and "
+            "bounds leave a stock large enough for the catches, or give a start from a lognormal fit."
+        )
     theta = np.zeros(problem.names.size)
     theta[:N_POPULATION] = problem.usual
     theta[SIZE] = np.inf

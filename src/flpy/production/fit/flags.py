@@ -10,7 +10,7 @@ from flpy.production import dynamics
 from flpy.production.fit.parameters import Term
 from flpy.production.fit.problem import Problem
 from flpy.production.fit.solver import Solution, Solved, part, repeated
-from flpy.production.fit.state_space import solver_for
+from flpy.production.fit.state_space import refitter
 from flpy.production.kernels import layout
 from flpy.production.kernels.layout import END_MSY, END_STATUS, INITIAL, N_POPULATION, RATE, SIZE, Replicate
 
@@ -27,6 +27,7 @@ class Checks:
 
     def __init__(self, solved: Solved) -> None:
         self.problem, self.data, self.solution = problem, data, solution = solved
+        self.refit = refitter(solved)
         names, limit = problem.names, problem.settings.thresholds
         self.values = names.natural(solution.theta)
         self.rates = solved.harvest_rates()
@@ -85,7 +86,7 @@ class Checks:
             place = np.s_[n :: len(sides), self.watched[i]]
             data.lower[place] = data.upper[place] = (data.lower, data.upper)[side][place]
         start = np.repeat(self.solution.theta[interior], len(sides), axis=0)
-        held = solver_for(self.problem)(self.problem, data, start).objective.reshape(-1, len(sides))
+        held = self.refit(data, start).objective.reshape(-1, len(sides))
         for n, (i, side) in enumerate(sides):
             is_open[interior, i, side] = held[:, n] < self.solution.objective[interior] + HALF_CHI_SQUARED_95
         return is_open

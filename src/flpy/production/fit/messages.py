@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flpy.core.arrays import Positions
 from flpy.fitting.flags import FitFlag
 from flpy.production.fit.flags import ADVISORY, Checks
+from flpy.production.fit.solver import repeated
 from flpy.production.kernels.layout import END_MSY, END_STATUS, INITIAL, RATE, SIZE
 
 Described = tuple[str, dict[str, float]]
@@ -60,15 +62,33 @@ def _at_bound(checks: Checks) -> Described:
             "Your bound, not the data, set these numbers. If widening it only moves them, the data do not determine "
             "the parameter: fix it or give it a prior."
         )
-    elif SIZE in slots or (RATE in slots and checks.problem.names.is_pool):
-        text += (
-            "The fit was still improving when the bound stopped it: the data point to no finite optimum, so the "
-            "bound, not the data, set these numbers. Widening it will only move them. "
-            f"{_advice(checks)}, or fix the parameter."
-        )
     else:
-        text += "The data do not determine it. Fix it or give it a prior; widening the bound will only move it."
+        is_main = SIZE in slots or (RATE in slots and checks.problem.names.is_pool)
+        remedy = f"{_advice(checks)}, or fix the parameter." if is_main else "Fix it or give it a prior."
+        text += f"The bound, not the data, set these numbers. {_beyond(checks, slots, is_upper)}{remedy}"
     return text, values
+
+
+def _beyond(checks: Checks, slots: list[int], is_upper: Positions) -> str:
+    """What a refit finds when the bounds that were reached are ten times wider."""
+    names, data = checks.problem.names, repeated(checks.data, 1)
+    if not names.is_pool and set(slots) - {SIZE}:  # steepness and harvest rates end at 1
+        return ""
+    for slot in slots:
+        (data.upper if is_upper[slot] else data.lower)[0, slot] += np.log(10 if is_upper[slot] else 0.1)
+    wider = checks.refit(data, checks.solution.theta, keep_start=True)
+    start = "With the bound ten times wider,"
+    if not wider.objective[0] <= checks.solution.objective[0]:
+        return ""
+    if wider.at_bound[0, slots].any():
+        return f"{start} the fit runs to that too, so the data point to no finite optimum. "
+    where = ", ".join(f"{names.label(slot)} = {names.natural(wider.theta[0])[slot]:.4g}" for slot in slots)
+    if not wider.gradient[0] < checks.problem.settings.thresholds["gradient"]:
+        return f"{start} the search is still going downhill at {where}. "
+    others = " and ".join(map(names.label, np.flatnonzero(wider.at_bound[0])))
+    if others:
+        return f"{start} {others} runs to a bound instead, so the data point to no finite optimum. "
+    return f"{start} the fit settles at {where}; check that this is plausible before you widen it. "
 
 
 def _variance_collapsed(checks: Checks) -> Described:
@@ -92,8 +112,8 @@ def _biomass_floor(checks: Checks) -> Described:
 def _unstable_path(checks: Checks) -> Described:
     return (
         f"An error in the first year's biomass grows {checks.amplification[0]:.3g} times by the last year. The fit "
-        "is balanced on a knife edge, where the slightest change empties the stock or lets it boom. Such a fit copies "
-        "the ups and downs of the catch, and tends to go on improving as k grows, so it has no finite optimum. "
+        "is balanced on a knife edge, where the slightest change empties the stock or lets it boom. Such fits tend to "
+        "copy the ups and downs of the catch. "
         f"Do not project from it. {_advice(checks)}.",
         {"amplification": checks.amplification[0]},
     )
@@ -101,8 +121,8 @@ def _unstable_path(checks: Checks) -> Described:
 
 def _oscillating(checks: Checks) -> Described:
     return (
-        f"r is {checks.values[0, RATE]:.3g}. Above 2 the model cycles by itself, and above about 2.57 it is chaotic, "
-        "so it is fitting noise.",
+        f"r is {checks.values[0, RATE]:.3g}. Above 2 the model cycles by itself, and further up it is chaotic, so it "
+        "may be fitting noise.",
         {"r": checks.values[0, RATE]},
     )
 

@@ -9,10 +9,11 @@ import numpy as np
 from flpy.core.arrays import Array, Positions
 from flpy.core.axes import in_order
 from flpy.core.errors import InvalidValueError
-from flpy.core.labels import select
-from flpy.production.fit.data import CatchSeries, years_text
+from flpy.core.labels import name_key, select
+from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.parameters import Parameters, Term
 from flpy.production.fit.settings import FitSettings
+from flpy.production.fit.tables import years_text
 from flpy.production.kernels.layout import FIRST_ROW, INITIAL, N_POPULATION, RATE, SHAPE, SIZE, Replicate, Structure
 
 # The size is in multiples of the largest catch, so that nothing depends on its units.
@@ -30,7 +31,13 @@ class Problem:
     """What to estimate, within which bounds and under which priors, for series of given years and indices."""
 
     def __init__(
-        self, owner: str, settings: FitSettings, indices: Sequence[str], years: range, index_se: Array | None = None
+        self,
+        owner: str,
+        settings: FitSettings,
+        indices: Sequence[str],
+        years: range,
+        index_se: Array | None = None,
+        timing: Array | None = None,
     ) -> None:
         self.owner, self.settings, self.years = owner, settings, years
         self.names = names = Parameters(owner, settings, indices, years)
@@ -73,7 +80,7 @@ class Problem:
         # An index sd at its default floor means that the index needs no more error; that is no fault.
         self.harmless_floor = np.zeros(names.size, dtype=bool)
         self.harmless_floor[[slot for slot in names.sd_slots if slot not in self.bounds]] = not self.state_space
-        self.structure = self._structure()
+        self.structure = self._structure(self._timing(timing))
         self._check_room(
             *self._limits(np.ones(1))[0].T, skip=() if None not in self.bounds.get(SIZE, [None]) else (SIZE,)
         )
@@ -82,7 +89,7 @@ class Problem:
     @classmethod
     def of(cls, owner: str, settings: FitSettings, series: CatchSeries) -> "Problem":
         """The problem of fitting `series`."""
-        return cls(owner, settings, series.names, series.years, series.index_se)
+        return cls(owner, settings, series.names, series.years, series.index_se, series.timing)
 
     def replicates(self, catch: Array, indices: Array) -> Replicate:
         """Data sets for the compiled code, from catch (replicate, year) and indices (replicate, index, year)."""
@@ -225,9 +232,28 @@ class Problem:
             return np.log([0.2, 1.0, 1.0, 2.0])
         return np.array([np.log(ages.steepness), 0.0, -np.inf, np.log(ages.natural_mortality.mean())])
 
-    def _structure(self) -> Structure:
+    def _timing(self, observed: Array | None) -> Array:
+        """The share of the year by (index, year): the table's times for an index that has them, or `index_timing`."""
+        given, indices = self.settings.index_timing, self.names.indices
+        timing = np.full((len(indices), len(self.years)), np.nan if observed is None else observed)
+        timed = {name: row for name, row in zip(indices, timing, strict=True) if not np.isnan(row).all()}
+        if isinstance(given, Mapping):
+            named = {name_key(name): share for name, share in given.items()}
+            given = {**given, **{name: np.nan for name in timed if name_key(name) not in named}}
+        elif timed and len(timed) == len(indices) and given != (0.0 if self.names.is_pool else 0.5):
+            given = dict.fromkeys(indices, given)
+        shares = np.full(len(indices), in_order(f"{self.owner}, index_timing", given, indices, "index"))
+        for name, share in zip(indices, shares, strict=True):
+            if isinstance(given, Mapping) and name in timed and (np.abs(timed[name] - share) > 1e-6).any():
+                raise InvalidValueError(
+                    f"{self.owner}: index_timing of {name!r} is {share:g}, but the table has other times for it. "
+                    "Keep one of the two.",
+                    field="index_timing",
+                )
+        return np.where(np.isnan(timing), shares[:, None], timing)
+
+    def _structure(self, timing: Array) -> Structure:
         settings, names, row = self.settings, self.names, len(self.years) + 1
-        timing = np.full(len(names.indices), in_order(self.owner, settings.index_timing, names.indices, "index"))
         own_rows = FIRST_ROW + row * (2 + np.arange(len(names.indices)))
         limit, weight = settings.harvest_penalty or (np.inf, 0.0)
         biology = np.zeros((0, 0))
@@ -241,7 +267,7 @@ class Problem:
             least_squares=self.least_squares,
             closed_form=self.closed_form,
             sd_slot=names.sd_slots.astype(np.int64),
-            index_row=np.where((timing > 0) | (not names.is_pool), own_rows, FIRST_ROW).astype(np.int64),
+            index_row=np.where(timing.any(axis=1) | (not names.is_pool), own_rows, FIRST_ROW).astype(np.int64),
             vulnerable_row=FIRST_ROW if names.is_pool else FIRST_ROW + row,
             timing=timing,
             known_variance=np.ascontiguousarray(self.known_variance),

@@ -218,6 +218,7 @@ class Fit(Saveable):
             units = "1" if column == "se_log" else "see quantity_units"
             dataset[column] = labelled(frame[column].to_numpy(), {"quantity": frame.index.tolist()}, column, units)
         dataset = dataset.assign_coords(quantity_units=("quantity", frame["units"].tolist()))
+        dataset = dataset.assign_attrs({"columns": used} if (used := self.series.columns_used()) else {})
         return dataset.assign_attrs(objective=self.objective, reliable=int(self.reliable), flags=" ".join(self.flags))
 
     @property

@@ -1,17 +1,21 @@
 """The options of a fit, checked as far as they can be without the data."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, Self, TypeVar
 
 import attrs
+import xarray as xr
 
 from flpy.core.arrays import Array, read_only
-from flpy.core.axes import ByName, number_by_name
+from flpy.core.axes import ByName, Values, check_by_name
 from flpy.core.checks import check_choice, check_number, field_converter, instance_of, one_of
 from flpy.core.errors import FlpyError, InvalidValueError
+from flpy.core.labels import name_key
 from flpy.core.records import FrozenDict, Record, build, frozen_arrays
 from flpy.fitting.priors import Bounds, Priors, check_bounds, check_priors, entries, names_in, pair
 from flpy.production.model import DEFAULT_UNITS, as_shape
+
+T = TypeVar("T")
 
 METHODS = ("lognormal", "least_squares", "state_space")
 THRESHOLDS: Mapping[str, float] = FrozenDict(
@@ -52,6 +56,12 @@ def _fixed(owner: str, field: str, given: object) -> Mapping[str, float]:
     return FrozenDict({name: check_number(owner, f"fixed {name}", value) for name, value in values.items()})
 
 
+def _timing(owner: str, field: str, given: Values) -> ByName:
+    if isinstance(given, xr.DataArray) and given.size == 1 and "survey" in given.coords:  # it is for that one alone
+        given = {given["survey"].item(): given.item()}
+    return check_by_name(owner, field, given, at_least=0, at_most=1)
+
+
 def _penalty(owner: str, field: str, given: object) -> tuple[float, ...]:
     parts = zip(("limit", "weight"), pair(owner, field, field, given, ("limit", "weight")), strict=True)
     return tuple(check_number(owner, f"the {name} of {field}", value, above=0) for name, value in parts)
@@ -78,10 +88,11 @@ class FitSettings(Record):
     bounds: Bounds = attrs.field(default=None, converter=_read(check_bounds))
     priors: Priors = attrs.field(default=None, converter=_read(check_priors))
     share_sd: str | None = attrs.field(default=None, validator=one_of(None, "indices", "all"))
-    index_timing: ByName = attrs.field(default=0.0, converter=number_by_name(at_least=0, at_most=1))
+    index_timing: ByName = attrs.field(default=0.0, converter=_read(_timing))
     harvest_penalty: tuple[float, float] | None = attrs.field(default=None, converter=_read(_penalty, optional=True))
     thorough: bool = attrs.field(default=False, validator=instance_of(bool))
     thresholds: Mapping[str, float] = attrs.field(default=None, converter=_read(_thresholds))
+    restricted: bool = attrs.field(default=False, validator=instance_of(bool))
     ages: AgeSchedules | None = None
     units: str = attrs.field(default=DEFAULT_UNITS, validator=instance_of(str))
 
@@ -89,12 +100,29 @@ class FitSettings(Record):
         fault = None
         if self.method == "least_squares" and (any(self.priors.values()) or self.harvest_penalty or self.share_sd):
             fault = "priors, harvest_penalty and share_sd need a likelihood; use method='lognormal'"
-        elif self.method == "state_space" and (self.harvest_penalty or self.index_timing != 0):
-            fault = "a state-space fit takes neither harvest_penalty nor index_timing; use method='lognormal'"
+        elif self.method == "state_space" and self.harvest_penalty:
+            fault = "a state-space fit takes no harvest_penalty; use method='lognormal'"
+        elif self.restricted and self.method != "state_space":
+            fault = "restricted is for method='state_space'; the other methods' intervals already allow for it"
         elif self.share_sd == "all" and self.method != "state_space":
             fault = "share_sd='all' includes the process sd of method='state_space'; use 'indices'"
         if fault:
             raise InvalidValueError(f"FitSettings: {fault}.")
+
+    def without(self, is_gone: Callable[[str], bool], indices: Collection[str]) -> Self:
+        """These settings without the entries whose names are gone, and without those of some indices."""
+        keys = set(map(name_key, indices))
+
+        def kept(by_index: Mapping[str, T]) -> dict[str, T]:
+            return {name: value for name, value in by_index.items() if name_key(name) not in keys}
+
+        by_name = {"fixed": self.fixed, "bounds": self.bounds, "priors": self.priors}
+        return self.evolve(
+            **{field: {n: v for n, v in given.items() if not is_gone(n)} for field, given in by_name.items()},
+            estimate=[name for name in self.estimate if not is_gone(name)],
+            index_timing=kept(self.index_timing) if isinstance(self.index_timing, Mapping) else self.index_timing,
+            ages=self.ages and self.ages.evolve(index_selectivity=kept(self.ages.index_selectivity)),
+        )
 
 
 def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:

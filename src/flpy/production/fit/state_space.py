@@ -1,5 +1,11 @@
-"""Fitting process and observation error together, by the Laplace approximation."""
+"""Fitting process and observation error together, by the Laplace approximation.
 
+Restricted likelihood integrates out r, k and q as well as the states, which adds half the log determinant of their
+Hessian to the objective. That term is nearly linear in the log sds, so it is carried as a tilt of the objective, whose
+slope is worked out again until it settles. The tilt is 0 at the estimates, so `objective` is still the likelihood.
+"""
+
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +22,7 @@ from flpy.production.kernels import layout
 from flpy.production.kernels.layout import BMSY, FIRST_ROW, N_POPULATION, RATE, SHAPE, SIZE, Replicate, Structure
 
 _DIFFERENCE = 1e-5
+_MOST_TILTS = 60
 
 
 class Point(NamedTuple):
@@ -37,24 +44,34 @@ class Point(NamedTuple):
         return np.linalg.inv(np.diag(self.diagonal) + beside + beside.T)
 
 
+class Tilt(NamedTuple):
+    """`slope @ (theta - centre)`, which is added to the objective."""
+
+    slope: Array
+    centre: Array
+
+
 class Marginal:
     """The marginal likelihood of one data set."""
 
-    def __init__(self, structure: Structure, data: Replicate) -> None:
-        self.structure, self.data = structure, data
+    def __init__(self, structure: Structure, data: Replicate, tilt: Tilt | None = None) -> None:
+        self.structure, self.data, self.tilt = structure, data, tilt
         self.slots = np.flatnonzero(data.lower < data.upper).astype(np.int64)
         self.lower, self.upper = data.lower[self.slots], data.upper[self.slots]
 
     def at(self, theta: Array, states: Array) -> Point:
         """The point at `theta`, with the search for the mode starting from `states`."""
-        from flpy.production.kernels.laplace import BEND, BESIDE, DIAGONAL, PIVOT, ROWS, STATE, laplace
+        from flpy.production.kernels.laplace import BEND, BESIDE, DIAGONAL, PIVOT, ROWS, STATE, TWIST, laplace
 
         work, width = np.zeros((ROWS, len(states)), dtype=complex), FIRST_ROW + len(states)
         work[STATE] = states
         theta, outputs = np.array(theta), np.zeros(width)
         gradient, slopes = np.zeros(len(self.slots)), np.zeros((width, len(self.slots)))
         objective, priors = laplace(self.structure, self.data, theta, self.slots, work, outputs, gradient, slopes)
-        rows = work[STATE].real, (work[DIAGONAL] + work[BEND]).real, work[BESIDE].real, work[PIVOT].real
+        if self.tilt:
+            objective += self.tilt.slope @ (theta - self.tilt.centre)
+            gradient += self.tilt.slope[self.slots]
+        rows = np.real([work[STATE], work[DIAGONAL] + work[BEND], work[BESIDE] + work[TWIST], work[PIVOT]])
         return Point(theta, objective, priors, gradient, outputs, slopes, *rows)
 
     def position(self, point: Point) -> Array:
@@ -69,17 +86,62 @@ class Marginal:
         shift = (point.slopes[FIRST_ROW:] - point.slopes[layout.UNFISHED]) @ (theta - point.theta)[self.slots]
         return self.at(theta, point.states + np.clip(shift, -1, 1))
 
+    def widened(self) -> "Marginal":
+        """The same with room beyond the bounds, for taking differences."""
+        data = self.data._replace(lower=self.data.lower - 1, upper=self.data.upper + 1)
+        wider = Marginal(self.structure, data, self.tilt)
+        wider.slots = self.slots
+        return wider
+
     def hessian(self, point: Point, *, central: bool = False) -> Array:
         """Differences of the exact gradient."""
         rows = []
-        unbounded = Marginal(self.structure, self.data._replace(lower=self.data.lower - 1, upper=self.data.upper + 1))
-        unbounded.slots = self.slots
+        unbounded = self.widened()
         for step in np.eye(len(self.slots)) * _DIFFERENCE:
             above, below = unbounded.moved(point, step), unbounded.moved(point, -step) if central else point
             known = max(above.objective, below.objective) < np.inf
             rows.append((above.gradient - below.gradient) / (_DIFFERENCE * (1 + central)) + (0 if known else np.nan))
         matrix = np.reshape(rows, (len(rows), len(rows)))
         return (matrix + matrix.T) / 2
+
+
+def _determinant_slope(marginal: Marginal, point: Point, first_sd: int) -> Array:
+    """How half the log determinant changes with each log sd, as the other parameters follow. NaN off a minimum."""
+    inside = ~on_bound(point.theta, marginal.data.lower, marginal.data.upper)[marginal.slots]
+    others, wider = np.flatnonzero(inside & (marginal.slots < first_sd)), marginal.widened()
+    block, hessian, slope = np.ix_(others, others), marginal.hessian(point, central=True), np.zeros(len(point.theta))
+    if not np.isfinite(hessian).all() or (np.linalg.eigvalsh(hessian[block]) <= 0).any():
+        return slope + np.nan
+    for sd in np.flatnonzero(marginal.slots >= first_sd):
+        step = np.zeros(len(hessian))
+        step[sd], step[others] = 1.0, -np.linalg.solve(hessian[block], hessian[others, sd])
+        above, below = (wider.hessian(wider.moved(point, side * step), central=True)[block] for side in (1e-3, -1e-3))
+        slope[marginal.slots[sd]] = np.trace(np.linalg.solve(hessian[block], above - below)) / 4e-3
+    return slope
+
+
+def _restrict(problem: Problem, marginal: Marginal, point: Point, tolerance: float) -> tuple[Marginal, Point, float]:
+    """The tilted objective, its minimum, and how far that is from the restricted estimates."""
+    first_sd, slope = problem.names.q_slots[-1] + 1, np.zeros(len(point.theta))
+    # Begin above the answer, for where the process sd has collapsed there is no slope to lead back from.
+    theta, process, left = point.theta.copy(), problem.names.process_slot, np.inf
+    theta[process] = np.clip(max(theta[process], np.log(0.05)), marginal.data.lower[-1], marginal.data.upper[-1])
+    slope[process] = -float(np.sum(marginal.slots < first_sd)) * (process in marginal.slots)
+    trial, best = marginal.at(theta, point.states), Marginal(marginal.structure, marginal.data, Tilt(0 * slope, theta))
+    for _ in range(_MOST_TILTS):
+        tilted = Marginal(marginal.structure, marginal.data, Tilt(slope, trial.theta))
+        trial, size = minimise(tilted, tilted.at(trial.theta, trial.states))
+        wanted = _determinant_slope(tilted, trial, first_sd) if size < tolerance else slope + np.nan
+        if np.isnan(wanted).any():
+            if left < np.inf or not slope.any():
+                break
+            trial, slope = point, 0 * slope  # the first push was too hard
+            continue
+        best, point = Marginal(marginal.structure, marginal.data, Tilt(slope, trial.theta)), trial
+        slope, left = wanted, max(size, float(np.abs(wanted - slope).max()) / 10)
+        if left < tolerance:
+            break
+    return best, best.at(point.theta, point.states), left
 
 
 def _starts(problem: Problem, structure: Structure, data: Replicate) -> Iterator[tuple[Array, Array]]:
@@ -130,11 +192,12 @@ def solve_state_space(
     structure: Structure | None = None,
     keep_start: bool = False,
     errors: bool = False,
+    tilt: Tilt | None = None,
 ) -> Solution:
-    """As `solver.solve`, for a state-space problem."""
+    """As `solver.solve`, for a state-space problem. A restricted one finds its own tilt, unless it is given one."""
     starts = np.full(data.lower.shape, np.nan if start is None else start)
     rows = [
-        _solve_one(problem, structure or problem.structure, part(data, [i]), theta, keep_start, errors)
+        _solve_one(problem, Marginal(structure or problem.structure, part(data, i), tilt), theta, keep_start, errors)
         for i, theta in enumerate(starts)
     ]
     most = max(len(row["ends"]) for row in rows)
@@ -148,21 +211,36 @@ def solver_for(problem: Problem) -> Callable[..., Solution]:
     return solve_state_space if problem.state_space else solve
 
 
-def _solve_one(
-    problem: Problem, structure: Structure, data: Replicate, start: Array, keep_start: bool, errors: bool
-) -> dict[str, Any]:
-    marginal, tolerance = Marginal(structure, part(data, 0)), problem.settings.thresholds["gradient"]
+def refitter(fit: Solved) -> Callable[..., Solution]:
+    """As `solver_for`, for refits whose objectives are to be compared with that of `fit`."""
+    if not fit.problem.settings.restricted:
+        return functools.partial(solver_for(fit.problem), fit.problem)
+    marginal, theta = Marginal(fit.problem.structure, part(fit.data, 0)), fit.solution.theta[0]
+    slope = np.zeros(len(theta))
+    slope[marginal.slots] = -marginal.at(theta, fit.solution.log(fit.problem.names.path("depletion"))[0]).gradient
+    is_sd = np.arange(len(theta)) > fit.problem.names.q_slots[-1]
+    return functools.partial(
+        solve_state_space, fit.problem, tilt=Tilt(slope * (is_sd & ~fit.solution.at_bound[0]), theta)
+    )
+
+
+def _solve_one(problem: Problem, marginal: Marginal, start: Array, keep_start: bool, errors: bool) -> dict[str, Any]:
+    data, tolerance = Replicate(*(field[None] for field in marginal.data)), problem.settings.thresholds["gradient"]
     ends = [] if np.isnan(start[SIZE]) else [minimise(marginal, _warm(problem, marginal, start))]
     keep = keep_start and ends[0][0].objective < np.inf
     if keep_start or not ends or not ends[0][1] < tolerance:
-        ends += [minimise(marginal, marginal.at(*seed)) for seed in _starts(problem, structure, data)]
+        ends += [minimise(marginal, marginal.at(*seed)) for seed in _starts(problem, marginal.structure, data)]
     # The approximation can fall without limit where the mode degenerates, so a true minimum beats any other end.
     point, size = ends[0] if keep else min(ends, key=lambda end: (not end[1] < tolerance, end[0].objective))
+    if problem.settings.restricted and marginal.tilt is None and point.objective < np.inf:
+        rivals = [end for end, _ in ends if end is not point]
+        marginal, point, size = _restrict(problem, marginal, point, tolerance)
+        ends = [(point, size), *(minimise(marginal, marginal.at(end.theta, end.states)) for end in rivals)]
 
     missing = 0.0 if point.objective < np.inf else np.nan
     used, count = len(point.outputs), len(point.theta)
     touching = on_bound(point.theta, marginal.data.lower, marginal.data.upper)
-    row = {
+    row: dict[str, Any] = {
         "theta": point.theta + missing,
         "outputs": np.pad(point.outputs, (0, problem.width - used)) + missing,
         "parts": np.array([point.objective - point.priors, point.priors, 0.0]) + missing,
@@ -180,6 +258,10 @@ def _solve_one(
             if slope < tolerance or end is point
         ],
     }
+    stock, timing = np.exp(point.outputs[FIRST_ROW:] + missing), problem.structure.timing
+    for j in np.flatnonzero(timing.any(axis=1)):
+        seen = (1 - timing[j]) * stock[:-1] + timing[j] * stock[1:]
+        row["outputs"][problem.structure.index_row[j] + np.arange(len(seen))] = np.log(seen)
     if errors and not missing:
         hessian, slopes = np.zeros((count, count)), np.zeros((problem.width, count))
         hessian[np.ix_(marginal.slots, marginal.slots)] = marginal.hessian(point, central=True)
@@ -203,10 +285,17 @@ def one_step_residuals(fit: Solved) -> Array:
     for j, t in np.argwhere(~np.isnan(data.observed)):
         earlier = data.observed[:, : t + 1].copy()
         earlier[j:, t] = np.nan
-        point = _mode(fit, data._replace(catch=data.catch[:t], observed=earlier))
+        timing = problem.structure.timing[:, t]
+        point = _mode(fit, data._replace(catch=data.catch[: t + int(timing.any())], observed=earlier))
         if point.objective < np.inf:
-            variance = 1 / point.pivots[t] + np.exp(2 * theta[problem.names.sd_slots[j]])
-            error = data.observed[j, t] - theta[problem.names.q_slots[j]] - point.outputs[-1]
+            predicted, variance = point.outputs[-1], 1 / point.pivots[-1]
+            if timing.any():  # the index sees a mix of the last two states
+                shares = np.array([1 - timing[j], timing[j]]) * np.exp(point.outputs[-2:])
+                predicted, (now, later) = np.log(shares.sum()), shares / shares.sum()
+                variance *= (later - now * point.beside[t] / point.pivots[t]) ** 2
+                variance += now**2 / point.pivots[t]
+            variance += np.exp(2 * theta[problem.names.sd_slots[j]])
+            error = data.observed[j, t] - theta[problem.names.q_slots[j]] - predicted
             residuals[j, t] = error / np.sqrt(variance + problem.known_variance[j, t])
     return residuals
 

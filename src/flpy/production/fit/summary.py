@@ -58,6 +58,10 @@ def _footing(fit: Fit) -> list[str]:
         pieces = ", ".join(f"{name} {value:.4f}" for name, value in parts.items() if value)
         detail = f" ({pieces})" if parts["priors"] or parts["penalty"] else ""
         lines = [f"Negative log-likelihood {fit.objective:.4f}{detail}; AIC {fit.aic:.2f}."]
+    if columns := fit.series.columns_used():
+        lines.append(columns)
+    if fit.settings.restricted:
+        lines.append("The sds are estimated by restricted likelihood.")
     if problem.priors:
         priors = ", ".join(
             f"{label} ({np.exp(mean) - problem.names.offset(term):.4g}, {sd:g})"

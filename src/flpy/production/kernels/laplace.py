@@ -32,8 +32,9 @@ Complex = NDArray[np.complex128]
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 _TINY = 1e-30
 # Rows of the work array, each over the states.
-STATE, GRADIENT, DIAGONAL, BESIDE, BEND, PIVOT, STEP, SAVED = range(8)
-ROWS = 8
+# DIAGONAL and BESIDE hold the Gauss-Newton Hessian, and BEND and TWIST what the exact one adds to them.
+STATE, GRADIENT, DIAGONAL, BESIDE, BEND, TWIST, PIVOT, STEP, SAVED = range(9)
+ROWS = 9
 
 
 @internal
@@ -61,7 +62,7 @@ def _joint(spec: Structure, data: Replicate, theta: Complex, work: Complex, out:
         total += 0.5 * precision * error * error
         work[GRADIENT, t] -= precision * error * slope
         work[DIAGONAL, t] += precision * slope * slope
-        work[BEND, t], work[BESIDE, t] = -precision * error * bend, -precision * slope
+        work[BEND, t], work[BESIDE, t], work[TWIST, t] = -precision * error * bend, -precision * slope, 0
         work[GRADIENT, t + 1], work[DIAGONAL, t + 1] = precision * error, precision
 
     for j in range(len(spec.sd_slot)):
@@ -71,10 +72,21 @@ def _joint(spec: Structure, data: Replicate, theta: Complex, work: Complex, out:
                 known = spec.known_variance[j, t]
                 weight = 1 / (variance + known)
                 error = data.observed[j, t] - theta[N_POPULATION + j] - theta[SIZE] - work[STATE, t]
+                later, when = 0j, spec.timing[j, t]  # `later` is the next state's share of what the index sees
+                if when > 0:
+                    later = when * cmath.exp(work[STATE, t + 1] - work[STATE, t])
+                    error, later = error - cmath.log(1 - when + later), later / (1 - when + later)
+                    both = weight * later * (1 - later)
+                    work[GRADIENT, t + 1] -= weight * error * later
+                    work[DIAGONAL, t + 1] += weight * later * later
+                    work[BESIDE, t] += both
+                    work[BEND, t] -= both * error
+                    work[BEND, t + 1] -= both * error
+                    work[TWIST, t] += both * error
                 log_sd = theta[spec.sd_slot[j]] if known == 0 else -0.5 * cmath.log(weight)
                 total += _HALF_LOG_2PI + log_sd + 0.5 * weight * error * error
-                work[GRADIENT, t] -= weight * error
-                work[DIAGONAL, t] += weight
+                work[GRADIENT, t] -= weight * error * (1 - later)
+                work[DIAGONAL, t] += weight * (1 - later) * (1 - later)
 
     out[UNFISHED], out[UMSY] = theta[SIZE], theta[RATE] - theta[SHAPE]
     out[BMSY] = theta[SIZE] - (1 - p / 2 + p * p / 3 if abs(p.real) < 1e-5 else theta[SHAPE] / p)
@@ -101,15 +113,17 @@ def _newton(work: Complex, bend_share: float) -> complex:
     for t in range(count):
         pivot, step = work[DIAGONAL, t] + bend_share * work[BEND, t], -work[GRADIENT, t]
         if t > 0:
-            ratio = work[BESIDE, t - 1] / work[PIVOT, t - 1]
-            pivot, step = pivot - ratio * work[BESIDE, t - 1], step - ratio * work[STEP, t - 1]
+            beside = work[BESIDE, t - 1] + bend_share * work[TWIST, t - 1]
+            ratio = beside / work[PIVOT, t - 1]
+            pivot, step = pivot - ratio * beside, step - ratio * work[STEP, t - 1]
         if not 0 < pivot.real < 1e100:
             return complex(np.nan)
         work[PIVOT, t], work[STEP, t] = pivot, step
         log_determinant += complex(math.log(pivot.real), pivot.imag / pivot.real)
     work[STEP, count - 1] /= work[PIVOT, count - 1]
     for t in range(count - 2, -1, -1):
-        work[STEP, t] = (work[STEP, t] - work[BESIDE, t] * work[STEP, t + 1]) / work[PIVOT, t]
+        beside = work[BESIDE, t] + bend_share * work[TWIST, t]
+        work[STEP, t] = (work[STEP, t] - beside * work[STEP, t + 1]) / work[PIVOT, t]
     return log_determinant
 
 

@@ -33,7 +33,7 @@ class Structure(NamedTuple):
     sd_slot: np.ndarray  # (index,): the place of its sd in theta
     index_row: np.ndarray  # (index,): where its biomass begins in outputs
     vulnerable_row: int
-    timing: Array  # (index,): share of the year
+    timing: Array  # (index, year): share of the year
     known_variance: Array  # (index, year)
     prior_terms: np.ndarray  # (prior, 3): a, b, sign for outputs[a] + sign outputs[b]; theta[a] if the sign is 0
     prior_sd: Array  # (prior,)

@@ -64,11 +64,11 @@ def _pool(spec: Structure, data: Replicate, theta: Array, out: Array, slopes: Ar
         b += r * b * growth - taken
 
     for j in range(len(spec.timing)):
-        if spec.timing[j] > 0:
+        if spec.index_row[j] != FIRST_ROW:
             for t in range(years):
                 now, at = FIRST_ROW + t, spec.index_row[j] + t
-                later = spec.timing[j] * math.exp(out[now + 1] - out[now])
-                total = 1 - spec.timing[j] + later
+                later = spec.timing[j, t] * math.exp(out[now + 1] - out[now])
+                total = 1 - spec.timing[j, t] + later
                 out[at] = out[now] + math.log(total)
                 for a in range(N_POPULATION):
                     slopes[at, a] = slopes[now, a] + later / total * (slopes[now + 1, a] - slopes[now, a])
@@ -171,7 +171,7 @@ def _ages(spec: Structure, catch: Array, theta: Array, out: Array, with_msy: boo
         if not u <= spec.harvest_limit:
             u, failed = spec.harvest_limit, t if failed == SURVIVED else failed
         for j in range(len(spec.timing)):
-            seen, when = 0.0, spec.timing[j]
+            seen, when = 0.0, spec.timing[j, t]
             for a in range(ages):
                 survival = half_survival[a] if when == 0.5 else half_survival[a] ** (2 * when)
                 seen += numbers[a] * biology[1, a] * biology[4 + j, a] * survival * (1 - when * biology[3, a] * u)
