@@ -1,5 +1,6 @@
 """Tables, files from the R tools, and saved results."""
 
+from flpy.io.formats.catch_series import read_catch_series
 from flpy.io.formats.fishlife import fishlife_traits
 from flpy.io.formats.flr import read_flstock
 from flpy.io.formats.flr_table import read_flr_table, write_flr_table
@@ -18,6 +19,7 @@ __all__ = [
     "fishlife_traits",
     "from_lemarns",
     "from_mizer",
+    "read_catch_series",
     "read_flr_table",
     "read_flstock",
     "read_lowestoft",
