@@ -85,6 +85,16 @@ def ratio_or_nan(top: Floats, bottom: Floats) -> Array:
     return top / np.where(np.greater(bottom, 0), bottom, np.nan)
 
 
+def matmul(left: Array, right: Array) -> Array:
+    """`left @ right`, which warns only if the product is not finite.
+
+    On Apple's M4, some builds of NumPy report overflow and division by zero in sound products of 15 rows or more.
+    """
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        product = left @ right
+    return product if np.isfinite(product).all() else left @ right
+
+
 def over_ages(weights: Array, numbers: Array) -> Array:
     """The sum of products along the first axis, without a temporary array."""
     return np.einsum("a...,a...->...", weights, numbers)

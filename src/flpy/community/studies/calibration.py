@@ -15,7 +15,7 @@ from flpy.community.engine.simulation import Simulation
 from flpy.community.projection import Start, start_numbers
 from flpy.community.studies.arguments import check_duration, observations
 from flpy.community.studies.steady import SteadyState, settle
-from flpy.core.arrays import Array, Mask, frozen_array, ratio_or_nan
+from flpy.core.arrays import Array, Mask, frozen_array, matmul, ratio_or_nan
 from flpy.core.axes import Values
 from flpy.core.checks import check_choice, check_number, check_type
 from flpy.core.display import Displayed, Summary
@@ -318,7 +318,7 @@ def _check_possible(problem: _Problem) -> None:
             f"{_OWNER}: average_years is {problem.average_years}, but effort covers only {len(problem.efforts)} years.",
             field="average_years",
         )
-    f = problem.efforts[-problem.average_years :].sum(axis=0) @ problem.catchability
+    f = matmul(problem.efforts[-problem.average_years :].sum(axis=0), problem.catchability)
     unfished = ~np.isnan(problem.observed[2]) & (tables_of(problem.community).cells.by_species(f) == 0)
     if names := [problem.community.names[position] for position in np.flatnonzero(unfished)]:
         raise InvalidValueError(
@@ -341,7 +341,8 @@ def _free_parameters(problem: _Problem, estimate: str | Iterable[str]) -> Mask:
     kinds = {check_choice(_OWNER, "parameter to estimate", kind, _FITTABLE) for kind in listed}
     known = ~np.isnan(problem.observed)
     scales = known.any(axis=0) & (_SCALE in kinds)
-    fished = tables_of(problem.community).cells.by_species(problem.efforts.sum(axis=0) @ problem.catchability) > 0
+    f = matmul(problem.efforts.sum(axis=0), problem.catchability)
+    fished = tables_of(problem.community).cells.by_species(f) > 0
     # Beside a free scale, only catch against stock tells how hard a species is fished.
     told = known[2] & known[:2].any(axis=0) if _SCALE in kinds else known.any(axis=0)
     catchabilities = told & fished & (_CATCHABILITY in kinds)

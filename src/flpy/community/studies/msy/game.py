@@ -17,7 +17,7 @@ from flpy.community.studies.arguments import check_duration
 from flpy.community.studies.batches.summaries import died_out
 from flpy.community.studies.msy import search
 from flpy.community.studies.steady import unfished_state
-from flpy.core.arrays import Array, Floats, Mask, Positions, frozen_array
+from flpy.core.arrays import Array, Floats, Mask, Positions, frozen_array, matmul
 from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_choice, check_numbers, check_type
 from flpy.core.errors import InvalidValueError
@@ -106,7 +106,7 @@ class Game(Record):
         """
         cells, efforts = tables_of(self.community).cells, efforts * np.where(movers, _NEAR_CRASH, 1)
         simulation = Simulation([self.community], self.catchability, np.tile(self.start, (len(efforts), 1)))
-        taken = (efforts * movers) @ cells.by_species(self.catchability) * simulation.ssb > 0
+        taken = matmul(efforts * movers, cells.by_species(self.catchability)) * simulation.ssb > 0
         for _ in range(self.years):
             simulation.skip(efforts)
         falls: list[Mask] = []
