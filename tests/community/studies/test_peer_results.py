@@ -50,10 +50,13 @@ def test_nash_and_fmsy_match_the_reference_table(shared):
 def test_compat_nash_and_fmsy_match_the_authors_results(shared):
     community, fleet, unfished = north_sea(shared, "lemarns")
     expected = read_r(shared / "peer-data" / "lemarns" / "nash.rda")
-    nash = flpy.nash_equilibrium(community, fleet, years=20, start=unfished)
-    fmsy = flpy.conditional_fmsy(
-        community, fleet, dict(zip(community.names, expected["fmsy"], strict=True)), start=unfished
-    )
+    with pytest.warns(flpy.FlpyWarning, match="'Sandeel', 'Starry ray' is at or beyond the crash F"):
+        nash = flpy.nash_equilibrium(community, fleet, years=20, start=unfished)
+    ssb = community.project(nash.fleet, 1.02 * nash.effort, years=300, start=unfished).ssb()
+    assert ssb["species"].values[ssb[-1] < 0.99 * ssb.sel(time=251)].tolist() == ["Sandeel", "Starry ray"]
+    with pytest.warns(flpy.FlpyWarning, match="crash F"):
+        others = dict(zip(community.names, expected["fmsy"], strict=True))
+        fmsy = flpy.conditional_fmsy(community, fleet, others, start=unfished)
     np.testing.assert_allclose(nash.f, expected["eff"], atol=0.01, rtol=0)
     np.testing.assert_allclose(fmsy.f, expected["fmsy_lm"], atol=0.01, rtol=0)
 
