@@ -38,7 +38,7 @@ def ensemble_run():
 @functools.cache
 def ensemble_study():
     efforts = {"$closed": 0, "_open": 4}
-    return flpy.run_scenarios(ensemble_run().ensemble, sea()[1], efforts, years=8, keep=["yearly_catch"])
+    return flpy.run_scenarios(ensemble_run().ensemble, sea()[1], efforts, years=8, keep=["yearly_catch", "ssb"])
 
 
 def test_boxes_have_a_panel_for_each_quantity_and_gear():
@@ -137,6 +137,18 @@ def test_several_panels_return_their_figure(draw, panels):
     assert isinstance(figure, Figure) and len(figure.axes) == panels
 
 
+def test_named_scenarios_are_drawn_by_name():
+    ax = ensemble_study().plot("ssb", species="Cod")
+    medians = ensemble_study().ssb(species="Cod").median("member").values.ravel()
+    np.testing.assert_allclose([bar.get_width() for bar in ax.patches], medians)
+    assert "closed" in ax.get_yticklabels()[0].get_text()
+
+
+def test_a_range_that_a_bound_cuts_short_is_marked():
+    ax = flpy.conditional_fmsy(*sea(), 0.3, start=unfished(), bounds={"Sprat": (0, 6), "Cod": (0, 0.6)}).plot()
+    assert [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == ">"] == [[[0.6, 2]]]
+
+
 def test_boxes_of_one_species_show_its_own_values():
     result = flpy.factorial(*sea(), levels=[0, 1, 2], years=5, start=unfished())
     ax = result.plot.boxes("relative_ssb", species="cod", gears="Trawl")
@@ -165,6 +177,7 @@ def test_a_time_series_takes_a_window_of_years(draw):
     ("result", "main"),
     [
         (study, "boxes"),
+        (ensemble_study, "by_scenario"),
         (nash, "ranges"),
         (lambda: nash().yield_curves(points=3), "yield_curves"),
         (lambda: flpy.steady_state(sea()[0]), "approach"),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from flpy.community.run import Names
 from flpy.community.studies import Ensemble, EnsembleRun
@@ -92,6 +93,11 @@ class EnsembleRunPlots(style.Plots):
         )
         if lower.min() == lowest:
             ax.set_xlim(left=lowest)
+        left, right = ax.get_xlim()
+        if right < 100 * left:  # Matplotlib's own labels would run into one another
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=8))
+            ax.xaxis.set_major_formatter("{x:,.10g}")
+            ax.xaxis.set_minor_formatter(NullFormatter())
         style.legend(ax)
         return ax
 

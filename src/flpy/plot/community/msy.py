@@ -80,6 +80,9 @@ class OptimumPlots(style.Plots):
         ax = style.single(ax, (7.5, max(2.8, 1.2 + 0.24 * len(rows))))
         label = f"At least {100 * share:g}% of the peak"
         ax.hlines(rows, ranges["lower"], ranges["upper"], color=style.COLOURS[5], linewidth=4, label=label)
+        if (cut := ranges["upper_at_bound"].values & (np.ptp(game.bounds, axis=1) > 0)).any():
+            ends = ranges["upper"].values[cut]
+            ax.plot(ends, rows[cut], ">", color=style.COLOURS[5], ms=9, label="Range cut short by a bound")
         _points(ax, self._optimum, self._optimum.best, rows, "Optimum")
         ax.set_yticks(rows, [style.text(name) for name in game.players])
         ax.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel=_effort_label(game))

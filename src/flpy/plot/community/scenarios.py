@@ -146,9 +146,9 @@ class ScenarioPlots(style.Plots):
         covariance = (efforts - efforts.mean()).mul(values - values.mean(), axis=0).sum().abs()
         return list((covariance / efforts.std(ddof=0)).sort_values(ascending=False, kind="stable").index)
 
-    def _rows(self, quantities: list[str], species: Names) -> list[tuple[str, str, Array]]:
-        """The quantity, label and values of each row of boxes."""
-        rows = []
+    def _rows(self, quantities: str | Iterable[str], species: Names) -> list[tuple[str, str, Array]]:
+        """The quantity, label and values of each row of a figure."""
+        rows, quantities = [], [quantities] if isinstance(quantities, str) else list(quantities)
         for quantity in quantities:
             if check_choice("plot", "quantity", quantity, LABELS | _BOXED_BY_SPECIES) in LABELS:
                 rows.append((quantity, LABELS[quantity], self._values(quantity)))
@@ -160,12 +160,11 @@ class ScenarioPlots(style.Plots):
                 rows.append((quantity, label, values.values.reshape(len(self._study), -1)))
         if species is not None and _BOXED_BY_SPECIES.keys().isdisjoint(quantities):
             raise InvalidValueError(
-                'plot.boxes: these quantities are not by species; name one that is, as in boxes("relative_ssb", '
-                "species=...).",
+                'plot: these quantities are not by species; name one that is, such as "relative_ssb".',
                 field="species",
             )
         if not 0 < len(rows) <= _MOST_ROWS:
-            raise InvalidValueError(f"plot.boxes: {len(rows)} rows cannot be drawn; choose a few with species=[...].")
+            raise InvalidValueError(f"plot: {len(rows)} rows cannot be drawn; choose a few with species=[...].")
         return rows
 
     def boxes(
@@ -181,7 +180,7 @@ class ScenarioPlots(style.Plots):
         `relative_ssb`, `ssb`, `biomass` and `catch` have a row for each of `species`, and the first has a dashed line
         at the study's `risk_threshold`. A gear with more than twelve efforts gets points in place of boxes.
         """
-        rows = self._rows([quantities] if isinstance(quantities, str) else list(quantities), species)
+        rows = self._rows(quantities, species)
         gears = self._gears(gears)
         figure, axes = style.panels(len(rows) * len(gears), ax, columns=len(gears), size=(2.7, 2.4), sharey="row")
         for position, panel in enumerate(axes):
@@ -216,6 +215,33 @@ class ScenarioPlots(style.Plots):
                 panel.set_ylabel(label, fontsize="small")
         return axes[0] if len(axes) == 1 else figure
 
+    def by_scenario(
+        self,
+        quantities: str | Iterable[str] = ("lfi", "tyl", "total_catch", "stocks_at_risk"),
+        *,
+        species: Names = None,
+        ax: Panels = None,
+    ) -> Figure | Axes:
+        """A panel a quantity, as in `boxes`, and a bar a scenario; for an ensemble, the median and 95% of members."""
+        rows, names = self._rows(quantities, species), self._efforts.index
+        places = np.arange(len(names))
+        shown = places[:: -(-len(places) // _MOST_SCENARIOS)]
+        size = (4.2, 1.4 + 0.25 * len(shown))
+        figure, axes = style.panels(len(rows), ax, columns=min(len(rows), 2), size=size, sharey=True)
+        for panel, (quantity, label, values) in zip(axes, rows, strict=True):
+            lower, median, upper = pd.DataFrame(values).quantile([0.025, 0.5, 0.975], axis=1).to_numpy()
+            panel.barh(places, median, color=style.COLOURS[0], alpha=0.6)
+            if self._study.ensemble is not None:
+                panel.hlines(places, lower, upper, color="black", linewidth=1)
+                label += "\nMedian and 95% of members"
+            panel.set_yticks(shown, [style.text(name) for name in names[shown]])
+            panel.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
+            panel.locator_params(axis="x", nbins=4, integer=quantity == "stocks_at_risk")
+            panel.xaxis.set_major_formatter("{x:,.10g}")
+            if quantity == "stocks_at_risk":
+                panel.set_xlim(0, 1.05 * max(upper.max(), 1))
+        return axes[0] if len(axes) == 1 else figure
+
     def risk_map(self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
         """The mean number of stocks at risk by the efforts of two gears; by default, the two that matter most."""
         named = [None if name is None else self._gears([name])[0] for name in (x, y)]
@@ -244,11 +270,13 @@ class ScenarioPlots(style.Plots):
         points = ax.scatter(risk + aside, catch, c=effort, cmap="viridis", s=16, alpha=0.85, linewidths=0)
         order = np.lexsort((-catch, risk))
         best = order[np.flatnonzero(np.diff(np.maximum.accumulate(catch[order]), prepend=-1.0) > 0)]
-        ax.plot(risk[best], catch[best], color=style.COLOURS[1], linewidth=1.2, label="Most catch for the risk")
+        ax.plot(
+            risk[best], catch[best], "_-", color=style.COLOURS[1], linewidth=1.2, ms=24, label="Most catch for the risk"
+        )
         ax.figure.colorbar(points, ax=ax, label=f"{style.text(gear)} effort")
         ax.legend(frameon=False, fontsize="small", loc="lower right")
         ax.set(xlabel=LABELS["stocks_at_risk"], ylabel=LABELS["total_catch"])
-        ax.locator_params(axis="x", integer=True)
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.yaxis.set_major_formatter("{x:,.10g}")
         return ax
 
@@ -269,7 +297,7 @@ class ScenarioPlots(style.Plots):
         """The share of an ensemble's members in which each stock is at risk, by scenario."""
         table = self._study.collapse_probability(species=species).transpose("species", "scenario").to_pandas()[::-1]
         ax = style.single(ax, (7.5, max(3.0, 1.2 + 0.24 * len(table))))
-        label = f"Probability of SSB below {100 * self._study.risk_threshold:g}% of unfished"
+        label = f"Probability of SSB below\n{100 * self._study.risk_threshold:g}% of unfished"
         _heat_map(ax, pd.DataFrame(table), label, ".2f", top=1.0)
         _name_scenarios(ax, self._efforts.index)
         return ax
@@ -302,6 +330,12 @@ class ScenarioPlots(style.Plots):
         else:
             style.legend(axes[-1], title)
         return finish_panels(figure, axes, "Year", label, ax is None)
+
+
+class NamedScenarioPlots(ScenarioPlots):
+    """Figures of a `ScenarioStudy` whose scenarios have names, or efforts that change from year to year."""
+
+    _main = "by_scenario"
 
 
 class SteadyStatePlots(style.Plots):

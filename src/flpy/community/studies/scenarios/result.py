@@ -120,9 +120,10 @@ class ScenarioStudy(Displayed, Summarised):
     @property
     def plot(self) -> "ScenarioPlots":
         """Figures of this study."""
-        from flpy.plot.community.scenarios import ScenarioPlots
+        from flpy.plot.community.scenarios import NamedScenarioPlots, ScenarioPlots
 
-        return ScenarioPlots(self)
+        by_effort = "year" not in self.efforts.dims and self.efforts["scenario"].dtype.kind in "iu"
+        return ScenarioPlots(self) if by_effort else NamedScenarioPlots(self)
 
     def _summary(self) -> Summary:
         members = "" if self.ensemble is None else f" across {len(self.ensemble):,} members"
