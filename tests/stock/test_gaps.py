@@ -185,3 +185,11 @@ def test_spawning_output_takes_the_place_of_mature_weight():
 
 def test_reported_figures_are_kept():
     assert WHOLE.evolve(reported={"msy": 3}).window(2001).project(f=0.1, years=1).reported == {"msy": 3.0}
+
+
+def test_a_trace_of_maturity_at_age_0_is_no_obstacle():
+    stock = cod_stock(ages=range(13))
+    traced = stock.evolve(maturity=stock.maturity.where(stock.maturity.age > 0, 0.003))
+    close(traced.project(f=0.3, years=20).ssb(), stock.project(f=0.3, years=20).ssb(), 1e-3)
+    with pytest.raises(flpy.FlpyError, match="of unfished SSB"):
+        stock.evolve(maturity=1.0).project(f=0.3, years=1)

@@ -89,7 +89,11 @@ def plan_future(owner: str, stock: Vectors, span: range, recent_years: int, fish
             missing = ~(values > 0) if name.endswith("_weight") else np.isnan(values)
             values = np.where(missing, mean, values) if missing.any() else values
             vectors[name] = stack([values, mean], lengths, 1) if lengths[1] else values
-    recent.check_recruitment_age(owner, stock, vectors.get("spawning_output", vectors["maturity"]))
+    if stock.ages[0] == 0:
+        output = vectors.get("spawning_output")
+        recent.check_recruitment_age(
+            owner, stock, vectors["maturity"] * vectors["stock_weight"] if output is None else output
+        )
 
     by_gear = None
     if fleet is not None:

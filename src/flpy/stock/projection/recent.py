@@ -7,7 +7,7 @@ from flpy.core.axes import describe
 from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError, warn
 from flpy.stock.engine import YIELDS
-from flpy.stock.fields import AgeStructured
+from flpy.stock.fields import AgeStructured, vectors_of
 from flpy.stock.gaps import place, runs
 from flpy.stock.vectors import Vectors
 
@@ -15,6 +15,7 @@ _CATCH_TOLERANCE = 0.05
 _NEARLY_CLOSED = 0.1  # of the highest mean F among the years that are averaged
 _NEARLY_ALIKE = 0.05  # of the peak of selectivity
 _TRACE = 0.01  # of the catch at an age
+_OWN_PARENTS = 0.001  # the share of unfished SSB that age 0 may have
 _WHOLE = np.ones((1, 1))
 
 
@@ -202,10 +203,16 @@ def check_fished(owner: str, selectivity: Array | None) -> None:
         )
 
 
-def check_recruitment_age(owner: str, stock: Vectors | AgeStructured, maturity: Array) -> None:
-    """Raise if recruits of age 0 would be their own parents."""
-    if stock.ages[0] == 0 and maturity[0].any():
+def check_recruitment_age(owner: str, stock: Vectors | AgeStructured, mature_weight: Array) -> None:
+    """Raise if recruits of age 0 would be their own parents, by more than the trace that a smooth ogive leaves."""
+    if stock.ages[0] > 0 or not mature_weight[0].any():
+        return
+    m = (stock if isinstance(stock, Vectors) else vectors_of(stock))["m"]
+    m, output = (np.fmax.reduce(values.reshape(len(values), -1), axis=1) for values in (m, mature_weight))
+    unfished = output * np.exp(m - np.cumsum(m))
+    if not (share := ratio(unfished[0], unfished.sum(), 1.0)) <= _OWN_PARENTS:
         raise InvalidValueError(
-            f"{owner}: maturity at age 0 is above 0, but recruits of age 0 come from the same year's SSB and cannot "
-            "be part of it; set it to 0, or spawning_output if the stock has that."
+            f"{owner}: maturity at age 0 is above 0, and that age makes up {share:.1%} of unfished SSB. But recruits "
+            "of age 0 come from the same year's SSB and cannot be part of it; set it to 0, or spawning_output if the "
+            "stock has that."
         )
