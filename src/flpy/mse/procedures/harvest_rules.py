@@ -11,6 +11,7 @@ from flpy.core.axes import ByName, in_order, number_by_name
 from flpy.core.checks import instance_of, one_of
 from flpy.core.errors import InvalidValueError
 from flpy.mse.observation.observer import Observations
+from flpy.mse.operating import truth
 from flpy.mse.procedures.base import Advice, Procedure, as_estimator, register
 from flpy.mse.procedures.doubts import doubt
 from flpy.mse.procedures.estimators import Estimate, Estimator, Shortcut
@@ -38,10 +39,8 @@ def by_species(procedure: Procedure, name: str, data: Observations) -> Any:
 
 def last_known(catch: Array) -> Array:
     """The latest catch (iter, species) that was reported."""
-    if not np.isnan(catch[-1]).any():
-        return catch[-1]
     doubt("the last year's catch was unknown, so the latest known one was used", np.isnan(catch[-1]))
-    return np.take_along_axis(catch[::-1], np.isnan(catch[::-1]).argmin(axis=0)[None], axis=0)[0]
+    return truth.last_known(catch)
 
 
 @register("constant_catch")
