@@ -320,6 +320,11 @@ def state_space_fit():
     return flpy.fit_production(TABLE, method="state_space", priors={"r": (0.5, 0.5)})
 
 
+def timed_fit():
+    table = TABLE.assign(time=TABLE["year"] + np.linspace(0.2, 0.6, 12))
+    return flpy.fit_production(table, method="state_space", restricted=True, priors={"r": (0.5, 0.5)})
+
+
 def lemarns_community():
     return community().evolve(compat="lemarns")
 
@@ -332,6 +337,7 @@ def lemarns_run():
 # since those in `saved/` are compared with the one example of their kind.
 VARIANTS = {
     "production_fit.state_space": state_space_fit,
+    "production_fit.timed": timed_fit,
     "community_run.lemarns": lemarns_run,
     "inputs/community.lemarns": lemarns_community,
 }

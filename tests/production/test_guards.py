@@ -1,6 +1,7 @@
 """Messages claim only what was checked, short surveys stop nothing, and what cannot fit in memory is refused."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -73,3 +74,14 @@ def test_what_cannot_fit_in_memory_is_refused(method):
 def test_a_pool_that_overshoots_says_that_fishing_did_not_empty_it():
     with pytest.warns(flpy.FlpyWarning, match="not from fishing"):
         TRUTH.project(biomass=4000, catch=0, years=3)
+
+
+def test_tables_too_wide_or_too_long_are_refused():
+    table = simulated()
+    wide = table.join(pd.DataFrame(np.ones((40, 101))))
+    with pytest.raises(flpy.FlpyError, match="at most 100"):
+        fit(wide)
+    assert fit(wide, indices="index").objective == fit(table).objective
+    long = pd.DataFrame({"year": range(300_000), "catch": 1.0, "cpue": 1.0})
+    with pytest.raises(flpy.FlpyError, match="GB"):
+        fit(long, method="state_space")

@@ -16,6 +16,7 @@ from flpy.production.fit import columns, tables
 from flpy.production.fit.tables import numbers_in, years_text
 
 LEFT_OUT = "left out"
+_MOST_UNNAMED = 100
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -174,6 +175,12 @@ def _index_names(
             if seen.sum() > 2 and (tables.year_of(values[seen]) == years[seen]).all():
                 raise InvalidValueError(f"{owner}: column {name!r} holds dates, not an index.", field="indices")
         return names
+    if len(names) > _MOST_UNNAMED:  # each is compared with every other
+        raise InvalidValueError(
+            f"{owner}: the table has {len(names)} columns that could be indices, and at most {_MOST_UNNAMED} can be "
+            "checked. Name those to fit with indices=.",
+            field="indices",
+        )
     values_of = {name: numbers_in(owner, frame, name, years) for name in names}
     if doubts := columns.doubts(values_of, years, catch, {*times, *errors}):
         first, sure = next(iter(doubts)), [name for name in names if name not in doubts]

@@ -9,6 +9,7 @@ import numpy as np
 from flpy.core.arrays import Array, Positions
 from flpy.core.axes import in_order
 from flpy.core.errors import InvalidValueError
+from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import name_key, select
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.parameters import Parameters, Term
@@ -40,6 +41,8 @@ class Problem:
         timing: Array | None = None,
     ) -> None:
         self.owner, self.settings, self.years = owner, settings, years
+        if settings.method == "state_space":
+            check_memory(owner, 8.0 * 5 * len(years) ** 2, "Fit fewer years, or use method='lognormal'.")
         self.names = names = Parameters(owner, settings, indices, years)
         self.least_squares = settings.method == "least_squares"
         self.state_space = settings.method == "state_space"
