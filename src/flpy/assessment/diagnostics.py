@@ -1,7 +1,7 @@
 """The results of refitting an assessment: to fewer years, to fewer surveys, from other starts and to simulated data."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import attrs
 import numpy as np
@@ -17,6 +17,16 @@ from flpy.core.labels import read_only_dataset
 from flpy.core.records import ORDERED, FrozenDict, Saveable, as_tuple
 from flpy.fitting.diagnostics import mase, mohns_rho
 from flpy.fitting.flags import Fitted
+from flpy.stock.stock import Stock
+
+if TYPE_CHECKING:
+    from flpy.plot.assessment.diagnostics import (
+        CatchAtAgeHindcastPlots,
+        CatchAtAgeRetrospectivePlots,
+        JitterPlots,
+        LeaveOneOutPlots,
+        SelfTestPlots,
+    )
 
 
 class Assessed(Fitted, Protocol):
@@ -26,6 +36,8 @@ class Assessed(Fitted, Protocol):
     def years(self) -> range: ...
     @property
     def reliable(self) -> bool: ...
+    @property
+    def stock(self) -> Stock: ...
     def ssb(self) -> xr.DataArray: ...
     def fbar(self) -> xr.DataArray: ...
     def recruits(self) -> xr.DataArray: ...
@@ -90,6 +102,13 @@ class CatchAtAgeRetrospective(Displayed, Saveable):
         """SSB, mean F and recruits over (peel, year)."""
         return _paths((self.fit, *self.peels), pd.Index(range(len(self.peels) + 1), name="peel"))
 
+    @property
+    def plot(self) -> "CatchAtAgeRetrospectivePlots":
+        """Figures of the peels."""
+        from flpy.plot.assessment.diagnostics import CatchAtAgeRetrospectivePlots
+
+        return CatchAtAgeRetrospectivePlots(self)
+
     def _summary(self) -> Summary:
         reliable = sum(peel.reliable for peel in self.peels)
         return Summary(
@@ -132,6 +151,13 @@ class CatchAtAgeHindcast(Displayed, Saveable):
             array.attrs["units"] = "index units"
         return dataset
 
+    @property
+    def plot(self) -> "CatchAtAgeHindcastPlots":
+        """Figures of the predictions."""
+        from flpy.plot.assessment.diagnostics import CatchAtAgeHindcastPlots
+
+        return CatchAtAgeHindcastPlots(self)
+
     def _summary(self) -> Summary:
         heading = f"Hindcast of {len(self.peels)} peels at horizon {self.horizon}; a MASE below 1 beats no change:"
         return Summary(heading, self.mase(), "{:.3f}")
@@ -163,6 +189,13 @@ class LeaveOneOut(Displayed, Saveable):
         """SSB, mean F and recruits over (without, year)."""
         return _paths(list(self.without.values()), pd.Index(list(self.without), name="without", dtype=object))
 
+    @property
+    def plot(self) -> "LeaveOneOutPlots":
+        """Figures of the refits."""
+        from flpy.plot.assessment.diagnostics import LeaveOneOutPlots
+
+        return LeaveOneOutPlots(self)
+
     def _summary(self) -> Summary:
         return Summary("The fit without each of its surveys:", self.to_frame())
 
@@ -188,6 +221,13 @@ class Jitter(Displayed, Saveable):
         `gap` is its objective less the fit's, and `difference` the largest relative one in SSB or mean F in any year.
         """
         return self._ends.copy()
+
+    @property
+    def plot(self) -> "JitterPlots":
+        """Figures of the searches."""
+        from flpy.plot.assessment.diagnostics import JitterPlots
+
+        return JitterPlots(self)
 
     def _summary(self) -> Summary:
         gap = self._ends["gap"][self._ends["converged"]]
@@ -237,6 +277,13 @@ class SelfTest(Displayed, Saveable):
     def to_dataset(self) -> xr.Dataset:
         """`true`, `estimate` and `se_log` over (quantity, year, iter), and `converged` and `reliable` over iter."""
         return self._refits.copy()
+
+    @property
+    def plot(self) -> "SelfTestPlots":
+        """Figures of the refits."""
+        from flpy.plot.assessment.diagnostics import SelfTestPlots
+
+        return SelfTestPlots(self)
 
     def _summary(self) -> Summary:
         refits, what = self._refits, "states and observations" if self.process_error else "observations"

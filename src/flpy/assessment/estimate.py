@@ -11,7 +11,7 @@ from flpy.assessment.kernels import tables as t
 from flpy.assessment.model import starts
 from flpy.assessment.model.data import Data
 from flpy.assessment.model.design import Design
-from flpy.assessment.model.problem import Point, Problem
+from flpy.assessment.model.problem import TOLERANCE, Point, Problem
 from flpy.assessment.model.uncertainty import Solution, finish
 from flpy.core import streams
 from flpy.core.arrays import Array, Mask
@@ -19,6 +19,7 @@ from flpy.core.errors import InvalidValueError
 from flpy.fitting.flags import FitFlag
 
 SAME_OBJECTIVE = 1e-3
+_LOOP_TOLERANCE = 1e-6  # within about a thousandth of a standard error of the minimum
 
 
 class Estimate(NamedTuple):
@@ -72,15 +73,31 @@ def no_mode(owner: str, problem: Problem) -> InvalidValueError:
     )
 
 
-def search_from(owner: str, problem: Problem, start: Point) -> Point:
+def _searched(problem: Problem, start: Point, tolerance: float = TOLERANCE) -> Point:
     """The end of a search from `start`, or from the data alone if that one fails."""
-    end = problem.search(start)
-    if not end.gain < checks.CONVERGED_GAIN:
-        again = problem.search(starts.cold_start(problem) if np.isinf(end.objective) else _restarted(problem, end))
-        end = again if again.objective <= end.objective else end
-    if np.isinf(end.objective):
+    end = problem.search(start, tolerance)
+    if end.gain < checks.CONVERGED_GAIN:
+        return end
+    again = problem.search(
+        starts.cold_start(problem) if np.isinf(end.objective) else _restarted(problem, end), tolerance
+    )
+    return again if again.objective <= end.objective else end
+
+
+def search_from(owner: str, problem: Problem, start: Point) -> Point:
+    """The same, but an error if the states have no mode."""
+    if np.isinf((end := _searched(problem, start)).objective):
         raise no_mode(owner, problem)
     return end
+
+
+def warm_search(data: Data, design: Design, earlier: Point, earlier_years: range) -> Point:
+    """The bare estimates from other data, for a loop that refits many times: no checks, standard errors or flags.
+
+    The result can start the next search. It has converged if its `gain` is below `flags.CONVERGED_GAIN`.
+    """
+    problem = Problem(data, design)
+    return _searched(problem, starts.warm_start(problem, earlier, earlier_years), _LOOP_TOLERANCE)
 
 
 def _restarted(problem: Problem, end: Point) -> Point:

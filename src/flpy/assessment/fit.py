@@ -3,7 +3,7 @@
 import functools
 import textwrap
 from collections.abc import Mapping
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import attrs
 import numpy as np
@@ -35,6 +35,9 @@ from flpy.fitting.diagnostics import runs, warn_of_peels
 from flpy.fitting.flags import FitFlag, serious_flags
 from flpy.stock.stock import Stock
 from flpy.surveys.survey import Survey
+
+if TYPE_CHECKING:
+    from flpy.plot.assessment.fit import CatchAtAgePlots
 
 _OWNER = "CatchAtAgeFit"
 _DRAWS_AT_ONCE = 256
@@ -211,8 +214,11 @@ class CatchAtAgeFit(Displayed, Saveable):
         return tables.by_series(self._model[0], self._residuals, "residuals", "1")
 
     def runs_test(self) -> pd.DataFrame:
-        """For each survey and age, whether the signs of its residuals come in too few runs (`p` below 0.05)."""
-        residuals = self.residuals()
+        """For each survey and age, whether the signs of its residuals come in too few runs (`p` below 0.05).
+
+        The first year is left out: nothing comes before it, so its residuals say nothing about the fit.
+        """
+        residuals = self.residuals().isel(year=slice(1, None))
         rows = {
             (name, age): runs(values)
             for name, table in zip(residuals["survey"].values.tolist(), residuals.values, strict=True)
@@ -310,6 +316,13 @@ class CatchAtAgeFit(Displayed, Saveable):
         ):
             dataset[name] = labelled(values.T, coords, name, unit)
         return dataset.assign_attrs(objective=self.objective, reliable=int(self.reliable), flags=" ".join(self.flags))
+
+    @property
+    def plot(self) -> "CatchAtAgePlots":
+        """Figures of this fit."""
+        from flpy.plot.assessment.fit import CatchAtAgePlots
+
+        return CatchAtAgePlots(self)
 
     def _observations(self) -> xr.Dataset:
         data, design = self._model
