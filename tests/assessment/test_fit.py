@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import flpy
+from benchmarks import invented
 from flpy.assessment import flags
 from flpy.assessment.api import fit_at
 from flpy.assessment.estimate import best_of
@@ -253,3 +254,24 @@ def test_rival_optima_and_modes_are_flagged():
     solution = uncertainty.measure(problem, point)[0]._replace(point=near)
     (flag,) = flags.flags_of(problem, solution)
     assert (flag.name, flag.serious, flag.values["gap"]) == ("second_mode", True, pytest.approx(-0.5))
+
+
+def test_compare_fits_takes_it():
+    table = flpy.compare_fits({"walk": fitted(), "curve": refitted(recruitment="ricker")})
+    assert list(table["parameters"]) == [14, 16]
+    assert table["delta_aic"].min() == 0
+    assert table.loc["walk", "ssb"] == pytest.approx(fitted().estimates["ssb"])
+    with pytest.warns(flpy.FlpyWarning, match="cannot be compared"):
+        flpy.compare_fits({"all": fitted(), "older": refitted(unfished_ages="2", f_groups=None)})
+
+
+def test_the_invented_stock_is_its_simulation_and_the_fit_finds_its_truth():
+    (stock, surveys), (simulated_stock, simulated_surveys, truth) = flpy.datasets.invented_stock(), invented.simulate(1)
+    assert_allclose(stock.catch_n, simulated_stock.catch_n, atol=0.5)
+    for name, survey in simulated_surveys.items():
+        assert_allclose(surveys[name].index, survey.index, rtol=1e-5)
+    fit = flpy.fit_catch_at_age(stock, surveys)
+    for name in ("ssb", "fbar", "recruits"):
+        table, true = fit.interval(name), getattr(truth, name)().values[:, 0]
+        assert ((table["lower"] < true) & (true < table["upper"])).mean() > 0.8
+    assert fit.estimates["observation_sd[catch]"] == pytest.approx(0.15, rel=0.1)

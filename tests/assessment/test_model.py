@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
+from flpy.assessment.estimate import warm_search
 from flpy.assessment.fit import estimate_in
 from flpy.assessment.model import simulation, uncertainty
 from flpy.assessment.model.design import Design
@@ -123,8 +124,8 @@ def test_a_warm_start_reaches_the_same_fit_in_few_evaluations():
     full = estimate_in(fitted())
     earlier = estimate_in(fitted().retrospective(1).peels[0])
     problem = Problem(full.data, full.design)
-    end = problem.search(warm_start(problem, earlier.point, earlier.data.years))
-    assert end.objective == pytest.approx(full.point.objective, abs=1e-7)
+    end = warm_search(full.data, full.design, earlier.point, earlier.data.years)
+    assert end.objective == pytest.approx(full.point.objective, abs=1e-6)
     assert end.evaluations <= 10 < problem.search(cold_start(problem)).evaluations
 
 

@@ -31,6 +31,7 @@ from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import labelled
 from flpy.core.records import ORDERED, FrozenDict, Saveable, as_tuple
 from flpy.core.verbs import UNNAMED, yearly_dataset
+from flpy.fitting.comparing import Compared, compared
 from flpy.fitting.diagnostics import runs, warn_of_peels
 from flpy.fitting.flags import FitFlag, serious_flags
 from flpy.stock.stock import Stock
@@ -392,6 +393,16 @@ def fit_from(stock: Stock, surveys: Mapping[str, Survey], estimate: Estimate) ->
     )
     object.__setattr__(fit, "_model", (estimate.data, estimate.design))  # it need not be worked out again
     return fit
+
+
+@compared.register
+def _compared(fit: CatchAtAgeFit) -> Compared:
+    data, design, *_ = estimate = estimate_in(fit)
+    # The likelihood is of the log observations that the fit uses, whatever their order and to within rounding.
+    used = np.where(design.places[:, None] >= 0, data.observed, np.nan)
+    observed = frozenset(values[~np.isnan(values)].astype(np.float32).tobytes() for values in used) - {b""}
+    model = f"catch at age, {fit.settings.recruitment.replace('_', ' ')} recruitment"
+    return Compared(model, int(estimate.free.sum()), fit.estimates[list(tables.HEADLINES)].to_dict(), observed)
 
 
 def estimate_in(fit: CatchAtAgeFit) -> Estimate:

@@ -115,10 +115,7 @@ def _reading(path: FilePath) -> Iterator[None]:
 
 
 def _numbers(value: Any) -> Array:
-    numbers: Array = np.ma.filled(
-        np.ma.asarray(value.values if isinstance(value, xr.DataArray) else value, float), np.nan
-    )
-    return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a kind of NaN that makes arithmetic warn
+    return np.ma.filled(np.ma.asarray(value.values if isinstance(value, xr.DataArray) else value, float), np.nan)
 
 
 def _entries(conf: Mapping[str, Any]) -> Entries:
