@@ -47,19 +47,19 @@ def test_lemarns_arguments_stand_for_columns():
 
 
 def test_a_series_among_lemarns_arguments_follows_its_rows():
-    community, _ = from_lemarns(TABLE[::-1], kappa=pd.Series([1, 2]), **RECRUITS)
+    community, _ = from_lemarns(TABLE[::-1], kappa=pd.Series([1, 2]), L50=20, **RECRUITS)
     assert [community[name].maturity_slope for name in "ab"] == [1, 2]
     with pytest.raises(FlpyError, match="kappa"):
-        from_lemarns(TABLE, kappa=pd.Series({"b": 2, "a": 1}), **RECRUITS)
+        from_lemarns(TABLE, kappa=pd.Series({"b": 2, "c": 1}), **RECRUITS)
 
 
 def test_a_compatible_knife_edge_in_the_last_class_takes_nothing():
     """LeMaRns 0.1.3 selects the last two classes at 40 cm, and none at 40.01."""
     options = {"bounds": np.arange(0, 51, 10), "curve": "knife-edge", "compat": "lemarns", **RECRUITS}
-    community, fleet = from_lemarns(TABLE, Lmin=40, **options)
+    community, fleet = from_lemarns(TABLE, Lmin=[20, 40], **options)
     assert community.catchability(fleet).sel(gear="b", species="b").values.tolist() == [0, 0, 0, 1, 1]
     with pytest.raises(InvalidValueError, match="selects no length"):
-        from_lemarns(TABLE, Lmin=40.01, **options)
+        from_lemarns(TABLE, Lmin=[20, 40.01], **options)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ def test_a_fleet_without_effort_has_effort_1():
         {"2001": 2, "2000": 1},
         pd.Series({2001: 2, 2000: 1}),
         xr.DataArray([2, 1], {"year": [2001, 2000]}),
+        xr.DataArray(pd.DataFrame({"Net": [1, 2], "Trawl": [1, 2]}, pd.Index([2000, 2001], name="Year"))),
         {"Net": {2001: 2, 2000: 1}, "Trawl": pd.Series([1, 2], [2000, 2001])},
         {2001: {"Net": 2, "Trawl": 2}, 2000: {"Trawl": 1, "Net": 1}},
     ],

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from flpy.community.engine.cells import GRAMS_PER_TONNE
+from flpy.community.engine.predation import product
 from flpy.community.engine.rates import Tables
 from flpy.community.period import FishingPeriod
-from flpy.core.arrays import Array, ratio
+from flpy.core.arrays import Array, Positions, pick
 from flpy.core.labels import name_key
 
 DIRECT_F = "(direct F)"
@@ -34,7 +35,7 @@ class Catches:
         for period in self._periods:
             within = slice(first, first + period.years * steps)
             effort = np.repeat(period.effort_by_year(), steps, axis=0)
-            catchability = self._tables.catchability(period.fleet)
+            catchability = self._tables.catchability(period.fleet, quiet=True)
             for column, name in enumerate(period.fleet.names if period.fleet else ()):
                 yield within, keys.index(name_key(name)), effort[:, [column]], catchability[column]
             if period.direct_f is not None:
@@ -65,15 +66,22 @@ class Catches:
             values[within, gear] = effort * self._tables.cells.by_species(self._exposure[within] * rate)
         return values
 
-    def cpue(self) -> Array:
-        """Tonnes per unit effort by (step, species), summed over the gears that fished."""
-        return ratio(self.by_gear[:, : len(self.gears)], self.effort[:, :, None]).sum(axis=1)
+    def by_cell(self, steps: Positions, takers: Positions) -> Array:
+        """Tonnes by (step, taker, cell), for some steps and takers."""
+        values = np.zeros((len(steps), len(takers), len(self._tables.cells)))
+        for within, taker, effort, rate in self._parts():
+            inside = (steps >= within.start) & (steps < within.stop)
+            own = steps[inside] - within.start
+            for column in np.flatnonzero(takers == taker):
+                f = pick(effort, own, 0) * pick(np.atleast_2d(rate), own, 0)
+                values[inside, column] = f * self._exposure[steps[inside]]
+        return values
 
 
 def _feeding(tables: Tables, numbers: Array) -> tuple[Array, Array]:
     """Suitability, and each predator cell's demand per gram of food."""
     suitability = tables.predation.suitability[:, : len(tables.cells)]
-    food = (numbers * tables.weight) @ suitability.T + tables.community.other_food_tonnes * GRAMS_PER_TONNE
+    food = product(numbers * tables.weight, suitability.T) + tables.community.other_food_tonnes * GRAMS_PER_TONNE
     demand = (numbers * tables.ration)[:, tables.predation.predators]
     return suitability, np.divide(demand, food, out=np.zeros_like(food), where=food > 1e-150)
 
@@ -81,7 +89,7 @@ def _feeding(tables: Tables, numbers: Array) -> tuple[Array, Array]:
 def predation_mortality(tables: Tables, numbers: Array) -> Array:
     """M2 per year, among fish by (step, cell)."""
     suitability, pressure = _feeding(tables, numbers)
-    return pressure @ suitability * tables.steps_per_year
+    return product(pressure, suitability) * tables.steps_per_year
 
 
 def grams_eaten(tables: Tables, numbers: Array) -> Array:
@@ -92,7 +100,7 @@ def grams_eaten(tables: Tables, numbers: Array) -> Array:
     eaten = np.zeros((len(numbers), len(cells.top), len(cells.top) + 1))
     for species in np.unique(hunters):
         own = hunters == species
-        eaten[:, species, :-1] = cells.by_species(pressure[:, own] @ suitability[own] * biomass)
+        eaten[:, species, :-1] = cells.by_species(product(pressure[:, own], suitability[own]) * biomass)
     # What a fish does not get from the modelled prey, it gets from other food.
     eaten[:, :, -1] = np.maximum(cells.by_species(numbers * tables.ration) - eaten.sum(axis=2), 0.0)
     return eaten

@@ -7,18 +7,24 @@ import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from flpy.community.diet import diet_weights
+from flpy.community.engine.predation import size_preference
 from flpy.community.engine.rates import tables_of
+from flpy.community.indicators import Levels
 from flpy.community.parameters import Parameters, as_species
-from flpy.community.projection import Start, plan_period, recruitment_deviances, run_period, start_numbers
-from flpy.community.run import CommunityRun
+from flpy.community.plausibility import warn_of_implausible
+from flpy.community.projection import Start, first_step, plan_period, recruitment_deviances, run_period, start_numbers
+from flpy.community.run import CommunityRun, Names
+from flpy.community.samples import sample_indicators
 from flpy.community.species import Species, species_from_frame, species_row
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 from flpy.core.axes import Values
 from flpy.core.checks import check_type
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError
+from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, labelled, select
 from flpy.core.records import build
 from flpy.fishing import Fleet
@@ -55,9 +61,12 @@ class Community(Parameters, Displayed):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         tables_of(self)  # refuses a step or classes that cannot work
+        warn_of_implausible(self)
 
     @classmethod
-    def from_frame(cls, species: pd.DataFrame, *, diet: pd.DataFrame | None = None, **options: Any) -> Self:
+    def from_frame(
+        cls, species: pd.DataFrame, *, diet: pd.DataFrame | xr.DataArray | None = None, **options: Any
+    ) -> Self:
         """A community from a table with a row for each species.
 
         Args:
@@ -157,6 +166,61 @@ class Community(Parameters, Displayed):
         numbers = start_numbers("Community.project", self, start)
         return run_period(self, period.evolve(deviances=multipliers), numbers, seed)
 
+    def one_step(
+        self,
+        numbers: Start = None,
+        fleet: Fleet | None = None,
+        effort: Effort | None = None,
+        *,
+        f: Values | None = None,
+        recruit: bool = True,
+    ) -> xr.Dataset:
+        """One step of the model with each stage shown, for teaching or for checking by hand. It is `project`'s step.
+
+        Args:
+            numbers: Fish by species and length, in any form that `project` takes as `start`.
+            fleet: The gears, if any.
+            effort: Their effort; by default 1.
+            f: F per year, besides the fleet's.
+            recruit: Whether this is the first step of a year, which is the only one that has recruits.
+
+        Returns:
+            In the order of events: `numbers`; the `recruits` that join the first class; `m1`, `m2` and `f` per year;
+            the step's `catch` in tonnes by gear; the `survivors`; those of them that have `grown` into the next
+            class; and `final_numbers`, from which to take another step.
+        """
+        owner = "Community.one_step"
+        deviances = np.full((1, len(self)), check_type(owner, "recruit", recruit, bool))
+        period = plan_period(self, fleet, effort, f, numbers, years=1, first_year=None).evolve(deviances=deviances)
+        return first_step(run_period(self, period, start_numbers(owner, self, numbers)))
+
+    def indicators(
+        self,
+        numbers: Values,
+        *,
+        threshold: Levels = 40.0,
+        share: Levels = 0.5,
+        species: Names = None,
+        length_bounds: ArrayLike | None = None,
+    ) -> xr.Dataset:
+        """Biomass, SSB, LFI, MML, TyL and length quantiles from your own numbers at length, such as a survey's.
+
+        Args:
+            numbers: Fish of some or all species: a table of species by length, either way round; a table with the
+                columns `species`, `length`, `numbers` and perhaps `year`, whose rows add; a dict by species; or a
+                DataArray, whose other dimensions are kept. Lengths are the mid-points, in cm, of this community's
+                classes or of equal classes of your own.
+            threshold: The length in cm from which a fish is large. A list adds a dimension.
+            share: The share of biomass below the length quantile. A list adds a dimension.
+            species: The species to count; by default all in the table.
+            length_bounds: The limits of your classes, if they are unequal or the lengths are not mid-points. Each
+                length then counts in the class that holds it, or that begins at it.
+
+        Returns:
+            `biomass` and `ssb` in tonnes by species, and `lfi`, `mml`, `tyl` and `length_quantile`.
+        """
+        return sample_indicators(tables_of(self), numbers, threshold, share, species, length_bounds)
+
     def _by_length(self, values: Array, name: str, units: str, **leading: Sequence[str]) -> xr.DataArray:
         cells = tables_of(self).cells
         return labelled(
@@ -169,6 +233,12 @@ class Community(Parameters, Displayed):
         limits = {"lower": cells.bounds[:-1], "upper": cells.bounds[1:]}
         return pd.DataFrame(limits, index=pd.Index(cells.midpoints, name="length"), copy=True)
 
+    def top_class(self) -> xr.DataArray:
+        """The last length class that each species reaches, counted from 1, with its mid-point as `length`."""
+        cells = tables_of(self).cells
+        top = labelled(cells.top, {"species": self.names}, "top_class", "1")
+        return top.assign_coords(length=("species", cells.midpoints[cells.top - 1], {"units": "cm"}))
+
     def weight(self) -> xr.DataArray:
         """Weight of one fish in grams, by species and length. Like every table, it is 0 beyond `linf`."""
         return self._by_length(tables_of(self).weight, "weight", "g")
@@ -180,6 +250,10 @@ class Community(Parameters, Displayed):
     def ration(self) -> xr.DataArray:
         """Food that one fish eats, in grams per year, by species and length."""
         return self._by_length(tables_of(self).ration * self.steps_per_year, "ration", "g/year")
+
+    def efficiency(self) -> xr.DataArray:
+        """Growth efficiency: weight gained per weight eaten, by species and length."""
+        return self._by_length(tables_of(self).efficiency, "efficiency", "1")
 
     def maturity(self) -> xr.DataArray:
         """Share mature, by species and length."""
@@ -198,15 +272,29 @@ class Community(Parameters, Displayed):
         check_type("Community.catchability", "fleet", fleet, Fleet)
         return self._by_length(tables_of(self).catchability(fleet), "catchability", RATE, gear=fleet.names)
 
+    def size_preference(self) -> xr.DataArray:
+        """How well each prey and length suits each predator and length by weight alone: 1 at the preferred ratio."""
+        self._check_room_for_pairs()
+        log_weight = np.log10(tables_of(self).weight)
+        values = size_preference(log_weight, log_weight, self.prey_ratio, self.prey_ratio_variance)
+        return self._by_pair(values, np.arange(len(values)), "size_preference")
+
     def suitability(self) -> xr.DataArray:
         """How much each predator and length favours each prey and length. It sums to 1 for one that eats fish."""
+        self._check_room_for_pairs()
         cells, predation = tables_of(self).cells, tables_of(self).predation
-        classes = len(cells.midpoints)
-        values = np.zeros((len(self), classes, len(self), classes))
-        rows = cells.species[predation.predators], cells.size_class[predation.predators]
-        values[rows] = cells.to_grid(predation.suitability[:, : len(cells)])
+        return self._by_pair(predation.suitability[:, : len(cells)], predation.predators, "suitability")
+
+    def _check_room_for_pairs(self) -> None:
+        check_memory("Community", 24.0 * (len(self) * len(self.length_classes())) ** 2, "Use fewer length classes.")
+
+    def _by_pair(self, values: Array, predators: Positions, name: str) -> xr.DataArray:
+        """Values by (predator cell, prey cell), with 0 for other predators and where no fish can be."""
+        cells = tables_of(self).cells
+        grid = np.zeros((len(self), len(cells.midpoints)) * 2)
+        grid[cells.species[predators], cells.size_class[predators]] = cells.to_grid(values)
         axes = {"predator": self.names, "predator_length": cells.midpoints}
-        return labelled(values, axes | {"prey": self.names, "prey_length": cells.midpoints}, "suitability", "1")
+        return labelled(grid, axes | {"prey": self.names, "prey_length": cells.midpoints}, name, "1")
 
     def to_frame(self) -> pd.DataFrame:
         """The species table that `from_frame` reads."""

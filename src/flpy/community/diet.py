@@ -25,8 +25,8 @@ def diet_matrix(diet: Values | None, names: Sequence[str]) -> xr.DataArray:
 
 def diet_weights(owner: str, given: Values | Iterable[str], names: Sequence[str]) -> Array:
     """One row or column of a diet matrix, from a list of names or a mapping from name to weight."""
-    if isinstance(given, xr.DataArray) and given.dtype.kind not in "fi":
-        given = given.values.tolist()  # names, not weights
+    if isinstance(given, xr.DataArray | pd.Series) and all(isinstance(x, str) for x in np.ravel(given)):
+        given = np.ravel(given).tolist()  # names, not weights
     if named_items(given) is None:
         given = pd.Series(1.0, list(given) if np.iterable(given) and not isinstance(given, str) else [given])
     if not named_items(given):
@@ -48,13 +48,14 @@ def _is_ready(diet: xr.DataArray, names: Sequence[str]) -> bool:
 
 
 def _as_frame(diet: pd.DataFrame | xr.DataArray, count: int) -> pd.DataFrame:
-    if isinstance(diet, xr.DataArray) and set(diet.dims) == {"predator", "prey"}:
-        return diet.transpose("predator", "prey").to_pandas()
+    if isinstance(diet, xr.DataArray) and diet.ndim == len(diet.indexes) == 2:
+        rows, columns = map(option_key, diet.dims)
+        return (diet.T if rows == "prey" or columns == "predator" else diet).to_pandas()
     if not isinstance(diet, pd.DataFrame):
         found = f" of shape {diet.shape}" if hasattr(diet, "shape") else ""
         raise WrongTypeError(
-            f"{_OWNER}: expected a {count} by {count} DataFrame with predators' names on the rows and preys' on the "
-            f"columns, not {type(diet).__name__}{found}."
+            f"{_OWNER}: expected a {count} by {count} DataFrame or DataArray with predators' names on the rows and "
+            f"preys' on the columns, not {type(diet).__name__}{found}."
         )
     diet = without_notes(diet)
     if diet.index.dtype.kind == "i" and diet.shape[1]:

@@ -1,8 +1,20 @@
 """Size-based indicators of a community, as array functions. Each is NaN where there are no fish."""
 
-import numpy as np
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
-from flpy.core.arrays import Array, ratio_or_nan
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from flpy.core.arrays import Array, Floats, ratio_or_nan
+from flpy.core.checks import check_numbers
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import labelled
+
+Levels: TypeAlias = Floats | Sequence[float]
+Coordinates: TypeAlias = Mapping[str, ArrayLike]
 
 
 def large_fish_indicator(biomass: Array, bounds: Array, threshold: float, *, compat: bool = False) -> Array:
@@ -48,3 +60,34 @@ def spectrum_slope(numbers: Array, bounds: Array, shortest: float, longest: floa
     count = used.sum(axis=-1, keepdims=True)
     x = used * (np.log(midpoints) - (used * np.log(midpoints)).sum(axis=-1, keepdims=True) / np.maximum(count, 1))
     return ratio_or_nan((x * y).sum(axis=-1), np.where(count[..., 0] > 1, (x * x).sum(axis=-1), 0.0))
+
+
+def labelled_lfi(
+    owner: str, biomass: Array, axes: Coordinates, bounds: Array, threshold: Levels, compat: bool
+) -> xr.DataArray:
+    """The LFI of biomass (*axes, class) at a user's threshold. A list of them adds a dimension."""
+    indicator = functools.partial(large_fish_indicator, biomass, bounds, compat=compat)
+    return _at_levels(owner, indicator, axes, "threshold", threshold, ("lfi", "1"), at_least=0)
+
+
+def labelled_quantile(owner: str, biomass: Array, axes: Coordinates, bounds: Array, share: Levels) -> xr.DataArray:
+    """The length quantile of biomass (*axes, class) at a user's share. A list of them adds a dimension."""
+    indicator = functools.partial(length_quantile, biomass, bounds)
+    return _at_levels(owner, indicator, axes, "share", share, ("length_quantile", "cm"), above=0, at_most=1)
+
+
+def _at_levels(
+    owner: str,
+    indicator: Callable[[float], Array],
+    axes: Coordinates,
+    dim: str,
+    given: Levels,
+    title: tuple[str, str],
+    **limits: float,
+) -> xr.DataArray:
+    levels = check_numbers(owner, dim, given, **limits)
+    if not np.size(levels):
+        raise InvalidValueError(f"{owner}: {dim} is empty; give at least one.", field=dim)
+    values = np.stack([indicator(level) for level in np.ravel(levels)], axis=-1)
+    result = labelled(values, {**axes, dim: np.ravel(levels)}, *title)
+    return result if np.ndim(levels) else result.isel({dim: 0}, drop=True)

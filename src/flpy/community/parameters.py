@@ -32,7 +32,7 @@ def _diet(value: Values | None, community: Any) -> xr.DataArray:
     return diet_matrix(value, community.names)
 
 
-def _bounds(value: ArrayLike | None) -> Array | None:
+def as_bounds(value: ArrayLike | None) -> Array | None:
     if value is None:
         return None
     bounds = check_numbers("Community", "length_bounds", value, at_least=0)
@@ -65,7 +65,7 @@ class Parameters(Saveable):
     species: tuple[Species, ...] = attrs.field(converter=as_species)
     diet: xr.DataArray = attrs.field(kw_only=True, default=None, converter=attrs.Converter(_diet, takes_self=True))
     n_classes: int | None = attrs.field(kw_only=True, default=None, converter=whole(optional=True))
-    length_bounds: Array | None = attrs.field(kw_only=True, default=None, converter=_bounds)
+    length_bounds: Array | None = attrs.field(kw_only=True, default=None, converter=as_bounds)
     step: float | str = attrs.field(kw_only=True, default=0.1, converter=_step)
     other_food_tonnes: float = attrs.field(kw_only=True, default=1e6, converter=number(at_least=0))
     prey_ratio: float = attrs.field(kw_only=True, default=-2.25, converter=number())

@@ -1,5 +1,6 @@
 """One run of a community, with every step kept."""
 
+import math
 from collections.abc import Sequence
 from typing import Protocol, TypeAlias
 
@@ -18,7 +19,7 @@ from flpy.core.axes import Values, by_name
 from flpy.core.checks import check_whole, check_years
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import align, name_key
+from flpy.core.labels import RATE, align, labelled, name_key
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.by_year import in_years, split_by_name
 from flpy.fishing.effort import Effort
@@ -73,10 +74,24 @@ def plan_period(
         raise InvalidValueError(
             f"{_OWNER}: f has {len(grid)} steps, but {years} years have {years * steps}.", field="f"
         )
-    advice = "Run fewer years at a time, each run starting from the last."
-    check_memory(_OWNER, 16.0 * years * steps * len(tables.cells), advice)
+    a_year = 16.0 * steps * len(tables.cells)
+    classes = f"{len(tables.cells.midpoints):,} length classes and {steps:,} steps a year"
+    check_memory(_OWNER, 2 * a_year, f"Even one year is too much with {classes}; use fewer classes or a longer step.")
+    check_memory(_OWNER, (years + 1) * a_year, "Run fewer years at a time, each run starting from the last.")
+    if given_steps and (span["first_year"] is not None or (schedule and schedule.first_year is not None)):
+        _check_first_time(f, first)
     direct_f = None if grid is None else tables.cells.from_grid(grid)
     return FishingPeriod(years=years, first_year=first, fleet=fleet, effort=schedule, direct_f=direct_f)
+
+
+def _check_first_time(f: Values | None, first_year: int) -> None:
+    if isinstance(f, xr.DataArray) and "time" in f.indexes and f["time"].dtype.kind in "fiu":
+        earliest = float(f["time"].min())
+        if math.floor(earliest + 1e-6) != first_year:
+            warn(
+                f"{_OWNER}: the times of f begin at {earliest:.10g}, but the run begins in {first_year}, and f is used "
+                "from its first step. Choose the run's times from f, or relabel them."
+            )
 
 
 def run_period(community: C, period: FishingPeriod, start: Array, seed: int | None = None) -> CommunityRun[C]:
@@ -104,6 +119,31 @@ def run_period(community: C, period: FishingPeriod, start: Array, seed: int | No
     )
 
 
+def first_step(run: CommunityRun) -> xr.Dataset:
+    """What the engine did in the first step of a run, stage by stage."""
+    tables, year = tables_of(run.community), run.first_year
+    before, after = (run.numbers(time=year + i / tables.steps_per_year)[0] for i in (0, 1))
+    recruits, m2, f = run.recruits(year=year)[0], run.m2(time=year)[0], run.f(time=year)[0]
+    catch = run.catch_by_length(year=year, by_step=True)[0]
+    m1, growth = tables.cells.to_grid(tables.m1), tables.cells.to_grid(tables.growth)
+    fish = before.values.copy()
+    fish[:, 0] += recruits.values
+    survivors = fish * np.exp(-(m1 + m2.values + f.values) / tables.steps_per_year - run.community.eps)
+    axes = {dim: before[dim].values for dim in ("species", "length")}
+    stages = {
+        "numbers": before,
+        "recruits": recruits,
+        "m1": labelled(m1, axes, "m1", RATE),
+        "m2": m2,
+        "f": f,
+        "catch": catch,
+        "survivors": labelled(survivors, axes, "survivors", "fish"),
+        "grown": labelled(survivors * growth, axes, "grown", "fish"),
+        "final_numbers": after,
+    }
+    return xr.Dataset({name: values.reset_coords(drop=True) for name, values in stages.items()})
+
+
 def recruitment_deviances(
     names: Sequence[str], years: range, given: Values | None, sd: Values | None, seed: int | None
 ) -> tuple[Array | None, int | None]:
@@ -111,6 +151,7 @@ def recruitment_deviances(
     if sd is not None:
         if given is not None:
             raise InvalidValueError(f"{_OWNER}: deviances and recruitment_sd both set the deviances; give one.")
+        sd = split_by_name(_OWNER, "recruitment_sd", sd, "species", names) or sd
         sd = by_name(_OWNER, "recruitment_sd", sd, "species", names, at_least=0, at_most=10)
         seed = streams.resolve_seed(_OWNER, seed)
         # Keyed by name, so that a species keeps its draws whichever others there are.

@@ -1,7 +1,7 @@
 """The result of projecting a community."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Generic, Self, TypeAlias, TypeVar
 
 import attrs
@@ -14,11 +14,13 @@ from flpy.community import indicators
 from flpy.community.accounts import Catches, grams_eaten, predation_mortality
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import Tables, tables_of
+from flpy.community.indicators import Levels
 from flpy.community.parameters import Parameters
 from flpy.community.period import FishingPeriod
-from flpy.core.arrays import Array, Floats, Positions, frozen_array, ratio
-from flpy.core.checks import check_numbers, check_type, whole
+from flpy.core.arrays import Array, Positions, frozen_array, ratio, ratio_or_nan
+from flpy.core.checks import check_numbers, check_type, check_whole, whole
 from flpy.core.errors import InvalidValueError
+from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, labelled, select
 from flpy.core.records import Saveable
 from flpy.core.verbs import yearly_dataset
@@ -28,7 +30,6 @@ if TYPE_CHECKING:
 
 C = TypeVar("C", bound=Parameters)
 Names: TypeAlias = str | Iterable[str] | None
-Levels: TypeAlias = Floats | Sequence[float]
 Times: TypeAlias = ArrayLike | slice | None
 
 _OWNER = "CommunityRun"
@@ -41,9 +42,9 @@ class CommunityRun(Saveable, Generic[C]):
     """Every step of a community's projection. `Community.project` makes one.
 
     Year `y` runs from time `y` to `y + 1`. States are at the start and at the end of each step; what happens
-    during a step is labelled with the time at which it begins. `species=`, `time=` and `year=` choose one label
-    or several, and the last two also take a slice, with both ends included. An indicator is NaN at a time when
-    the chosen species have no fish.
+    during a step is labelled with the time at which it begins. `species=`, `gear=`, `time=` and `year=` choose
+    one label or several, and the last two also take a slice, with both ends included. `time=run.years` gives each
+    1 January. An indicator is NaN at a time when the chosen species have no fish.
 
     Attributes:
         community: The community that was run.
@@ -67,6 +68,11 @@ class CommunityRun(Saveable, Generic[C]):
     def last_year(self) -> int:
         """The label of the last year."""
         return self.first_year + len(self.yearly_recruits) - 1
+
+    @property
+    def years(self) -> range:
+        """The labels of the years."""
+        return range(self.first_year, self.last_year + 1)
 
     @property
     def _tables(self) -> Tables:
@@ -116,6 +122,12 @@ class CommunityRun(Saveable, Generic[C]):
     def _species(self, wanted: Names) -> tuple[Positions, list[str]]:
         positions = select(_OWNER, "species", self.community.names, wanted)
         return positions, [self.community.names[position] for position in positions]
+
+    def _gears(self, wanted: Names, *, direct: bool = True) -> tuple[Positions, list[str]]:
+        """The chosen gears, among which F that was given directly counts if `direct`."""
+        names = self._catches.takers if direct else self._catches.gears
+        positions = select(_OWNER, "gear", names, wanted)
+        return positions, [names[position] for position in positions]
 
     def _by_species(
         self, values: Array, axes: Mapping[str, ArrayLike], species: Names, name: str, units: str
@@ -183,25 +195,69 @@ class CommunityRun(Saveable, Generic[C]):
         values, axes = self._years(self._catches.effort[:: self._tables.steps_per_year], year)
         return labelled(values, {**axes, "gear": self._catches.gears}, "effort", "1")
 
-    def catch(self, *, species: Names = None, year: Times = None) -> xr.DataArray:
-        """Catch in tonnes, by year and species."""
-        return self._by_species(*self._years(self._catches.by_gear.sum(axis=1), year), species, "catch", "tonnes")
+    def catch(self, *, species: Names = None, gear: Names = None, year: Times = None) -> xr.DataArray:
+        """Catch in tonnes, by year and species: of all gears, or of those named."""
+        values = self._catches.by_gear.take(self._gears(gear)[0], axis=1).sum(axis=1)
+        return self._by_species(*self._years(values, year), species, "catch", "tonnes")
 
-    def catch_by_step(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
-        """Catch in tonnes during each step, by time and species."""
+    def catch_by_step(self, *, species: Names = None, gear: Names = None, time: Times = None) -> xr.DataArray:
+        """Catch in tonnes during each step, by time and species: of all gears, or of those named."""
         rows = self._steps(time)
-        values = self._catches.by_gear[rows].sum(axis=1)
+        values = self._catches.by_gear[rows].take(self._gears(gear)[0], axis=1).sum(axis=1)
         return self._by_species(values, self._time(rows), species, "catch", "tonnes")
 
-    def catch_by_gear(self, *, species: Names = None, year: Times = None) -> xr.DataArray:
+    def catch_by_gear(self, *, species: Names = None, gear: Names = None, year: Times = None) -> xr.DataArray:
         """Catch in tonnes, by year, gear and species. F given directly appears as the gear `(direct F)`."""
-        values, axes = self._years(self._catches.by_gear, year)
-        return self._by_species(values, {**axes, "gear": self._catches.takers}, species, "catch", "tonnes")
+        (values, axes), (gears, names) = self._years(self._catches.by_gear, year), self._gears(gear)
+        return self._by_species(values[:, gears], {**axes, "gear": names}, species, "catch", "tonnes")
 
-    def cpue(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
-        """Each gear's catch in a step over its effort, summed over gears: tonnes by time and species."""
-        rows = self._steps(time)
-        return self._by_species(self._catches.cpue()[rows], self._time(rows), species, "cpue", "tonnes/effort")
+    def catch_by_length(
+        self,
+        *,
+        species: Names = None,
+        gear: Names = None,
+        year: Times = None,
+        by_step: bool = False,
+        in_numbers: bool = False,
+    ) -> xr.DataArray:
+        """Catch in tonnes, by year, gear, species and length. Add `.sum("gear")` for that of the whole fleet.
+
+        Args:
+            species: The species; by default all.
+            gear: The gears; by default all.
+            year: The years; by default all.
+            by_step: Whether to give each step of those years, by `time`.
+            in_numbers: Whether to give fish in place of tonnes.
+        """
+        cells, per_year = self._tables.cells, self._tables.steps_per_year
+        years = self._positions("year", year, len(self.years), 1)
+        steps = (years[:, None] * per_year + np.arange(per_year)).ravel()
+        (gears, gear_names), (positions, names) = self._gears(gear), self._species(species)
+        grid = 2 * len(steps if by_step else years) * len(cells.top) * len(cells.midpoints)
+        check_memory(_OWNER, 8.0 * len(gears) * (len(steps) * len(cells) + grid), "Choose fewer years or gears.")
+        values = self._catches.by_cell(steps, gears)
+        if not check_type(_OWNER, "by_step", by_step, bool):
+            values = values.reshape(len(years), per_year, len(gears), len(cells)).sum(axis=1)
+        if check_type(_OWNER, "in_numbers", in_numbers, bool):
+            values *= GRAMS_PER_TONNE / self._tables.weight
+        when = self._time(steps) if by_step else {"year": self.first_year + years}
+        axes = {**when, "gear": gear_names, "species": names, "length": cells.midpoints}
+        return labelled(cells.to_grid(values)[:, :, positions], axes, "catch", "fish" if in_numbers else "tonnes")
+
+    def cpue(self, *, species: Names = None, gear: Names = None, time: Times = None) -> xr.DataArray:
+        """Each gear's catch in a step over its effort, summed over gears: tonnes by time and species.
+
+        As in LeMaRns, a gear without effort adds 0.
+        """
+        rows, gears = np.ix_(self._steps(time), self._gears(gear, direct=False)[0])
+        values = ratio(self._catches.by_gear[rows, gears], self._catches.effort[rows, gears, None]).sum(axis=1)
+        return self._by_species(values, self._time(rows[:, 0]), species, "cpue", "tonnes/effort")
+
+    def cpue_by_year(self, *, species: Names = None, gear: Names = None, year: Times = None) -> xr.DataArray:
+        """A gear's catch in a year over its effort: tonnes by year, gear and species. It is NaN without effort."""
+        (catch, axes), (gears, names) = self._years(self._catches.by_gear, year), self._gears(gear, direct=False)
+        values = ratio_or_nan(catch[:, gears], self.effort(year=year).values[:, gears, None])
+        return self._by_species(values, {**axes, "gear": names}, species, "cpue", "tonnes/effort")
 
     def diet(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Share by weight of each prey, `(other food)` last, in what a species eats: by time, predator and prey.
@@ -219,32 +275,19 @@ class CommunityRun(Saveable, Generic[C]):
         rows, chosen = self._states(time), np.isin(self._tables.cells.species, self._species(species)[0])
         return self.cell_numbers[rows] * chosen, self._time(rows)
 
-    def _by_level(
-        self,
-        indicator: Callable[..., Array],
-        dim: str,
-        levels: Floats,
-        species: Names,
-        time: Times,
-        name: str,
-        units: str,
-    ) -> xr.DataArray:
+    def _spectrum(self, species: Names, time: Times) -> tuple[Array, dict[str, Array]]:
+        """Grams of the chosen species by (state, class), and their times."""
         numbers, axes = self._chosen(species, time)
-        biomass = self._tables.cells.by_class(numbers * self._tables.weight)
-        values = np.array([indicator(biomass, self._tables.cells.bounds, level) for level in np.ravel(levels)])
-        result = labelled(values.reshape(-1, len(biomass)).T, {**axes, dim: np.ravel(levels)}, name, units)
-        return result if np.ndim(levels) else result.isel({dim: 0}, drop=True)
+        return self._tables.cells.by_class(numbers * self._tables.weight), axes
 
     def lfi(self, threshold: Levels = 40.0, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Large fish indicator: the share of biomass longer than `threshold` cm. A list adds a dimension."""
-        thresholds = check_numbers(_OWNER, "threshold", threshold, at_least=0)
-        indicator = functools.partial(indicators.large_fish_indicator, compat=bool(self.community.compat))
-        return self._by_level(indicator, "threshold", thresholds, species, time, "lfi", "1")
+        bounds, compat = self._tables.cells.bounds, bool(self.community.compat)
+        return indicators.labelled_lfi(_OWNER, *self._spectrum(species, time), bounds, threshold, compat)
 
     def length_quantile(self, share: Levels = 0.5, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """The length in cm below which `share` of the biomass lies. A list adds a dimension."""
-        shares = check_numbers(_OWNER, "share", share, above=0, at_most=1)
-        return self._by_level(indicators.length_quantile, "share", shares, species, time, "length_quantile", "cm")
+        return indicators.labelled_quantile(_OWNER, *self._spectrum(species, time), self._tables.cells.bounds, share)
 
     def mml(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Mean maximum length in cm: the species' `linf`, weighted by biomass."""
@@ -254,8 +297,7 @@ class CommunityRun(Saveable, Generic[C]):
 
     def tyl(self, *, species: Names = None, time: Times = None) -> xr.DataArray:
         """Typical length in cm: the geometric mean of length, weighted by biomass."""
-        numbers, axes = self._chosen(species, time)
-        biomass = self._tables.cells.by_class(numbers * self._tables.weight)
+        biomass, axes = self._spectrum(species, time)
         return labelled(indicators.typical_length(biomass, self._tables.cells.midpoints), axes, "tyl", "cm")
 
     def spectrum_slope(
@@ -270,6 +312,31 @@ class CommunityRun(Saveable, Generic[C]):
         numbers, axes = self._chosen(species, time)
         slopes = indicators.spectrum_slope(cells.by_class(numbers), cells.bounds, *limits)
         return labelled(slopes, axes, "spectrum_slope", "1")
+
+    def window(self, first: int | None = None, last: int | None = None) -> Self:
+        """This run from the start of year `first` to the end of year `last`, as when a spin-up is cut off."""
+        owner, steps = f"{_OWNER}.window", self._tables.steps_per_year
+        first = self.first_year if first is None else check_whole(owner, "first", first, at_least=None)
+        last = self.last_year if last is None else check_whole(owner, "last", last, at_least=None)
+        if not self.first_year <= first <= last <= self.last_year:
+            raise InvalidValueError(
+                f"{owner}: years {first} to {last} are not within the run's, {self.first_year} to {self.last_year}.",
+                field="last" if first in self.years else "first",
+            )
+        start, stop = first - self.first_year, last + 1 - self.first_year
+        periods, begins = [], 0
+        for period in self.periods:
+            low, high = max(start, begins), min(stop, begins + period.years)
+            if low < high:
+                periods.append(period.part(low - begins, high - low, steps))
+            begins += period.years
+        return self.evolve(
+            periods=tuple(periods),
+            first_year=first,
+            cell_numbers=self.cell_numbers[start * steps : stop * steps + 1],
+            cell_exposure=self.cell_exposure[start * steps : stop * steps],
+            yearly_recruits=self.yearly_recruits[start:stop],
+        )
 
     def join(self, *later: "CommunityRun") -> Self:
         """This run followed by others, each of which started from the end of the one before.
@@ -301,7 +368,7 @@ class CommunityRun(Saveable, Generic[C]):
 
     def yearly(self) -> xr.Dataset:
         """SSB and biomass on 1 January, catch, F at full selectivity and recruits, by year, iter and species."""
-        years = range(self.first_year, self.last_year + 1)
+        years = self.years
         f = np.concatenate([period.f_by_class(self._tables).max(axis=-1) for period in self.periods])
         arrays = [self.ssb(time=years), self.biomass(time=years), self.catch(), self.recruits()]
         series = {str(array.name): array.values[:, None] for array in arrays} | {"f": f[:, None]}

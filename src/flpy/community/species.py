@@ -14,7 +14,7 @@ from flpy.core.records import Saveable, given_fields
 from flpy.core.registry import Registry
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import recruitment as recruitment_curves
-from flpy.curves.base import Curve
+from flpy.curves.base import Curve, unboxed
 from flpy.curves.from_table import check_columns_used, curve_from_row, curve_to_row, parameter_columns
 from flpy.curves.natural_mortality import NaturalMortality
 
@@ -40,7 +40,7 @@ _CURVES: dict[str, tuple[Registry[Any], str]] = {
 
 def _curve(value: Curve, species: object, field: attrs.Attribute) -> Callable[..., Floats]:
     with within(owner_name(species)):
-        return _CURVES[field.name][0].resolve(value)
+        return unboxed(_CURVES[field.name][0].resolve(value))
 
 
 _CURVE = attrs.Converter(_curve, takes_self=True, takes_field=True)

@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.arrays import Array, Floats, read_only
-from flpy.core.axes import Values, as_range, as_yearly, axis_name, index_by, shape_of, year_labels
+from flpy.core.axes import Values, as_range, index_by, named_items, shape_of, year_labels
 from flpy.core.checks import as_numbers, check_number, check_type, check_whole, whole
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import align, check_unique, labelled, without_notes
 from flpy.core.records import FrozenDict, Saveable
-from flpy.fishing.by_year import in_years, split_by_name
+from flpy.fishing.by_year import are_numbers, has_names_on_rows, in_years, over_years, split_by_name
 
 if TYPE_CHECKING:
     from flpy.plot.community.fishing import EffortPlots
@@ -25,15 +25,20 @@ _OWNER = "EffortSchedule"
 
 
 def _by_gear(value: Mapping[str, Values]) -> FrozenDict[str, Floats]:
-    check_type(_OWNER, "effort", value, Mapping)
-    check_unique(_OWNER, "gear", value)
-    for gear, series in value.items():
-        if isinstance(series, pd.Series | xr.DataArray) and series.ndim:
+    items = named_items(value)
+    if items is None:
+        raise WrongTypeError(
+            f"{_OWNER}: effort must be a dict by gear, not {type(value).__name__}; for a table, use from_frame.",
+            field="effort",
+        )
+    check_unique(_OWNER, "gear", [gear for gear, _ in items])
+    for gear, series in items:
+        if isinstance(series, Mapping) or (isinstance(series, pd.Series | xr.DataArray) and series.ndim):
             raise WrongTypeError(
-                f"{_OWNER}: the effort of {gear!r} has year labels that would be lost; "
+                f"{_OWNER}: the effort of {gear!r} has labels that would be lost; "
                 "use EffortSchedule.from_frame, or pass a plain list."
             )
-    return FrozenDict({gear: as_numbers(_OWNER, f"effort of {gear!r}", series) for gear, series in value.items()})
+    return FrozenDict({gear: as_numbers(_OWNER, f"effort of {gear!r}", series) for gear, series in items})
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -62,12 +67,14 @@ class EffortSchedule(Saveable, Displayed):
                 check_number(_OWNER, field, np.atleast_1d(series)[position], at_least=0)
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> Self:
+    def from_frame(cls, frame: pd.DataFrame | xr.DataArray) -> Self:
         """A schedule from a table with a row a year and a column a gear.
 
         Years are a `year` column or the index. With pandas' default index, the schedule has no calendar years.
         """
         owner = f"{_OWNER}.from_frame"
+        if isinstance(frame, xr.DataArray) and frame.ndim == 2:
+            frame = _from_matrix(owner, frame.T if frame.dims[0] == "gear" else frame)
         frame = without_notes(check_type(owner, "frame", frame, pd.DataFrame))
         check_unique(owner, "gear", frame.columns)
         if not len(frame):
@@ -126,8 +133,12 @@ def as_schedule(owner: str, effort: Effort, gears: Sequence[str]) -> EffortSched
             "Read a file with flpy.io.read_table.",
             field="effort",
         )
-    if isinstance(effort, pd.DataFrame) and axis_name(effort.index.name) != "gear":
+    if isinstance(effort, xr.DataArray) and effort.ndim and all(str(dim).startswith("dim_") for dim in effort.dims):
+        effort = effort.to_series().rename_axis(None) if effort.ndim == 1 else _from_matrix(owner, effort)
+    if isinstance(effort, pd.DataFrame) and not has_names_on_rows(index_by(effort, "gear"), "gear"):
         return EffortSchedule.from_frame(effort)
+    if isinstance(effort, np.ndarray) and effort.size == 1:
+        effort = effort.item()
     series = split_by_name(owner, "effort", effort, "gear", gears)
     if series is None:
         dated = year_labels(owner, "effort", effort)
@@ -136,13 +147,25 @@ def as_schedule(owner: str, effort: Effort, gears: Sequence[str]) -> EffortSched
                 f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.", field="effort"
             )
         series = dict.fromkeys(gears, effort if dated else check_number(owner, "effort", effort, at_least=0))
-    series = {gear: as_yearly(owner, f"effort of {gear!r}", values) for gear, values in series.items()}
+    series = {gear: over_years(owner, f"effort of {gear!r}", values) for gear, values in series.items()}
     labels = {year for values in series.values() for year in year_labels(owner, "effort", values) or ()}
     if not labels:
-        return EffortSchedule({gear: x.values if isinstance(x, xr.DataArray) else x for gear, x in series.items()})
+        return EffortSchedule(
+            {gear: x.values if isinstance(x, xr.DataArray) and not x.indexes else x for gear, x in series.items()}
+        )
     years = as_range(owner, "effort years", sorted(labels))
     by_gear = {gear: in_years(owner, f"effort of {gear!r}", values, years) for gear, values in series.items()}
     return EffortSchedule(by_gear, first_year=years[0])
+
+
+def _from_matrix(owner: str, matrix: xr.DataArray) -> pd.DataFrame:
+    """An array without dimension names, as `read_r` gives a matrix."""
+    if matrix.ndim != 2:
+        raise InvalidValueError(
+            f"{owner}: effort has {matrix.ndim} dimensions; give it by year and gear.", field="effort"
+        )
+    frame = matrix.to_pandas().rename_axis(index=None, columns=None)
+    return frame.set_axis(pd.to_numeric(frame.index)) if are_numbers(frame.index) else frame
 
 
 def effort_values(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from flpy.core.checks import check_number, check_type
 from flpy.core.display import Displayed, Summary
@@ -14,6 +15,7 @@ from flpy.core.labels import name_key, option_key, select, standard_columns
 from flpy.core.records import Saveable
 from flpy.curves.from_table import check_columns_used, curve_from_row, curve_to_row, named_members, parameter_columns
 from flpy.curves.selectivity import registry
+from flpy.fishing.by_year import split_by_name
 from flpy.fishing.effort import Effort, EffortSchedule, as_schedule
 from flpy.fishing.gear import Gear, curves_for
 
@@ -70,8 +72,31 @@ class Fleet(Saveable, Displayed):
         Args:
             selectivity: A curve of length, or a table, for each species.
         """
-        check_type("Fleet.by_species", "selectivity", selectivity, Mapping)
-        return cls([Gear(species, {species: curve}) for species, curve in selectivity.items()])
+        owner = "Fleet.by_species"
+        named = split_by_name(owner, "selectivity", selectivity, "species", ())
+        curves = named or check_type(owner, "selectivity", selectivity, Mapping)
+        return cls([Gear(species, {species: curve}) for species, curve in curves.items()])
+
+    @classmethod
+    def from_catchability(cls, table: xr.DataArray) -> Self:
+        """A fleet from F per year at an effort of 1, used as given: the reverse of `Community.catchability`.
+
+        Args:
+            table: Over `gear`, `species` and `length` (or `age`), in any order. Gears and species need their names.
+        """
+        owner = "Fleet.from_catchability"
+        by = "age" if "age" in check_type(owner, "table", table, xr.DataArray).dims else "length"
+        if set(table.dims) != {"gear", "species", by} or not {"gear", "species"} <= set(table.indexes):
+            raise InvalidValueError(
+                f"{owner}: the table has dimensions {table.dims}; it needs 'gear' and 'species', each with names, and "
+                "'length' or 'age'. Name them with .rename(...) and .assign_coords(...).",
+                field="table",
+            )
+        gears = []
+        for position, name in enumerate(table["gear"].values):
+            rows = split_by_name(owner, "table", table.isel(gear=position, drop=True), "species", ()) or {}
+            gears.append(Gear(str(name), {species: row for species, row in rows.items() if np.any(row != 0)}, by=by))
+        return cls(gears)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -123,7 +148,7 @@ class Fleet(Saveable, Displayed):
         """The table that `from_frame` reads. A custom catchability table is shown as the curve `table`."""
         return pd.DataFrame(
             {"gear": gear.name, "species": species, "catchability": level, "by": gear.by}
-            | ({"curve": "table"} if isinstance(curve, np.ndarray) else curve_to_row(registry, curve, "curve"))
+            | ({"curve": "table"} if not callable(curve) else curve_to_row(registry, curve, "curve"))
             for gear in self.gears
             for species in gear.species
             for curve, level in curves_for(gear, species)

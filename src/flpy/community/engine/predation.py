@@ -11,6 +11,7 @@ import numpy as np
 
 from flpy.community.engine.cells import PANEL, Cells, aligned_zeros, padded
 from flpy.core.arrays import Array, Positions
+from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.memory import check_memory
 
 _TOLERANCE = 1e-13  # on any entry of a row of suitabilities, which sums to 1
@@ -36,6 +37,20 @@ class Predation(NamedTuple):
     reverse_links: Array
 
 
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, judged by its result: Apple's Accelerate reports overflows and divisions that never happened."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        result = np.matmul(left, right)
+    if not np.isfinite(result).all():
+        raise InvalidValueError("Community: the numbers are too large to compute with; check the units of the inputs.")
+    return result
+
+
+def size_preference(predator_log_weight: Array, prey_log_weight: Array, mean: float, variance: float) -> Array:
+    """By (predator, prey), from log10 weights; 1 at the preferred ratio."""
+    return np.exp(-np.square(prey_log_weight - predator_log_weight[:, None] - mean) / (2 * variance))
+
+
 def predation_operator(cells: Cells, weight: Array, diet: Array, mean: float, variance: float) -> Predation:
     """The operator for these weights (g) and diet. Communities that share them get the same object."""
     return _cached_operator(cells.top.tobytes(), weight.tobytes(), diet.tobytes(), mean, variance)
@@ -48,10 +63,7 @@ def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, varian
     log_weight = np.log10(np.frombuffer(weight))
     predators = np.flatnonzero(np.any(links, axis=1)[cells.species] & (cells.size_class > 0))
     check_memory("Community", 40.0 * len(predators) * len(cells), "Use fewer length classes.")
-
-    def preference(predator_log_weight: Array) -> Array:
-        return np.exp(-np.square(log_weight - predator_log_weight[:, None] - mean) / (2 * variance))
-
+    preference = functools.partial(size_preference, prey_log_weight=log_weight, mean=mean, variance=variance)
     size_fit = preference(log_weight[predators])
     edible = links[cells.species[predators]][:, cells.species]
     row_sums = (size_fit * edible).sum(axis=1, keepdims=True)
@@ -84,8 +96,8 @@ def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) 
     directions = np.linalg.svd((sampled / peaks).T, full_matrices=False)[0]
     for terms in range(PANEL, min(most_terms, directions.shape[1]) + 1, PANEL):
         right = directions[:, :terms]
-        left = scaled_fit @ right
-        error = float(np.abs((left @ right.T - scaled_fit) * edible).max())
+        left = product(scaled_fit, right)
+        error = float(np.abs((product(left, right.T) - scaled_fit) * edible).max())
         if error <= _TOLERANCE:
             return left, right, max(error, _ROUNDING)
     return scaled_fit[:, :0], directions[:, :0], np.inf

@@ -19,7 +19,7 @@ from flpy.curves.base import evaluated
 from flpy.curves.natural_mortality import Fish
 from flpy.curves.selectivity import Selectivity
 from flpy.fishing import Fleet
-from flpy.fishing.gear import catchability_of
+from flpy.fishing.gear import catchability_of, warn_of_weak_gears
 
 _DEFAULT_CLASSES = 32
 _HEADROOM = 1.01  # equal classes reach this multiple of the largest linf
@@ -83,15 +83,20 @@ class Tables:
         return self._weight_at(self.length)
 
     @functools.cached_property
-    def ration(self) -> Array:
+    def efficiency(self) -> Array:
+        """Weight gained per weight eaten."""
         community = self.community
-        grown = self.length - (self.linf - self.length) * np.expm1(-self.k / self.steps_per_year)
         decay = -np.expm1(community.efficiency_decay * self._by_cell("weight_b") * np.log(self.length / self.linf))
         efficiency = community.growth_efficiency * (decay if community.vary_efficiency else np.ones_like(decay))
         if community.compat:
             efficiency = np.where(self.cells.is_top, _LEMARNS_TOP_EFFICIENCY * decay, efficiency)
+        return efficiency
+
+    @functools.cached_property
+    def ration(self) -> Array:
+        grown = self.length - (self.linf - self.length) * np.expm1(-self.k / self.steps_per_year)
         gain = np.maximum(self._weight_at(grown) - self.weight, 0.0)
-        return ratio(gain, efficiency)
+        return ratio(gain, self.efficiency)
 
     @functools.cached_property
     def maturity(self) -> Array:
@@ -116,7 +121,8 @@ class Tables:
                 stage=np.arange(1, top + 1),
                 last_stage=int(top),
             )
-            rates[own] = evaluated(f"Species {species.name!r}", curve, functools.partial(curve, fish), (top,))
+            owner = f"Species {species.name!r}"
+            rates[own] = evaluated(owner, curve, functools.partial(curve, fish), (top,), self.length[own])
         return rates
 
     @functools.cached_property
@@ -149,17 +155,22 @@ class Tables:
         table[layout.GROWTH] = self.growth
         return table
 
-    def catchability(self, fleet: Fleet | None) -> Array:
+    def catchability(self, fleet: Fleet | None, *, quiet: bool = False) -> Array:
         """F per year at an effort of 1, by (gear, cell). Without a fleet there are no gears."""
         if fleet is None:
             return np.zeros((0, len(self.cells)))
-        return self.cells.from_grid(self.catchability_by_class(fleet))
+        return self.cells.from_grid(self.catchability_by_class(fleet, quiet=quiet))
 
-    def catchability_by_class(self, fleet: Fleet) -> Array:
-        """F per unit effort (gear, species, class), even in classes that a species never reaches."""
+    def catchability_by_class(self, fleet: Fleet, *, quiet: bool = False) -> Array:
+        """F per unit effort (gear, species, class), even in classes that a species never reaches.
+
+        It warns of a gear that can hardly catch its species, unless `quiet`, as when a finished run is read.
+        """
         check_type("Community", "fleet", fleet, Fleet)
         names, shape = self.community.names, self.cells.midpoints.shape
         grid = np.zeros((len(fleet), len(names), *shape))
+        classes = self.cells.bounds[:-1], self.cells.bounds[1:]
+        weak: list[str] = []
         for row, gear in zip(grid, fleet, strict=True):
             if gear.by != "length":
                 raise InvalidValueError(
@@ -167,7 +178,12 @@ class Tables:
                 )
             positions = select(f"Gear {gear.name!r}", "species", names, gear.species) if gear.species else ()
             for position, species in zip(positions, gear.species, strict=True):
-                row[position] = catchability_of(gear, species, self.selectivity_by_class, shape)
+                top = self.cells.top[position]
+                row[position] = catchability_of(
+                    gear, species, self.selectivity_by_class, shape, classes=classes, reached=top, weak=weak
+                )
+        if not quiet:
+            warn_of_weak_gears(weak)
         return grid
 
     def selectivity_by_class(self, curve: Selectivity) -> Floats:
@@ -177,5 +193,3 @@ class Tables:
             # So its knife edge goes by mid-points, and takes nothing if it lies in the last class.
             lower, middle, upper = middle, upper, np.minimum(np.append(middle[1:], np.inf), lower[-1])
         return curve.by_class(lower.copy(), upper.copy()) if hasattr(curve, "by_class") else curve(middle.copy())
-
-    _selectivity_by_class = selectivity_by_class

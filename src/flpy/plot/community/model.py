@@ -18,11 +18,12 @@ from flpy.plot.community.fishing import Panels
 _POINTS = 200
 
 
-@attrs.frozen
-class CommunityPlots:
+@attrs.frozen(repr=False)
+class CommunityPlots(style.Plots):
     """Figures of a community. `species=` chooses some of them, and `ax=` takes axes to draw on."""
 
     _community: Community
+    _main = "diet"
 
     def _positions(self, species: Names) -> Positions:
         return select("Community.plot", "species", self._community.names, species)
@@ -43,6 +44,11 @@ class CommunityPlots:
         """Food eaten by one fish against length."""
         table = self._live(self._community.ration(), species)
         return series.lines(table, "length", "Ration (g per fish per year)", ax, log=True)
+
+    def efficiency(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
+        """Growth efficiency against length."""
+        table = self._live(self._community.efficiency(), species)
+        return series.lines(table, "length", "Growth efficiency (g gained per g eaten)", ax)
 
     def maturity(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """Share mature against length."""
