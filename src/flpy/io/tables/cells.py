@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from flpy.core.arrays import Positions
 from flpy.core.errors import InvalidValueError
 
 Cell: TypeAlias = str | float
@@ -27,6 +28,14 @@ def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
 _NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
 
 
+@attrs.frozen(eq=False)
+class Block:
+    """Many rows of one width: their numbers in the file, and each column as one string with a cell to a line."""
+
+    numbers: Positions
+    columns: list[str]
+
+
 @attrs.frozen
 class Grid:
     """The cells of a file, before anything is known about its layout.
@@ -37,6 +46,7 @@ class Grid:
         separator: What divides the cells of a text file; a space stands for any run of white space.
         quoted_rows: Whether the rows, and the header too, start with a quotation mark, as in R's files.
         merged: The rows and the columns of each block of a workbook's cells that share one value.
+        blocks: The rows from the middle of a long text file, which are then not among `rows`.
     """
 
     source: str
@@ -44,6 +54,7 @@ class Grid:
     separator: str | None = None
     quoted_rows: bool = False
     merged: list[tuple[range, range]] = attrs.Factory(list)
+    blocks: list[Block] = attrs.Factory(list)
 
     def error(self, row: int, column: str | int | None, cause: str, option: str | None = None) -> InvalidValueError:
         """The error for one cell, whose column is given by name or position, or a row. `option` may mend it."""

@@ -1,5 +1,7 @@
 """Giving each column of a table its type, and each number its one meaning."""
 
+import functools
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -11,6 +13,7 @@ import pandas as pd
 from flpy.core.labels import option_key
 from flpy.io.tables.cells import MISSING, TRUTH, Cell, Grid, as_number
 from flpy.io.tables.grid import Layout, as_text
+from flpy.io.tables.packed import Column, PlainNumbers, cells_of, plain_numbers
 
 _CODE_COLUMN = re.compile(
     r"(name|code)s?$|^((catch)?species|gear|predator|id|date|(ices)?((sub)?(area|division)|rectangle))$"
@@ -23,18 +26,22 @@ _TOTAL = re.compile(
 )
 
 Readings = dict[Any, tuple[float | None, float | None]]  # by cell: with a decimal point, and with a decimal comma
+Plain = list[PlainNumbers | None]  # by run of a column
 
 
 def typed_columns(grid: Grid, layout: Layout, decimal: str | None, text_columns: Collection[str]) -> dict[str, Any]:
     """Each column as whole numbers, floats, truth values or text."""
+    plain = {
+        name: [plain_numbers(run, codes=bool(_CODE_COLUMN.search(option_key(name)))) for run in column.runs]
+        for name, column in layout.columns.items()
+        if name not in text_columns
+    }
     readings = {
-        name: found
-        for name in layout.columns
-        if name not in text_columns and (found := _number_readings(grid, layout, name)) is not None
+        name: found for name in plain if (found := _number_readings(grid, layout, name, plain[name])) is not None
     }
     mark = decimal or _find_decimal(grid, layout, readings)
     columns = {
-        name: _numbers(grid, layout, name, readings[name], mark)
+        name: _numbers(grid, layout, name, readings[name], plain.pop(name), mark)
         if name in readings
         else _words(cells, name in text_columns)
         for name, cells in layout.columns.items()
@@ -54,10 +61,12 @@ def _both_readings(cell: Cell) -> tuple[float | None, float | None]:
     return point, as_number(cell, ",")
 
 
-def _number_readings(grid: Grid, layout: Layout, name: str) -> Readings | None:
+def _number_readings(grid: Grid, layout: Layout, name: str, plain: Plain) -> Readings | None:
     """What the cells of a column of numbers can mean, or None for a column of anything else."""
     cells = layout.columns[name]
-    readings = {cell: _both_readings(cell) for cell in dict.fromkeys(cells) if cell not in MISSING}
+    runs = (found.examples if found else cells_of(run) for run, found in zip(cells.runs, plain, strict=True))
+    distinct = dict.fromkeys(itertools.chain.from_iterable(runs))
+    readings = {cell: _both_readings(cell) for cell in distinct if cell not in MISSING}
     words = [cell for cell, both in readings.items() if both == (None, None)]
     is_code = _CODE_COLUMN.search(option_key(name))
     # As numbers, the codes 007, 27.10 and 31E5 would change, and 27.4 would pass for proof of a decimal point.
@@ -67,15 +76,15 @@ def _number_readings(grid: Grid, layout: Layout, name: str) -> Readings | None:
         raise _error(grid, layout, name, broken, f"{broken} is a spreadsheet's error; mend the cell or empty it.")
     if is_code or option_key(name) in _LABEL_COLUMNS or words == ["all"]:  # FLR's totals have the age "all"
         return None
-    among_words = set(words)
-    if 2 * sum(cell in among_words for cell in cells) > sum(cell not in MISSING for cell in cells):
+    filled = len(layout.row_numbers) - sum(map(MISSING.__contains__, cells))
+    if 2 * sum(map(set(words).__contains__, cells)) > filled:
         return None
     word, option = words[0], None
     if _TOTAL.fullmatch(word):
         remedy = "Delete the row of totals."
     elif re.fullmatch(r"\d{4}-\d\d-\d\d.*|\d\d?[-. ][^\W\d]{3}\.?", word):
         remedy = "A spreadsheet may have turned the number into a date; type it again."
-    elif cells[0] == word and not any(map(str.isdigit, word)):
+    elif next(iter(cells)) == word and not any(map(str.isdigit, word)):
         remedy, option = "If the row holds units, delete it; if the column names, say so with header_row.", "header_row"
     else:
         remedy = "Give a number, or leave the cell empty. If this is a column of names, list it in text_columns."
@@ -121,25 +130,34 @@ def _typed_thousands(readings: dict[str, Readings]) -> tuple[str, str] | None:
     return None
 
 
-def _numbers(grid: Grid, layout: Layout, name: str, readings: Readings, decimal: str | None) -> Any:
-    values = dict.fromkeys(MISSING, np.nan)
-    for cell, (point, comma) in readings.items():
+def _numbers(grid: Grid, layout: Layout, name: str, readings: Readings, plain: Plain, decimal: str | None) -> Any:
+    @functools.cache
+    def number(cell: Cell) -> float:
+        if cell in MISSING:
+            return np.nan
+        point, comma = readings.get(cell) or _both_readings(cell)
         value = comma if decimal == "," or (decimal is None and point is None) else point
         if value is None:
             raise _error(grid, layout, name, cell, f"{cell!r} is not a number with decimal={decimal!r}.", "decimal")
-        values[cell] = value
-    column = np.array([values[cell] for cell in layout.columns[name]])
+        return value
+
+    column = np.concatenate(
+        [
+            found.values if found and found.mark in ("", decimal) else list(map(number, cells_of(run)))
+            for run, found in zip(layout.columns[name].runs, plain, strict=True)
+        ]
+    )
     # By value, not by spelling: a workbook does not tell 12 from 12.0.
     return column.astype(np.int64) if np.all((column == np.round(column)) & (np.abs(column) < 2**53)) else column
 
 
-def _words(cells: tuple[Any, ...], as_written: bool) -> Any:
+def _words(cells: Column, as_written: bool) -> Any:
     distinct = set(cells)
     if not as_written and distinct - MISSING <= TRUTH.keys():
-        return pd.array([TRUTH.get(cell) for cell in cells], dtype="boolean" if distinct & MISSING else bool)
+        return pd.array([TRUTH.get(str(cell)) for cell in cells], dtype="boolean" if distinct & MISSING else bool)
     gaps = {""} if as_written else MISSING
     texts = {cell: None if cell in gaps else as_text(cell) for cell in distinct}
-    return pd.Series([texts[cell] for cell in cells]).array
+    return pd.Series(list(map(texts.__getitem__, cells))).array
 
 
 def _check_no_totals(grid: Grid, layout: Layout, numbers: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """Splitting a text file into cells: commas, semicolons, tabs, bars or white space."""
 
 import csv
+import functools
 import io
 import itertools
 import re
@@ -9,12 +10,15 @@ from collections.abc import Iterator
 
 from flpy.core.errors import InvalidValueError, TooLargeError
 from flpy.io.tables.cells import MISSING, Grid, is_number, tidy
+from flpy.io.tables.packed import pack
 
 MAX_CELLS = 20_000_000
 MAX_COLUMNS = 16_384  # as in Excel
 SEPARATORS = ("\t", ";", "|", ",", " ")
 
 _SAMPLE_LINES = 200
+_CELLS_IN_BLOCK = 20_000
+_FEWEST_IN_BLOCK = 10
 _SAMPLE_CHARACTERS = 1_000_000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
@@ -23,8 +27,11 @@ _WORDS = re.compile(rf"{_QUOTED}|[^ \t]+")
 _PHRASES = re.compile(rf"{_QUOTED}|[^ \t]+(?: [^ \t]+)*")
 
 
-def split_text(source: str, text: str, separator: str | None) -> Grid:
-    """The cells of a text file. Without a `separator`, the one that the file declares or uses is found."""
+def split_text(source: str, text: str, separator: str | None, pack_after: int | None = None) -> Grid:
+    """The cells of a text file. Without a `separator`, the one that the file declares or uses is found.
+
+    With `pack_after`, the middle of a long table is kept in blocks, which all come after the row of that number.
+    """
     if declared := _DECLARED.match(text):
         text = text[declared.end() :]
         separator = separator or (declared[1] if declared[1] in SEPARATORS else None)
@@ -39,14 +46,41 @@ def split_text(source: str, text: str, separator: str | None) -> Grid:
         raise TooLargeError(f"{source}: the table has more than {MAX_CELLS:,} cells, the most that flpy reads.")
 
     lines = _split_spaces(text, sample) if separator == " " else _split_delimited(source, text, separator)
-    known: dict[str, str] = {}  # most cells repeat, so each is tidied, and held in memory, once
-    rows = {}
-    for number, cells in lines:
-        row = [known[cell] if cell in known else known.setdefault(cell, tidy(cell)) for cell in cells]
-        if any(row):
-            rows[number] = row
-    _join_titles(rows, separator)
-    return Grid(source, rows, separator, quoted_rows=all(line.lstrip().startswith('"') for line in sample))
+    grid = Grid(source, {}, separator, quoted_rows=all(line.lstrip().startswith('"') for line in sample))
+    size = max(
+        _SAMPLE_LINES, _CELLS_IN_BLOCK // (1 + max((_count_cells(line, separator) for line in sample), default=0))
+    )
+    filled = (line for line in lines if any(line[1]))
+    batch = list(itertools.islice(filled, size))
+    while batch:
+        following = list(itertools.islice(filled, size))
+        # The header is sought at the start, and footnotes at the end.
+        in_middle = len(grid.rows) >= _SAMPLE_LINES and len(following) == size
+        _add_rows(grid, batch, packed=in_middle and pack_after is not None and batch[0][0] > pack_after)
+        batch = following
+    _join_titles(grid.rows, separator)
+    return grid
+
+
+def _add_rows(grid: Grid, lines: list[tuple[int, list[str]]], *, packed: bool) -> None:
+    tidied = functools.cache(tidy)  # cells that repeat are then held in memory once
+    for _, run in itertools.groupby(lines, lambda line: len(line[1])):
+        numbers, rows = zip(*run, strict=True)
+        if packed and len(rows) >= _FEWEST_IN_BLOCK and (block := pack(numbers, rows)):
+            grid.blocks.append(block)
+            continue
+        for number, cells in zip(numbers, rows, strict=True):
+            if any(row := list(map(tidied, cells))):
+                grid.rows[number] = row
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Each line with its end. A piece is taken at a time, since a StringIO needs four bytes a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _SAMPLE_CHARACTERS) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
 
 
 def _count_cells(text: str, separator: str) -> int:
@@ -84,7 +118,7 @@ def _is_comment(line: str, cells: list[str]) -> bool:
 def _split_delimited(source: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     if '" ' in text:
         text = re.sub(rf'(?<=[^\n{separator}])" +(?=[{separator}\n]|$)', '"', text)
-    lines = ("\n" if _is_comment(line, line.split(separator)) else line for line in io.StringIO(text))
+    lines = ("\n" if line[0] == "#" and _is_comment(line, line.split(separator)) else line for line in _lines(text))
     number = 0
     try:
         for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), 1):
@@ -111,9 +145,11 @@ def _cell_pattern(sample: list[str]) -> re.Pattern[str]:
 
 def _split_spaces(text: str, sample: list[str]) -> Iterator[tuple[int, list[str]]]:
     pattern = _cell_pattern(sample)
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, line in enumerate(_lines(text), 1):
         cells = pattern.findall(line.rstrip("\n"))
-        if not line.startswith("# ") and not _is_comment(line, cells):
+        if '"' not in line and line[0] != "#":
+            yield number, cells
+        elif not line.startswith("# ") and not _is_comment(line, cells):
             yield number, [c[1:-1].replace('""', '"') if len(c) > 1 and c[0] == c[-1] == '"' else c for c in cells]
 
 

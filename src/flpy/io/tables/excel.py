@@ -11,7 +11,7 @@ from typing import Any
 from openpyxl import Workbook
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
-from openpyxl.utils import range_boundaries
+from openpyxl.utils import coordinate_to_tuple, range_boundaries
 from openpyxl.worksheet.worksheet import Worksheet
 
 from flpy.core.errors import FileError, FlpyError, InvalidValueError, TooLargeError, listing
@@ -22,6 +22,11 @@ MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEET_CELLS = 5_000_000
 _MAX_ROWS = 1_048_576
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_FORMULA = re.compile(rb"<(?:\w+:)?c\b(?P<notes>[^<>]*)>\s*<(?:\w+:)?f\b(?P<rest>(?:(?!</(?:\w+:)?c>).)*+)", re.DOTALL)
+_ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
+_RESULT = re.compile(rb"<(?:\w+:)?v\b[^<>]*?(?:/>|>([^<]*))")
+_PENDING = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_STAND_INS = (b"", b"0", b"0.0")
 
 
 def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
@@ -30,19 +35,20 @@ def read_sheet(source: str, content: bytes, sheet: str | None) -> Grid:
         _check_archive(source, content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which play no part
-            reader = _opened(content, values=True)
+            reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            reader.read()
             chosen = _choose(source, reader.wb, sheet)
             grid = Grid(f"{source}, sheet {chosen.title!r}", {})
-            gaps: set[tuple[int, int]] = set()
+            xml = reader.archive.read(
+                next(to.target for at, to in reader.parser.find_sheets() if at.name == chosen.title)
+            )
+            book = reader.archive.read(reader.parser.workbook_part_name)
+            _check_calculated(grid, xml, is_pending=_PENDING.search(book) is not None)
             for number, cells in _rows(source, chosen):
                 row = [_value(cell.value) for cell in cells]
                 if any(value != "" for value in row):
                     grid.rows[number] = row
-                gaps.update((number, i) for i, cell in enumerate(cells) if _may_be_uncalculated(cell))
-            if gaps:
-                _check_calculated(grid, content, chosen.title, gaps)
-            part = next(link.target for entry, link in reader.parser.find_sheets() if entry.name == chosen.title)
-            _note_merged(grid, reader.archive.read(part))  # a read-only sheet does not list its merged cells
+            _note_merged(grid, xml)  # a read-only sheet does not list its merged cells
             return grid
     except FlpyError:
         raise
@@ -62,12 +68,6 @@ def _check_archive(source: str, content: bytes) -> None:
             )
         if not any(name.startswith("xl/") and name.endswith("workbook.xml") for name in archive.namelist()):
             raise FileError(f"{source}: this is not an xlsx workbook. Save the table as xlsx or CSV.")
-
-
-def _opened(content: bytes, *, values: bool) -> ExcelReader:
-    reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
-    reader.read()
-    return reader
 
 
 def _choose(source: str, book: Workbook, name: str | None) -> Any:
@@ -136,15 +136,16 @@ def _value(value: object) -> Cell:
     return tidy(str(value))
 
 
-def _may_be_uncalculated(cell: ReadOnlyCell) -> bool:
-    # A formula that gave empty text has the type "str"; a cell that the file leaves out has no row.
-    return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-
-
-def _check_calculated(grid: Grid, content: bytes, title: str, gaps: set[tuple[int, int]]) -> None:
-    for number, cells in _rows(grid.source, _opened(content, values=False).wb[title]):
-        for i, cell in enumerate(cells):
-            if cell.data_type == "f" and (number, i) in gaps:
-                raise grid.error(
-                    number, i, "the formula has no stored result. Open the workbook in a spreadsheet and save it."
-                )
+def _check_calculated(grid: Grid, xml: bytes, *, is_pending: bool) -> None:
+    """A script cannot work a formula out. It stores no result, or else a 0 and asks the spreadsheet to calculate."""
+    for cell in _FORMULA.finditer(xml):
+        notes = dict(_ATTRIBUTE.findall(cell["notes"]))
+        result = _RESULT.search(cell["rest"])
+        text = (result[1] or b"").strip() if result else None
+        is_empty_text = text == b"" and notes.get(b"t") == b"str"
+        if (not text and not is_empty_text and notes.get(b"t") != b"inlineStr") or (is_pending and text in _STAND_INS):
+            cause = "the formula has no stored result. Open the workbook in a spreadsheet, recalculate it and save it."
+            if b"r" not in notes:
+                raise InvalidValueError(f"{grid.source}: in one cell, {cause}")
+            row, column = coordinate_to_tuple(notes[b"r"].decode())
+            raise grid.error(row, column - 1, cause)

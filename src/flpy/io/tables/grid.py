@@ -1,27 +1,34 @@
 """Finding the table among a file's cells: its header, its rows and its columns."""
 
+import bisect
 import itertools
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
+from flpy.core.arrays import Positions
 from flpy.core.errors import InvalidValueError, TooLargeError
 from flpy.core.labels import name_key
-from flpy.io.tables.cells import Cell, Grid, as_number, is_number, unguarded
+from flpy.io.tables.cells import Block, Cell, Grid, as_number, is_number, unguarded
 from flpy.io.tables.delimited import MAX_CELLS
+from flpy.io.tables.packed import Column, cells_of
 
 _SEARCHED_ROWS = 200
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b.*:|\*", re.IGNORECASE)
 _SAY_WHICH = "say which row holds the column names with header_row"
+
+Run = Block | list[int]
 
 
 @attrs.frozen
 class Layout:
     """A table's cells by column name, and the file's number for each row. R's row names have the name ""."""
 
-    columns: dict[str, tuple[Any, ...]]
-    row_numbers: list[int]
+    columns: dict[str, Column]
+    row_numbers: Positions
 
 
 def as_text(cell: Cell) -> str:
@@ -43,29 +50,58 @@ def find_table(grid: Grid, header_row: int | None) -> Layout:
         numbers.pop()
     if not numbers:
         raise grid.error(header_row, None, "there are column names but no rows below them.")
-    rows = [grid.rows[number] for number in numbers]
-    if _lacks_corner(grid, header, rows):
+    runs = _runs(grid, numbers)
+    widths = {len(run.columns) for run in grid.blocks} | {len(grid.rows[number]) for number in numbers}
+    row_numbers = np.concatenate([run.numbers if isinstance(run, Block) else run for run in runs])
+    if len(row_numbers) * max(len(header), *widths) > MAX_CELLS:
+        raise TooLargeError(f"{grid.source}: the table spans more than {MAX_CELLS:,} cells, the most that flpy reads.")
+    found = _columns(grid, runs, max(len(header), *widths))
+    if widths == {len(header) + 1} and _lacks_corner(grid, header, found):
         header = ["", *header]
     if grid.separator is not None:
-        _check_widths(grid, header, numbers)
+        _check_widths(grid, header, runs)
     _check_merged(grid, header, set(numbers))
-    if len(rows) * max(len(header), *map(len, rows)) > MAX_CELLS:
-        raise TooLargeError(f"{grid.source}: the table spans more than {MAX_CELLS:,} cells, the most that flpy reads.")
 
-    columns: dict[str, tuple[Any, ...]] = {}
-    for position, column in enumerate(itertools.zip_longest(header, *rows, fillvalue="")):
-        name, cells = as_text(column[0]), column[1:]
+    columns: dict[str, Column] = {}
+    for position, cells in enumerate(found):
+        name = as_text(header[position]) if position < len(header) else ""
         if not name:
-            used = next((i for i, cell in enumerate(cells) if cell != ""), None)
+            used = next((cell for cell in cells if cell != ""), None)
             if used is None:
                 continue
             if columns or "" in cells:
-                cause = f"{as_text(cells[used])!r} is in a column that has no name in row {header_row}. Name the column"
-                raise grid.error(numbers[used], position, f"{cause} or empty it, or {_SAY_WHICH}.", "header_row")
+                cause = f"{as_text(used)!r} is in a column that has no name in row {header_row}. Name the column"
+                row = row_numbers[cells.index(used)]
+                raise grid.error(row, position, f"{cause} or empty it, or {_SAY_WHICH}.", "header_row")
         if name in columns:
             raise grid.error(header_row, position, f"the column name {name!r} is used twice; rename or delete one.")
         columns[name] = cells
-    return Layout(columns, numbers)
+    return Layout(columns, row_numbers)
+
+
+def _runs(grid: Grid, numbers: list[int]) -> list[Run]:
+    """The rows in order: blocks, and the numbers of the rows between them."""
+    runs: list[Run] = []
+    start = 0
+    for block in grid.blocks:
+        end = bisect.bisect(numbers, block.numbers[0])
+        runs += [numbers[start:end], block] if end > start else [block]
+        start = end
+    return [*runs, numbers[start:]] if start < len(numbers) else runs
+
+
+def _columns(grid: Grid, runs: list[Run], width: int) -> list[Column]:
+    columns = [Column([]) for _ in range(width)]
+    for run in runs:
+        found: list[tuple[Cell, ...]] | list[str]
+        if isinstance(run, Block):
+            found = run.columns + ["\n" * (len(run.numbers) - 1)] * (width - len(run.columns))
+        else:
+            found = list(itertools.zip_longest(*map(grid.rows.__getitem__, run), fillvalue=""))
+            found += [("",) * len(run)] * (width - len(found))
+        for column, cells in zip(columns, found, strict=True):
+            column.runs.append(cells)
+    return columns
 
 
 def _filled(row: list[Any]) -> list[Any]:
@@ -139,14 +175,14 @@ def _names_are_numbers(row: list[Any]) -> bool:
     return (len(values) > 1 or is_axis) and all(a < b for a, b in itertools.pairwise(values))
 
 
-def _lacks_corner(grid: Grid, header: list[Any], rows: list[list[Any]]) -> bool:
+def _lacks_corner(grid: Grid, header: list[Any], columns: list[Column]) -> bool:
     """Whether this is R's `write.table`, which gives the row names no heading, rather than a split cell."""
-    if grid.separator is None or header[0] == "" or any(len(row) != len(header) + 1 for row in rows):
+    if grid.separator is None or header[0] == "":
         return False
-    names = [row[0] for row in rows]
-    if len(set(names)) < len(names) or all(row[-1] == "" for row in rows):
+    names = list(columns[0])
+    if len(set(names)) < len(names) or not any(columns[-1]):
         return False
-    counted = grid.separator != "," and names == [str(i + 1) for i in range(len(rows))]
+    counted = grid.separator != "," and names == [str(i + 1) for i in range(len(names))]
     return counted or grid.quoted_rows or set(map(name_key, names)) == set(map(name_key, header))
 
 
@@ -160,11 +196,18 @@ def _check_merged(grid: Grid, header: list[Any], body: set[int]) -> None:
             )
 
 
-def _check_widths(grid: Grid, header: list[Any], numbers: list[int]) -> None:
+def _check_widths(grid: Grid, header: list[Any], runs: list[Run]) -> None:
     """A row of another width has lost or gained a separator, and nothing says where."""
     named = max(i for i, name in enumerate(header, start=1) if name != "")
-    for number in numbers:
-        row = grid.rows[number]
+
+    def doubtful(run: Run) -> Iterable[tuple[int, Sequence[Cell]]]:
+        if not isinstance(run, Block):
+            return ((number, grid.rows[number]) for number in run)
+        if len(run.columns) >= named and not "".join(run.columns[len(header) :]).strip():
+            return ()
+        return zip(run.numbers.tolist(), zip(*map(cells_of, run.columns), strict=True), strict=True)
+
+    for number, row in itertools.chain.from_iterable(map(doubtful, runs)):
         if len(row) < named:
             remedy = "Write NA for each missing value, or delete the row."
         elif any(row[len(header) :]):

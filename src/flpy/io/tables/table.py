@@ -68,24 +68,26 @@ def read_table(
     check_choice(owner, "decimal", decimal, (None, ".", ","))
     if header_row is not None:
         header_row = check_whole(owner, "header_row", header_row)
-    grid = read_grid(path, sheet, encoding, separator)
+    grid = read_grid(path, sheet, encoding, separator, pack_after=(header_row or 0) + 1)
     layout = find_table(grid, header_row)
     names = list(layout.columns)
     wanted = [text_columns] if isinstance(text_columns, str) or not np.iterable(text_columns) else list(text_columns)
     kept_as_text = [names[i] for i in select(grid.source, "column", names, wanted)] if wanted else []
-    return with_row_names(pd.DataFrame(typed_columns(grid, layout, decimal, kept_as_text)))
+    return with_row_names(pd.DataFrame(typed_columns(grid, layout, decimal, kept_as_text), copy=False))
 
 
 def read_with_labels(path: FilePath, labels: Collection[str]) -> pd.DataFrame:
     """As `read_table`, where any column with one of these headings, in whatever case, is text."""
-    grid = read_grid(path, None, None, None)
+    grid = read_grid(path, None, None, None, pack_after=0)
     layout = find_table(grid, None)
     kept_as_text = [name for name in layout.columns if option_key(name) in labels]
     return with_row_names(pd.DataFrame(typed_columns(grid, layout, None, kept_as_text)))
 
 
-def read_grid(path: FilePath, sheet: str | None, encoding: str | None, separator: str | None) -> Grid:
-    """The cells of a text file or a workbook."""
+def read_grid(
+    path: FilePath, sheet: str | None, encoding: str | None, separator: str | None, *, pack_after: int | None = None
+) -> Grid:
+    """The cells of a text file or a workbook. `pack_after` is that of `split_text`."""
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
         from flpy.io.tables.excel import read_sheet
@@ -101,7 +103,8 @@ def read_grid(path: FilePath, sheet: str | None, encoding: str | None, separator
     text = decode(path, content, encoding)
     if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
         raise FileError(f"{path}: this is a web page or XML, not a table. Save the table itself as CSV or xlsx.")
-    return split_text(str(path), text, separator)
+    del content
+    return split_text(str(path), text, separator, pack_after)
 
 
 def with_row_names(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,163 @@
+"""Public files as their authors left them. `pytest -s` prints the counts that docs/validation.md gives."""
+
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import flpy
+from flpy.io.recognise import read_stock, recognise
+
+pytestmark = pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+
+# The files that are refused, and the defect that the error must name.
+DEFECTS = {
+    "ices-eg+wg_HAWG/WoS/data/index.txt": "the values end after 48 of 61 rows",
+    "flr+doc/src/haddock/hadividx.dat": "which its folder lacks",
+    "icesdata$had.27.6b": "f_before_spawning at age 6, year 1999 is 1.462",
+}
+
+
+@pytest.fixture(scope="module")
+def folder(shared):
+    return shared / "peer-data" / "real-files"
+
+
+@pytest.fixture(scope="module")
+def entries(folder):
+    return json.loads((folder / "manifest.json").read_text())["files"]
+
+
+@pytest.fixture(scope="module")
+def outcomes(folder, entries):
+    """For each stock: its kind, its file, its name, the stock or the error, and FLCore's values."""
+    cases = []
+    for entry in entries:
+        if entry["kind"] in ("r", "lowestoft", "sam", "flr-table"):
+            cases += [
+                (entry["kind"], entry["file"], x.get("which"), x.get("flcore")) for x in entry.get("stocks", [entry])
+            ]
+    cases += [
+        ("taf", name, None, None) for name in sorted({e["file"].split("/")[0] for e in entries if e["kind"] == "taf"})
+    ]
+    found = []
+    for kind, file, which, flcore in cases:
+        try:
+            result = read_stock(folder / file, which=which)
+        except flpy.FlpyError as error:
+            result = error
+        found.append((kind, file, which, result, flcore))
+    return found
+
+
+def stocks(outcomes, *kinds):
+    for kind, file, which, result, flcore in outcomes:
+        if isinstance(result, flpy.Stock) and (not kinds or kind in kinds):
+            yield file, which, result, flcore
+
+
+def test_nearly_every_stock_is_read_and_each_refusal_names_a_defect(outcomes):
+    refused = {
+        which or file: str(result) for _, file, which, result, _ in outcomes if not isinstance(result, flpy.Stock)
+    }
+    print("\nstocks", Counter(row[0] for row in outcomes), "refused", refused)
+    assert refused.keys() == DEFECTS.keys()
+    for file, defect in DEFECTS.items():
+        assert defect in refused[file]
+    assert len(list(stocks(outcomes))) >= 0.95 * len(outcomes)
+
+
+def differences(stock, flcore):
+    """FLCore's values in the first and last year that flpy does not match. FLCore's sums skip what is unknown."""
+    if "error" in flcore:
+        flcore = {"years": [stock.years[0], stock.years[-1]], "landings": flcore.get("landings_from_single_files")}
+    elif [str(stock.ages[0]), str(stock.ages[-1])] != flcore["ages"] or list(stock.fbar_ages) != flcore["fbar_ages"]:
+        yield "ages", stock.ages, stock.fbar_ages
+    dims = flcore.get("dims", {})
+    is_merged = any(dims.get(dim, 1) > 1 for dim in ("unit", "season", "area"))
+    for name in ("ssb", "catch", "landings", *["fbar"] * (not is_merged)):  # FLCore's mean over sexes is unweighted
+        for year, theirs in zip(flcore["years"], flcore.get(name) or (), strict=False):
+            if theirs is None or (name == "ssb" and theirs == 0):
+                continue
+            options = {"skip_unknown": True} if name in ("catch", "landings") else {}
+            ours = float(getattr(stock, name)(**options).sel(year=year)[0])
+            if ours != pytest.approx(theirs, rel=1e-9, abs=0):
+                yield name, year, ours, theirs
+
+
+def test_stocks_agree_with_flcore(outcomes):
+    found = {
+        (file, which): list(differences(stock, flcore))
+        for file, which, stock, flcore in stocks(outcomes, "r", "lowestoft", "flr-table")
+    }
+    assert {name: wrong for name, wrong in found.items() if wrong} == {}
+
+
+def test_sam_folders_hold_their_files_own_numbers(folder, outcomes):
+    fields = {"cn": "catch_n", "cw": "catch_weight", "sw": "stock_weight", "nm": "m", "mo": "maturity"}
+    for file, _, stock, _ in stocks(outcomes, "sam"):
+        for stem, field in fields.items():
+            if not (path := (folder / file).with_name(f"{stem}.dat")).exists():
+                assert getattr(stock, field).isnull().all()
+                continue
+            lines, values = path.read_text(encoding="latin-1").splitlines(), getattr(stock, field).values
+            (first, last), _, (layout,), *rows = filter(None, (line.split() for line in lines[2:]))
+            years = range(int(first), int(last) + 1) if layout == "1" else stock.years[:1]
+            for year, row in zip(years, rows, strict=False):
+                if year in stock.years:
+                    written = np.array([float(word.replace("NA", "nan")) for word in row[: len(stock.ages)]])
+                    ours = values[:, stock.years.index(year), 0]
+                    np.testing.assert_allclose(ours, np.where(written < 0, np.nan, written) * np.ones(len(ours)), 1e-9)
+
+
+def test_taf_assessments_give_their_own_summary(folder, outcomes):
+    for file, _, stock, _ in stocks(outcomes, "taf"):
+        summary = flpy.io.read_table(folder / file / "output" / "summary.csv").set_index("Year")
+        summary = summary.reindex(stock.years)
+        to_tonnes = 1e-3 if "had-iceg" in file else 1  # its weights are in grams
+        np.testing.assert_allclose(to_tonnes * stock.ssb()[:, 0], summary["SSB"], rtol=1e-4)
+        if "Fbar" in summary:
+            np.testing.assert_allclose(stock.fbar()[:, 0], summary["Fbar"], rtol=1e-4)
+
+
+def test_every_assessed_stock_reaches_an_evaluation(outcomes):
+    failures, count = {}, 0
+    for file, which, stock, _ in stocks(outcomes):
+        if stock.n is not None and stock.f is not None:
+            count += 1
+            try:
+                om = flpy.OperatingModel.from_stock(stock, recruitment=stock.fit_recruitment("hockey_stick"))
+                rule = flpy.procedures.ConstantF(f=0.1)
+                result = flpy.evaluate(om, flpy.ObservationModel(), rule, years=3, iters=2, seed=1)
+                assert np.isfinite(result.ssb()[..., -3:, :]).all()
+            except (flpy.FlpyError, AssertionError) as error:
+                failures[file, which] = str(error)
+    print("\nassessed", count, *failures.items(), sep="\n")
+    assert failures == {}
+
+
+def test_every_survey_is_read(folder, entries):
+    count = 0
+    for entry in entries:
+        may_have = entry["kind"] in ("r", "sam", "lowestoft") and len(entry.get("stocks", ())) < 10
+        if may_have and (names := recognise(folder / entry["file"]).surveys):
+            assert tuple(flpy.io.read_surveys(folder / entry["file"])) == names
+            count += len(names)
+    print("\nsurveys", count)
+    assert count >= 39
+
+
+@pytest.mark.parametrize(
+    ("species", "interaction"),
+    [
+        ("mizer/inst/extdata/NS_species_params.csv", "mizer/inst/extdata/NS_interaction.csv"),
+        ("mizerHowTo/data-raw/nsparams.csv", "mizerHowTo/data-raw/inter.csv"),
+    ],
+)
+def test_mizers_north_sea_runs(folder, species, interaction):
+    community, fleet = flpy.io.from_mizer(
+        folder / f"sizespectrum+{species}", interaction=folder / f"sizespectrum+{interaction}"
+    )
+    assert community.diet.sel(predator="Sprat", prey="Cod") == pytest.approx(0.337579694)
+    assert (community.project(fleet, 0.2, years=30).ssb()[-1] > 1).all()
