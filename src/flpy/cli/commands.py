@@ -4,8 +4,6 @@ import contextlib
 import io
 import os
 import re
-import shlex
-import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from flpy.cli.console import quoted
 from flpy.core.errors import FlpyError, InvalidValueError
 from flpy.core.version import VERSION
 
@@ -28,6 +27,11 @@ _DEMO_KINDS = ("community", "factorial", "mse")
 _DEMO_TITLE = "A tour of flpy: the North Sea and an example stock, not for advice"
 _RESUME = "Interrupted. Finished work is kept: run the same command again to resume."
 _FIT_OPTIONS = {
+    "indices": "--index",
+    "catch": "--catch",
+    "index": "--index-file",
+    "index_se": "--se-file",
+    "restricted": "--restricted",
     "method": "--method",
     "shape": "--shape",
     "priors": "--prior",
@@ -66,10 +70,6 @@ def _plain_errors(interrupted: str = "Interrupted.") -> Iterator[None]:
             message = "The machine ran out of memory. Use fewer iterations, scenarios or years."
         typer.echo(f"Error: {message}", err=True)
         raise typer.Exit(1) from None
-
-
-def _quoted(path: Path) -> str:
-    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def _point_to(folder: Path) -> None:
@@ -118,16 +118,25 @@ def init(
 
         study, *tables = write_starter(kind, folder, decimal=decimal)
         typer.echo(f"Wrote {study}, with {', '.join(table.name for table in tables)}. Edit them, then:")
-        typer.echo(f"    flpy check {_quoted(study)}\n    flpy run {_quoted(study)} -o {_quoted(folder / 'results')}")
+        typer.echo(f"    flpy check {quoted(study)}\n    flpy run {quoted(study)} -o {quoted(folder / 'results')}")
 
 
 @app.command()
-def check(study: StudyPath) -> None:
-    """Validate a study and its tables without running it."""
-    with _plain_errors():
-        from flpy.cli import running, study_file
+def check(
+    study: Annotated[Path, typer.Argument(metavar="FILE", help="A study, or any file or folder of data.")],
+) -> None:
+    """Validate a study, or say what a data file holds.
 
-        running.check(study_file.read_study(study))
+    A study's tables are read and its keys are checked, but it is not run. Of any other file or folder, flpy says what
+    is in it and what can be done with it.
+    """
+    with _plain_errors():
+        from flpy.cli import contents, running, study_file
+
+        if study_file.is_study(study):
+            running.check(study_file.read_study(study))
+        elif not contents.describe_file(study):
+            raise typer.Exit(1)
 
 
 @app.command()
@@ -178,6 +187,13 @@ def fit(
     output: Annotated[
         Path | None, _option("Where to write; by default FILE-fit in this folder.", "FOLDER", "--output", "-o")
     ] = None,
+    indices: Annotated[
+        list[str] | None, _option("A column to fit, if the table has others too. Repeatable.", "NAME", "--index")
+    ] = None,
+    catch: Annotated[list[str] | None, _option("The column of catches; repeat it to add several up.", "NAME")] = None,
+    index_file: Annotated[Path | None, _option("The indices, if they are in a file of their own.", "FILE")] = None,
+    se_file: Annotated[Path | None, _option("The standard errors of the log indices.", "FILE")] = None,
+    which: Annotated[str | None, _option("The stock, if the file holds several.", "NAME")] = None,
     method: Annotated[str | None, _option("lognormal (default), state_space or least_squares.", "NAME")] = None,
     shape: Annotated[str | None, _option("schaefer (default), fox or a Pella-Tomlinson exponent.", "NAME")] = None,
     prior: Annotated[
@@ -185,6 +201,9 @@ def fit(
     ] = None,
     fix: Annotated[list[str] | None, _option("Hold a parameter, as initial_depletion=0.8.", "NAME=VALUE")] = None,
     estimate: Annotated[list[str] | None, _option("Also estimate initial_depletion or shape.", "NAME")] = None,
+    restricted: Annotated[
+        bool, typer.Option("--restricted", help="For state_space: correct the low bias of the process error.")
+    ] = False,
     units: Annotated[str | None, _option("Units of the catch, for labels.", "TEXT")] = None,
     sheet: Annotated[str | None, _option("The sheet of a workbook.", "NAME")] = None,
     encoding: Annotated[str | None, _option("The file's code page, such as cp1250.", "NAME")] = None,
@@ -205,11 +224,16 @@ def fit(
         from flpy.cli.sections import Section, Source
         from flpy.cli.study_file import Study
 
-        reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "header_row": header_row}
+        reading = {"sheet": sheet, "which": which, "encoding": encoding, "decimal": decimal, "header_row": header_row}
         reading["separator"] = "\t" if separator in ("tab", r"\t") else separator
         keys = {
             "data": {"file": str(file), **{key: value for key, value in reading.items() if value is not None}},
+            "indices": indices or None,
+            "catch": catch or None,
+            "index": index_file and str(index_file),
+            "index_se": se_file and str(se_file),
             "method": method,
+            "restricted": restricted or None,
             "shape": float(shape) if shape and re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", shape) else shape,
             "priors": _assignments("--prior", prior, "r=0.3,0.5") or None,
             "fixed": _assignments("--fix", fix, "initial_depletion=0.8") or None,

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from flpy.cli import schema
-from flpy.cli.populations import community_of, effort_of, fitter_of, operating_models
+from flpy.cli.inputs import community_of, effort_of, fitter_of
+from flpy.cli.populations import operating_models
 from flpy.cli.sections import Section
 from flpy.community import Community, studies
 from flpy.core.checks import check_numbers, check_whole

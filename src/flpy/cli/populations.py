@@ -5,74 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from flpy import io
 from flpy.cli import schema
+from flpy.cli.inputs import community_of, effort_of, fitter_of, stock_of
 from flpy.cli.sections import Section
-from flpy.community import Community
 from flpy.core.axes import axis_name, index_by
-from flpy.core.checks import check_choice, check_number
+from flpy.core.checks import check_number
 from flpy.core.labels import select, standard_columns
 from flpy.curves.natural_mortality import Glim
-from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.effort import as_schedule, effort_values
-from flpy.io.saving.saved import load
 from flpy.mse import OperatingModel
-from flpy.production import ProductionFit, ProductionModel, fit_production
-from flpy.production.fit.data import CatchSeries
-from flpy.production.fit.problem import Problem
-from flpy.production.fit.settings import checked_settings
+from flpy.production import ProductionModel
 from flpy.stock import Equilibrium, LifeHistory, Stock
-
-_STOCK_FORMS = {".rdata": "r", ".rda": "r", ".rds": "r", ".csv": "table", ".xlsx": "table", ".nc": "flpy"}
-
-
-def community_of(section: Section) -> tuple[Community, Fleet]:
-    """The community and its fleet."""
-    species, gears = section.table("species"), section.table("gears")
-    with section.blame("species"):
-        community = Community.from_frame(species, **section.without("species", "diet", "gears"))
-    if "diet" in section:
-        with section.blame("diet"):
-            community = community.evolve(diet=section.table("diet"))
-    with section.blame("gears"):
-        fleet = Fleet.from_frame(gears)
-        community.catchability(fleet)
-    return community, fleet
-
-
-def effort_of(section: Section, fleet: Fleet) -> EffortSchedule:
-    """The schedule under `effort`, which names every gear of the fleet and no other."""
-    effort = section.require("effort", "1")
-    with section.blame("effort"):
-        schedule = as_schedule("Study", section.table("effort") if schema.names_a_file(effort) else effort, fleet.names)
-        effort_values("Study", schedule, fleet.names, None, 1)
-    return schedule
-
-
-def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Callable[[int], Problem]]:
-    """A function that makes the fit, and one that checks the data without their last so many years."""
-    table, options = section.table("data"), section.without("data", "index_se")
-    errors = section.table("index_se") if "index_se" in section else None
-    with section.blame("data"):
-        series = CatchSeries.from_frame("Fit", table)
-    with section.blame("index_se"):
-        series = CatchSeries.from_frame("Fit", table, errors)
-    with section.blame():
-        settings = checked_settings("Fit", **options)
-        Problem.of("Fit", settings, series)
-
-    def problem_without(years: int) -> Problem:
-        problem = Problem.of("Fit", settings, series)
-        problem.checked_replicate(series.without_last(years) if years else series)
-        return problem
-
-    def fit() -> ProductionFit:
-        with section.blame():
-            return fit_production(table, index_se=errors, **options)
-
-    with section.blame("data"):
-        problem_without(0)
-    return fit, problem_without
 
 
 def _life_history(section: Section, iters: int, seed: int) -> LifeHistory | Equilibrium:
@@ -108,27 +50,19 @@ def _parameter_row(section: Section) -> dict[str, Any]:
     return row | ({"name": str(row["name"])} if "name" in row else {})
 
 
-def _stock(section: Section) -> tuple[Stock, Any]:
-    path = section.file("file", section.require("file", '"stock.RData"'))
-    fields = section.only("fbar_ages", "plus_group")
-    with section.blame("file"):
-        form = section.get("form", _STOCK_FORMS.get(path.suffix.lower(), "lowestoft"))
-        check_choice("Stock", "form", form, ("r", "table", "lowestoft", "flpy"))
-        if "which" in section and form != "r":
-            raise section.error("only an R file holds several stocks; leave this out.", "which")
-        if form == "r":
-            stock = io.read_flstock(path, **section.only("which"), **fields)
-        elif form == "flpy":
-            stock = load(path)
-            if not isinstance(stock, Stock):
-                raise section.error(f"this file holds a {type(stock).__name__}, not a Stock.", "file")
-            stock = stock.evolve(**fields)
-        else:
-            section.require("fbar_ages", "[2, 6]")  # these files do not record it, and F depends on it
-            stock = (io.read_flr_table if form == "table" else io.read_lowestoft)(path, **fields)
-    curve = section.get("recruitment", stock.recruitment or "beverton_holt")
+def _recruitment(section: Section, stock: Stock) -> Any:
+    """The stock's own curve, a curve with its parameters, or the fit of one that is named."""
+    options = section.only(*schema.RECRUITMENT_FIT)
+    own = None if options else stock.recruitment
+    curve = section.get("recruitment", own or ("hockey_stick" if "break_ssb" in section else "beverton_holt"))
+    if not isinstance(curve, str):
+        if options:
+            raise section.error("this is for a curve that is fitted; give recruitment as a name alone.", min(options))
+        return None if curve is own else curve
+    if options.pop("recruitment_years", None):
+        options["years"] = section.span("recruitment_years")
     with section.blame("recruitment" if "recruitment" in section else "file"):
-        return stock, stock.fit_recruitment(curve) if isinstance(curve, str) else curve
+        return stock.fit_recruitment(curve, **options)
 
 
 def _f_path(section: Section) -> pd.Series:
@@ -177,7 +111,11 @@ def _operating_model(kind: str, population: Section, history: Section, iters: in
     elif kind == "life_history":
         build, parts = OperatingModel.from_life_history, (_life_history(population, iters, seed),)
     elif kind == "stock":
-        stock, options["recruitment"] = _stock(population)
+        stock = stock_of(population)
+        options["recruitment"] = _recruitment(population, stock)
+        options = {
+            key: stock.reported[key] for key in ("recruitment_sd", "recruitment_rho") if key in stock.reported
+        } | options
         build, parts = OperatingModel.from_stock, (stock,)
     elif kind == "fit":
         parts = (fitter_of(population)[0](),)

@@ -4,8 +4,6 @@ import concurrent.futures as futures
 import contextlib
 import logging
 import re
-import textwrap
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,10 +11,11 @@ from typing import Any
 import typer
 
 from flpy.cli import jobs
+from flpy.cli.console import collected, say
 from flpy.cli.folder import REPORT, OutputFolder
 from flpy.cli.report import Report
 from flpy.cli.study_file import Study
-from flpy.core.errors import FileError, FlpyWarning, InvalidValueError, topic_of
+from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import digest
 from flpy.core.fingerprint import fingerprint
 from flpy.core.jobs.execution import Execution, JobError
@@ -29,29 +28,9 @@ _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<por
 _WHICH_ADDRESS = "Give the one that `dask scheduler` printed, such as tcp://host:8786."
 
 
-def say(text: str, label: str = "", *, err: bool = False) -> None:
-    """Print a paragraph, wrapped, with its label hanging on the left."""
-    wrapped = textwrap.fill(
-        label + text, 110, subsequent_indent="  " * bool(label), break_long_words=False, break_on_hyphens=False
-    )
-    typer.echo(wrapped, err=err)
-
-
-@contextlib.contextmanager
-def _collected() -> Iterator[dict[str, str | None]]:
-    """Once the block ends, each warning that bears on the results, with its topic."""
-    messages: dict[str, str | None] = {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        for category in (FlpyWarning, RuntimeWarning):
-            warnings.simplefilter("always", category)
-        yield messages
-    messages |= {str(warning.message): topic_of(warning.message) for warning in caught}
-
-
 def check(study: Study) -> None:
     """Say that a study is sound, or raise its first mistake."""
-    with _collected() as messages:
+    with collected() as messages:
         jobs.prepare(study.top, study.top.get("seed", 0))
     for message in messages:
         say(message, "Warning: ", err=True)
@@ -119,21 +98,21 @@ def run(
     first = studies[0].top
     seeds = (seed, *(study.top.get("seed") for study in studies), folder.unfinished_seed)
     seed = resolve_seed("--seed", next((given for given in seeds if given is not None), None))
-    with _collected() as read_warnings:
+    with collected() as read_warnings:
         prepared = [jobs.prepare(study.top, seed) for study in studies]
-    files = {name: digest(path) for study in studies for name, path in study.top.source.files.items()}
+    files = {name: digest(path) for study in studies for name, path in study.top.source.each_file()}
     keys = [study.top.without("title", "seed", "csv_decimal") for study in studies]
     results: dict[str, Any] = {}
     with _without_logs(dask is not None), _cluster(dask) as client:
         if folder.begin(fingerprint([keys, files, seed, VERSION]), seed):
             typer.echo(f"Resuming the interrupted run in {folder.path}.")
         execution = Execution(workers=workers, executor=client, checkpoint=folder.checkpoint)
-        with _collected() as run_warnings:
+        with collected() as run_warnings:
             for study, job in zip(studies, prepared, strict=True):
                 typer.echo(f"Running the {study.kind} study.")
                 results |= job(execution)
     typer.echo("Writing the results, tables, figures and report.")
-    with _collected() as late_warnings:
+    with collected() as late_warnings:
         report = Report.of(results)
     report.add_warnings(read_warnings | run_warnings | late_warnings)
     for chapter in report.chapters.values():

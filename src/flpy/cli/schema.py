@@ -64,7 +64,7 @@ def _all(form: Form, names: str) -> dict[str, Form]:
 
 
 TOP = {"format": WHOLE, "kind": TEXT, "title": TEXT, "seed": WHOLE, "csv_decimal": TEXT}
-TABLE = {**_all(TEXT, "file sheet encoding separator decimal"), "header_row": WHOLE, "text_columns": TEXTS}
+TABLE = {**_all(TEXT, "file sheet which encoding separator decimal"), "header_row": WHOLE, "text_columns": TEXTS}
 
 COMMUNITY = {
     **_all(FILE, "species diet gears"),
@@ -74,7 +74,7 @@ COMMUNITY = {
     **_all(NUMBER, "other_food_tonnes prey_ratio prey_ratio_variance growth_efficiency efficiency_decay eps"),
     **_all(NUMBER, "spectrum_intercept spectrum_slope"),
     **_all(SWITCH, "vary_efficiency force_mature"),
-    "compat": TEXT,
+    **_all(TEXT, "compat form"),
 }
 PROJECTION = {"effort": EFFORT, **_all(WHOLE, "years first_year spin_up")}
 FACTORIAL = {
@@ -92,7 +92,8 @@ NASH = {
 }
 
 FIT = {
-    **_all(FILE, "data index_se"),
+    **_all(FILE, "data index index_se"),
+    **_all(either(TEXT, TEXTS), "indices catch"),
     **_all(TEXT, "method units share_sd"),
     "shape": either(TEXT, NUMBER),
     "estimate": TEXTS,
@@ -100,7 +101,7 @@ FIT = {
     **_all(PAIRS_BY_NAME, "bounds priors"),
     "index_timing": ONE_OR_EACH,
     "harvest_penalty": PAIR,
-    "thorough": SWITCH,
+    **_all(SWITCH, "thorough restricted"),
 }
 DIAGNOSTICS = {**_all(WHOLE, "retrospective hindcast bootstrap"), "profiles": TEXTS}
 FORECAST = {"catches": NUMBERS, **_all(WHOLE, "years iters")}
@@ -121,7 +122,19 @@ LIFE_HISTORY = {
     **TIMING,
     "plus_group": SWITCH,
 }
-STOCK = {**_all(TEXT, "file form which"), "fbar_ages": SPAN, "plus_group": SWITCH, "recruitment": PLUGIN}
+VECTORS = _all(
+    either(NUMBER, NUMBERS, FILE), "m maturity stock_weight catch_weight m_before_spawning f_before_spawning"
+)
+STOCK_FILE = {
+    **_all(TEXT, "file form which name"),
+    **_all(SPAN, "years fbar_ages"),
+    "spawning_season": WHOLE,
+    "plus_group": SWITCH,
+    "units": LIFE_HISTORY["units"],
+    **VECTORS,
+}
+RECRUITMENT_FIT = {**_all(NUMBER, "steepness break_ssb"), "steepness_prior": PAIR, "recruitment_years": SPAN}
+STOCK = {**STOCK_FILE, "recruitment": PLUGIN, **RECRUITMENT_FIT}
 PRODUCTION = {**_all(NUMBER, "r k"), "shape": either(TEXT, NUMBER), "units": TEXT}
 
 _HISTORY = {
@@ -143,7 +156,7 @@ _MIXED = {
 # The section that describes a population: its own keys, and those of [operating_model] that go with it.
 POPULATIONS: dict[str, tuple[Schema, Schema]] = {
     "life_history": (LIFE_HISTORY, _AGED),
-    "stock": (STOCK, _AGED),
+    "stock": (STOCK, {**_AGED, "recent_years": WHOLE, "from_last_residual": SWITCH}),
     "production": (PRODUCTION, _POOLED),
     "fit": (FIT, {**_POOLED, "draws": SWITCH}),
     "community": (COMMUNITY, _MIXED),
@@ -159,8 +172,11 @@ OBSERVATION = {
 }
 MSE = _all(WHOLE, "years iters")
 SKILL = {
-    "indicators": either(TEXTS, _named(TEXT, 'a truth for each, as in { lmean = "f > fmsy" }')),
-    **_all(TEXT, "truth species"),
+    "indicators": either(
+        TEXTS, _named(either(TEXT, GROUP), 'a truth or options for each, as in { lmean = "f > fmsy" }')
+    ),
+    "thresholds": _named(ONE_OR_EACH, "a number for each indicator, as in { lmean = 25 }"),
+    **_all(TEXT, "truth species pool"),
     "period": SPAN,
     **_all(WHOLE, "iters bootstrap"),
     "level": NUMBER,

@@ -3,30 +3,53 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 import pandas as pd
+import xarray as xr
 
 from flpy.cli import schema
 from flpy.cli.schema import Schema
-from flpy.core.errors import FlpyError, InvalidValueError, unknown_name
-from flpy.io import read_table
-from flpy.io.source import existing_file
+from flpy.core.errors import FlpyError, InvalidValueError, listing, unknown_name, within
+from flpy.core.labels import select
+from flpy.io import read_r, read_table
+from flpy.io.formats.rfiles import is_r_data
+from flpy.io.source import existing_file, first_bytes
 
 _KEYWORD = re.compile(rf"\b({'|'.join(schema.TABLE)})=")  # an option of the table reader, as Python spells it
+_DATA_SUFFIXES = (".dat", ".csv", ".txt", ".cfg", ".sso", ".gz")
 
 
 class StudyError(InvalidValueError):
     """A mistake in a study, whose message already says where it is."""
 
 
-def as_toml(value: object) -> str:
+def as_toml(value: object, limit: int | None = 60) -> str:
     """A value much as the user wrote it."""
     text = json.dumps(value, ensure_ascii=False, default=str).replace('": ', '" = ')
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if limit is None or len(text) <= limit else text[: limit - 3] + "..."
+
+
+def read_any_table(path: Path, which: str | None = None, **options: Any) -> pd.DataFrame:
+    """A table from a text file or a workbook, or a data frame or matrix from an R file."""
+    if not is_r_data(first_bytes(path)):
+        if which is not None:
+            raise InvalidValueError(f"{path}: only an R file holds tables by name; a workbook takes sheet.")
+        return read_table(path, **options)
+    if options:
+        raise InvalidValueError(f"{path}: this is an R file, so leave out {listing(options)}.")
+    objects = {
+        name: x.to_pandas() if isinstance(x, xr.DataArray) and x.ndim == 2 else x for name, x in read_r(path).items()
+    }
+    tables = {name: x for name, x in objects.items() if isinstance(x, pd.DataFrame)}
+    if not tables or (which is None and len(tables) > 1):
+        found = f"the tables {listing(tables)}; choose one" if tables else "no data frame or matrix"
+        raise InvalidValueError(f"{path}: it holds {found}.", field="which" if tables else None)
+    with within(None, "which"):
+        return list(tables.values())[select(str(path), "table", list(tables), which)[0]]
 
 
 @attrs.define
@@ -44,6 +67,15 @@ class Source:
     folder: Path
     options: Mapping[str, str] | None = None
     files: dict[str, Path] = attrs.Factory(dict)
+
+    def each_file(self) -> Iterator[tuple[str, Path]]:
+        """`files`, with a folder's own files in its place."""
+        for name, path in self.files.items():
+            if path.is_dir():
+                kept = (file for file in sorted(path.iterdir()) if file.suffix.lower() in _DATA_SUFFIXES)
+                yield from ((f"{name}/{file.name}", file) for file in kept if file.is_file())
+            else:
+                yield name, path
 
     def in_own_terms(self, message: str) -> str:
         """A model's advice on a prior, as this user would type it rather than in Python."""
@@ -136,7 +168,7 @@ class Section:
             key = next((name for name in (*error.path, error.field) if name in self.values), default)
             raise self.error(str(error), key) from None
 
-    def file(self, key: str, name: str) -> Path:
+    def file(self, key: str, name: str, *, or_folder: bool = False) -> Path:
         """An existing file, named relative to the study."""
         if re.search(r"[\x00-\x1f]", name):
             raise self.error(f"in {as_toml(name)} a backslash began a special character; write paths with /.", key)
@@ -144,18 +176,21 @@ class Section:
         with self.blame(key):
             # A study written on Windows should run anywhere.
             portable = self.source.folder / name.replace("\\", "/")
-            path = existing_file(portable if "\\" in name and not path.exists() else path)
+            path = portable if "\\" in name and not path.exists() else path
+            path = path if or_folder and path.is_dir() else existing_file(path)
         self.source.files[name] = path
         return path
 
-    def table(self, key: str, extra: Schema | None = None) -> pd.DataFrame:
+    def table(
+        self, key: str, extra: Schema | None = None, read: Callable[..., pd.DataFrame] = read_any_table
+    ) -> pd.DataFrame:
         """The table that a key names. `extra` are further options, which the caller reads."""
         value = self.require(key, f'"{key}.csv"')
         given = {"file": value} if isinstance(value, str) else value
         entry = Section(self.source, self._path_of(key), given).checked({**schema.TABLE, **(extra or {})})
         path = self.file(key, given["file"])
         try:
-            return read_table(path, **entry.without("file", *(extra or ())))
+            return read(path, **entry.without("file", *(extra or ())))
         except FlpyError as error:
             message = str(error)
             if self.source.options is not None:

@@ -10,11 +10,13 @@ from flpy.cli import schema
 from flpy.cli.sections import Section, Source, StudyError
 from flpy.core.checks import check_choice, check_whole
 from flpy.core.errors import FileError, FlpyError
-from flpy.io.source import read_bytes
+from flpy.io.source import first_bytes, read_bytes
 from flpy.io.tables.text import decode
 
 FILE_NAME = "study.toml"
+_NOT_STUDIES = (".csv", ".tsv", ".xlsx", ".xls", ".nc", ".html", ".rdata", ".rda", ".rds", ".sso", ".gz", ".dat")
 _MAX_BYTES = 5_000_000
+_FIRST_KEYS = re.compile(rb"^\s*kind\s*=\s*[\"']", re.MULTILINE)
 _STRINGS_AND_COMMENTS = re.compile(r'"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
 _HINTS = (
     (r"[\u201c\u201d\u2018\u2019\u201e\u00ab]", 'Use straight quotes ("), not curly ones.'),
@@ -46,12 +48,20 @@ class Study:
         return self.top.get("title") or f"flpy {self.kind} study"
 
 
+def is_study(path: Path) -> bool:
+    """Whether a file or folder is meant as a study, whatever its name."""
+    if path.is_dir():
+        return (path / FILE_NAME).exists()
+    return path.suffix.lower() == ".toml" or bool(_FIRST_KEYS.search(first_bytes(path).replace(b"\0", b"")))
+
+
 def read_study(path: Path) -> Study:
     """The study in a file, or in a folder's `study.toml`."""
     path = path / FILE_NAME if path.is_dir() else path
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".nc", ".html"):
+    if path.suffix.lower() in _NOT_STUDIES:
         raise FileError(
-            f"{path}: this is not a study file. `flpy init` writes one, and `flpy fit` takes a catch and index table."
+            f"{path}: this is not a study file. `flpy init` writes one, `flpy fit` takes a catch and index table, and "
+            "`flpy check` says what any file holds."
         )
     content = read_bytes(path, _MAX_BYTES)
     try:
