@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from flpy import community, mse, production, stock
-from flpy.cli.chapters import communities, management, pools, stocks, studies
+from flpy.cli.chapters import communities, management, pools, skills, stocks, studies
 from flpy.cli.chapters.parts import Chapter, heading
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError, counted
@@ -37,8 +37,8 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     production.BatchFit: pools.batch,
     mse.Evaluation: management.evaluation,
     mse.Tuning: management.tuning,
-    mse.SkillStudy: management.skill,
-    mse.Roc: management.roc,
+    mse.SkillStudy: skills.skill,
+    mse.Roc: skills.roc,
 }
 
 

@@ -1,4 +1,4 @@
-"""Chapters on management strategy evaluations and the skill of indicators."""
+"""Chapters on management strategy evaluations."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,7 @@ from flpy.community import Community
 from flpy.core.errors import counted
 from flpy.core.records import given_fields
 from flpy.fishing import Fleet
-from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
+from flpy.mse import Evaluation, Tuning
 from flpy.mse.operating.model import CommunityOperatingModel, population_of
 from flpy.mse.performance import STATISTICS, WEIGHTS
 from flpy.production.fit.result import Fit
@@ -29,6 +29,7 @@ _SHOWN = (
     "f_over_fmsy",
     "stocks_at_risk",
 )
+_WITH_DISCARDS = ("landings", "landings_over_msy", "discards", *_SHOWN[2:])
 _MOST_SCENARIOS = 6  # that get figures of their own
 
 
@@ -43,10 +44,16 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
         "highest yearly chance that SSB is below its limit (risk 3)"
         + (", for the species most at risk." if any(run.sizes["species"] > 1 for run in result.runs.values()) else ".")
     )
-    for scenario in result.runs:
+    # FMSY gives the most landings, so rules are ranked by those too.
+    measure = "landings" if (scores["discards"] > 0).any() else "catch"
+    if scores["landings"].isna().any():
+        chapter.notes.append("This result was saved without its landings, so its catches include any discards.")
+    if "doubtful_points" in scores:
+        chapter.findings.append("The reference points are in doubt (see the warnings), and so is all that follows.")
+    for scenario, run in result.runs.items():
         where = f"In scenario '{scenario}': " * several
         verdict = _verdict(
-            scores.loc[scenario] if several else scores, result.runs[scenario]["catch"].attrs["units"], result.iters
+            scores.loc[scenario] if several else scores, measure, run["catch"].attrs["units"], result.iters
         )
         chapter.findings += [where + " ".join(verdict)] if several else verdict
     if several and not scores["risk3"].isna().any():
@@ -62,10 +69,13 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     caption = (
         "Performance over the managed years. Kobe green is SSB at or above its MSY level, with F at or below FMSY."
     )
-    chapter.table("performance", caption, scores[[name for name in _SHOWN if name in scores]].rename(columns=label))
+    shown = [name for name in (_SHOWN if measure == "catch" else _WITH_DISCARDS) if name in scores]
+    shown += [name for name in ("p_fallback", "p_doubtful") if (scores[name] > 0).any()]
+    chapter.table("performance", caption, scores[shown].rename(columns=label))
     caption = "Every statistic, with its Monte Carlo standard error."
     chapter.table("statistics", caption, scores.rename(columns=label), shown=False)
     series = {"SSB": result.ssb(), "F": result.f(), "Catch": result.catch()}
+    series |= {"Landings": result.landings(), "Discards": result.discards()} if measure == "landings" else {}
     chapter.table("years", "The true series, over the iterations.", spread(series).dropna(how="all"), shown=False)
     points = result.reference_points()
     labels = {"fmsy": "FMSY", "msy": "MSY", "ssbmsy": "SSB at MSY", "ssb_limit": "SSB limit", "ssb0": "Unfished SSB"}
@@ -75,7 +85,7 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     if points.sizes["species"] > 1:
         by_species = result.performance(by_species=True).rename(columns=label)
         chapter.table("species", "Performance by species.", by_species, shown=False)
-    _evaluation_figures(result, chapter)
+    _evaluation_figures(result, measure, chapter)
     _evaluation_inputs(result, chapter)
 
 
@@ -83,33 +93,44 @@ def _quoted(names: Iterable[str]) -> str:
     return joined(f"'{name}'" for name in names)
 
 
-def _verdict(scores: pd.DataFrame, units: str, iters: int) -> list[str]:
-    """Which procedures are precautionary, and which of them catches most."""
+def _verdict(scores: pd.DataFrame, measure: str, units: str, iters: int) -> list[str]:
+    """Which procedures are precautionary, and which of them has the most of `measure`, "catch" or "landings"."""
+    mean, verb = ("a mean catch", "caught") if measure == "catch" else ("mean landings", "landed")
 
-    def told(name: str) -> str:
-        row = scores.loc[name]
-        share = "" if np.isnan(row["catch_over_msy"]) else f" ({percent(row['catch_over_msy'])} of MSY)"
-        catch = f"{number(row['catch'])} {units} a year{share}"
-        return f"'{name}', with a mean catch of {catch} at a risk of {percent(row['risk3'])}"
+    def most(among: pd.DataFrame) -> pd.DataFrame:
+        """The procedures that tie for the most, the safest first."""
+        return among[np.isclose(among[measure], among[measure].max(), rtol=1e-9)].sort_values("risk3", kind="stable")
 
-    risk, largest = scores["risk3"], scores["catch"].idxmax()
+    def told(best: pd.DataFrame) -> str:
+        row = best.iloc[0]
+        share = "" if np.isnan(relative := row[f"{measure}_over_msy"]) else f" ({percent(relative)} of MSY)"
+        text = f"'{row.name}', with {mean} of {number(row[measure])} {units} a year{share}"
+        return f"{text} at a risk of {percent(row['risk3'])}" + f"; {_quoted(best.index[1:])} tied with it" * (
+            len(best) > 1
+        )
+
+    risk, largest = scores["risk3"], most(scores)
+    most_of_all = "The largest catch of all is that of" if measure == "catch" else "Most of all is landed by"
+    if largest.empty:
+        return [f"The {measure} of every procedure is unknown."]
     if risk.isna().any():
-        return [f"Risk is undefined, as there is no SSB limit. The largest catch is that of {told(largest)}."]
+        return [f"Risk is undefined, as there is no SSB limit. {most_of_all} {told(largest)}."]
     safe, limit = scores[risk <= _PRECAUTIONARY], f"{_PRECAUTIONARY:.0%}"
     if safe.empty:
-        best = scores[risk == risk.min()]["catch"].idxmax()
-        findings = [f"No procedure keeps risk within {limit}. The least risky is {told(best)}."]
+        best = most(scores[risk == risk.min()])
+        tie = " Others are as risky, with less." * (len(best) < (risk == risk.min()).sum())
+        findings = [f"No procedure keeps risk within {limit}. The least risky is {told(best)}.{tie}"]
     else:
-        best = safe["catch"].idxmax()
+        best = most(safe)
         findings = [
             f"Risk is within {limit} {'only ' * (len(scores) > 1)}under {told(best)}."
             if len(safe) == 1
-            else f"Risk is within {limit} under {_quoted(safe.index)}. Of these, most is caught by {told(best)}."
+            else f"Risk is within {limit} under {_quoted(safe.index)}. Of these, most is {verb} by {told(best)}."
         ]
         if risky := [f"'{name}' ({percent(value)})" for name, value in risk[risk > _PRECAUTIONARY].items()]:
             findings.append(f"Risk is above {limit} under {joined(risky)}.")
-    if best != largest:
-        findings.append(f"The largest catch of all is that of {told(largest)}.")
+    if best.index[0] not in largest.index:
+        findings.append(f"{most_of_all} {told(largest)}.")
     # The error is that of a risk at the limit, since an observed risk of 0 would claim to have none.
     error = np.sqrt(_PRECAUTIONARY * (1 - _PRECAUTIONARY) / iters)
     if len(close := scores.index[(risk - _PRECAUTIONARY).abs() < 2 * error]):
@@ -119,9 +140,9 @@ def _verdict(scores: pd.DataFrame, units: str, iters: int) -> list[str]:
     return findings
 
 
-def _evaluation_figures(result: Evaluation, chapter: Chapter) -> None:
-    caption = "Catch against risk, with bars of two standard errors. A hollow point is beaten on both by another."
-    chapter.draw("tradeoff", caption, result.plot.tradeoff)
+def _evaluation_figures(result: Evaluation, measure: str, chapter: Chapter) -> None:
+    caption = "against risk, with bars of two standard errors. A hollow point is beaten on both by another."
+    chapter.draw("tradeoff", f"{measure.capitalize()} {caption}", result.plot.tradeoff)
     for position, scenario in enumerate(list(result.runs)[:_MOST_SCENARIOS], 1):
         suffix, where = (f"-{position}", f" in scenario '{scenario}'") if len(result.runs) > 1 else ("", "")
         caption = f"SSB, F and catch{where}: medians with 50% and 90% bands. The history is shaded."
@@ -176,64 +197,3 @@ def tuning(result: Tuning, chapter: Chapter) -> None:
         else f"No value of {result.parameter} was found at which {goal}. What follows is the nearest end of its range.",
     )
     chapter.table("trials", "Each value that was tried.", result.to_frame())
-
-
-def skill(study: SkillStudy, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Indicator skill", ("indicator_skill",)
-    chapter.warnings += study.warnings
-    frame, years = study.to_frame(), study.data["year"].values
-    groups = frame.groupby(["scenario", "indicator"], sort=False)
-    table = groups.agg(
-        mean=("auc", "mean"), low=("auc", "min"), high=("auc", "max"), tss=("tss", "mean"), n=("auc", "count")
-    )
-    chapter.findings.append(
-        f"The study scored {counted(len(study.truths), 'indicator')} "
-        f"on {counted(study.data.sizes['iter'], 'iteration')}, "
-        f"in years {years[0]} to {years[-1]}. The area under the ROC curve (AUC) is 1 for a perfect test and 0.5 for "
-        "chance."
-    )
-    for scenario, auc in table["mean"].groupby("scenario", sort=False):
-        auc, where = (
-            auc.droplevel("scenario").dropna(),
-            f"In scenario '{scenario}': " * (study.data.sizes["scenario"] > 1),
-        )
-        if auc.empty:
-            chapter.findings.append(
-                f"{where}No skill can be measured, since no year has cases on both sides of the truth."
-            )
-            continue
-        # Indicators are ranked only against the same truth.
-        for truth, scores in auc.groupby(lambda name: study.truths[name], sort=False):
-            ranked = scores.sort_values(ascending=False, kind="stable")
-            told = joined((f"{name} ({value:.2f})" for name, value in ranked.items()), 12)
-            chapter.findings.append(f"{where}As tests of {truth}, in order of mean AUC: {told}.")
-        if (auc < 0.5).any():
-            chapter.findings.append(f"{where}Worse than chance on average: {joined(auc.index[auc < 0.5])}.")
-    table.insert(0, "truth", [study.truths[name] for _, name in table.index])
-    table.columns = ["Truth", "Mean AUC", "Lowest AUC", "Highest AUC", "Mean TSS", "Years with a value"]
-    chapter.table("summary", "Skill over the years. TSS is the true skill statistic at the best threshold.", table)
-    level = f"{study.level:.0%}"
-    labels = {"auc": "AUC", "auc_low": f"AUC, lower {level}", "auc_high": f"AUC, upper {level}", "tss": "TSS"}
-    frame = frame.astype({"positives": int, "cases": int})
-    frame["threshold units"] = frame["indicator"].map(study.data["observed_units"].to_series())
-    chapter.table("years", "Skill by year.", frame.rename(columns=lambda n: labels.get(n, n.capitalize())), shown=False)
-    if table["Years with a value"].any():
-        chapter.draw("auc", f"AUC by year, with its {level} bootstrap interval. A gap is undefined.", study.plot.auc)
-        chapter.draw("roc", "ROC curves for some of the years.", study.plot.roc)
-    chapter.draw("series", "Each indicator: its median, with 50% and 90% bands.", study.plot.series)
-    chapter.set(observation=study.observation, species=study.species, bootstrap=study.bootstrap)
-
-
-def roc(curve: Roc, chapter: Chapter) -> None:
-    chapter.title = "ROC curve"
-    cases = f"{counted(len(curve.labels), 'case')}, of which {int(np.sum(curve.labels)):,} are positive"
-    if not curve.defined:
-        chapter.warnings.append("All cases are of one class, so skill is undefined.")
-        chapter.findings.append(f"There are {cases}.")
-        return
-    chapter.findings.append(
-        f"Over {cases}, the area under the curve is {number(curve.auc)}. The best true skill statistic is "
-        f"{number(curve.tss)}, at a threshold of {number(curve.threshold)}."
-    )
-    chapter.table("points", "The points of the curve.", curve.to_frame(), shown=False)
-    chapter.draw("curve", "The curve, with its best threshold.", curve.plot.curve)
