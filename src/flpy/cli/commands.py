@@ -110,6 +110,7 @@ def init(
     factorial   run every combination of the gears' efforts
     nash        find the multispecies equivalent of FMSY
     production  assess a stock from its catches and indices
+    assessment  assess a stock from catches and surveys at age
     skill       score indicators as tests of overfishing
     mse         compare management procedures by simulation
     """
@@ -117,7 +118,10 @@ def init(
         from flpy.cli.starters import write_starter
 
         study, *tables = write_starter(kind, folder, decimal=decimal)
-        typer.echo(f"Wrote {study}, with {', '.join(table.name for table in tables)}. Edit them, then:")
+        rest = (
+            f"with {', '.join(table.name for table in tables)}. Edit them" if tables else "for the files there. Read it"
+        )
+        typer.echo(f"Wrote {study}, {rest}, then:")
         typer.echo(f"    flpy check {quoted(study)}\n    flpy run {quoted(study)} -o {quoted(folder / 'results')}")
 
 

@@ -4,16 +4,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import attrs
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from flpy import io
 from flpy.cli import schema
 from flpy.cli.sections import Section
 from flpy.community import Community
 from flpy.core.checks import check_choice
+from flpy.core.labels import check_unique, select
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule, effort_values
 from flpy.io.formats.rfiles import is_r_data
+from flpy.io.formats.slots import FIELDS, Slot, stock_from_slots
+from flpy.io.formats.taf import by_age
 from flpy.io.recognise import FORMS, form_of, read_stock
 from flpy.io.source import first_bytes
 from flpy.production import ProductionFit, fit_production
@@ -21,8 +27,10 @@ from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.problem import Problem
 from flpy.production.fit.settings import checked_settings
 from flpy.stock import Stock
+from flpy.surveys.survey import Survey
 
 _WITH_FBAR_AGES = ("r", "flpy")  # the other forms do not record them, and F depends on them
+_SLOTS = {field: slot for slot, field in FIELDS.items()}
 _LAYOUT = ("separator", "header_row", "text_columns")
 
 
@@ -63,18 +71,55 @@ def effort_of(section: Section, fleet: Fleet) -> EffortSchedule:
     return schedule
 
 
-def stock_of(section: Section) -> Stock:
-    """The stock in a file or folder, with the fields that the section overrules."""
+def _slot(section: Section, key: str) -> Slot:
+    with section.blame(key):
+        return by_age("Table", section.table(key))[0]
+
+
+def values_by_age(section: Section, key: str) -> xr.DataArray:
+    """A table with a row a year and a column an age, or the reverse. A negative value marks a gap."""
+    slot = _slot(section, key)
+    return xr.DataArray(
+        np.where(slot.values >= 0, slot.values, np.nan)[..., 0], [("age", slot.ages), ("year", slot.years)]
+    )
+
+
+def stock_of(section: Section, **defaults: Any) -> Stock:
+    """The stock in a file or folder, with the fields that the section overrules; or one made of tables alone."""
+    fields = defaults | section.only(*schema.STOCK_FILE.keys() - {"file", "form"})
+    fields |= {"years": section.span("years")} if "years" in section else {}
+    tables = [key for key in schema.VECTORS if schema.names_a_file(section.get(key))]
+    if "file" not in section and tables:
+        section.require("fbar_ages", "[2, 6]")
+        slots = {_SLOTS[key]: _slot(section, key) for key in tables}
+        with section.blame():
+            return stock_from_slots("Stock", slots, {}, {key: x for key, x in fields.items() if key not in tables})
+    fields |= {key: values_by_age(section, key) for key in tables}
     path = section.file("file", section.require("file", '"stock.RData"'), or_folder=True)
-    fields = section.only(*schema.STOCK_FILE.keys() - {"file", "form"})
-    if "years" in section:
-        fields["years"] = section.span("years")
-    fields |= {key: section.table(key) for key in schema.VECTORS if schema.names_a_file(section.get(key))}
     with section.blame("file"):
         form = check_choice("Stock", "form", section.get("form") or form_of(path), FORMS)
-        if form not in _WITH_FBAR_AGES:
+        if form not in _WITH_FBAR_AGES and "fbar_ages" not in fields:
             section.require("fbar_ages", "[2, 6]")
         return read_stock(path, form=form, **fields)
+
+
+def surveys_of(section: Section, stock: Section) -> dict[str, Survey]:
+    """The surveys in one file or several; by default, those that came with the stock."""
+    source = section if "file" in section or "file" not in stock else stock
+    names = source.require("file", '"surveys.csv"')
+    surveys: dict[str, Survey] = {}
+    for name in names if isinstance(names, list) else [names]:
+        one = attrs.evolve(source, values={"file": name})
+        given = one.table("file") if isinstance(name, dict) else one.file("file", name, or_folder=True)
+        with one.blame("file"):
+            read = io.read_surveys(given, **section.only("variance"))
+            check_unique("Study", "survey", [*surveys, *read])
+        surveys |= read
+    with section.blame("timing"):
+        for name, timing in section.get("timing", {}).items():
+            known = list(surveys)[select("Study", "survey", list(surveys), name)[0]]
+            surveys[known] = surveys[known].evolve(timing=timing)
+    return surveys
 
 
 def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Callable[[int], Problem]]:

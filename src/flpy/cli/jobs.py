@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from flpy.cli import schema
-from flpy.cli.inputs import community_of, effort_of, fitter_of
+from flpy.cli import assessing, schema
+from flpy.cli.inputs import community_of, effort_of
 from flpy.cli.populations import operating_models
 from flpy.cli.sections import Section
+from flpy.cli.stages import Job, Results, keywords
 from flpy.community import Community, studies
-from flpy.core.checks import check_numbers, check_whole
 from flpy.core.errors import FlpyError, listing, warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.jobs.memory import check_memory
@@ -20,12 +20,8 @@ from flpy.fishing.effort import effort_values
 from flpy.mse import ObservationModel, evaluate, indicator_skill
 from flpy.mse.procedures.base import as_procedure
 
-Results = dict[str, Any]
-Job = Callable[[Execution], Results]
-
 _PROJECTION_YEARS = 30
 _ITERS = 200
-_PEELS = 5
 
 
 class _Accepted(Exception):
@@ -46,16 +42,6 @@ def _rehearsed(job: Job) -> Job:
     return job
 
 
-def _keywords(execution: Execution, stage: str) -> dict[str, Any]:
-    part = execution.part(stage)
-    return {name: getattr(part, name) for name in ("workers", "executor", "checkpoint", "progress")}
-
-
-def _count(section: Section, key: str, default: int | None, at_least: int = 1) -> Any:
-    with section.blame(key):
-        return check_whole("Study", key, section.get(key), at_least=at_least) if key in section else default
-
-
 def _unfished(community: Community, spin_up: int | None) -> Any:
     if spin_up is not None:
         return community.project(years=spin_up)
@@ -71,10 +57,10 @@ def _unfished(community: Community, spin_up: int | None) -> Any:
 def _community(top: Section, seed: int) -> Job:
     community, fleet = community_of(top.section("community", schema.COMMUNITY))
     section = top.section("projection", schema.PROJECTION)
-    effort, spin_up = effort_of(section, fleet), _count(section, "spin_up", None)
+    effort, spin_up = effort_of(section, fleet), section.count("spin_up", None)
     first_year = section.get("first_year", 1 if effort.first_year is None else effort.first_year)
     skipped = 0 if effort.first_year is None else first_year - effort.first_year
-    years = _count(section, "years", max(1, effort.n_years - skipped) if effort.n_years else _PROJECTION_YEARS)
+    years = section.count("years", max(1, effort.n_years - skipped) if effort.n_years else _PROJECTION_YEARS)
     with section.blame():
         steps = (years + (spin_up or 0)) * community.steps_per_year
         check_memory("Projection", 16.0 * steps * community.weight().size, "Run fewer years.")
@@ -99,7 +85,7 @@ def _factorial(top: Section, seed: int) -> Job:
 
     def job(execution: Execution) -> Results:
         with section.blame("scenarios" if "scenarios" in section else None):
-            return {"factorial": run(**section.without("levels", "scenarios"), **_keywords(execution, "factorial"))}
+            return {"factorial": run(**section.without("levels", "scenarios"), **keywords(execution, "factorial"))}
 
     return _rehearsed(job)
 
@@ -107,78 +93,14 @@ def _factorial(top: Section, seed: int) -> Job:
 def _nash(top: Section, seed: int) -> Job:
     community, fleet = community_of(top.section("community", schema.COMMUNITY))
     section = top.section("nash", schema.NASH)
-    spin_up = _count(section, "spin_up", None)
+    spin_up = section.count("spin_up", None)
 
     def job(execution: Execution) -> Results:
         with section.blame():
             options = {"start": _unfished(community, spin_up), **section.without("spin_up")}
-            return {"nash": studies.nash_equilibrium(community, fleet, **options, **_keywords(execution, "nash"))}
+            return {"nash": studies.nash_equilibrium(community, fleet, **options, **keywords(execution, "nash"))}
 
     return _rehearsed(job)
-
-
-def _production(top: Section, seed: int) -> Job:
-    make_fit, problem_without = fitter_of(top.section("fit", schema.FIT))
-    checks, ahead = top.section("diagnostics", schema.DIAGNOSTICS), top.section("forecast", schema.FORECAST)
-    problem = problem_without(0)
-    peels = {key: _count(checks, key, None, at_least=0) for key in ("retrospective", "hindcast")}
-    for key, count in peels.items():
-        most = _most_peels(problem_without, min(_PEELS if count is None else count, len(problem.years) - 1))
-        if count is not None and most < count:
-            raise checks.error(f"the data are too short to drop {count} years; give at most {most}.", key)
-        peels[key] = most
-    refits, profiles = _count(checks, "bootstrap", 0, at_least=0), checks.get("profiles", [])
-    if refits and problem.state_space:
-        raise checks.error("resampling the index would leave out process error; use profiles instead.", "bootstrap")
-    with checks.blame("profiles"):
-        for name in profiles:
-            if problem.least_squares:
-                raise checks.error('a profile needs a likelihood; use method = "lognormal".', "profiles")
-            term, *others = problem.names.terms(name)
-            if others:
-                raise checks.error(f'each index has its own {name}; name one, as "{name}[...]".', "profiles")
-            problem.check_estimated("Profile", term, name, "it has no profile")
-    years = _count(ahead, "years", 1, at_least=0)
-    _count(ahead, "iters", None)
-    with ahead.blame("catches"):
-        catches = check_numbers("Forecast", "catches", ahead.get("catches", [0]), at_least=0)
-        if not 0 < len(catches) == len(set(catches)):
-            raise ahead.error("give one or more different catches.", "catches")
-
-    def job(execution: Execution) -> Results:
-        fit = make_fit()
-        stages: dict[str, Callable[[], Any]] = {}
-        if years and fit.reliable:
-            stages["forecast"] = lambda: fit.forecast(**ahead.values, seed=seed)
-        elif years:
-            warn("No forecast was made, because the fit is not reliable.")
-        for key, count in peels.items():
-            # Unasked, these would only bury the reason why a fit is not reliable.
-            if count and (fit.reliable or key in checks):
-                stages[key] = functools.partial(getattr(fit, key), count)
-        if refits:
-            stages["bootstrap"] = lambda: fit.bootstrap(refits, seed=seed, **_keywords(execution, "bootstrap"))
-        stages |= {f"profile of {name}": functools.partial(fit.profile, name) for name in profiles}
-        results: Results = {"fit": fit}
-        for name, stage in stages.items():
-            try:
-                results[name] = stage()
-            except FlpyError as error:
-                if isinstance(error, OSError | RuntimeError):
-                    raise
-                # The fit and its other diagnostics are still worth having.
-                warn(f"The {name} could not be made. {error}")
-        return results
-
-    return job
-
-
-def _most_peels(problem_without: Callable[[int], Any], wanted: int) -> int:
-    for count in range(wanted, 0, -1):
-        with contextlib.suppress(FlpyError):
-            problem_without(count)
-            return count
-    return 0
 
 
 def _observation(top: Section) -> ObservationModel:
@@ -194,9 +116,9 @@ def _iters(section: Section, models: dict[str, Any], wanted: int) -> int | None:
 
 def _skill(top: Section, seed: int) -> Job:
     section = top.section("skill", schema.SKILL)
-    iters, options = _count(section, "iters", _ITERS, at_least=2), section.without("iters", "indicators")
+    iters, options = section.count("iters", _ITERS, at_least=2), section.without("iters", "indicators")
     indicators = section.require("indicators", '["index", "lmean"]')
-    _count(section, "bootstrap", None, at_least=0)
+    section.count("bootstrap", None, at_least=0)
     if "period" in section:
         options["period"] = section.span("period")
     observation = _observation(top)
@@ -219,7 +141,7 @@ def _skill(top: Section, seed: int) -> Job:
 
 def _mse(top: Section, seed: int) -> Job:
     section, listed = top.section("mse", schema.MSE), top.section("procedures")
-    iters, observation = _count(section, "iters", _ITERS), _observation(top)
+    iters, observation = section.count("iters", _ITERS), _observation(top)
     if not listed.values:
         raise top.error('there is no procedure; add a section such as [procedures.trend] with name = "two_over_three".')
     procedures = {}
@@ -232,7 +154,7 @@ def _mse(top: Section, seed: int) -> Job:
     models = operating_models(top, iters, seed)
 
     def job(execution: Execution) -> Results:
-        options = {**section.only("years"), "iters": _iters(section, models, iters), **_keywords(execution, "mse")}
+        options = {**section.only("years"), "iters": _iters(section, models, iters), **keywords(execution, "mse")}
         with section.blame():
             try:
                 return {"mse": evaluate(models, observation, procedures, seed=seed, **options)}
@@ -249,7 +171,8 @@ _KINDS: dict[str, Callable[[Section, int], Job]] = {
     "community": _community,
     "factorial": _factorial,
     "nash": _nash,
-    "production": _production,
+    "production": assessing.production,
+    "assessment": assessing.catch_at_age,
     "skill": _skill,
     "mse": _mse,
 }

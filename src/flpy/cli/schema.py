@@ -123,7 +123,9 @@ LIFE_HISTORY = {
     "plus_group": SWITCH,
 }
 VECTORS = _all(
-    either(NUMBER, NUMBERS, FILE), "m maturity stock_weight catch_weight m_before_spawning f_before_spawning"
+    either(NUMBER, NUMBERS, FILE),
+    "n f m maturity stock_weight catch_n landings_n discards_n catch_weight landings_weight discards_weight "
+    "m_before_spawning f_before_spawning",
 )
 STOCK_FILE = {
     **_all(TEXT, "file form which name"),
@@ -135,6 +137,31 @@ STOCK_FILE = {
 }
 RECRUITMENT_FIT = {**_all(NUMBER, "steepness break_ssb"), "steepness_prior": PAIR, "recruitment_years": SPAN}
 STOCK = {**STOCK_FILE, "recruitment": PLUGIN, **RECRUITMENT_FIT}
+SURVEYS = {
+    "file": either(FILE, _list_of(FILE, "a list of those")),
+    "which": TEXTS,
+    "timing": _named(either(NUMBER, PAIR), "a time, or a start and an end, for each: { Spring = [0.1, 0.2] }"),
+    "variance": TEXT,
+}
+_AGES = either(TEXT, TEXTS)
+MODEL = {
+    "file": either(TEXT, Form("false", lambda value: value is False)),
+    **_all(_AGES, "f_groups unfished_ages f_sd process_sd catch_scaling"),
+    **_all(TEXT, "f_correlation recruitment"),
+    "recruitment_breaks": NUMBERS,
+    "catch": GROUP,
+    "surveys": GROUPS,
+    "fixed": BY_NAME,
+    "bounds": PAIRS_BY_NAME,
+    "starts": WHOLE,
+}
+SERIES = {
+    **_all(_AGES, "catchability power sd variance_link extra_sd correlation_groups"),
+    **_all(TEXT, "correlation weights_are measures"),
+    "weights": FILE,
+    "plus_group": SWITCH,
+}
+AGE_DIAGNOSTICS = {**_all(WHOLE, "retrospective hindcast jitter self_test"), "leave_one_out": SWITCH}
 PRODUCTION = {**_all(NUMBER, "r k"), "shape": either(TEXT, NUMBER), "units": TEXT}
 
 _HISTORY = {
@@ -189,6 +216,7 @@ KINDS: dict[str, Schema] = {
     "factorial": _all(GROUP, "community factorial"),
     "nash": _all(GROUP, "community nash"),
     "production": _all(GROUP, "fit diagnostics forecast"),
+    "assessment": _all(GROUP, "stock surveys model diagnostics"),
     "skill": {**_SIMULATED, "skill": GROUP},
     "mse": {**_SIMULATED, "mse": GROUP, "procedures": _named(PLUGIN, 'a section for each, with name = "..." in it')},
 }

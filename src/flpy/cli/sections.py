@@ -13,6 +13,7 @@ import xarray as xr
 
 from flpy.cli import schema
 from flpy.cli.schema import Schema
+from flpy.core.checks import check_whole
 from flpy.core.errors import FlpyError, InvalidValueError, listing, unknown_name, within
 from flpy.core.labels import select
 from flpy.io import read_r, read_table
@@ -199,6 +200,11 @@ class Section:
                 message += f" In the study: {key} = {{ file = {as_toml(given['file'])}, {error.field} = ... }}"
             del self.source.files[given["file"]]  # the reader's message names the file
             raise self.error(message, key) from None
+
+    def count(self, key: str, default: int | None, at_least: int = 1) -> Any:
+        """A whole number that may be left out."""
+        with self.blame(key):
+            return check_whole("Study", key, self.get(key), at_least=at_least) if key in self else default
 
     def span(self, key: str) -> range:
         """The whole numbers from a first to a last, both included."""

@@ -5,11 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from flpy import community, mse, production, stock
-from flpy.cli.chapters import communities, management, pools, skills, stocks, studies
+from flpy import assessment, community, mse, production, stock
+from flpy.cli.chapters import assessments, communities, management, pools, skills, stocks, studies
 from flpy.cli.chapters.parts import Chapter, heading
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError, counted
+from flpy.surveys.survey import Survey
 
 _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     community.Community: communities.community,
@@ -35,6 +36,13 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     production.Profile: pools.profile,
     production.ProductionRun: pools.projection,
     production.BatchFit: pools.batch,
+    assessment.CatchAtAgeFit: assessments.fit,
+    assessment.CatchAtAgeRetrospective: assessments.retrospective,
+    assessment.CatchAtAgeHindcast: assessments.hindcast,
+    assessment.LeaveOneOut: assessments.leave_one_out,
+    assessment.Jitter: assessments.jitter,
+    assessment.SelfTest: assessments.self_test,
+    Survey: assessments.survey,
     mse.Evaluation: management.evaluation,
     mse.Tuning: management.tuning,
     mse.SkillStudy: skills.skill,

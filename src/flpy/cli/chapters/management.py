@@ -34,7 +34,7 @@ _MOST_SCENARIOS = 6  # that get figures of their own
 
 
 def evaluation(result: Evaluation, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Management strategy evaluation", ("evaluate",)
+    chapter.title, chapter.covers = "Management strategy evaluation", ("evaluate", "recruitment", "reference points")
     chapter.warnings += [warning.replace("; see `unmet`", "") for warning in result.warnings]
     several, units = len(result.runs) > 1, result.catch().attrs["units"]
     scores = result.performance(standard_errors=True)
@@ -142,7 +142,7 @@ def _verdict(scores: pd.DataFrame, measure: str, units: str, iters: int) -> list
 
 def _evaluation_figures(result: Evaluation, measure: str, chapter: Chapter) -> None:
     caption = "against risk, with bars of two standard errors. A hollow point is beaten on both by another."
-    chapter.draw("tradeoff", f"{measure.capitalize()} {caption}", result.plot.tradeoff)
+    chapter.draw("tradeoff", f"{measure.capitalize()} {caption}", result.plot.tradeoff, y=f"{measure}_over_msy")
     for position, scenario in enumerate(list(result.runs)[:_MOST_SCENARIOS], 1):
         suffix, where = (f"-{position}", f" in scenario '{scenario}'") if len(result.runs) > 1 else ("", "")
         caption = f"SSB, F and catch{where}: medians with 50% and 90% bands. The history is shaded."

@@ -1,13 +1,13 @@
 """Chapters on surplus-production fits, their diagnostics and projections."""
 
-import numpy as np
 import pandas as pd
 
+from flpy.cli.chapters import fits
 from flpy.cli.chapters.parts import Chapter, columns, heading, joined, moved, number, percent, spread
 from flpy.core.errors import counted
 from flpy.core.records import given_fields
 from flpy.production import BatchFit, Bootstrap, Forecast, Hindcast, ProductionRun, Profile, Retrospective
-from flpy.production.fit.result import Fit
+from flpy.production.fit.result import Fit, problem_of
 from flpy.production.fit.summary import model_name, units_of
 
 _MEANINGS = {
@@ -31,25 +31,16 @@ _MEANINGS = {
 _LIKELY = 0.95
 
 
-def _estimate(row: pd.Series, units: str = "") -> str:
-    known = not np.isnan(row["lower"] + row["upper"])
-    interval = f"95% interval {number(row['lower'])} to {number(row['upper'])}" if known else "no interval"
-    return f"{number(row['estimate'])}{units} ({interval})"
-
-
 def _side(row: pd.Series, above: str, below: str) -> str:
     told = above if row["estimate"] > 1 else below
     return told + (", though the interval includes 1" if row["lower"] < 1 < row["upper"] else "")
 
 
 def fit(result: Fit, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Production model fit", ("fit",)
+    chapter.title = "Production model fit"
     frame, series, settings = result.to_frame(), result.series, result.settings
     last = series.years[-1]
-    if not result.reliable:
-        chapter.warnings.append("This fit is NOT RELIABLE. Do not base advice on it.")
-    for flag in result.flags.values():
-        (chapter.warnings if flag.serious else chapter.notes).append(f"{flag.message} ({flag.name})")
+    fits.add_flags(result, chapter)
     if settings.method == "least_squares" and len(series.names) > 1:
         chapter.warnings.append(
             "Least squares favours the index with the largest numbers; the lognormal method does not."
@@ -63,16 +54,17 @@ def fit(result: Fit, chapter: Chapter) -> None:
         start = frame.loc["initial_depletion", "estimate"]
         level = "unfished" if start == 1 else f"at {percent(start)} of its unfished biomass"
         chapter.findings[0] += f" It assumes that the stock was {level} at the start of year {series.years[0]}."
-    if priors := [label for *_, label in result._problem.priors.values()]:
+    if priors := [label for *_, label in problem_of(result).priors.values()]:
         chapter.findings[0] += f" It uses a prior on {joined(priors)}."
+    chapter.findings[0] = f"{chapter.findings[0]} {series.columns_used()}".strip()
     if result.reliable:
         msy = frame.loc["msy"]
         chapter.findings += [
-            f"Biomass at the start of year {last + 1}, relative to that at MSY, is {_estimate(stock)}: the stock is "
+            f"Biomass at the start of year {last + 1}, relative to that at MSY, is {fits.with_interval(stock)}: the stock is "
             f"{_side(stock, 'above its MSY level', 'below its MSY level')}.",
-            f"The harvest rate in year {last}, relative to that at MSY, was {_estimate(rate)}: "
+            f"The harvest rate in year {last}, relative to that at MSY, was {fits.with_interval(rate)}: "
             f"{_side(rate, 'there was overfishing', 'there was no overfishing')}.",
-            f"MSY is {_estimate(msy, ' ' + msy['units'])}. The last catch, {number(series.catch[-1])}, was "
+            f"MSY is {fits.with_interval(msy, ' ' + msy['units'])}. The last catch, {number(series.catch[-1])}, was "
             f"{percent(series.catch[-1] / msy['estimate'])} of it.",
         ]
     else:
@@ -80,11 +72,10 @@ def fit(result: Fit, chapter: Chapter) -> None:
             "No stock status or MSY is stated here. The estimates below serve only to diagnose the fit."
         )
     meanings = [_MEANINGS.get(name.split("[")[0], "").format(last=last, next=last + 1) for name in frame.index]
-    headings = {"estimate": "Estimate", "lower": "Lower 95%", "upper": "Upper 95%", "units": "Units", "role": "Role"}
-    table = frame[list(headings)].rename(columns=headings).replace({"Units": {"1": ""}})
+    table = fits.estimates(frame, reliable=result.reliable)
     table.insert(0, "Meaning", meanings)
     verdict = "" if result.reliable else " This fit is not reliable."
-    chapter.table("estimates", f"Estimates.{verdict}", table if result.reliable else table.assign(Reliable=False))
+    chapter.table("estimates", f"Estimates.{verdict}", table)
     chapter.table("years", f"By year; biomass is that of 1 January.{verdict}", _by_year(result))
     runs = result.runs_test()
     if len(failed := runs.index[runs["result"] == "fail"]):
@@ -115,8 +106,7 @@ def _by_year(result: Fit) -> pd.DataFrame:
 
 
 def _doubt(chapter: Chapter, source: Fit) -> None:
-    if not source.reliable:
-        chapter.notes.append("It rests on a fit that is not reliable.")
+    fits.add_doubt(source, chapter)
     chapter.set(model=model_name(source), data_years=source.series.years)
 
 
@@ -145,43 +135,14 @@ def forecast(result: Forecast, chapter: Chapter) -> None:
     chapter.set(model=model_name(result.fit), iters=len(result.bmsy), catches=result.catches)
 
 
-def _peels(chapter: Chapter, result: Retrospective | Hindcast) -> None:
-    _doubt(chapter, result.fit)
-    if doubtful := sum(not peel.reliable for peel in result.peels):
-        chapter.warnings.append(f"Not reliable: {doubtful} of {counted(len(result.peels), 'shortened fit')}.")
-    chapter.set(peels=len(result.peels))
-
-
 def retrospective(result: Retrospective, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Retrospective analysis", ("peels of retrospective",)
-    _peels(chapter, result)
-    table = result.mohns_rho().rename(index={"b_over_bmsy": "B / BMSY", "u_over_umsy": "U / UMSY", "ssb": "SSB"})
-    if table["flagged"].any():
-        chapter.warnings.append(
-            f"Estimates of {joined(table.index[table['flagged']])} shift in one direction as years are added: Mohn's "
-            "rho is outside -0.15 to 0.2."
-        )
-    told = joined(f"{number(rho, 2)} for {name}" for name, rho in table["rho"].items())
-    chapter.findings.append(f"With up to {counted(len(result.peels), 'year')} left out, Mohn's rho is {told}.")
-    table = table.rename(columns={"rho": "Mohn's rho", "flagged": "Outside -0.15 to 0.2"})
-    chapter.table("rho", "The mean relative difference of each shortened fit's last year from the full fit.", table)
+    names = {"b_over_bmsy": "B / BMSY", "u_over_umsy": "U / UMSY", "ssb": "SSB"}
+    fits.add_retrospective(result, result.mohns_rho().rename(index=names), chapter)
     chapter.draw("paths", "The fit without its last years.", result.plot.paths)
 
 
 def hindcast(result: Hindcast, chapter: Chapter) -> None:
-    chapter.title, chapter.covers = "Hindcast", ("peels of hindcast",)
-    _peels(chapter, result)
-    table = result.mase()
-    for name, row in table.iterrows():
-        verdict = "better" if row["mase"] < 1 else "no better"
-        chapter.findings.append(
-            f"The model predicts {name} {verdict} than 'no change' does: MASE is {number(row['mase'], 2)}, over "
-            f"{counted(int(row['n']), 'prediction')}."
-            if row["n"]
-            else f"{name} has no value in the years that were predicted."
-        )
-    table = table.rename(columns={"mase": "MASE", "mase_floored": "MASE, floored", "n": "Predictions"})
-    chapter.table("mase", "Mean absolute scaled error (MASE). Below 1 beats 'no change'.", table.rename_axis("index"))
+    fits.add_hindcast(result, result.mase(), chapter)
     chapter.draw("index", "Each index, and what the shortened fits predicted.", result.plot.index)
 
 
@@ -194,7 +155,10 @@ def bootstrap(result: Bootstrap, chapter: Chapter) -> None:
             f"{percent(result.share_failed)} failed."
         )
     table, settings = result.intervals(), result.fit.settings
-    msy, status = _estimate(table.loc["msy"], " " + units_of("msy", settings)), _estimate(table.loc["b_over_bmsy"])
+    msy, status = (
+        fits.with_interval(table.loc["msy"], " " + units_of("msy", settings)),
+        fits.with_interval(table.loc["b_over_bmsy"]),
+    )
     chapter.findings.append(f"Over {counted(len(result.at_bound), 'refit')}, MSY is {msy}, and B / BMSY is {status}.")
     table = table.rename(columns={"lower": "lower 95%", "upper": "upper 95%"}).rename(columns=str.capitalize)
     table["Units"] = [units.removeprefix("1") for units in (units_of(name, settings) for name in table.index)]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.cli.chapters.parts import Chapter, heading, joined, moved, number, spread
-from flpy.core.errors import counted
+from flpy.core.errors import collected, counted
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock
 
 _MEDIANS = "Numbers are medians over {:,} iterations."
@@ -12,7 +12,6 @@ _MEDIANS = "Numbers are medians over {:,} iterations."
 
 def stock(result: Stock, chapter: Chapter) -> None:
     chapter.title = f"Stock {result.name}" if result.name not in (None, "stock") else "Stock"
-    first, last = result.years[0], result.years[-1]
     series = {"Catch": result.catch()}
     if result.n is not None and result.f is not None:
         mean_f = "Mean F at ages {} to {}".format(*result.fbar_ages)
@@ -26,11 +25,19 @@ def stock(result: Stock, chapter: Chapter) -> None:
         chapter.notes.append("This stock has no numbers or F, and so no SSB: it holds the data for an assessment.")
         chapter.draw("catch", "Catch.", result.plot.catch)
     for label, values in list(series.items())[:3]:
-        path, units = values.median("iter").values, values.attrs["units"].replace("1/year", "per year")
+        path = values.dropna("year").median("iter").to_series()
+        units = str(values.attrs["units"]).replace("1/year", "per year")
         chapter.findings.append(
-            f"{label} {moved(path, units)} between years {first} and {last}. It was highest in year "
-            f"{result.years[path.argmax()]}, at {number(path.max())}."
+            f"{label} {moved(path.to_numpy(), units)} between years {path.index[0]} and {path.index[-1]}. It was "
+            f"highest in year {path.idxmax()}, at {number(path.max())}."
+            + f" It is unknown in {counted(len(result.years) - len(path), 'year')}."
+            * (len(path) < len(result.years))
+            if len(path)
+            else f"{label} is unknown in every year."
         )
+    chapter.warnings += result.recruitment_doubts
+    if len(gaps := result.gaps()):
+        chapter.table("gaps", "Unknown values.", gaps, shown=False)
     if result.iters > 1:
         chapter.findings.append(_MEDIANS.format(result.iters))
     chapter.table("years", "Yearly totals.", spread(series))
@@ -58,8 +65,10 @@ def life_history(fish: LifeHistory, chapter: Chapter) -> None:
 
 
 def equilibrium(model: Equilibrium, chapter: Chapter) -> None:
-    chapter.title = "Equilibrium"
-    points = model.reference_points()
+    chapter.title, chapter.covers = "Equilibrium", ("reference points",)
+    with collected():
+        points = model.reference_points()
+    chapter.warnings += model.doubts
     if missing := [name for name, f in points["f"].to_pandas().iterrows() if f.isna().any()]:
         chapter.notes.append(f"These points do not exist, in some iterations or all: {joined(missing)}.")
     middle = points.to_dataframe().groupby("point").median()
@@ -83,13 +92,8 @@ def equilibrium(model: Equilibrium, chapter: Chapter) -> None:
 
 
 def recruitment_fit(fit: RecruitmentFit, chapter: Chapter) -> None:
-    chapter.title = "Stock-recruit fit"
-    for what, count in (
-        ("did not converge", np.sum(~np.asarray(fit.converged))),
-        ("ended on a bound", np.sum(fit.at_bound)),
-    ):
-        if count:
-            chapter.warnings.append(f"The fit {what} in {int(count):,} of {counted(fit.iters, 'iteration')}.")
+    chapter.title, chapter.covers = "Stock-recruit fit", ("recruitment",)
+    chapter.warnings += fit.doubts
     chapter.findings.append(
         f"About the {type(fit.curve).__name__} curve, {counted(len(fit.years), 'year')} of log recruitment have "
         f"a standard deviation of {number(fit.recruitment_sd.median(), 2)} and an autocorrelation of "
