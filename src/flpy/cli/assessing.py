@@ -1,6 +1,5 @@
 """The studies that assess a stock."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -14,30 +13,35 @@ from flpy.cli.inputs import fitter_of, stock_of, surveys_of, values_by_age
 from flpy.cli.sections import Section
 from flpy.cli.stages import Job, Results, Stages, each_that_works, keywords
 from flpy.core.checks import check_numbers
-from flpy.core.errors import FlpyError, warn
+from flpy.core.errors import warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.labels import select
+from flpy.production.diagnostics.bootstrap import check_bootstrap_size
+from flpy.production.diagnostics.forecast import check_forecast_size
+from flpy.production.diagnostics.retrospective import most_peels
 from flpy.surveys.survey import Survey
 
 _PEELS = 5
+_CATCHES, _YEARS, _DRAWS = 7, 10, 1000  # of a forecast that is given none
 _STARTS = 10
 _SELF_TESTS = 50
 
 
 def production(top: Section, seed: int) -> Job:
     """A surplus-production fit, its diagnostics and a forecast."""
-    make_fit, problem_without = fitter_of(top.section("fit", schema.FIT))
+    make_fit, problem, series = fitter_of(top.section("fit", schema.FIT))
     checks, ahead = top.section("diagnostics", schema.DIAGNOSTICS), top.section("forecast", schema.FORECAST)
-    problem = problem_without(0)
     peels = {key: checks.count(key, None, at_least=0) for key in ("retrospective", "hindcast")}
     for key, count in peels.items():
-        most = _most_peels(problem_without, min(_PEELS if count is None else count, len(problem.years) - 1))
+        most = most_peels(series, problem.settings, min(_PEELS if count is None else count, len(problem.years) - 1))
         if count is not None and most < count:
             raise checks.error(f"the data are too short to drop {count} years; give at most {most}.", key)
         peels[key] = most
     refits, profiles = checks.count("bootstrap", 0, at_least=0), checks.get("profiles", [])
     if refits and problem.state_space:
         raise checks.error("resampling the index would leave out process error; use profiles instead.", "bootstrap")
+    with checks.blame("bootstrap"):
+        check_bootstrap_size(problem, refits)
     with checks.blame("profiles"):
         for name in profiles:
             if problem.least_squares:
@@ -47,11 +51,17 @@ def production(top: Section, seed: int) -> Job:
                 raise checks.error(f'each index has its own {name}; name one, as "{name}[...]".', "profiles")
             problem.check_estimated("Profile", term, name, "it has no profile")
     years = ahead.count("years", 1, at_least=0)
-    ahead.count("iters", None)
     with ahead.blame("catches"):
         catches = check_numbers("Forecast", "catches", ahead.get("catches", [0]), at_least=0)
         if not 0 < len(catches) == len(set(catches)):
             raise ahead.error("give one or more different catches.", "catches")
+    with ahead.blame("iters" if "iters" in ahead else None):
+        check_forecast_size(
+            problem,
+            len(catches) if "catches" in ahead else _CATCHES,
+            ahead.get("years", _YEARS),
+            ahead.count("iters", _DRAWS),
+        )
 
     def job(execution: Execution) -> Results:
         fit = make_fit()
@@ -70,14 +80,6 @@ def production(top: Section, seed: int) -> Job:
         return {"fit": fit, **each_that_works(stages)}
 
     return job
-
-
-def _most_peels(problem_without: Callable[[int], Any], wanted: int) -> int:
-    for count in range(wanted, 0, -1):
-        with contextlib.suppress(FlpyError):
-            problem_without(count)
-            return count
-    return 0
 
 
 def catch_at_age(top: Section, seed: int) -> Job:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import typer
@@ -83,7 +84,7 @@ def _told(title: str, lines_of: Callable[..., list[str]], *arguments: object) ->
 
 def _stock(path: Path, found: Contents, name: str) -> list[str]:
     # A report is not read without the ages of mean F, and nothing that is said here depends on them.
-    fields = {"fbar_ages": (1, 1)} if found.form == "synthesis" else {}
+    fields: dict[str, Any] = {"fbar_ages": (1, 1)} if found.form == "synthesis" else {}
     stock = read_stock(path, form=found.form, which=name if found.form == "r" else None, **fields)
     iters = f", {counted(stock.iters, 'iteration')}" * (stock.iters > 1)
     lines = [f"ages {describe(stock.ages)}{'+' * stock.plus_group}, years {describe(stock.years)}{iters}."]

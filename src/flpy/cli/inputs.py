@@ -122,9 +122,11 @@ def surveys_of(section: Section, stock: Section) -> dict[str, Survey]:
     return surveys
 
 
-def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Callable[[int], Problem]]:
-    """A function that makes the fit, and one that checks the data without their last so many years."""
+def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Problem, CatchSeries]:
+    """A function that makes a production fit, with its checked model and data."""
     options, indices = section.without("data", "index", "index_se", "indices", "catch"), section.get("indices")
+    if options.get("method") != "state_space":
+        options.pop("restricted", None)  # the other methods' intervals already allow for it
     errors = section.table("index_se") if "index_se" in section else None
     parts = section.only("catch")
     if "index" in section:
@@ -141,17 +143,12 @@ def fitter_of(section: Section) -> tuple[Callable[[], ProductionFit], Callable[[
         series = CatchSeries.from_frame("Fit", table, errors, indices)
     with section.blame():
         settings = checked_settings("Fit", **options)
-        Problem.of("Fit", settings, series)
-
-    def problem_without(years: int) -> Problem:
         problem = Problem.of("Fit", settings, series)
-        problem.checked_replicate(series.without_last(years) if years else series)
-        return problem
 
     def fit() -> ProductionFit:
         with section.blame():
             return fit_production(table, indices=indices, index_se=errors, **options)
 
     with section.blame("data"):
-        problem_without(0)
-    return fit, problem_without
+        problem.checked_replicate(series)
+    return fit, problem, series

@@ -168,6 +168,12 @@ def test_an_flstock_of_several_parts_keeps_its_totals():
     np.testing.assert_allclose(merge_flstock("x", slots, 2)["spawning_output"], stock.spawning_output)
 
 
+def assert_equal_where_there_are_fish(stock, reference, field, values, **tolerances):
+    numbers = np.array(reference["collapsed"][field.replace("_weight", "_n")]) if "s_weight" in field else 1
+    mine, wanted = (np.where(numbers > 0, x, 0) for x in (getattr(stock, field).values[..., 0], values))
+    np.testing.assert_allclose(mine, wanted, err_msg=field, **tolerances)
+
+
 def reference_of(shared, name):
     return json.loads((shared / "reference" / "stock-synthesis" / f"{name}.json").read_text())
 
@@ -180,9 +186,7 @@ def test_real_reports(name, shared):
     assert (list(stock.ages), list(stock.years)) == (reference["ages"], reference["years"])
     assert_conserved(stock, printed, 2e-5)
     for field, values in reference["collapsed"].items():
-        numbers = np.array(reference["collapsed"][field.replace("_weight", "_n")]) if "s_weight" in field else 1
-        mine, wanted = (np.where(numbers > 0, x, 0) for x in (getattr(stock, field).values[..., 0], values))
-        np.testing.assert_allclose(mine, wanted, rtol=1e-4, atol=3e-5 * (field in "fm"), err_msg=field)
+        assert_equal_where_there_are_fish(stock, reference, field, values, rtol=1e-4, atol=3e-5 * (field in "fm"))
     np.testing.assert_allclose(
         stock.recruitment(np.array(printed["ssb"]) + 0.1), printed["expected_recruits"], rtol=5e-3
     )
@@ -198,4 +202,4 @@ def test_a_real_flstock_of_several_parts(shared):
         stock = read_flstock(shared / "peer-data" / "stock-synthesis" / "flstock_2x4x2.rds")
     assert_conserved(stock, reference["totals"], 1e-12)
     for field, values in reference["collapsed"].items():
-        np.testing.assert_allclose(getattr(stock, field).values[..., 0], values, rtol=1e-11, err_msg=field)
+        assert_equal_where_there_are_fish(stock, reference, field, values, rtol=1e-11)

@@ -60,8 +60,8 @@ def fit(result: Fit, chapter: Chapter) -> None:
     if result.reliable:
         msy = frame.loc["msy"]
         chapter.findings += [
-            f"Biomass at the start of year {last + 1}, relative to that at MSY, is {fits.with_interval(stock)}: the stock is "
-            f"{_side(stock, 'above its MSY level', 'below its MSY level')}.",
+            f"Biomass at the start of year {last + 1}, relative to that at MSY, is {fits.with_interval(stock)}: "
+            f"the stock is {_side(stock, 'above its MSY level', 'below its MSY level')}.",
             f"The harvest rate in year {last}, relative to that at MSY, was {fits.with_interval(rate)}: "
             f"{_side(rate, 'there was overfishing', 'there was no overfishing')}.",
             f"MSY is {fits.with_interval(msy, ' ' + msy['units'])}. The last catch, {number(series.catch[-1])}, was "
