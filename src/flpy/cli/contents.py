@@ -34,7 +34,7 @@ _IN_COMMUNITY = "Name it as {} under [community], in the study that `flpy init c
 _USES = {
     "species": f"a table of species. {_IN_COMMUNITY.format('species')}.",
     "gears": f"a table of gears. {_IN_COMMUNITY.format('gears')}.",
-    "diet": f"a matrix of who eats whom. {_IN_COMMUNITY.format('diet')}.",
+    "diet": f"a square matrix that could say who eats whom. {_IN_COMMUNITY.format('diet')}.",
     "mizer species": f'mizer\'s species. {_IN_COMMUNITY.format("species")}, with form = "mizer".',
     "mizer gears": f'mizer\'s gears. {_IN_COMMUNITY.format("gears")}, with form = "mizer".',
     "by age": "a table by year and age, such as catches, weights or a survey.",
@@ -45,6 +45,10 @@ _USES = {
 
 def describe_file(path: Path) -> bool:
     """Print what a file or folder holds. The answer is whether anything in it can be used."""
+    if path.suffix.lower() == ".cfg":
+        settings = io.read_sam_settings(path)
+        typer.echo(f"{path} holds SAM's settings, all of which flpy has. Name it as file under [model].\n\n{settings}")
+        return True
     with collected():
         found = recognise(path)
     counts = {"stock": found.stocks, "survey": found.surveys, "other table": found.tables}
@@ -77,7 +81,7 @@ def _told(title: str, lines_of: Callable[..., list[str]], *arguments: object) ->
         say(f"{title} cannot be read as it is. {error}", "\n")
         return False
     say(f"{title}: {first}", "\n")
-    for line in (*rest, *(f"Warning: {message}" for message in messages)):
+    for line in (*rest, *(f"Warning: {message}" for message, topic in messages.items() if topic != "fbar_ages")):
         say(line, "- ")
     return True
 
