@@ -1,5 +1,6 @@
 """The README and the manual: their code runs, their commands parse and their links lead somewhere."""
 
+import contextlib
 import re
 import shlex
 import sys
@@ -65,7 +66,8 @@ def test_python_runs_from_top_to_bottom(page, scratch, monkeypatch):
         if page in WARN_ON_PURPOSE:
             warnings.simplefilter("ignore", flpy.FlpyWarning)
         for block in blocks(page, "python"):
-            exec(compile(block, ROOT / page, "exec"), vars(script))
+            with pytest.warns(flpy.FlpyWarning) if "# it warns" in block else contextlib.nullcontext():
+                exec(compile(block, ROOT / page, "exec"), vars(script))
             plt.close("all")
 
 

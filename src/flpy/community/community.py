@@ -318,4 +318,4 @@ class Community(Parameters, Displayed):
             f"Community of {len(self)} species in {len(cells.midpoints)} length classes up to "
             f"{cells.bounds[-1]:.4g} cm, {self.steps_per_year} steps a year{mode}"
         )
-        return Summary(heading, self.to_frame().set_index("name").fillna(""), brief=True)
+        return Summary(heading, self.to_frame().set_index("name").astype(object).fillna(""), brief=True)

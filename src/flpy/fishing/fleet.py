@@ -163,7 +163,7 @@ class Fleet(Saveable, Displayed):
 
     def _summary(self) -> Summary:
         heading = "Fleet of " + ", ".join(f"{gear.name} ({len(gear.species)} species)" for gear in self.gears)
-        return Summary(heading, self.to_frame().fillna(""), brief=True)
+        return Summary(heading, self.to_frame().astype(object).fillna(""), brief=True)
 
 
 def fleet_schedule(owner: str, fleet: Fleet | None, effort: Effort | None) -> EffortSchedule | None:
