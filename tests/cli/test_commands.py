@@ -262,4 +262,4 @@ def test_a_table_that_is_open_elsewhere_leaves_the_earlier_results_whole(flpy_co
         assert "open in another program" in flpy_command("run", study, "-o", "out", "--overwrite", status=1).err
     assert {path: content for path, content in contents("out").items() if "flpy-" not in str(path)} == shown
     flpy_command("run", study, "-o", "out")
-    assert flpy.load("out/saved/fit.nc").settings.shape == 0
+    assert flpy.load("out/saved/fit.nc").estimates["shape"] == 0

@@ -18,9 +18,8 @@ MSE = 'format = 1\nkind = "mse"\nprocedures.a = { name = "constant_f", f = 0.2 }
 
 
 def assessed(**fields):
-    stock = (
-        flpy.LifeHistory(linf=50).equilibrium(ages=range(1, 9), fbar_ages=(2, 6)).stock(f=0.1, years=range(1990, 1995))
-    )
+    model = flpy.LifeHistory(linf=50).equilibrium(ages=range(1, 9), fbar_ages=(2, 6))
+    stock = model.stock(f=0.1, years=5, first_year=1990)
     return stock.evolve(**fields).project(f=0.5, years=20, recruitment_sd=0.2, seed=1)
 
 
@@ -162,7 +161,7 @@ def test_tables_come_from_r_files_too(flpy_command, shared):
     folder = (shared / "peer-data" / "lemarns").as_posix()
     text = f'format = 1\nkind = "community"\nprojection.effort = 1\ncommunity.species = "{folder}/NS_par.rda"\n'
     Path("study.toml").write_text(text + f'community.gears = "{folder}/gear.rda"\n')
-    assert "community.gears" in flpy_command("check", ".", status=1).err
+    assert "midpoint" in flpy_command("check", ".").err  # this table of LeMaRns' leaves out the gears' parameters
     gears = pd.DataFrame({"gear": ["Otter"], "species": ["Cod"], "curve": ["knife_edge"], "lmin": [40]})
     gears.to_csv("gears.csv", index=False)
     Path("study.toml").write_text(text + 'community.gears = "gears.csv"\n')

@@ -83,7 +83,7 @@ def test_a_bad_table_is_named(flpy_command, starter, table, old, new, expected):
 def test_an_ambiguous_table_says_how_to_give_the_option(flpy_command, starter):
     study = starter("production")
     study.with_name("catch.csv").write_text(
-        "year\tcatch\tindex\n" + "".join(f"{y}\t1,234\t{y}\n" for y in range(1, 21))
+        "year\tcatch\tindex\n" + "".join(f"{y}\t1,234\t{50 - y - y % 3}\n" for y in range(1, 21))
     )
     assert 'data = { file = "catch.csv", decimal = ... }' in flpy_command("check", study, status=1).err
     assert "--decimal" in flpy_command("fit", study.with_name("catch.csv"), status=1).err

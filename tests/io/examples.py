@@ -348,6 +348,7 @@ def parts():
     needed = {
         natural_mortality.Lorenzen: {"m": 0.3},
         selectivity.DoubleNormal: {"peak": 30, "left_width": 8},
+        recruitment.StockSynthesis: {"function": 6, "r0": 100, "ssb0": 50, "h": 0.7},
         procedures.Composed: {"rule": procedures.TwoOverThree()},
         **{type(curve): given_fields(curve) for curve in RECRUITMENT},
     }

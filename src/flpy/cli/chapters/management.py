@@ -118,7 +118,7 @@ def _verdict(scores: pd.DataFrame, measure: str, units: str, iters: int) -> list
     safe, limit = scores[risk <= _PRECAUTIONARY], f"{_PRECAUTIONARY:.0%}"
     if safe.empty:
         best = most(scores[risk == risk.min()])
-        tie = " Others are as risky, with less." * (len(best) < (risk == risk.min()).sum())
+        tie = " Others are as risky, with less." * (len(best) < int((risk == risk.min()).sum()))
         findings = [f"No procedure keeps risk within {limit}. The least risky is {told(best)}.{tie}"]
     else:
         best = most(safe)

@@ -349,7 +349,8 @@ class _OwnPopulation(Population[Any]):
         step, owner = self._model.advance(state, f, deviances), f"{type(self._model).__name__}.advance"
         if not (isinstance(step, tuple) and len(step) == 2 and isinstance(step[1], Mapping)):
             raise WrongTypeError(f"{owner} must return the next state and a dict with 'ssb' and 'catch'.")
-        state, given = step[0], {name: by_label(owner, name, v, self.species) for name, v in step[1].items()}
+        state = step[0]
+        given: dict[str, Any] = {name: by_label(owner, name, v, self.species) for name, v in step[1].items()}
         for name in ("ssb", "catch", *given):
             if np.shape(given.get(name, 0.0)) != f.shape:
                 found = f"shape {np.shape(given[name])}" if name in given else "nothing"

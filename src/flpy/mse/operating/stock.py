@@ -36,7 +36,8 @@ class _State(NamedTuple):
     awaits_recruits: Mask | bool = True  # false where the numbers hold them already, as after a survey
 
     def year(self, deviances: Floats = 1.0) -> engine.Year:
-        return engine.Year(self.biology, self.recruitment, self.stock, deviances * self.awaits_recruits)
+        awaited: Floats = np.multiply(deviances, self.awaits_recruits)
+        return engine.Year(self.biology, self.recruitment, self.stock, awaited)
 
     def after(self, outcome: engine.Outcome) -> "_State":
         return self._replace(stock=outcome.next_state, awaits_recruits=True)

@@ -152,7 +152,11 @@ class LifeHistory(Parameters, Displayed):
             life_history=self,
             name=self.name,
             units=self.units,
-            **{name: at[name] for name in ("m", "maturity", "stock_weight", "selectivity", "catch_length")},
+            m=at["m"],
+            maturity=at["maturity"],
+            stock_weight=at["stock_weight"],
+            selectivity=at["selectivity"],
+            catch_length=at["catch_length"],
         )
         states = states_of(model)
         at_age.warn_if_swamped(owner, span, at["m"][0], times[2], states.first_age_share())

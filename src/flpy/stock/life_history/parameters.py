@@ -220,7 +220,7 @@ def _joined_fields(owner: str, parts: Sequence[Parameters], counts: Sequence[int
         changes[name] = join_curves(owner, [getattr(fish, name) for fish in parts], counts, probe, name)
     for name in {name for fish in parts for name in fish.given}:
         values = np.concatenate([np.broadcast_to(x.parameters[name], n) for x, n in zip(parts, counts, strict=True)])
-        varies = (values != values[0]).any() or any(np.ndim(fish.given.get(name)) for fish in parts)
+        varies = (values != values[0]).any() or any(np.ndim(fish.given.get(name, 0)) for fish in parts)
         changes[name] = values if varies else values[0]
     return changes
 

@@ -12,7 +12,7 @@ from flpy.core.arrays import Array, Mask, booleans, ratio, read_only
 from flpy.core.axes import describe
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError, counted
-from flpy.core.records import Saveable, given_fields
+from flpy.core.records import Saveable, as_tuple, given_fields
 from flpy.curves import recruitment
 from flpy.stock.curve_iterations import Curve
 from flpy.stock.life_history.flife import RECRUITMENT_NAMES
@@ -48,7 +48,7 @@ class RecruitmentFit(Saveable, Displayed):
     """
 
     curve: Curve
-    years: tuple[int, ...] = attrs.field(converter=tuple)
+    years: tuple[int, ...] = attrs.field(converter=as_tuple)
     _ssb: Array = attrs.field(converter=read_only)
     _recruits: Array = attrs.field(converter=read_only)
     converged: Mask = attrs.field(converter=booleans)
