@@ -34,7 +34,7 @@ def test_the_starter_gives_the_fit_of_the_library_with_all_diagnostics(flpy_comm
         page.sections
     )
     assert "Mean F at ages 3 to 6 in 2024, the last year with catches" in page.sections["findings"]
-    assert "./catage.csv" in page.sections["inputs"]
+    assert "catage.csv" in page.sections["inputs"]
 
 
 def test_the_sheets_of_a_workbook_and_settings_by_name(flpy_command):

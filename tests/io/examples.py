@@ -21,7 +21,7 @@ from flpy.core.records import given_fields
 from flpy.core.registry import REGISTRIES
 from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.io.formats.fishlife import Traits
-from flpy.io.saving.manifest import Encoder
+from flpy.io.saving.manifest import Decoder, Encoder
 from flpy.io.saving.saved import FORMAT
 from flpy.mse.observation.settings import AbundanceIndex
 from flpy.surveys.survey import Survey
@@ -362,10 +362,20 @@ def parts():
     ]
 
 
+def kept_parts(number="*"):
+    return sorted(FOLDER.glob(f"parts.{number}.*json"))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     if "--all" in sys.argv or not PARTS.exists():
         PARTS.write_text("[\n" + ",\n".join(map(json.dumps, Encoder(None).encode(parts(), "parts"))) + "\n]\n")
+    kept = [part for path in kept_parts(FORMAT) for part in Decoder(None).decode(json.loads(path.read_text()))]
+    for part in parts():
+        if part not in kept:  # a released file is never rewritten, so a later part gets one of its own
+            PARTS.with_suffix(f".{type(part).__name__}.json").write_text(
+                json.dumps(Encoder(None).encode([part], "parts"))
+            )
     for tag, build in (EXAMPLES | VARIANTS).items():
         path = FOLDER / f"{tag}.{FORMAT}.nc"
         if "--all" in sys.argv or not path.exists():

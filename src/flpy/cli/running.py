@@ -37,7 +37,7 @@ def check(study: Study) -> None:
     source = study.top.source
     typer.echo(f"{source.name}: this {study.kind} study is ready to run.")
     if source.files:
-        typer.echo(f"Tables read: {', '.join(name for name, _ in source.each_file())}")
+        typer.echo(f"Tables read: {', '.join(dict(source.each_file()))}")
 
 
 @contextlib.contextmanager

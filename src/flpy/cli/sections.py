@@ -74,7 +74,7 @@ class Source:
         for name, path in self.files.items():
             if path.is_dir():
                 kept = (file for file in sorted(path.iterdir()) if file.suffix.lower() in _DATA_SUFFIXES)
-                yield from ((f"{name}/{file.name}", file) for file in kept if file.is_file())
+                yield from ((f"{name}/{file.name}".removeprefix("./"), file) for file in kept if file.is_file())
             else:
                 yield name, path
 

@@ -42,7 +42,7 @@ def test_every_kind_and_plugin_is_guarded():
     saveable = {tag for tag, cls in KINDS.items() if issubclass(cls, Saveable)}
     assert saveable == set(examples.EXAMPLES), "add an example to tests/io/examples.py"
     assert saveable == {path.name.split(".")[0] for path in GUARDS}, "run python -m tests.io.examples"
-    held = examples.PARTS.read_text().replace(" ", "")
+    held = "".join(path.read_text() for path in examples.kept_parts()).replace(" ", "")
     for path in GUARDS:
         with h5py.File(path) as file:
             held += netcdf.read_manifest(file).decode()

@@ -271,7 +271,7 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path):
 
 @pytest.mark.parametrize("number", range(1, saved.FORMAT + 1))
 def test_the_parts_of_every_format_are_still_the_same(number):
-    nodes = json.loads((examples.FOLDER / f"parts.{number}.json").read_text())
+    nodes = [node for path in examples.kept_parts(number) for node in json.loads(path.read_text())]
     for old in range(number, saved.FORMAT):
         nodes = [saved.MIGRATIONS[old](node) for node in nodes]
     built, fresh = Decoder(None).decode(nodes), examples.parts()
