@@ -39,7 +39,7 @@ html_copy_source = False
 
 # The sidebar. It is kept out of index.md, where a git host would show it as code.
 CONTENTS = {
-    "Models": ["community", "studies", "stock", "production", "curves"],
+    "Models": ["community", "studies", "stock", "assessment", "production", "curves"],
     "Management": ["mse", "skill"],
     "Files": ["command-line", "tables", "r-files", "stock-synthesis", "saving"],
     "About": ["glossary", "differences", "validation", "performance", "limits", "upgrading", "contributing"],

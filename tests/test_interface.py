@@ -19,6 +19,7 @@ import typer
 
 import flpy
 from docs import interface
+from flpy.assessment.settings import SURVEYS_ONLY, SeriesSettings
 from flpy.cli import jobs, schema
 from flpy.cli.commands import app
 from flpy.cli.study_file import read_study
@@ -101,6 +102,8 @@ def model_options(kind):
 
 # What stands behind each `**options`. Once a function spells its keywords out, its signature decides.
 FORWARDED = {
+    "flpy.CatchAtAgeSettings.with_catch": lambda: unset(SeriesSettings, *SURVEYS_ONLY),
+    "flpy.CatchAtAgeSettings.with_survey": lambda: unset(SeriesSettings),
     "flpy.Community.from_frame": lambda: defaults(flpy.Community),
     "flpy.LifeHistory.from_flpar": lambda: unset(flpy.LifeHistory),
     "flpy.LifeHistory.plot.at_age": lambda: defaults(flpy.LifeHistory.at_age),
@@ -122,6 +125,8 @@ FORWARDED = {
     "flpy.io.read_flr_table": lambda: unset(flpy.Stock, "ages", "iters"),
     "flpy.io.read_flstock": lambda: unset(flpy.Stock, "ages", "iters"),
     "flpy.io.read_lowestoft": lambda: unset(flpy.Stock, "ages", "iters"),
+    "flpy.io.read_sam_fit": lambda: dict.fromkeys(("name", "units"), UNSET),
+    "flpy.io.read_sam_stock": lambda: dict.fromkeys(("name", "units"), UNSET),
     "flpy.results.EnsembleRun.filter": lambda: defaults(flpy.results.EnsembleRun.screen),
     "flpy.results.Traits.draw": lambda: unset(flpy.LifeHistory),
     "flpy.results.Traits.life_history": lambda: unset(flpy.LifeHistory),
@@ -152,6 +157,7 @@ def call_lines(name, function):
         p.replace(annotation=p.empty, default=Verbatim(optional.pop(p.name)) if p.default is not p.empty else p.empty)
         for p in inspect.signature(function).parameters.values()
         if p.name != "self"
+        and not (p.kind is p.KEYWORD_ONLY and p.name.startswith("_"))
         and not (p.kind is p.KEYWORD_ONLY and p.default is not p.empty)
         and not (p.kind is p.VAR_KEYWORD and name in FORWARDED)
     ]
@@ -382,6 +388,7 @@ def test_a_class_describes_its_fields(name):
     cls = classes()[name]
     text = " ".join(base.__doc__ or "" for base in cls.__mro__[:-1])
     fields = [field.alias for field in attrs.fields(cls) if field.init or not field.name.startswith("_")]
+    fields = [field for field in fields if not field.startswith("_")]  # storage, which is private even to build with
     assert not [field for field in fields if not re.search(rf"\b{field}\b", text)]
 
 

@@ -87,16 +87,17 @@ def test_the_first_residuals_match_the_oracle():
     seen, before = np.full(data.observed.shape, np.nan), 0.0
     for year, age in np.ndindex(2, 4):
         if (year, age) == (1, 0):
-            seen[0, 0] = data.observed[0, 0]
+            seen[:, 0] = data.observed[:, 0]
             before = None
         objectives = []
-        for shift in [np.nan] * (before is None) + [-2e-4, 2e-4, 0]:
+        for shift in [np.nan] * (before is None) + [-2e-3, -1e-3, 1e-3, 2e-3, 0]:
             seen[0, year, age] = data.observed[0, year, age] + shift
             part = data._replace(observed=seen)
             Problem(part, design, inputs_of(part, design, 10.0)).evaluate(theta, states)  # only a start for the oracle
             objectives.append(Oracle(part, design, theta, 10.0).laplace(states)[0])
-        *_, low, high, after = objectives
-        slope, rise, before = (high - low) / 4e-4, after - (objectives[0] if before is None else before), after
+        # Five points: with so few data the objective bends sharply, and a shorter step magnifies the oracle's rounding.
+        slope, after = np.dot(objectives[-5:-1], [1, -8, 8, -1]) / 12e-3, objectives[-1]
+        rise, before = after - (objectives[0] if before is None else before), after
         expected = np.sign(slope) * np.sqrt(lambertw(slope**2 * np.exp(2 * rise) / (2 * np.pi)).real)
         assert fitted().residuals().sel(survey="catch", age=2 + age, year=1991 + year) == pytest.approx(
             expected, abs=1e-4

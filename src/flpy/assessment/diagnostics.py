@@ -129,7 +129,7 @@ class CatchAtAgeHindcast(Displayed, Saveable):
     fit: Assessed
     peels: tuple[Assessed, ...] = attrs.field(converter=as_tuple)
     horizon: int
-    _predictions: pd.DataFrame
+    _predictions: pd.DataFrame = attrs.field(alias="_predictions")
 
     def mase(self) -> pd.DataFrame:
         """For each survey, the mean absolute log error at all its ages over that of "no change"; below 1 beats it.
@@ -213,7 +213,7 @@ class Jitter(Displayed, Saveable):
     fit: Assessed
     best: Assessed
     seed: int
-    _ends: pd.DataFrame
+    _ends: pd.DataFrame = attrs.field(alias="_ends")
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each start: whether it converged, its objective and the last year's estimates.
@@ -221,6 +221,13 @@ class Jitter(Displayed, Saveable):
         `gap` is its objective less the fit's, and `difference` the largest relative one in SSB or mean F in any year.
         """
         return self._ends.copy()
+
+    def to_dataset(self) -> xr.Dataset:
+        """The columns of `to_frame`, over `start`."""
+        dataset = xr.Dataset.from_dataframe(self._ends)
+        for name, array in dataset.data_vars.items():
+            array.attrs["units"] = getattr(self.fit, str(name))().attrs["units"] if name in HEADLINES else "1"
+        return dataset
 
     @property
     def plot(self) -> "JitterPlots":
@@ -252,7 +259,7 @@ class SelfTest(Displayed, Saveable):
     fit: Assessed
     process_error: bool
     seed: int
-    _refits: xr.Dataset = attrs.field(converter=read_only_dataset)
+    _refits: xr.Dataset = attrs.field(alias="_refits", converter=read_only_dataset)
 
     def to_frame(self, *, level: float = 0.95) -> pd.DataFrame:
         """For SSB, mean F and recruits: the median relative error, and how often the interval held the truth.

@@ -58,15 +58,15 @@ class CatchAtAgeFit(Displayed, Saveable):
     objective: float
     flags: Mapping[str, FitFlag] = attrs.field(converter=FrozenDict)
     # A refit to fewer data keeps the full ones, and the last year that it took from the catch and from each survey.
-    _given_stock: Stock
-    _given_surveys: Mapping[str, Survey] = attrs.field(converter=FrozenDict, metadata=ORDERED)
-    _last_years: tuple[int, ...] = attrs.field(converter=as_tuple)
-    _theta: Array = attrs.field(converter=read_only)
-    _states: Array = attrs.field(converter=read_only)
-    _used: Mask = attrs.field(converter=booleans)
-    _held: Mask = attrs.field(converter=booleans)
-    _covariance: Array = attrs.field(converter=read_only)
-    _year_covariances: Array = attrs.field(converter=read_only)
+    _given_stock: Stock = attrs.field(alias="_given_stock")
+    _given_surveys: Mapping[str, Survey] = attrs.field(alias="_given_surveys", converter=FrozenDict, metadata=ORDERED)
+    _last_years: tuple[int, ...] = attrs.field(alias="_last_years", converter=as_tuple)
+    _theta: Array = attrs.field(alias="_theta", converter=read_only)
+    _states: Array = attrs.field(alias="_states", converter=read_only)
+    _used: Mask = attrs.field(alias="_used", converter=booleans)
+    _held: Mask = attrs.field(alias="_held", converter=booleans)
+    _covariance: Array = attrs.field(alias="_covariance", converter=read_only)
+    _year_covariances: Array = attrs.field(alias="_year_covariances", converter=read_only)
 
     @functools.cached_property
     def _model(self) -> tuple[Data, Design]:
@@ -254,7 +254,7 @@ class CatchAtAgeFit(Displayed, Saveable):
         fits = [self._refitted(estimate) for estimate in estimates]
         warn_of_peels("hindcast", fits)
         predictions = refits.predicted_surveys(self._model[0], estimates, horizon)
-        return CatchAtAgeHindcast(fit=self, peels=fits, horizon=horizon, predictions=predictions)
+        return CatchAtAgeHindcast(fit=self, peels=fits, horizon=horizon, _predictions=predictions)
 
     def leave_one_out(self) -> LeaveOneOut:
         """Refit without each survey in turn, to see how much the result rests on it."""
@@ -280,7 +280,7 @@ class CatchAtAgeFit(Displayed, Saveable):
             warn(f"jitter: another start found a better optimum, by {gain:.3g}. Use the result's best.", "jitter")
         elif "multiple_optima" in best.flags:
             warn(f"jitter: {best.flags['multiple_optima']}", "jitter")
-        return Jitter(fit=self, best=best, seed=seed, ends=ends)
+        return Jitter(fit=self, best=best, seed=seed, _ends=ends)
 
     def self_test(self, iters: int = 100, *, process_error: bool = False, seed: int | None = None) -> SelfTest:
         """Simulate data from this fit and refit each set, to see whether the model finds what it was given.
@@ -297,7 +297,7 @@ class CatchAtAgeFit(Displayed, Saveable):
         )
         if failed := iters - int(found["converged"].sum()):
             warn(f"self_test: {failed} of {iters} refits did not converge, and are left out of its table.", "self_test")
-        return SelfTest(fit=self, process_error=process_error, seed=seed, refits=found)
+        return SelfTest(fit=self, process_error=process_error, seed=seed, _refits=found)
 
     def to_dataset(self) -> xr.Dataset:
         """The yearly totals and their errors, numbers and F, and the observations beside their predictions."""
@@ -381,15 +381,15 @@ def fit_from(stock: Stock, surveys: Mapping[str, Survey], estimate: Estimate) ->
         settings=estimate.design.settings,
         objective=float(estimate.point.objective),
         flags=estimate.flags,
-        given_stock=stock,
-        given_surveys=surveys,
-        last_years=refits.last_years(estimate.data),
-        theta=estimate.point.theta,
-        states=estimate.point.states,
-        used=estimate.used,
-        held=estimate.held,
-        covariance=estimate.covariance,
-        year_covariances=estimate.year_covariances,
+        _given_stock=stock,
+        _given_surveys=surveys,
+        _last_years=refits.last_years(estimate.data),
+        _theta=estimate.point.theta,
+        _states=estimate.point.states,
+        _used=estimate.used,
+        _held=estimate.held,
+        _covariance=estimate.covariance,
+        _year_covariances=estimate.year_covariances,
     )
     object.__setattr__(fit, "_model", (estimate.data, estimate.design))  # it need not be worked out again
     return fit

@@ -22,6 +22,7 @@ F_CORRELATIONS = ("independent", "equal", "ar1", "parallel")
 RECRUITMENTS = ("random_walk", "ricker", "beverton_holt", "constant")
 CORRELATIONS = ("independent", "ar1", "unstructured")
 MEASURES = ("ssb", "catch", "fishable_biomass", "biomass", "numbers")
+SURVEYS_ONLY = ("catchability", "power", "measures", "plus_group")
 
 
 def _groups(*, of_years: bool = False) -> Any:
@@ -127,7 +128,7 @@ def _catch(value: object) -> SeriesSettings:
     catch = _series("The catch", "catch", value=value)
     if isinstance(catch.weights, str):
         raise InvalidValueError(f"{OWNER}: the catch has no log_sd; give its weights as a table.", field="catch")
-    for name in ("catchability", "power", "measures", "plus_group"):
+    for name in SURVEYS_ONLY:
         if getattr(catch, name) is not None:
             raise InvalidValueError(f"{OWNER}: catch has {name}, which only a survey takes; remove it.", field="catch")
     return catch
