@@ -10,7 +10,7 @@ from flpy.core.errors import InvalidValueError
 from flpy.core.files import data_path
 from flpy.curves.natural_mortality import Glim
 from flpy.fishing import Fleet
-from flpy.stock.life_history.life_history import LifeHistory
+from flpy.stock.life_history import LifeHistory
 from flpy.stock.stock import Stock
 from flpy.surveys.survey import Survey
 

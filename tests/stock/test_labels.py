@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import flpy
-from flpy.stock.life_history.parameters import UNITS
+from flpy.stock.traits.parameters import UNITS
 from flpy.stock.vectors import AT_AGE
 from tests.stock.examples import close, cod, cod_model, cod_stock
 

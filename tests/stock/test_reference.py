@@ -8,7 +8,7 @@ import pytest
 
 import flpy
 from flpy.curves import natural_mortality
-from flpy.stock.life_history.flife import NAMES
+from flpy.stock.traits.flife import NAMES
 from tests.stock.examples import close, flr_curve, flr_equilibrium, names, reference
 
 TOTALS = {"harvest": "f", "yield": "landings", "rec": "recruits", "ssb": "ssb", "biomass": "biomass"}

@@ -17,9 +17,9 @@ from flpy.core.labels import check_unique, common_iters
 from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.stock.curve_iterations import curve_iters
 from flpy.stock.gaps import share_of
-from flpy.stock.life_history.at_age import regrown
-from flpy.stock.life_history.parameters import Parameters
 from flpy.stock.recruitment.fit import RecruitmentFit, as_recruitment
+from flpy.stock.traits.at_age import regrown
+from flpy.stock.traits.parameters import Parameters
 from flpy.stock.vectors import AT_AGE, CATCH_NUMBERS, RECORDS, SHARE, Vectors, as_units, label, unit_of
 
 REQUIRED = ("m", "maturity", "stock_weight")

@@ -30,7 +30,6 @@ from flpy.stock.equilibrium.per_recruit import survivorship
 from flpy.stock.equilibrium.steady_states import SteadyStates
 from flpy.stock.fields import AgeStructured, AtAge, checked_later, vectors_of
 from flpy.stock.gaps import summed, times
-from flpy.stock.life_history.parameters import join_life_histories
 from flpy.stock.projection import recent
 from flpy.stock.projection.future import Fishing
 from flpy.stock.projection.project import Recruitment, project, years_to_project
@@ -38,6 +37,7 @@ from flpy.stock.projection.targets import Target, gather
 from flpy.stock.recruitment.doubts import as_attrs, below
 from flpy.stock.recruitment.fit import CurveOrFit, RecruitmentFit, as_recruitment
 from flpy.stock.recruitment.fitting import Assumptions, fit_pairs, stock_pairs
+from flpy.stock.traits.parameters import join_life_histories
 from flpy.stock.vectors import AT_AGE, RECORDS, SOURCES, label, unit_of
 
 if TYPE_CHECKING:

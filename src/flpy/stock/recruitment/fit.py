@@ -15,9 +15,9 @@ from flpy.core.errors import InvalidValueError, WrongTypeError, counted
 from flpy.core.records import Saveable, as_tuple, given_fields
 from flpy.curves import recruitment
 from flpy.stock.curve_iterations import Curve
-from flpy.stock.life_history.flife import RECRUITMENT_NAMES
 from flpy.stock.recruitment import doubts
 from flpy.stock.recruitment.search import free_parameters
+from flpy.stock.traits.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import as_units, label, unit_of
 
 if TYPE_CHECKING:

@@ -16,10 +16,10 @@ from flpy.core.slips import with_hints
 from flpy.curves import recruitment as curves
 from flpy.stock.curve_iterations import Curve
 from flpy.stock.gaps import runs
-from flpy.stock.life_history.flife import RECRUITMENT_NAMES
 from flpy.stock.recruitment.fit import RecruitmentFit
 from flpy.stock.recruitment.search import best_curve, free_parameters
 from flpy.stock.recruitment.steepness import most_probable_steepness, plateau_above, with_steepness
+from flpy.stock.traits.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import Vectors
 
 _HEADINGS = {"ssb": ("ssb", "spawners"), "recruits": ("recruits", "recruitment", "rec"), "year": ("year", "years")}

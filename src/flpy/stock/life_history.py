@@ -16,9 +16,9 @@ from flpy.core.labels import RATE
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import selectivity as selectivity_curves
 from flpy.stock.fields import as_fbar_ages
-from flpy.stock.life_history import at_age, draws, flife
-from flpy.stock.life_history.parameters import UNITS, Parameters, recruitment_curve
 from flpy.stock.stock import Equilibrium, states_of
+from flpy.stock.traits import at_age, draws, flife
+from flpy.stock.traits.parameters import UNITS, Parameters, recruitment_curve
 from flpy.stock.vectors import label
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, check_unique, name_key
 from flpy.core.records import given_fields
 from flpy.curves import recruitment
-from flpy.stock.life_history import flife
-from flpy.stock.life_history.parameters import Parameters, curves_of, growth_of
+from flpy.stock.traits import flife
+from flpy.stock.traits.parameters import Parameters, curves_of, growth_of
 
 L = TypeVar("L", bound=Parameters)
 _ALIASES = flife.NAMES | {"m": "natural_mortality.m"}

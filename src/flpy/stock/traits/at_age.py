@@ -11,7 +11,7 @@ from flpy.curves.growth import age_at_length, length_at_age, weight_at_length
 from flpy.curves.natural_mortality import Fish
 from flpy.curves.selectivity import DoubleNormal
 from flpy.stock.curve_iterations import Curve
-from flpy.stock.life_history.parameters import Parameters
+from flpy.stock.traits.parameters import Parameters
 
 _IMPLAUSIBLE_M = 5.0  # fewer than one fish in a hundred survives the year
 

@@ -19,7 +19,7 @@ from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.curves import natural_mortality, recruitment, selectivity
 from flpy.curves.growth import age_at_length, length_at_age
 from flpy.stock.curve_iterations import Curve, Iterations, curve_iters, iteration_positions, join_curves, take_curve
-from flpy.stock.life_history.flife import RECRUITMENT_NAMES
+from flpy.stock.traits.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import as_units
 
 UNITS = {

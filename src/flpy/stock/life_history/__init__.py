@@ -1,1 +1,0 @@
-"""Life histories: from a few parameters to vectors by age."""

@@ -1,0 +1,1 @@
+"""The parameters of a life history, their draws, and their values at age."""
