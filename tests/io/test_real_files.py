@@ -4,6 +4,7 @@ import json
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import flpy
@@ -15,7 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
 DEFECTS = {
     "ices-eg+wg_HAWG/WoS/data/index.txt": "the values end after 48 of 61 rows",
     "flr+doc/src/haddock/hadividx.dat": "which its folder lacks",
-    "icesdata$had.27.6b": "f_before_spawning at age 6, year 1999 is 1.462",
+    "laurieKell+icesdata/data/icesdata.RData": "f_before_spawning at age 6, year 1999 is 1.462",
+    "shfischer+MSE_seasonal/input/san/stk.rds": "numbers do not follow from its F and M",
 }
 
 
@@ -58,13 +60,11 @@ def stocks(outcomes, *kinds):
 
 
 def test_nearly_every_stock_is_read_and_each_refusal_names_a_defect(outcomes):
-    refused = {
-        which or file: str(result) for _, file, which, result, _ in outcomes if not isinstance(result, flpy.Stock)
-    }
-    print("\nstocks", Counter(row[0] for row in outcomes), "refused", refused)
-    assert refused.keys() == DEFECTS.keys()
-    for file, defect in DEFECTS.items():
-        assert defect in refused[file]
+    refused = [(file, str(result)) for _, file, _, result, _ in outcomes if not isinstance(result, flpy.Stock)]
+    print("\nstocks", Counter(row[0] for row in outcomes), "refused", *refused, sep="\n")
+    assert sorted(file for file, _ in refused) == sorted(DEFECTS)
+    for file, message in refused:
+        assert DEFECTS[file] in message
     assert len(list(stocks(outcomes))) >= 0.95 * len(outcomes)
 
 
@@ -91,6 +91,7 @@ def test_stocks_agree_with_flcore(outcomes):
         (file, which): list(differences(stock, flcore))
         for file, which, stock, flcore in stocks(outcomes, "r", "lowestoft", "flr-table")
     }
+    print("\ncompared with FLCore", len(found))
     assert {name: wrong for name, wrong in found.items() if wrong} == {}
 
 
@@ -113,12 +114,21 @@ def test_sam_folders_hold_their_files_own_numbers(folder, outcomes):
 
 def test_taf_assessments_give_their_own_summary(folder, outcomes):
     for file, _, stock, _ in stocks(outcomes, "taf"):
-        summary = flpy.io.read_table(folder / file / "output" / "summary.csv").set_index("Year")
-        summary = summary.reindex(stock.years)
-        to_tonnes = 1e-3 if "had-iceg" in file else 1  # its weights are in grams
-        np.testing.assert_allclose(to_tonnes * stock.ssb()[:, 0], summary["SSB"], rtol=1e-4)
-        if "Fbar" in summary:
-            np.testing.assert_allclose(stock.fbar()[:, 0], summary["Fbar"], rtol=1e-4)
+        summary, n, weight, mature = (
+            pd.read_csv(folder / file / f"{name}.csv", index_col="Year").reindex(stock.years)
+            for name in ("output/summary", "output/natage", "data/wstock", "data/maturity")
+        )
+        ssb, stated, at_new_year = stock.ssb()[:, 0].to_series(), summary["SSB"], (n * weight * mature).sum(axis=1)
+        if "wham" in file:
+            np.testing.assert_allclose(ssb, stated, rtol=1e-12)
+            continue
+        np.testing.assert_allclose(ssb, at_new_year, rtol=1e-12)
+        if "had-iceg" in file:  # its weights are in grams, and in two years its own tables do not give its summary
+            assert ssb.index[~np.isclose(ssb / 1000, stated, rtol=1e-4)].tolist() == [2014, 2015]
+        else:  # its SSB and numbers were each stored as a logarithm with three decimals
+            np.testing.assert_allclose(np.log(stated), np.log(stated).round(3), rtol=1e-12)
+            np.testing.assert_allclose(np.log(ssb), np.log(stated), rtol=0, atol=2 * 0.0005)
+        np.testing.assert_allclose(stock.fbar()[:, 0], summary["Fbar"], rtol=1e-4)
 
 
 def test_every_assessed_stock_reaches_an_evaluation(outcomes):
@@ -130,7 +140,7 @@ def test_every_assessed_stock_reaches_an_evaluation(outcomes):
                 om = flpy.OperatingModel.from_stock(stock, recruitment=stock.fit_recruitment("hockey_stick"))
                 rule = flpy.procedures.ConstantF(f=0.1)
                 result = flpy.evaluate(om, flpy.ObservationModel(), rule, years=3, iters=2, seed=1)
-                assert np.isfinite(result.ssb()[..., -3:, :]).all()
+                assert np.isfinite(result.ssb().isel(year=slice(-3, None))).all()
             except (flpy.FlpyError, AssertionError) as error:
                 failures[file, which] = str(error)
     print("\nassessed", count, *failures.items(), sep="\n")

@@ -4,8 +4,9 @@ import pytest
 import rdata
 
 from flpy import FlpyError, Stock, Survey
-from flpy.io import write_flr_table, write_lowestoft
+from flpy.io import read_sam_stock, read_surveys, write_flr_table, write_lowestoft
 from flpy.io.recognise import Contents, read_stock, recognise
+from tests.assessment.cases import HERE
 
 STOCK = Stock(
     name="Cod",
@@ -46,6 +47,9 @@ def test_a_stock_is_found_by_content_in_each_form(tmp_path):
         ("species_names,Linf,k\nCod,90,0.2\n", "species"),
         ("gear_name,catch_species\nOtter,Cod\n", "gears"),
         (",Cod,Dab\nDab,0,0\nCod,1,1\n", "diet"),
+        ("name,Cod,Dab\nDab,0,NA\nCod,0.5,1\n", "diet"),
+        (",Cod,Dab\nDab,0,12\nCod,12,0\n", "unknown"),
+        (",Cod,Dab\nCod,1,-0.4\nDab,-0.4,1\n", "unknown"),
         ("Year,Otter\n2001,1\n", "by year"),
         ("haul,depth\n7,40\n", "unknown"),
     ],
@@ -70,6 +74,19 @@ def test_surveys_and_the_tables_of_a_workspace(tmp_path):
     for name, message in {"fleet.txt": "holds no stock", "s.nc": "a Survey, not a Stock"}.items():
         with pytest.raises(FlpyError, match=message):
             read_stock(tmp_path / name)
+
+
+def test_a_saved_fit_of_sam_gives_its_stock_and_surveys():
+    path, given = HERE / "synthetic/fit.rds", read_surveys(HERE / "synthetic")
+    assert recognise(path) == Contents("r", ("fit",), tuple(given), is_sam_fit=True)
+    whole = read_sam_stock(path)
+    assert read_stock(path, which="fit") == whole
+    years = whole.years[2:5]
+    assert read_stock(path, years=years, fbar_ages=(2, 3)) == whole.window(years[0], years[-1]).evolve(fbar_ages=(2, 3))
+    for name, survey in read_surveys(path).items():
+        fitted = given[name].index.where(lambda x: x > 0)  # SAM keeps logarithms, so a zero has become a gap
+        np.testing.assert_allclose(survey.index, fitted, rtol=1e-12)
+        assert np.mean(survey.timing) == pytest.approx(np.mean(given[name].timing))
 
 
 def test_what_is_not_a_whole_input_is_named(tmp_path):

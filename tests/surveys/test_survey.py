@@ -23,7 +23,7 @@ def test_a_year_that_is_left_out_is_a_gap_and_a_zero_is_not():
     assert (survey.ages, survey.years, survey.timing) == (None, range(2001, 2005), (0.5, 0.5))
     np.testing.assert_array_equal(survey.index, [3, np.nan, np.nan, 0])
     np.testing.assert_array_equal(survey.log_sd, [0.2, np.nan, np.nan, np.nan])
-    assert "biomass, years 2001 to 2004, from 0.5 to 0.5 of the year, 2 of 4 values missing" in repr(survey)
+    assert "biomass, years 2001 to 2004, taken in July (0.5 of the year), 2 of 4 values missing" in repr(survey)
 
 
 def test_one_age_keeps_its_dimension():
@@ -90,3 +90,17 @@ def test_figures_show_the_index_and_its_cohorts():
     assert [panel.get_title() for panel in panels] == ["Age 1 to 2: r = 1.00", "Age 2 to 3: r = 1.00"]
     assert panels[0].get_legend().texts[0].get_text() == "Born in 2008"
     assert len(Survey({2001: 1, 2002: 2}).plot().axes) == len(SURVEY.plot.consistency().axes) == 1
+
+
+@pytest.mark.parametrize(
+    ("timing", "words"),
+    [
+        (0.125, "in February (0.125 of the year)"),
+        (0, "in January (0 of"),
+        (1, "in December (1 of"),
+        ((0.5, 0.75), "from July to September (0.5 to 0.75 of"),
+        ((0.58, 0.67), "in August"),
+    ],
+)
+def test_timing_is_printed_as_months(timing, words):
+    assert words in repr(Survey({2001: 1.0}, timing=timing))

@@ -140,7 +140,8 @@ def _how_to_read(path: Path, found: Contents) -> None:
         which = as_toml(found.stocks[0], limit=None) if len(found.stocks) > 1 else None
         needs_ages = found.form not in ("r", "flpy")
         options = f", which={which}" * bool(which) + ", fbar_ages=(first, last)" * needs_ages
-        python.append(f"stock = {_READERS[found.form]}({file}{options})")
+        reader = "flpy.io.read_sam_stock" if found.is_sam_fit else _READERS[found.form]
+        python.append(f"stock = {reader}({file}{options})")
         study = ["[stock]", f"file = {file}", *[f"which = {which}"] * bool(which)]
         study += ["fbar_ages = [first, last]  # the ages of mean F, which the file does not record"] * needs_ages
     if found.surveys:

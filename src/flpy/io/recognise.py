@@ -12,8 +12,8 @@ import xarray as xr
 from flpy.core.axes import as_range, axis_name
 from flpy.core.checks import check_choice
 from flpy.core.errors import FileError, InvalidValueError, within
-from flpy.core.labels import name_key, option_key
-from flpy.io.formats import flr, taf
+from flpy.core.labels import name_key, option_key, select
+from flpy.io.formats import flr, sam_fit, taf
 from flpy.io.formats.flr_table import LABEL_COLUMNS, read_flr_table
 from flpy.io.formats.lowestoft.stock import index_in, indexes_in, listed_files, read_lowestoft, sam_folder
 from flpy.io.formats.lowestoft.text import sample_of
@@ -38,7 +38,6 @@ FORMS = {
     "flpy": "a file that flpy saved",
 }
 _READERS: dict[str, Callable[..., Stock]] = {
-    "r": flr.read_flstock,
     "table": read_flr_table,
     "lowestoft": read_lowestoft,
     "sam": read_lowestoft,
@@ -67,6 +66,7 @@ class Contents:
         tables: The kind of each other table, by name: "catch series", "species" or "gears" (flpy's or LeMaRns'),
             "mizer species", "mizer gears", "diet" (or mizer's interaction), "by age", "by year" or "unknown".
         saved: The class of a saved object.
+        is_sam_fit: Whether an R file's stock and surveys are those of a fit that SAM saved.
     """
 
     form: str
@@ -74,11 +74,12 @@ class Contents:
     surveys: tuple[str, ...] = ()
     tables: Mapping[str, str] = attrs.Factory(dict)
     saved: str | None = None
+    is_sam_fit: bool = False
 
     @property
     def description(self) -> str:
         """The form in words, such as "an R data file"."""
-        return FORMS[self.form]
+        return "a fit that SAM saved" if self.is_sam_fit else FORMS[self.form]
 
 
 def form_of(path: FilePath) -> str:
@@ -126,7 +127,9 @@ def recognise(path: FilePath) -> Contents:
         return Contents(form, surveys=_surveys_in(path) if is_survey else (), tables={place.stem: kind})
     if form == "r":
         objects = flr.objects_of(path)
-        return Contents(form, tuple(flr.stocks_in(objects)), _surveys_in(path), dict(_tables_in(objects)))
+        if not (found := tuple(flr.stocks_in(objects))) and (fits := sam_fit.fits_in(objects)):
+            return Contents(form, tuple(fits), _surveys_in(path), is_sam_fit=True)
+        return Contents(form, found, _surveys_in(path), dict(_tables_in(objects)))
     name = (place if place.is_dir() else place.parent).resolve().name
     if form == "lowestoft":
         name = listed_files(index_in(place) if place.is_dir() else place)[0] or name
@@ -148,13 +151,20 @@ def _kind_of_table(frame: pd.DataFrame) -> str:
         if all(headings & group for group in groups):
             return kind.removesuffix(" of LeMaRns")
     values = [column for column in frame if axis_name(column) not in ("year", "age")]
-    for rows, columns in ((frame.index, frame.columns), (frame.iloc[:, 0], frame.columns[1:])):
-        if len(columns) > 1 and set(map(name_key, rows)) == set(map(name_key, columns)):
-            return "diet"
+    if _is_diet(frame) or _is_diet(frame.iloc[:, 1:].set_axis(frame.iloc[:, 0])):
+        return "diet"
     years = pd.to_numeric(pd.Series(frame.index), errors="coerce")
     if "year" not in map(axis_name, frame.columns) and not years.between(1000, 3000).all():
         return "unknown"
     return "by age" if values and all(taf.age_of(column) is not None for column in values) else "by year"
+
+
+def _is_diet(frame: pd.DataFrame) -> bool:
+    """Whether a table has the same names on both sides, and holds shares."""
+    if frame.shape[1] < 2 or set(map(name_key, frame.index)) != set(map(name_key, frame.columns)):
+        return False
+    shares = frame.apply(pd.to_numeric, errors="coerce").astype(float)
+    return bool((frame.isna() | ((shares >= 0) & (shares <= 1))).all(axis=None))
 
 
 def _tables_in(objects: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -195,13 +205,24 @@ def read_stock(
     form = form or form_of(path)
     if form == "tuning":
         raise FileError(f"{path}: this is {FORMS[form]}, which holds no stock. Give the index, or SAM's folder.")
-    read = (_READERS | {"flpy": _saved_stock, "synthesis": _synthesis_stock})[form]
+    readers: dict[str, Callable[..., Stock]] = {"r": _r_stock, "flpy": _saved_stock, "synthesis": _synthesis_stock}
+    read = (_READERS | readers)[form]
     for name, value, forms in (("which", which, ["r"]), ("spawning_season", spawning_season, ["r", "table"])):
         if value is not None:
             if form not in forms:
                 raise InvalidValueError(f"{path}: this is {FORMS[form]}, so leave out {name}.", field=name)
             read = functools.partial(read, **{name: value})
     return read(path, **fields)
+
+
+def _r_stock(path: FilePath, **options: Any) -> Stock:
+    objects = flr.objects_of(path)
+    if flr.stocks_in(objects) or not (fits := sam_fit.fits_in(objects)):
+        return flr.stock_among(path, objects, **options)
+    select(str(path), "stock", fits, options.pop("which", None))
+    check_options(str(path), options)
+    own = {name: options.pop(name) for name in ("name", "units") if name in options}
+    return _overruled(path, sam_fit.read_sam_stock(path, **own), **options)
 
 
 def _synthesis_stock(path: FilePath, **fields: Any) -> Stock:
@@ -212,11 +233,15 @@ def _synthesis_stock(path: FilePath, **fields: Any) -> Stock:
         return stock.evolve(**fields)
 
 
-def _saved_stock(path: FilePath, years: range | None = None, **fields: Any) -> Stock:
+def _saved_stock(path: FilePath, **fields: Any) -> Stock:
     check_options(str(path), fields)
     stock = load(path)
     if not isinstance(stock, Stock):
         raise FileError(f"{path}: this file holds a {type(stock).__name__}, not a Stock.")
+    return _overruled(path, stock, **fields)
+
+
+def _overruled(path: FilePath, stock: Stock, years: range | None = None, **fields: Any) -> Stock:
     with within(str(path)):
         if years is not None:
             span = as_range("Stock", "years", years)

@@ -1,5 +1,6 @@
 """An index of abundance, by age or of biomass, as a survey or a fleet's catch rate gives it."""
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
@@ -23,6 +24,8 @@ _OLDEST = 200
 _MOST_YEARS = 10_000
 _FEWEST_PAIRS = 3
 _YEARS_SHOWN = 8
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+_MONTH_SLACK = 0.06  # of a month, since people write two thirds of a year as 0.67
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -148,7 +151,7 @@ class Survey(Displayed, Saveable):
         what = "biomass" if self.ages is None else f"ages {describe(self.ages)}{'+' * bool(self.plus_group)}"
         if self.biomass_ages:
             what += " of ages {} to {}".format(*self.biomass_ages)
-        when = "timing not known" if self.timing is None else "from {:.3g} to {:.3g} of the year".format(*self.timing)
+        when = _timing_in_words(self.timing)
         index = self.index
         gaps = f", {gaps} of {index.size} values missing" if (gaps := int(index.isnull().sum())) else ""
         recent = index[..., -_YEARS_SHOWN:].to_pandas()
@@ -246,6 +249,17 @@ def _timing(owner: str, timing: float | tuple[float, float] | None) -> tuple[flo
             field="timing",
         )
     return times[0], times[-1]
+
+
+def _timing_in_words(timing: tuple[float, float] | None) -> str:
+    if timing is None:
+        return "timing not known"
+    start, end = timing
+    first = min(int(12 * start + _MONTH_SLACK), 11)
+    last = max(math.ceil(12 * end - _MONTH_SLACK) - 1, first)
+    months = f"in {_MONTHS[first]}" if first == last else f"from {_MONTHS[first]} to {_MONTHS[last]}"
+    shares = f"{start:.3g}" if start == end else f"{start:.3g} to {end:.3g}"
+    return f"taken {months} ({shares} of the year)"
 
 
 def _first_and_last(owner: str, ages: tuple[int, int] | None) -> tuple[int, int] | None:

@@ -134,7 +134,8 @@ def test_it_is_projected_saved_and_evaluated(read, tmp_path):
     stock = read()
     stock.save(tmp_path / "stock.nc")
     assert flpy.load(tmp_path / "stock.nc") == stock
-    future = stock.project(f=0.2, years=3)
+    # An operating model has the selectivity of its reference points, where each year's F is scaled before the mean.
+    future = stock.project(f=0.2, years=3, selectivity=stock.equilibrium().selectivity)
     with warnings.catch_warnings(action="ignore"):
         model = flpy.OperatingModel.from_stock(stock, recruitment_sd=0)
         result = flpy.evaluate(
@@ -166,6 +167,13 @@ def test_an_flstock_of_several_parts_keeps_its_totals():
     with pytest.raises(flpy.FlpyError, match="spawning_season=2"):
         merge_flstock("x", slots, None)
     np.testing.assert_allclose(merge_flstock("x", slots, 2)["spawning_output"], stock.spawning_output)
+
+
+def test_seasons_whose_numbers_ignore_f_are_named():
+    slots = structured(np.random.default_rng(1))
+    slots["harvest"] = slots["harvest"] + 3
+    with pytest.raises(flpy.FlpyError, match=r"a season starts with 20\.1 times"):
+        merge_flstock("x", slots, None)
 
 
 def assert_equal_where_there_are_fish(stock, reference, field, values, **tolerances):

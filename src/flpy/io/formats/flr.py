@@ -58,7 +58,18 @@ def read_flstock(
         spawning_season: The season in which SSB is counted, from 1, if fish are mature in several.
         **fields: Fields of `Stock` that overrule the file, such as `m=0.2`. `years=range(...)` reads only those.
     """
-    objects = objects_of(path)
+    return stock_among(path, objects_of(path), which=which, spawning_season=spawning_season, **fields)
+
+
+def stock_among(
+    path: FilePath,
+    objects: Mapping[str, Any],
+    /,
+    which: str | None = None,
+    spawning_season: int | None = None,
+    **fields: Any,
+) -> Stock:
+    """As `read_flstock`, for a file whose `objects` have been read."""
     stocks = stocks_in(objects)
     if not stocks:
         raise FileError(f"{path}: {what_else(objects, 'FLStock')} In R: saveRDS(as(x, 'FLStock'), 'x.rds').")

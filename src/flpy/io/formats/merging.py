@@ -24,14 +24,14 @@ def what_is_lost(counts: Mapping[str, int]) -> str:
     )
 
 
-def yearly_rates(source: str, n: Array, survivors: Array, catch: Array) -> tuple[Array, Array]:
-    """F and M, with which `n` leaves `survivors` and Baranov's equation gives `catch`."""
+def yearly_rates(source: str, n: Array, survivors: Array, catch: Array, cause: str = "") -> tuple[Array, Array]:
+    """F and M, with which `n` leaves `survivors` and Baranov's equation gives `catch`. An error gives the `cause`."""
     z = np.log(ratio(n, survivors, 1.0))
     f = catch * ratio(z, n - survivors, ratio(1.0, n))
     if (z - f < -_ROUNDING_OF_M).any():
         raise InvalidValueError(
-            f"{source}: at some age more fish are caught than die, so M would be negative. The parts of this stock "
-            "cannot be merged into one."
+            f"{source}: at some age more fish are caught than die, so M would be negative. {cause}The parts of this "
+            "stock cannot be merged into one."
         )
     return f, np.maximum(z - f, 0.0)
 
@@ -69,7 +69,7 @@ def merge_flstock(source: str, slots: Mapping[str, Array], spawning_season: int 
     n = starts[:, :, 0].copy()
     n[0] += late_recruits(starts[0], ends[0])
     caught = summed(ratio(f, f + m) * -np.expm1(-f - m)).sum(axis=2)
-    yearly_f, yearly_m = yearly_rates(source, n, ends[:, :, -1], caught)
+    yearly_f, yearly_m = yearly_rates(source, n, ends[:, :, -1], caught, _gain_between_seasons(starts, ends))
     yearly_f = np.where(np.isnan(caught), np.nan, yearly_f)
     for rate, parts in ((yearly_f, f), (yearly_m, m)):
         np.copyto(rate, parts.sum(axis=_SEASON).mean(axis=(2, 3)), where=n == 0)  # no fish to weight the parts by
@@ -93,6 +93,16 @@ def merge_flstock(source: str, slots: Mapping[str, Array], spawning_season: int 
     for part in ("catch", "landings", "discards"):
         vectors |= _merged_catch(part, slots.get(f"{part}.n"), slots.get(f"{part}.wt"), numbers > 0)
     return vectors
+
+
+def _gain_between_seasons(starts: Array, ends: Array) -> str:
+    """What to say if fish that are not recruits appear from nowhere, as when F was set but never applied."""
+    gains = np.nan_to_num(ratio(starts[1:, :, 1:], ends[1:, :, :-1]))
+    if (gain := gains.max(initial=0)) < 1.01:
+        return ""
+    return (
+        f"Its numbers do not follow from its F and M: a season starts with {gain:.3g} times the last one's survivors. "
+    )
 
 
 def _spawning_season(source: str, has_mature: np.ndarray, given: int | None) -> int:

@@ -92,9 +92,21 @@ def read_sam_stock(path: FilePath, **fields: Any) -> Stock:
     return stock
 
 
-def _the_fit(path: FilePath) -> Mapping[str, Any]:
-    objects = read_r(path)
-    names = [name for name, x in objects.items() if isinstance(x, Mapping) and {"data", "conf", "pl"} <= x.keys()]
+def fits_in(objects: Mapping[str, Any]) -> list[str]:
+    """The names of the fits among an R file's objects."""
+    return [name for name, x in objects.items() if isinstance(x, Mapping) and {"data", "conf", "pl"} <= x.keys()]
+
+
+def surveys_of_fit(path: FilePath, objects: Mapping[str, Any]) -> dict[str, Survey]:
+    """The surveys of the one fit among an R file's objects."""
+    saved = _the_fit(path, objects)
+    with _reading(path):
+        return _surveys(saved["data"])[0]
+
+
+def _the_fit(path: FilePath, objects: Mapping[str, Any] | None = None) -> Mapping[str, Any]:
+    objects = read_r(path) if objects is None else objects
+    names = fits_in(objects)
     if len(names) != 1:
         found = f"the fits {listing(names)}" if names else f"{listing(objects, 8) or 'nothing'}, but no fit of SAM"
         raise FileError(f"{path}: the file holds {found}. In R, save one fit: saveRDS(fit, 'fit.rds').")

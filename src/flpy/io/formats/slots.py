@@ -111,7 +111,8 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     if "fbar_ages" not in {*recorded, *options}:
         warn(
             f"{source}: the ages of mean F are not recorded, so all of {describe(stock.ages)} are used"
-            f"{', with the last as a plus group' * stock.plus_group}. Give fbar_ages=(first, last)."
+            f"{', with the last as a plus group' * stock.plus_group}. Give fbar_ages=(first, last).",
+            topic="fbar_ages",
         )
     if lacking:
         warn(

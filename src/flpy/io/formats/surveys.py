@@ -13,7 +13,7 @@ from flpy.core.checks import check_choice
 from flpy.core.errors import FileError, InvalidValueError, listing, warn, within
 from flpy.core.labels import name_key, option_key, select, standard_columns, without_notes
 from flpy.core.records import given_fields
-from flpy.io.formats import flr, taf
+from flpy.io.formats import flr, sam_fit, taf
 from flpy.io.formats.lowestoft.stock import index_in, listed_files, sam_folder
 from flpy.io.formats.lowestoft.text import Text, locate, sample_of
 from flpy.io.formats.lowestoft.tuning import fleets_in
@@ -50,9 +50,9 @@ def read_surveys(
 
     Args:
         source: A tuning file such as SAM's `survey.dat`; a SAM or TAF folder; a Lowestoft index; an R file with
-            `FLIndex`, `FLIndexBiomass` or `FLIndices` objects; Stock Synthesis's `Report.sso`; or a table. A table has
-            a column `year` and a column for each age, or the columns `year` and `index` and perhaps `age`, `survey`,
-            `timing`, `log_sd` or `cv`.
+            `FLIndex`, `FLIndexBiomass` or `FLIndices` objects, or with a fit of SAM; Stock Synthesis's `Report.sso`;
+            or a table. A table has a column `year` and a column for each age, or the columns `year` and `index` and
+            perhaps `age`, `survey`, `timing`, `log_sd` or `cv`.
         which: The names of the surveys to read. Default: all. In a table with a column for each index of biomass,
             the columns to read.
         timing: When the surveys start and end, as shares of the year, such as `(0.5, 0.75)`; or a dict of those by
@@ -99,7 +99,7 @@ def _in_path(source: FilePath, is_chosen: bool, variance: str | None, encoding: 
     if not path.is_dir() and is_r_data(first_bytes(source)):
         return _in_r(source, variance)
     if report := report_in(source):
-        return [(name, functools.partial(_fields_of, survey)) for name, survey in surveys_of(report).items()]
+        return _ready(surveys_of(report))
     if folder := sam_folder(path):
         if (tuning := locate(folder, "survey.dat")) is None:
             raise FileError(f"{source}: the folder has SAM's cn.dat, but no survey.dat.")
@@ -115,6 +115,10 @@ def _in_path(source: FilePath, is_chosen: bool, variance: str | None, encoding: 
     found = _in_table(str(source), path.stem, read_table(source, encoding=encoding), is_chosen)
     times = _taf_times(path.parent)
     return [(name, functools.partial(_with_timing, read, times.get(option_key(name)))) for name, read in found]
+
+
+def _ready(surveys: Mapping[str, Survey]) -> Found:
+    return [(name, functools.partial(_fields_of, survey)) for name, survey in surveys.items()]
 
 
 def _fields_of(survey: Survey) -> dict[str, Any]:
@@ -136,6 +140,8 @@ def _in_index(index: FilePath, encoding: str | None) -> Found:
 def _in_r(path: FilePath, variance: str | None) -> Found:
     objects = flr.objects_of(path)
     indices = flr.indices_in(objects)
+    if not indices and sam_fit.fits_in(objects):
+        return _ready(sam_fit.surveys_of_fit(path, objects))
     if not indices:
         raise FileError(f"{path}: {flr.what_else(objects, 'FLIndex')}")
     short = [flr.index_name(name, stored) for name, stored in indices.items()]

@@ -67,7 +67,7 @@ def _number_readings(grid: Grid, layout: Layout, name: str, plain: Plain) -> Rea
     runs = (found.examples if found else cells_of(run) for run, found in zip(cells.runs, plain, strict=True))
     distinct = dict.fromkeys(itertools.chain.from_iterable(runs))
     readings = {cell: _both_readings(cell) for cell in distinct if cell not in MISSING}
-    words = [cell for cell, both in readings.items() if both == (None, None)]
+    words = [str(cell) for cell, both in readings.items() if both == (None, None)]
     is_code = _CODE_COLUMN.search(option_key(name))
     # As numbers, the codes 007, 27.10 and 31E5 would change, and 27.4 would pass for proof of a decimal point.
     if not words:

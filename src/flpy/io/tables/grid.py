@@ -93,9 +93,9 @@ def _runs(grid: Grid, numbers: list[int]) -> list[Run]:
 def _columns(grid: Grid, runs: list[Run], width: int) -> list[Column]:
     columns = [Column([]) for _ in range(width)]
     for run in runs:
-        found: list[tuple[Cell, ...]] | list[str]
+        found: list[tuple[Cell, ...] | str]
         if isinstance(run, Block):
-            found = run.columns + ["\n" * (len(run.numbers) - 1)] * (width - len(run.columns))
+            found = [*run.columns, *["\n" * (len(run.numbers) - 1)] * (width - len(run.columns))]
         else:
             found = list(itertools.zip_longest(*map(grid.rows.__getitem__, run), fillvalue=""))
             found += [("",) * len(run)] * (width - len(found))
