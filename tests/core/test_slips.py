@@ -1,4 +1,5 @@
 import copy
+import inspect
 import pickle
 
 import attrs
@@ -30,6 +31,15 @@ def test_a_keyword_as_r_spells_it_is_answered(slip, meant, stock):
     with pytest.raises(flpy.FlpyError, match=f"Did you mean '{meant}'") as refusal:
         slip(stock)
     assert isinstance(refusal.value, TypeError | KeyError)
+
+
+@pytest.mark.parametrize("name", [name for name in flpy.__all__ if inspect.isfunction(getattr(flpy, name))])
+def test_every_function_answers_an_unknown_keyword(name):
+    function = getattr(flpy, name)
+    meant = list(inspect.signature(function).parameters)[-1]
+    with pytest.raises(flpy.FlpyError, match=f"{name}: unknown argument"):
+        function(**{meant.upper() + "_": 1})
+    assert pickle.loads(pickle.dumps(function)) is function
 
 
 def test_other_type_errors_are_left_alone(stock):

@@ -19,10 +19,12 @@ from flpy.core.arrays import Array
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import warn
 from flpy.core.records import build
+from flpy.core.slips import with_hints
 from flpy.fitting.flags import unreliable
 from flpy.stock.stock import Stock
 
 
+@with_hints
 def fit_catch_at_age(
     stock: Stock,
     surveys: Surveys,

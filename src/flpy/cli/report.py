@@ -20,6 +20,7 @@ from flpy.cli.chapters.parts import Chapter, Table, number
 from flpy.core.checks import check_type
 from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import replacing
+from flpy.core.slips import with_hints
 from flpy.core.version import VERSION
 from flpy.io.source import as_path
 
@@ -27,6 +28,7 @@ _MOST_ROWS = 120
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "matplotlib")
 
 
+@with_hints
 def report(results: object, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
     """Write results as one HTML file that opens offline and prints well.
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from flpy.core.checks import check_type
 from flpy.core.errors import InvalidValueError, WrongTypeError, warn, within
+from flpy.core.slips import with_hints
 
 _OWNER = "compare_fits"
 
@@ -28,6 +29,7 @@ def compared(fit: object) -> Compared:
     raise WrongTypeError(f"it must be a Fit, not {type(fit).__name__}.", field="fits")
 
 
+@with_hints
 def compare_fits(fits: Mapping[str, Any]) -> pd.DataFrame:
     """A table with a row for each named fit: its verdict, AIC, headline estimates and flags.
 

@@ -12,6 +12,7 @@ from flpy.core.checks import check_type, check_years
 from flpy.core.errors import counted, listing, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
+from flpy.core.slips import with_hints
 from flpy.mse.arguments import iteration_count, named, seed_for
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.loop import Job, Scenario, total_counts
@@ -30,6 +31,7 @@ _MOST_WARNINGS = 5
 _BY_GEAR = ("effort", "effort_advice", "choke")
 
 
+@with_hints
 def evaluate(
     operating_model: OperatingModel | Mapping[str, OperatingModel],
     observation: ObservationModel,

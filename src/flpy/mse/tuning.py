@@ -12,6 +12,7 @@ from flpy.core.checks import check_choice, check_number, check_numbers, check_ty
 from flpy.core.errors import InvalidValueError, unknown_name, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.records import Saveable, given_fields
+from flpy.core.slips import with_hints
 from flpy.mse import evaluating
 from flpy.mse.arguments import seed_for
 from flpy.mse.evaluation import Evaluation
@@ -87,6 +88,7 @@ class Tuning(Saveable):
         ) + "".join(f"\nWarning: {note}" for note in self.warnings)
 
 
+@with_hints
 def tune(
     operating_model: OperatingModel | Mapping[str, OperatingModel],
     observation: ObservationModel,

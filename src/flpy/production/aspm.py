@@ -16,6 +16,7 @@ from flpy.core.checks import check_number, check_numbers, number
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
+from flpy.core.slips import with_hints
 from flpy.fitting.priors import Bounds, Priors, entries
 from flpy.production.fit import solver
 from flpy.production.fit.data import CatchSeries
@@ -143,6 +144,7 @@ class AspmFit(DiagnosedFit):
         return labelled(values, {"year": self.series.years}, "vulnerable_biomass", self.settings.units)
 
 
+@with_hints
 def fit_aspm(
     table: pd.DataFrame | Mapping[str, object],
     *,

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.axes import ByName
+from flpy.core.slips import with_hints
 from flpy.fitting.comparing import Compared, compared
 from flpy.fitting.priors import Bounds, Priors
 from flpy.production.diagnostics import bootstrap, forecast, profile, retrospective
@@ -51,6 +52,7 @@ class ProductionFit(DiagnosedFit):
     draw = forecast.draw
 
 
+@with_hints
 def fit_production(
     table: pd.DataFrame | Mapping[str, object],
     *,

@@ -10,6 +10,7 @@ from flpy.core.axes import axis_name
 from flpy.core.checks import check_choice, check_number, check_numbers
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.labels import check_unique, option_key
+from flpy.core.slips import with_hints
 
 DEFINITIONS = ("ices", "flcore")
 M_OVER_K = 1.5
@@ -169,6 +170,7 @@ def indicator(name: str, counts: Array, lengths: Array, growth: Mapping[str, Flo
     return values
 
 
+@with_hints
 def length_indicators(
     table: pd.DataFrame | pd.Series,
     *,

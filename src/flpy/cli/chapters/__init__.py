@@ -10,6 +10,7 @@ from flpy.cli.chapters import assessments, communities, management, pools, skill
 from flpy.cli.chapters.parts import Chapter, heading
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError, counted
+from flpy.stock.vectors import UNKNOWN_UNITS
 from flpy.surveys.survey import Survey
 
 _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
@@ -63,6 +64,12 @@ def chapter_of(result: Any) -> Chapter:
     """The chapter on a result, with its figures drawn."""
     chapter = Chapter(result)
     next((write for kind, write in _WRITERS.items() if isinstance(result, kind)), _plain)(result, chapter)
+    plain = [finding.replace(f" {UNKNOWN_UNITS}", "") for finding in chapter.findings]
+    if plain != chapter.findings:  # said once, and not after every number
+        chapter.findings = [
+            *plain,
+            "The stock's units are not known, so the figures are in those of its files.",
+        ]
     chapter.set(seed=getattr(result, "seed", None))
     return chapter
 

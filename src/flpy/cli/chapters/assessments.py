@@ -151,5 +151,8 @@ def survey(result: Survey, chapter: Chapter) -> None:
     except FlpyError:  # it has no two ages to follow a cohort through
         chapter.draw("index", "The index.", result.plot.index)
         return
+    if len(known := pairs["correlation"].dropna()):
+        span = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (known.min(), known.max())))
+        chapter.findings[-1] += f" A cohort's index has a correlation of {span} with its index a year later."
     chapter.draw("consistency", "Each cohort's index against its index a year later.", result.plot.consistency)
     chapter.table("consistency", "How well the survey follows cohorts.", _titled(pairs), shown=False)

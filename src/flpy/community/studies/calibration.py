@@ -22,6 +22,7 @@ from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import labelled, name_key
 from flpy.core.records import Saveable, as_tuple
+from flpy.core.slips import with_hints
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import Effort, effort_values
 from flpy.fishing.fleet import fleet_schedule
@@ -229,6 +230,7 @@ class _Problem:
         return best, solution.success
 
 
+@with_hints
 def calibrate(
     community: Community,
     fleet: Fleet | None = None,

@@ -20,6 +20,7 @@ from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable, as_tuple
+from flpy.core.slips import with_hints
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import Effort, effort_values
 from flpy.fishing.fleet import fleet_schedule
@@ -140,6 +141,7 @@ class SteadyState(Displayed, Saveable):
         return Summary(heading, self.to_frame(), brief=True)
 
 
+@with_hints
 def steady_state(
     community: Community,
     fleet: Fleet | None = None,

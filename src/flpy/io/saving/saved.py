@@ -9,6 +9,7 @@ import xarray as xr
 
 from flpy.core.errors import FileError, FlpyError, WrongTypeError, listing, warn, within
 from flpy.core.files import replacing
+from flpy.core.slips import with_hints
 from flpy.core.version import VERSION
 from flpy.io.saving import netcdf
 from flpy.io.saving.kinds import tag_of
@@ -59,6 +60,7 @@ def _results(obj: object) -> xr.Dataset:
     return xr.Dataset()
 
 
+@with_hints
 def load(path: FilePath) -> Any:
     """The model or result that `.save` wrote to `path`. Nothing in the file is imported or run.
 

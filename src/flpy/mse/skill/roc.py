@@ -14,6 +14,7 @@ from flpy.core.axes import Values
 from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError, WrongTypeError, warn
 from flpy.core.records import Saveable
+from flpy.core.slips import with_hints
 from flpy.mse.procedures.returned import matched
 
 if TYPE_CHECKING:
@@ -138,6 +139,7 @@ class Roc(Saveable):
         return f"{cases}: AUC {self.auc:.3f}, true skill {self.tss:.3f} at threshold {self.threshold:.4g}"
 
 
+@with_hints
 def roc(labels: Values, scores: Values) -> Roc:
     """The ROC curve of `scores` as a test for `labels`.
 

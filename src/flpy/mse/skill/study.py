@@ -13,6 +13,7 @@ from flpy.core.checks import check_choice, check_number, check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, warn, within
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import select
+from flpy.core.slips import with_hints
 from flpy.mse.arguments import Years, named
 from flpy.mse.observation import sources as runs
 from flpy.mse.observation.model import ObservationModel
@@ -25,6 +26,7 @@ from flpy.mse.skill.truths import OWNER, GivenTruth, OwnTruth, Scene, Truth
 from flpy.surveys import lengths
 
 
+@with_hints
 def indicator_skill(
     scenarios: runs.Observable | Mapping[str, runs.Observable],
     observation: ObservationModel,

@@ -16,6 +16,7 @@ from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, common_iters, labelled
 from flpy.core.records import Saveable, frozen_arrays
+from flpy.core.slips import with_hints
 from flpy.fitting.priors import Bounds, Priors
 from flpy.production.fit.flags import Checks, reliable
 from flpy.production.fit.parameters import units_of
@@ -180,6 +181,7 @@ def fit_arrays(
     return BatchFit(settings=settings, first_year=first_year, catch=catch, indices=indices, **fields)
 
 
+@with_hints
 def fit_production_batch(
     catch: Values,
     indices: Values,

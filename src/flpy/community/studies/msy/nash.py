@@ -10,6 +10,7 @@ from flpy.core.arrays import Array
 from flpy.core.axes import Values, by_name
 from flpy.core.checks import check_number, check_whole
 from flpy.core.jobs.execution import Execution, Executor, Folder
+from flpy.core.slips import with_hints
 from flpy.fishing import Fleet
 
 _FINEST = 1e-7  # a flat peak cannot be placed more closely in double precision
@@ -19,6 +20,7 @@ _FIRST_GUESS = 0.15  # of the way through the bounds
 _PRECISION = 0.1  # of a player's last move: a reply to others who are still moving need be no closer
 
 
+@with_hints
 def conditional_fmsy(
     community: Community,
     fleet: Fleet,
@@ -53,6 +55,7 @@ def conditional_fmsy(
     return result
 
 
+@with_hints
 def nash_equilibrium(
     community: Community,
     fleet: Fleet,

@@ -19,6 +19,7 @@ from flpy.core.jobs.execution import Execution, Executor, Folder, even_chunks
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import labelled
 from flpy.core.records import Saveable
+from flpy.core.slips import with_hints
 from flpy.fishing import Fleet
 
 if TYPE_CHECKING:
@@ -114,6 +115,7 @@ def curves_of(game: Game, others: Array, points: int, execution: Execution) -> Y
     )
 
 
+@with_hints
 def yield_curves(
     community: Community,
     fleet: Fleet,

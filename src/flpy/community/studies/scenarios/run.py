@@ -26,6 +26,7 @@ from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn, w
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, check_unique, labelled, option_key, without_notes
+from flpy.core.slips import with_hints
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.by_year import split_by_name
 from flpy.fishing.effort import Effort, as_schedule, effort_values
@@ -35,6 +36,7 @@ _YEARS = 50
 _SETTLED = 1e-3  # the change of SSB in its last year within which an unfished run stands for the unfished state
 
 
+@with_hints
 def factorial(
     community: Community | Ensemble,
     fleet: Fleet,
@@ -74,6 +76,7 @@ def factorial(
     return _study(owner, community, fleet, efforts, np.arange(count), recipe, start, execution, risk)
 
 
+@with_hints
 def run_scenarios(
     community: Community | Ensemble,
     fleet: Fleet,
