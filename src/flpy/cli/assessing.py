@@ -120,6 +120,10 @@ def age_fitter_of(top: Section) -> Callable[[], CatchAtAgeFit]:
     with chosen.blame("which"):
         listed = list(surveys)
         surveys = {listed[i]: surveys[listed[i]] for i in select("Study", "survey", listed, chosen.get("which"))}
+    if "years" in data:
+        years = data.span("years")
+        with data.blame("years"):
+            surveys = {name: survey.window(years[0], years[-1]) for name, survey in surveys.items()}
     settings = settings.evolve(surveys={name: x for name, x in settings.surveys.items() if name in surveys})
     settings = _edited(settings.evolve(**({"fbar_ages": None} if "fbar_ages" in data else {})), model, surveys)
     stock = stock_of(data, **({"fbar_ages": settings.fbar_ages} if settings.fbar_ages else {}))
