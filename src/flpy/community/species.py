@@ -9,7 +9,7 @@ import pandas as pd
 from flpy.core.arrays import Floats
 from flpy.core.checks import is_name, number, owner_name
 from flpy.core.errors import InvalidValueError, within
-from flpy.core.labels import standard_columns
+from flpy.core.labels import option_key, standard_columns
 from flpy.core.records import Saveable, given_fields
 from flpy.core.registry import Registry
 from flpy.curves import natural_mortality as mortality_curves
@@ -31,6 +31,7 @@ _COLUMNS = {
     "natural_mortality": ("natmort_opt",),
 }
 _ALWAYS_ALLOWED = ["a", "b", "Nmort", "prop"]  # LeMaRns' tables have these whatever the curves
+_MIZER_SIZES = ("winf", "wmax", "wmat")
 _REQUIRED = ("name", "linf", "k", "weight_a", "weight_b", "l50")
 _CURVES: dict[str, tuple[Registry[Any], str]] = {
     "recruitment": (recruitment_curves.registry, "hockey_stick"),
@@ -97,6 +98,11 @@ def species_row(species: Species) -> dict[str, Any]:
 
 def species_from_frame(owner: str, frame: pd.DataFrame) -> list[Species]:
     """The species of a table that has a row for each."""
+    if weights := [name for name in getattr(frame, "columns", ()) if option_key(name) in _MIZER_SIZES]:
+        raise InvalidValueError(
+            f"{owner}: {weights[0]!r} is one of mizer's weights in grams, where flpy needs lengths in cm. Convert "
+            "mizer's tables with flpy.io.from_mizer."
+        )
     known: dict[str, Any] = {}
     for field, (registry, _) in _CURVES.items():
         known |= parameter_columns(registry, registry, f"{field}_")

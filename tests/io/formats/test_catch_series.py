@@ -42,6 +42,12 @@ def test_cmsys_long_table(tmp_path):
             read_catch_series(path, which=which)
 
 
+def test_a_stock_that_is_spelt_in_two_ways(tmp_path):
+    path = written(tmp_path / "long.csv", TABLE.assign(Stock=["Ling."] + ["ling"] * 39))
+    with pytest.warns(flpy.FlpyWarning, match="rows of 'Ling.' are left out"):
+        assert len(read_catch_series(path, which="ling")) == 39
+
+
 def test_a_spict_list_with_catches_by_half_year():
     halves = np.arange(1981, 2021, 0.5)
     indices = {"obsI": [TABLE["cpue"][10:], TABLE["cpue"]], "timeI": [YEAR[10:] + 0.25, YEAR + 0.75]}

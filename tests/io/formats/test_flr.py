@@ -151,6 +151,11 @@ def test_sexes_in_the_long_table_are_merged(table):
         read_flr_table(table, spawning_season=2)
 
 
+def test_a_mistyped_unit_is_not_one_more(table):
+    with pytest.raises(InvalidValueError, match=r"has the unit 'unique\.'; check its spelling"):
+        read_flr_table(table.assign(unit=["unique."] + ["unique"] * (len(table) - 1)))
+
+
 def test_spawning_output_is_written_so_that_ssb_stays(tmp_path):
     stock = STOCK.evolve(spawning_output=0.05, maturity=None)
     with pytest.warns(FlpyWarning, match="spawning output per weight"):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flpy import FlpyError, FlpyWarning
+from flpy import Community, FlpyError, FlpyWarning
 from flpy.curves.recruitment import Constant
 from flpy.io import from_mizer
 
@@ -99,3 +99,8 @@ def test_files_and_an_interaction_matrix_in_another_order(tmp_path, text):
 def test_a_table_that_cannot_be_converted(species, message):
     with pytest.raises(FlpyError, match=message):
         from_mizer(species)
+
+
+def test_a_community_does_not_take_weights_for_lengths():
+    with pytest.raises(FlpyError, match=r"'w_inf' is one of mizer's weights.*from_mizer"):
+        Community.from_frame(SPECIES)

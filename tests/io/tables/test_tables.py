@@ -278,6 +278,30 @@ def test_workbook_cells_that_hide_their_number(workbook, cell, message):
         read_table(workbook(S=[["species", "k"], ["Cod", 0.2], ["Dab", cell]]))
 
 
+@pytest.mark.parametrize(
+    ("cell", "is_pending", "value"),
+    [
+        ('<c r="A2"><f>1+1</f><v>0</v></c>', True, None),  # as XlsxWriter writes it
+        ('<c r="A2" t="str"><f>1+1</f></c>', False, None),  # as R's openxlsx does
+        ('<c r="A2"><f>1-1</f><v>0</v></c>', False, 0),
+        ('<c r="A2"><f>1+1</f><v>2</v></c>', True, 2),
+    ],
+)
+def test_formulas_as_other_programs_store_them(workbook, cell, is_pending, value):
+    path = workbook(S=[["x"], [7]])
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in parts.items():
+            edited = re.sub(r'<c r="A2".*?</c>', cell, xml)
+            archive.writestr(name, re.sub(r"<calcPr.*?>", f'<calcPr fullCalcOnLoad="{is_pending:d}"/>', edited))
+    if value is None:
+        with pytest.raises(InvalidValueError, match="row 2, column 1: the formula has no stored result"):
+            read_table(path)
+    else:
+        assert read_table(path)["x"].item() == value
+
+
 def test_a_workbook_that_unpacks_to_something_huge_is_refused(workbook):
     path = workbook(S=[["x"], [1]])
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

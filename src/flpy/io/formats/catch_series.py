@@ -14,7 +14,7 @@ from flpy.core.labels import option_key
 from flpy.fitting.priors import names_in
 from flpy.io.formats.rfiles import is_r_data, read_r
 from flpy.io.source import FilePath, first_bytes
-from flpy.io.tables.cells import Grid, as_number, is_number
+from flpy.io.tables.cells import Grid, as_number, is_number, warn_of_near_spellings
 from flpy.io.tables.columns import typed_columns
 from flpy.io.tables.grid import find_table
 from flpy.io.tables.table import read_grid, with_row_names
@@ -131,6 +131,7 @@ def _one_stock(grid: Grid, header: int, column: int, which: str | None) -> Grid:
     if not all(isinstance(stock, str) and not is_number(stock) for stock in stocks):
         return grid
     chosen = tables.chosen_stock(grid.source, stocks, which)
+    warn_of_near_spellings(grid.source, chosen, stocks, "are left out")
     rows = {number: row for number, row in body.items() if row[column] == chosen}
     if jotted := [number for number, row in rows.items() if any(map(is_number, row[width : len(names)]))]:
         warn(f"{grid.source}: the numbers that have no heading, in rows {listing(jotted, 8)}, are left out.")

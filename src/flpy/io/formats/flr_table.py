@@ -38,6 +38,7 @@ def read_flr_table(table: FilePath | pd.DataFrame, *, spawning_season: int | Non
     if not pd.api.types.is_numeric_dtype(frame["data"]):
         raise InvalidValueError(f"{source}: the column 'data' must hold numbers.")
     parts = {dim: _part_labels(frame[dim]) if dim in frame else np.array([only]) for dim, only in _ONE_PART.items()}
+    _check_parts(source, frame, [dim for dim, labels in parts.items() if len(labels) > 1])
     spellings = {label: name_key(str(label)) for label in frame["slot"].unique()}
     quants: dict[str, Quant] = {}
     for name, rows in frame.groupby(frame["slot"].map(spellings), sort=False, dropna=False, observed=True):
@@ -56,6 +57,15 @@ def _part_labels(column: pd.Series) -> np.ndarray:
     """Units, seasons or areas as they first appear, or by number if they are numbered."""
     labels = list(dict.fromkeys(map(_key, column.unique())))
     return np.array(sorted(labels, key=int) if all(map(str.isdecimal, labels)) else labels)
+
+
+def _check_parts(source: str, frame: pd.DataFrame, dims: list[str]) -> None:
+    """A mistyped unit, season or area would be merged as if it were one more."""
+    for dim in dims if frame["slot"].nunique() > 1 else ():
+        pairs = frame[[dim, "slot"]].drop_duplicates()
+        for label, slots in pairs["slot"].groupby(pairs[dim].map(_key).to_numpy()):
+            if slots.nunique() == 1:
+                raise InvalidValueError(f"{source}: only {slots.iloc[0]} has the {dim} {label!r}; check its spelling.")
 
 
 def _from_rows(source: str, name: str, rows: pd.DataFrame, parts: dict[str, np.ndarray]) -> Quant:

@@ -20,6 +20,7 @@ from flpy.io.formats.lowestoft.tuning import fleets_in
 from flpy.io.formats.rfiles import is_r_data
 from flpy.io.formats.synthesis.reading import report_in, surveys_of
 from flpy.io.source import FilePath, as_path, first_bytes
+from flpy.io.tables.cells import warn_of_near_spellings
 from flpy.io.tables.table import read_table
 from flpy.surveys.survey import Survey
 
@@ -199,8 +200,13 @@ def _in_table(source: str, name: str, frame: pd.DataFrame, is_chosen: bool) -> F
     frame = standard_columns(source, frame, _LONG_COLUMNS, required=("year", "index"))
     if "survey" in frame and frame["survey"].isna().any():
         raise InvalidValueError(f"{source}: a row has no survey; fill in its name.")
-    groups = frame.groupby("survey", sort=False, observed=True) if "survey" in frame else [(name, frame)]
-    return [(str(title), functools.partial(_long, source, rows)) for title, rows in groups]
+    titles = frame["survey"].astype(str) if "survey" in frame else pd.Series(name, frame.index)
+    spellings = titles.groupby(titles.map(name_key).to_numpy(), sort=False).transform("first")
+    names = spellings.unique().tolist()
+    for at, title in enumerate(names):
+        warn_of_near_spellings(source, title, names[at:], "are read as another survey")
+    groups = frame.groupby(spellings.to_numpy(), sort=False)
+    return [(title, functools.partial(_long, source, rows)) for title, rows in groups]
 
 
 def _wide(source: str, frame: pd.DataFrame) -> dict[str, Any]:

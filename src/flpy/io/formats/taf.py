@@ -34,7 +34,7 @@ _TABLES = {
     "discards.wt": ("wdiscards",),
     "landed": ("landfrac",),
 }
-_AGE = re.compile(r"(?:age|a|x)?[ _.]?(\d{1,3})(\+|\.|plus|gp)?", re.IGNORECASE)  # R reads 6+ as X6.
+_AGE = re.compile(r"(?:age|a|x)?[ _.]?(\d{1,3})(?:\.0+)?(\+|\.|plus|gp)?", re.IGNORECASE)  # R reads 6+ as X6.
 _AGREES = 1e-3  # tables are often rounded to four or five digits
 _WORTH_A_WARNING = 0.01
 

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import attrs
 
 from flpy.core.arrays import Positions
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, listing, warn
 
 Cell: TypeAlias = str | float
 
@@ -67,6 +68,16 @@ def tidy(text: str) -> str:
     if not text.isascii() or "\0" in text:
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def warn_of_near_spellings(source: str, name: str, labels: Iterable[str], outcome: str) -> None:
+    """In a long table, a name that was typed in another way takes its rows away from the others."""
+
+    def bare(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold().strip(" .,;:*")
+
+    if near := [label for label in labels if label != name and bare(label) == bare(name)]:
+        warn(f"{source}: the rows of {listing(near)} {outcome}. If they belong to {name!r}, spell them so.")
 
 
 def as_number(cell: Cell, decimal: str) -> float | None:

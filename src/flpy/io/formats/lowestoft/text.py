@@ -129,7 +129,7 @@ class Text:
             warn(
                 f"{self.path}: the header promises {promise}, so {counted(usual, 'column')} beyond that cannot be used."
             )
-        values = np.array(rows)[:, :width]
+        values = np.array([row[:width] for row in rows])
         self._pass_extra_rows(values if years is None else None, promise)
         return values
 
