@@ -21,6 +21,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 def peer_seconds(packages: list[str], code: str) -> float | None:
     """Run R `code`, which prints its own time last. None, with a message, if a package is not installed."""
+    printed = peer_output(packages, code)
+    return None if printed is None else float(printed.split()[-1])
+
+
+def peer_output(packages: list[str], code: str) -> str | None:
+    """What R `code` prints. None, with a message, if a package is not installed."""
     loads = "".join(f"suppressMessages(library({package}));" for package in packages)
     rscript = shutil.which("Rscript")
     if rscript is None or subprocess.run([rscript, "-e", loads], capture_output=True).returncode:
@@ -32,7 +38,7 @@ def peer_seconds(packages: list[str], code: str) -> float | None:
     done = subprocess.run([rscript, "-"], input=f"{loads}\n{code}", capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return float(done.stdout.split()[-1])
+    return done.stdout
 
 
 def in_fresh_process(code: str, env: dict[str, str] | None = None) -> float:
