@@ -228,6 +228,31 @@ def test_a_correlation_at_one_is_flagged():
     assert np.isfinite(fit.interval("fbar")).all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+def test_the_objective_is_smooth_up_to_a_correlation_of_one():
+    data, design, point, *_ = estimate_in(flpy.fit_catch_at_age(*invented.simulate(3, 14)[:2]))
+    is_it, problem = np.array([*design.labels, ""]) == "f_correlation", Problem(data, design)
+    (low, slope_low), (high, slope_high) = (
+        problem.evaluate(np.where(is_it, value, point.theta), point.states.copy()) for value in (7.9, 8)
+    )
+    assert high - low == pytest.approx(0.05 * (slope_low + slope_high)[is_it].item(), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+def test_a_search_that_jumped_onto_a_plateau_comes_back():
+    stock, surveys, _ = invented.simulate(40, 14)
+    fit = flpy.fit_catch_at_age(stock, surveys)
+    assert "variance_collapsed" not in fit.flags
+    assert fit.jitter(5, seed=1).to_frame()["gap"].min() > -1e-3
+
+
+def test_residuals_that_cannot_be_had_are_reported(monkeypatch):
+    monkeypatch.setattr("flpy.assessment.fit.one_step_ahead", lambda data, *_: data.observed * np.nan)
+    count = np.isfinite(estimate_in(fitted()).data.observed).sum()
+    with pytest.warns(flpy.FlpyWarning, match=f"{count} residuals could not be worked out"):
+        refitted().residuals()
+
+
 def test_parameters_that_only_act_together_are_flagged():
     settings = case("synthetic").settings.with_survey("Biomass", extra_sd="all")
     fit = doubtful("unidentified", surveys=settings.surveys)

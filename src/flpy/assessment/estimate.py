@@ -11,6 +11,7 @@ from flpy.assessment.kernels import tables as t
 from flpy.assessment.model import starts
 from flpy.assessment.model.data import Data
 from flpy.assessment.model.design import Design
+from flpy.assessment.model.parameters import KINDS
 from flpy.assessment.model.problem import TOLERANCE, Point, Problem
 from flpy.assessment.model.uncertainty import Solution, finish
 from flpy.core import streams
@@ -85,9 +86,13 @@ def _searched(problem: Problem, start: Point, tolerance: float = TOLERANCE) -> P
 
 
 def search_from(owner: str, problem: Problem, start: Point) -> Point:
-    """The same, but an error if the states have no mode."""
+    """The same, but an error if the states have no mode, and with a second try for whatever ended on a plateau."""
     if np.isinf((end := _searched(problem, start)).objective):
         raise no_mode(owner, problem)
+    for key in starts.off_plateaus(problem, end.theta):  # an early step may have jumped over a minimum
+        again = problem.search(starts.moved(end, {key: KINDS[problem.design.kinds[key]].start}))
+        if again.gain < checks.CONVERGED_GAIN and again.objective < end.objective - SAME_OBJECTIVE:
+            end = again
     return end
 
 

@@ -95,7 +95,15 @@ class CatchAtAgeFit(Displayed, Saveable):
 
     @functools.cached_property
     def _residuals(self) -> Array:
-        return one_step_ahead(*self._model, self._theta.copy(), self._states)
+        data, design = self._model
+        residuals = one_step_ahead(data, design, self._theta.copy(), self._states)
+        if lost := int((np.isnan(residuals) & ~np.isnan(data.observed) & (design.places[:, None] >= 0)).sum()):
+            warn(
+                f"residuals: {counted(lost, 'residual')} could not be worked out, as happens when an sd is near 0, "
+                "and so NaN stands in.",
+                "residuals",
+            )
+        return residuals
 
     @property
     def years(self) -> range:

@@ -52,6 +52,48 @@ def _correlation(
 
 
 @internal
+def _invert_chain(q: Array, size: int) -> float:
+    """Invert an autoregressive P in place, and return log det P.
+
+    With r the correlation of neighbours, e'Qe is e_0² + Σ (e_i - r e_i-1)² / (1 - r²). Elimination would leave
+    rounding outside Q's three diagonals, and the rows, which ignore that, would then be wrong as r nears 1.
+    """
+    log_det = 0.0
+    for i in range(1, size):
+        r = q[i * size + i - 1]
+        left = (1 - r) * (1 + r)
+        if not left > 0:
+            return np.nan
+        for j in range(i):
+            q[i * size + j] = q[j * size + i] = -r / left if j == i - 1 else 0.0
+        q[i * (size + 1)] = 1 / left
+        q[(i - 1) * (size + 1)] += r * r / left
+        log_det += math.log(left)
+    return log_det
+
+
+@internal
+def _invert(q: Array, size: int) -> float:
+    """Invert any P in place by Gauss-Jordan elimination, and return log det P."""
+    log_det = 0.0
+    for k in range(size):
+        own = q[k * size :]
+        pivot, own[k] = own[k], 1.0
+        if not pivot > 0:
+            return np.nan
+        log_det += math.log(pivot)
+        for j in range(size):
+            own[j] /= pivot
+        for i in range(size):
+            if i != k:
+                other = q[i * size :]
+                times, other[k] = other[k], 0.0
+                for j in range(size):
+                    other[j] -= times * own[j]
+    return log_det
+
+
+@internal
 def invert_correlations(work: Work, theta: Array, gradient: Array) -> float:
     """Work out each Q. Returns the sum of ½ log det P over all years, or NaN if a P is not positive definite."""
     precision, total = work.precisions[0], 0.0
@@ -65,20 +107,8 @@ def invert_correlations(work: Work, theta: Array, gradient: Array) -> float:
                 a, b = np.intp(rows[i].place), np.intp(rows[j].place)
                 value = _correlation(pattern.kind, keys, theta, work.natural, a, b, 0.0, gradient)
                 q[i * size + j] = q[j * size + i] = value
-        for k in range(size):  # Gauss-Jordan, in place
-            own = q[k * size :]
-            pivot, own[k] = own[k], 1.0
-            if not pivot > 0:
-                return np.nan
-            total += 0.5 * pattern.count * math.log(pivot)
-            for j in range(size):
-                own[j] /= pivot
-            for i in range(size):
-                if i != k:
-                    other = q[i * size :]
-                    times, other[k] = other[k], 0.0
-                    for j in range(size):
-                        other[j] -= times * own[j]
+        is_chain = pattern.kind == t.POWERS or pattern.kind == t.DISTANCES
+        total += 0.5 * pattern.count * (_invert_chain(q, size) if is_chain else _invert(q, size))
     return total
 
 

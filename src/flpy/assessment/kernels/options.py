@@ -7,7 +7,7 @@ from numba.core import event
 
 from flpy.core.compiling import kernel
 
-MESSAGE = "flpy is compiling the catch-at-age model. This takes about half a minute, and is needed only once."
+MESSAGE = "flpy is compiling the catch-at-age model. This takes up to half a minute, and is needed only once."
 
 
 class _Notice(event.Listener):

@@ -13,9 +13,9 @@ _TYPICAL_F = 0.3
 # Roughly the curvature that each residual adds to the objective in a parameter; 1 for the other kinds.
 _INFORMATION = {"catchability": 4.0, "catch_scale": 8.0, "error_correlation": 0.3, "beta": 0.5}
 # Where the objective turns flat in a parameter, and a value from which a search can still go either way.
-_PLATEAUS = {kind: (-6.0, -4.0) for kind in KINDS if kind.endswith("_sd")} | {
-    "f_correlation": (4.5, 3.0),
-    "error_correlation": (-8.0, -4.0),
+_PLATEAUS = {kind: [(-6.0, -4.0)] for kind in KINDS if kind.endswith("_sd")} | {
+    "f_correlation": [(4.5, 3.0)],
+    "error_correlation": [(-8.0, -4.0), (2.5, 1.5)],
 }
 
 
@@ -85,7 +85,7 @@ def cold_start(problem: Problem, given: dict[int, float] | None = None) -> Point
 
 def warm_start(problem: Problem, earlier: Point, earlier_years: range) -> Point:
     """A start from a fit of the same design to other years. A new year repeats the states of the nearest one."""
-    years, theta, inverse = problem.data.years, earlier.theta.copy(), earlier.inverse.copy()
+    years = problem.data.years
     rows = np.clip(np.arange(years.start, years.stop) - earlier_years.start, 0, len(earlier_years) - 1)
     states, n_ages = earlier.states[rows], len(problem.data.ages)
     for year in range(max(earlier_years.stop - years.start, 1), len(years)):  # but its cohorts grow older
@@ -93,10 +93,25 @@ def warm_start(problem: Problem, earlier: Point, earlier_years: range) -> Point:
         left = n * np.exp(-f - problem.data.biology[d.M, year - 1])
         left[-2] += left[-1] * problem.data.plus_group
         states[year, 1:n_ages] = np.log(left[:-1])
-    # Where an sd is 0 or a correlation 1 the objective is flat, so a search would stay there whatever the new data say.
-    for key, kind in enumerate(problem.design.kinds):
-        if kind in _PLATEAUS and problem.free[key] and problem.design.bounds[0, key] > -100:
-            edge, back = _PLATEAUS[kind]
-            if (theta[key] - edge) * (edge - back) > 0:
-                theta[key], inverse[key], inverse[:, key], inverse[key, key] = back, 0.0, 0.0, 1.0
-    return Point(theta, states, inverse)
+    return moved(Point(earlier.theta, states, earlier.inverse), off_plateaus(problem, earlier.theta))
+
+
+def off_plateaus(problem: Problem, theta: Array) -> dict[int, float]:
+    """For each entry of theta that lies on a plateau, a value beside it.
+
+    Where an sd is 0, or a correlation 0 or 1, the objective is flat, so a search stays there whatever the data say.
+    """
+    return {
+        key: back
+        for key, kind in enumerate(problem.design.kinds)
+        for edge, back in _PLATEAUS.get(kind, ())
+        if (theta[key] - edge) * (edge - back) > 0 and problem.free[key] and problem.design.bounds[0, key] > -100
+    }
+
+
+def moved(point: Point, values: dict[int, float]) -> Point:
+    """A start with these entries of theta changed, and with what was known of their curvature forgotten."""
+    theta, inverse = point.theta.copy(), point.inverse.copy()
+    for key, value in values.items():
+        theta[key], inverse[key], inverse[:, key], inverse[key, key] = value, 0.0, 0.0, 1.0
+    return Point(theta, point.states, inverse)
