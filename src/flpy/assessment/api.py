@@ -51,6 +51,15 @@ def fit_catch_at_age(
 
     Source: Nielsen and Berg (2014), Fisheries Research 158: 96-101; Berg and Nielsen (2016), ICES Journal of Marine
     Science 73: 1788-1797.
+
+    Examples:
+        >>> import flpy
+        >>> stock, surveys = flpy.datasets.invented_stock()
+        >>> fit = flpy.fit_catch_at_age(stock, surveys)
+        >>> fit.reliable
+        True
+        >>> list(fit.interval("ssb").columns)
+        ['estimate', 'se_log', 'lower', 'upper']
     """
     check_type(OWNER, "stock", stock, Stock)
     check_type(OWNER, "settings", settings, CatchAtAgeSettings, Mapping, type(None))

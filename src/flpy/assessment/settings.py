@@ -197,6 +197,12 @@ class CatchAtAgeSettings(Saveable):
         fixed: Values at which to hold parameters, by their names in a fit's `estimates`. A name without its brackets
             stands for all parameters of that kind.
         bounds: A lower and an upper limit for parameters, by the same names. Either may be None.
+
+    Examples:
+        >>> import flpy
+        >>> settings = flpy.CatchAtAgeSettings(f_groups=["5+"], catch={"sd": ["1", "2+"]})
+        >>> settings.with_survey("Spring", correlation="ar1").surveys["Spring"]
+        {'correlation': 'ar1'}
     """
 
     f_groups: Groups | None = attrs.field(default=None, converter=_groups())

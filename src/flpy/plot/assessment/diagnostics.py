@@ -29,11 +29,13 @@ def _totals(
     axes = style.panels(3, ax, columns=1, size=(9, 2.7), sharex=True)[1]
     for panel, quantity in zip(axes, HEADLINES, strict=True):
         draw_total(panel, fit, quantity, colour="black", label="All data")
+        panel.lines[-1].set(zorder=2.5, linewidth=1.1)  # or refits that agree with it would hide it
+        panel.set_ylabel(axis_label(fit, quantity).replace(" (", "\n(", 1))
     for (name, refit), look in zip(refits.items(), looks, strict=False):
         label = name if refit.reliable else f"{name}\n(not reliable)"
         for panel, quantity in zip(axes, HEADLINES, strict=True):
             values = getattr(refit, quantity)()
-            panel.plot(refit.years, values, marker="o", markevery=[-1], markersize=4, lw=1.2, label=label, **look)
+            panel.plot(refit.years, values, marker="o", markevery=[-1], markersize=4, lw=1.6, label=label, **look)
     axes[-1].set_xlabel("Year")
     style.show_years(axes, years)
     return axes
@@ -87,7 +89,7 @@ class CatchAtAgeHindcastPlots(style.Plots):
             own = frame[frame["survey"] == name]
             result = f"MASE {score:.2f}" if len(own) else "nothing to predict"
             ages = "" if own.empty or (own["age"] == YEARLY_INDEX_AGE).all() else ", all ages"
-            panel.set_title(f"{style.text(name)}{ages}: {result}", fontsize="medium", wrap=True)
+            panel.set_title(f"{style.text(name)}{ages}\n{result}", fontsize="medium", wrap=True)
             if own.empty:
                 panel.set(xticks=[], yticks=[])
                 continue
@@ -131,8 +133,8 @@ class JitterPlots(style.Plots):
             panel.set_xlabel("Start")
             style.whole_years(panel)
             style.compact_numbers(panel)
-        axes[0].set_ylabel("Objective less the fit's")
-        axes[1].set_ylabel(f"{axis_label(fit, 'ssb')} in {fit.years[-1]}")
+        axes[0].set_ylabel("Objective minus the fit's\n(lower is better)")
+        axes[1].set_ylabel(axis_label(fit, "ssb").replace(" (", f" in {fit.years[-1]}\n(", 1))
         return finish(fit, axes, ax)
 
 
@@ -154,7 +156,7 @@ class SelfTestPlots(style.Plots):
                 panel, refits["year"], errors.sel(quantity=quantity), label="Median, with 50%\nand 90% of refits"
             )
             name, coverage = axis_label(self._result.fit, quantity).rpartition(" (")[0], table.loc[quantity, "coverage"]
-            held = "no refit converged" if np.isnan(coverage) else f"the 95% intervals held the truth in {coverage:.0%}"
+            held = "no refit converged" if np.isnan(coverage) else f"{coverage:.0%} of the 95% intervals held the truth"
             panel.set_title(f"{name}: {held}", size="medium", loc="left")
             panel.set_ylabel("Error (%)")
             style.whole_years(panel)

@@ -50,7 +50,8 @@ class CatchAtAgePlots(style.Plots):
         data = self._of(self._fit.to_dataset()[["observed", "predicted", "observation_sd"]], one)
         ages = data["age"].values.tolist()
         size = (8.5, 4.2) if len(ages) == 1 else (3.7, 2.4)
-        figure, axes = style.panels(len(ages), ax, size=size, columns=min(len(ages), 2 + (len(ages) > 4)), sharex=True)
+        columns = min(len(ages), 2 + (len(ages) > 4) + (len(ages) > 9))
+        figure, axes = style.panels(len(ages), ax, size=size, columns=columns, sharex=True)
         for panel, age in zip(axes, ages, strict=True):
             own, x = data.sel(age=age), data["year"].values
             spread = np.exp(reach("plot", 0.95) * own["observation_sd"])
@@ -108,7 +109,8 @@ class CatchAtAgePlots(style.Plots):
         for state, colour in enumerate(ordered_colours(f_state.max() + 1)):
             ages = f["age"].values[f_state == state].tolist()
             label = f"Age{'s' * (len(ages) > 1)} {written(ages)}{self._age(catch, ages[-1]).lstrip('0123456789')}"
-            axes[0].plot(fit.years, f.sel(age=ages[0]), color=colour, label=label)
+            dashes = style.DASHES[state % 2 if f_state.max() > 5 else 0]  # many neighbouring colours look alike
+            axes[0].plot(fit.years, f.sel(age=ages[0]), color=colour, linestyle=dashes, linewidth=1.2, label=label)
         axes[0].set(xlabel="Year", ylabel="F (per year)", ylim=(0, None))
         style.whole_years(axes[0])
         style.show_years(axes[0], years)
@@ -116,10 +118,12 @@ class CatchAtAgePlots(style.Plots):
         pattern = (f / fit.fbar()).sel(year=shown)
         earlier = axes[1].plot(f["age"], pattern, color="#C8C8C8", linewidth=0.7)
         for line in earlier[:1]:
-            line.set_label("Each year")
+            line.set_label("Selectivity in\nother years")
         for line in earlier[-1:]:
-            line.set(color=style.COLOURS[1], linewidth=2, marker="o", markersize=4, label=f"In {shown[-1]}")
-        axes[1].set(xlabel="Age", ylabel="F over mean F", ylim=(0, None))
+            line.set(
+                color=style.COLOURS[1], linewidth=2, marker="o", markersize=4, label=f"Selectivity\nin {shown[-1]}"
+            )
+        axes[1].set(xlabel="Age", ylabel="Selectivity (F over mean F)", ylim=(0, None))
         axes[1].set_xticks(catch.ages, [self._age(catch, age) for age in catch.ages])
         return finish(fit, axes, ax)
 

@@ -44,7 +44,8 @@ def draw_total(
         band = table.clip(upper=_TALLEST * table["estimate"].max())
         name = f"{100 * level:g}% interval"
         ax.fill_between(table.index, band["lower"], band["upper"], color=colour, alpha=0.18, linewidth=0, label=name)
-    ax.set_ylabel(axis_label(fit, quantity))
+    name = axis_label(fit, quantity)
+    ax.set_ylabel(name.replace(" (", "\n(", 1) if len(name) > 36 else name)
     ax.update_datalim([(table.index[0], 0)])
     ax.lines[0].sticky_edges.y.append(0)
     style.whole_years(ax)
