@@ -16,6 +16,7 @@ from .community.studies import (
 from .core.errors import FlpyError, FlpyWarning
 from .fishing import EffortSchedule, Fleet, Gear
 from .io.saving.saved import load
+from .length_based import fit_lbspr, length_indicator_table
 from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune
 from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
 from .stock import Equilibrium, LifeHistory, Stock, Target, fit_recruitment
@@ -50,11 +51,13 @@ __all__ = [
     "factorial",
     "fit_aspm",
     "fit_catch_at_age",
+    "fit_lbspr",
     "fit_production",
     "fit_production_batch",
     "fit_recruitment",
     "indicator_skill",
     "io",
+    "length_indicator_table",
     "length_indicators",
     "load",
     "nash_equilibrium",

@@ -14,7 +14,7 @@ from flpy.stock.life_history import LifeHistory
 from flpy.stock.stock import Stock
 from flpy.surveys.survey import Survey
 
-__all__ = ["argentea", "invented_stock", "nephrops", "north_sea"]
+__all__ = ["argentea", "invented_lengths", "invented_stock", "nephrops", "north_sea"]
 
 
 def north_sea(
@@ -44,6 +44,21 @@ def invented_stock() -> tuple[Stock, dict[str, Survey]]:
 
     folder, units = data_path("invented_stock"), {"numbers": "thousands", "weight": "kg", "biomass": "t"}
     return read_taf(folder, fbar_ages=(3, 6), name="Invented stock", units=units), read_surveys(folder / "surveys.csv")
+
+
+def invented_lengths() -> pd.DataFrame:
+    """Simulated numbers of fish by length (cm) in the catches of 2017 to 2024, for `fit_lbspr` and `advise`.
+
+    The fish has a `linf` of 60 cm and an `m_over_k` of 1.5, and matures at 32 (`l50`) to 38 cm (`l95`).
+
+    Examples:
+        >>> import flpy
+        >>> float(flpy.datasets.invented_lengths()[2024].sum())
+        1500.0
+    """
+    from flpy.io import read_lengths
+
+    return read_lengths(data_path("invented_lengths", "lengths.csv"))
 
 
 def nephrops() -> pd.DataFrame:

@@ -12,6 +12,7 @@ from flpy.community.studies import (
     YieldCurves,
 )
 from flpy.io.formats.fishlife import Traits
+from flpy.length_based import LbsprFit, LengthIndicatorTable
 from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
 from flpy.production import (
     AspmFit,
@@ -47,7 +48,9 @@ __all__ = [
     "Forecast",
     "Hindcast",
     "Jitter",
+    "LbsprFit",
     "LeaveOneOut",
+    "LengthIndicatorTable",
     "NashEquilibrium",
     "ProductionFit",
     "ProductionRun",

@@ -316,6 +316,17 @@ def skill_study():
     )
 
 
+@example
+def lbspr_fit():
+    lengths = flpy.datasets.invented_lengths()[[2022, 2024]]
+    return flpy.fit_lbspr(lengths, linf=60, m_over_k=1.5, l50=32, l95=38, sd={"linf": 0.03}, draws=3, seed=1)
+
+
+@example
+def length_indicator_table():
+    return flpy.length_indicator_table(flpy.datasets.invented_lengths()[[2022, 2024]], linf=60, l50=32)
+
+
 def state_space_fit():
     return flpy.fit_production(TABLE, method="state_space", priors={"r": (0.5, 0.5)})
 

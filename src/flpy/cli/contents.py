@@ -37,6 +37,7 @@ _USES = {
     "diet": f"a square matrix that could say who eats whom. {_IN_COMMUNITY.format('diet')}.",
     "mizer species": f'mizer\'s species. {_IN_COMMUNITY.format("species")}, with form = "mizer".',
     "mizer gears": f'mizer\'s gears. {_IN_COMMUNITY.format("gears")}, with form = "mizer".',
+    "lengths": "a table of fish lengths. flpy.io.read_lengths reads it, for flpy.fit_lbspr or flpy.advise.",
     "by age": "a table by year and age, such as catches, weights or a survey.",
     "by year": "a table by year with no column of catches, such as indices or effort.",
     "unknown": "a table that flpy can read, but whose headings it does not know.",

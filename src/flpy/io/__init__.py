@@ -5,6 +5,7 @@ from flpy.io.formats.fishlife import fishlife_traits
 from flpy.io.formats.flr import read_flstock
 from flpy.io.formats.flr_table import read_flr_table, write_flr_table
 from flpy.io.formats.lemarns import from_lemarns
+from flpy.io.formats.lengths import read_lengths
 from flpy.io.formats.lowestoft.stock import read_lowestoft, write_lowestoft
 from flpy.io.formats.mizer import from_mizer
 from flpy.io.formats.rfiles import read_r
@@ -22,6 +23,7 @@ __all__ = [
     "read_catch_series",
     "read_flr_table",
     "read_flstock",
+    "read_lengths",
     "read_lowestoft",
     "read_r",
     "read_sam_fit",

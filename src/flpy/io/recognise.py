@@ -15,6 +15,7 @@ from flpy.core.errors import FileError, InvalidValueError, within
 from flpy.core.labels import name_key, option_key, select
 from flpy.io.formats import flr, sam_fit, taf
 from flpy.io.formats.flr_table import LABEL_COLUMNS, read_flr_table
+from flpy.io.formats.lengths import holds_lengths, is_headed_as_lengths
 from flpy.io.formats.lowestoft.stock import index_in, indexes_in, listed_files, read_lowestoft, sam_folder
 from flpy.io.formats.lowestoft.text import sample_of
 from flpy.io.formats.rfiles import is_r_data
@@ -64,7 +65,8 @@ class Contents:
         stocks: The names of its age-structured stocks, for `read_stock`.
         surveys: The names of its surveys, for `read_surveys`.
         tables: The kind of each other table, by name: "catch series", "species" or "gears" (flpy's or LeMaRns'),
-            "mizer species", "mizer gears", "diet" (or mizer's interaction), "by age", "by year" or "unknown".
+            "mizer species", "mizer gears", "diet" (or mizer's interaction), "lengths", "by age", "by year" or
+            "unknown".
         saved: The class of a saved object.
         is_sam_fit: Whether an R file's stock and surveys are those of a fit that SAM saved.
     """
@@ -120,7 +122,7 @@ def recognise(path: FilePath) -> Contents:
         stocks, surveys = (names * isinstance(saved, kind) for kind in (Stock, Survey))
         return Contents(form, stocks, surveys, saved=type(saved).__name__)
     if form == "table":
-        kind = _kind_of_table(read_with_labels(path, LABEL_COLUMNS))
+        kind = _kind_of_file(path)
         if kind == "stock":
             return Contents(form, stocks=(place.stem,))
         is_survey = kind in ("by age", "by year", "unknown") and not taf.is_stock_table(place)
@@ -143,6 +145,16 @@ def _surveys_in(path: FilePath) -> tuple[str, ...]:
         return ()
 
 
+def _kind_of_file(path: FilePath) -> str:
+    try:
+        kind = _kind_of_table(read_with_labels(path, LABEL_COLUMNS))
+    except InvalidValueError:
+        if holds_lengths(path):
+            return "lengths"
+        raise
+    return "lengths" if kind == "unknown" and holds_lengths(path) else kind
+
+
 def _kind_of_table(frame: pd.DataFrame) -> str:
     if frame.empty:
         return "unknown"
@@ -150,6 +162,8 @@ def _kind_of_table(frame: pd.DataFrame) -> str:
     for kind, groups in _KINDS_OF_TABLE.items():
         if all(headings & group for group in groups):
             return kind.removesuffix(" of LeMaRns")
+    if is_headed_as_lengths(frame):
+        return "lengths"
     values = [column for column in frame if axis_name(column) not in ("year", "age")]
     if _is_diet(frame) or _is_diet(frame.iloc[:, 1:].set_axis(frame.iloc[:, 0])):
         return "diet"

@@ -51,6 +51,11 @@ def reference_length(lc: Floats, linf: Floats, m_over_k: float = M_OVER_K) -> Fl
     return (linf / m_over_k + 2 * lc) / (1 / m_over_k + 2)
 
 
+def optimal_length(linf: Floats, m_over_k: float = M_OVER_K) -> Floats:
+    """Lopt: the length at which an unfished cohort has its greatest biomass."""
+    return 3 * linf / (3 + m_over_k)
+
+
 def first_capture(counts: Array, lengths: Array) -> Array:
     """Lc: the first class with at least half the modal count."""
     peak = np.take_along_axis(counts, counts.argmax(axis=-1, keepdims=True), axis=-1)  # faster than max on short rows
@@ -116,8 +121,9 @@ def _mortality(mean: Array, lc: Array, growth: Mapping[str, Floats]) -> Array:
     return growth["k"] * (growth["linf"] - mean) / np.where(mean > lc, mean - lc, np.nan)
 
 
-def _mega_spawners(counts: Array, lengths: Array, growth: Mapping[str, Floats]) -> Array:
-    least = np.asarray(1.1 * growth["linf"] * 2 / 3 - _ROUNDING)[..., None]
+def mega_spawners(counts: Array, lengths: Array, linf: Floats, m_over_k: float = M_OVER_K) -> Array:
+    """The share of the fish that are at least a tenth longer than the optimal length."""
+    least = np.asarray(1.1 * optimal_length(linf, m_over_k) - _ROUNDING)[..., None]
     return _total(counts * (lengths >= least)) / _total(counts)
 
 
@@ -141,7 +147,7 @@ _ICES: dict[str, _Indicator] = {
     "l95": lambda n, x, g: _quantile(n, x, 0.95),
     "lmax5": lambda n, x, g: _largest_share(n, x, 0.05),
     "lmaxy": lambda n, x, g: _mode(n * x ** np.asarray(g["weight_b"])[..., None], x),
-    "pmega": _mega_spawners,
+    "pmega": lambda n, x, g: mega_spawners(n, x, g["linf"]),
     "lmean_ratio": lambda n, x, g: _ices_mean(n, x) / reference_length(first_capture(n, x), g["linf"]),
     "bheqz": _ices_mortality,
 }

@@ -4,7 +4,7 @@ A tag is kept for good, wherever its class moves and whatever it is later called
 are not listed: a file knows them by their registered names.
 """
 
-from flpy import assessment, community, fishing, mse, production, stock
+from flpy import assessment, community, fishing, length_based, mse, production, stock
 from flpy.assessment.settings import SeriesSettings
 from flpy.community import studies
 from flpy.community.period import FishingPeriod
@@ -87,6 +87,8 @@ RESULTS: dict[str, type] = {
     "jitter": assessment.Jitter,
     "self_test": assessment.SelfTest,
     "series_settings": SeriesSettings,
+    "lbspr_fit": length_based.LbsprFit,
+    "length_indicator_table": length_based.LengthIndicatorTable,
     "abundance_index": AbundanceIndex,
     "limits": Limits,
     "evaluation": mse.Evaluation,
