@@ -310,6 +310,39 @@ def test_a_workbook_that_unpacks_to_something_huge_is_refused(workbook):
         read_table(path)
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        "Cod;7;1,5",
+        " Poor  cod ;007;NA",
+        '"A;\nB";31E5;1.234,5',
+        "Cod;7;1.500",
+        "Cod;7;1.5",
+        "Cod;7;1e3",
+        "Cod;7;Inf",
+        "Cod;7;1_0",
+        "Cod;7;#DIV/0!",
+        "Cod;7",
+        "Cod;7;1;2",
+        "Cod;7;1;",
+        " ; ; ",
+        "# a remark",
+        "Total;7;250",
+    ],
+)
+@pytest.mark.parametrize("usual", ["0,5", "980"])
+def test_the_middle_of_a_long_table_is_read_as_its_start_is(read, monkeypatch, row, usual):
+    def outcome():
+        try:
+            return read("name;area;x\n" + f"Dab;4;{usual}\n" * 500 + row + f"\nDab;4;{usual}" * 500)
+        except FlpyError as error:
+            return pd.DataFrame([str(error)])
+
+    packed = outcome()
+    monkeypatch.setattr(delimited, "pack", lambda *_: None)
+    pd.testing.assert_frame_equal(packed, outcome())
+
+
 def test_limits_on_size(read, workbook, tmp_path, monkeypatch):
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(tables.MAX_BYTES + 1)

@@ -17,7 +17,7 @@ MAX_COLUMNS = 16_384  # as in Excel
 SEPARATORS = ("\t", ";", "|", ",", " ")
 
 _SAMPLE_LINES = 200
-_CELLS_IN_BLOCK = 20_000
+_ROWS_IN_BLOCK = 200  # with more, rows live long enough to set off full runs of the garbage collector
 _FEWEST_IN_BLOCK = 10
 _SAMPLE_CHARACTERS = 1_000_000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
@@ -47,15 +47,12 @@ def split_text(source: str, text: str, separator: str | None, pack_after: int | 
 
     lines = _split_spaces(text, sample) if separator == " " else _split_delimited(source, text, separator)
     grid = Grid(source, {}, separator, quoted_rows=all(line.lstrip().startswith('"') for line in sample))
-    size = max(
-        _SAMPLE_LINES, _CELLS_IN_BLOCK // (1 + max((_count_cells(line, separator) for line in sample), default=0))
-    )
     filled = (line for line in lines if any(line[1]))
-    batch = list(itertools.islice(filled, size))
+    batch = list(itertools.islice(filled, _ROWS_IN_BLOCK))
     while batch:
-        following = list(itertools.islice(filled, size))
+        following = list(itertools.islice(filled, _ROWS_IN_BLOCK))
         # The header is sought at the start, and footnotes at the end.
-        in_middle = len(grid.rows) >= _SAMPLE_LINES and len(following) == size
+        in_middle = len(grid.rows) >= _SAMPLE_LINES and len(following) == _ROWS_IN_BLOCK
         _add_rows(grid, batch, packed=in_middle and pack_after is not None and batch[0][0] > pack_after)
         batch = following
     _join_titles(grid.rows, separator)
