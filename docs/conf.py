@@ -41,7 +41,7 @@ html_copy_source = False
 CONTENTS = {
     "Models": ["community", "studies", "stock", "assessment", "production", "curves"],
     "Management": ["mse", "skill"],
-    "Files": ["command-line", "tables", "r-files", "stock-synthesis", "saving"],
+    "Files": ["command-line", "tables", "r-files", "catch-series", "surveys", "stock-synthesis", "saving"],
     "About": ["glossary", "differences", "validation", "performance", "limits", "upgrading", "contributing"],
     "API reference": ["api/flpy", "api/results", "api/curves", "api/procedures", "api/io", "api/plots"],
 }

@@ -46,6 +46,12 @@ class Survey(Displayed, Saveable):
             values laid out like `index`. NaN or None where it is not known.
         biomass_ages: The first and last age that an index of biomass sees, if that is known.
         units: The units of `index`, for labels only.
+
+    Examples:
+        >>> import flpy
+        >>> trawl = flpy.Survey([[40, 55, 38], [12, 9, 14]], ages=range(1, 3), years=range(2021, 2024), timing=0.5)
+        >>> float(trawl.index.sel(age=2, year=2023))
+        14.0
     """
 
     _index: Values

@@ -55,6 +55,12 @@ def read_catch_series(
     Returns:
         Columns `year`, `catch` and the rest. The times of an index from an R list are under `time[name]`, and its
         standard errors under `index_se[name]`. The fit decides which columns are indices, and asks if it is in doubt.
+
+    Examples:
+        >>> import flpy
+        >>> inp = {"timeC": [2021, 2022], "obsC": [90, 80], "timeI": [2021.5, 2022.5], "obsI": [1.2, 1.1]}
+        >>> flpy.io.read_catch_series(inp).columns.tolist()
+        ['year', 'catch', 'index', 'time[index]']
     """
     check_type(_OWNER, "which", which, str, type(None))
     check_type(_OWNER, "sheet", sheet, str, type(None))

@@ -94,6 +94,14 @@ def from_mizer(
         recruitment: A curve for each species, by name. mizer's `R_max` counts eggs, and has no counterpart. The
             default is a rough guess from each species' size, which is meant only as a start for `flpy.calibrate`.
         **options: Other fields of `Community`. By default, `step` is `"auto"`.
+
+    Examples:
+        >>> import flpy, pandas as pd, warnings
+        >>> table = pd.DataFrame({"species": ["Sprat", "Cod"], "w_inf": [33, 10_000], "k_vb": [0.7, 0.2]})
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     community, fleet = flpy.io.from_mizer(table)
+        >>> round(community["Cod"].linf)
+        100
     """
     check_type(_OWNER, "recruitment", recruitment, Mapping, type(None))
     tables = _mizer_params(species) or {"species": _frame("species", species)}

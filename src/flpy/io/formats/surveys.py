@@ -61,6 +61,12 @@ def read_surveys(
         variance: What FLR's `index.var` is the variance of: `"log"` for the log index, or `"natural"` for the index.
             Without it, that slot is left out.
         encoding: The code page of a text file that is neither Unicode nor Western European.
+
+    Examples:
+        >>> import flpy, pandas as pd
+        >>> table = pd.DataFrame({"Year": [2021, 2022], "1": [40, 55], "2+": [12, 9]})
+        >>> flpy.io.read_surveys(table, timing=(0, 0.25))["index"].ages
+        range(1, 3)
     """
     check_choice("read_surveys", "variance", variance, (None, "log", "natural"))
     label = "read_surveys" if isinstance(source, pd.DataFrame) else str(source)

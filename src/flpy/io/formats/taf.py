@@ -49,6 +49,9 @@ def read_taf(folder: FilePath, **fields: Any) -> Stock:
         folder: The assessment's folder, with `data` and `output` in it, or one folder of tables.
         **fields: Fields of `Stock`, such as `fbar_ages=(2, 6)`, `m` and `units`. They overrule the tables.
             `years=range(...)` reads only those.
+
+    Examples:
+        >>> stock = flpy.io.read_taf("2016_cod-347d", units={"numbers": "thousands", "weight": "kg"})  # doctest: +SKIP
     """
     source, files = str(folder), tables_in(folder)
     found = {slot: files[name] for slot, names in _TABLES.items() for name in reversed(names) if name in files}

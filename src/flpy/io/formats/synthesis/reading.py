@@ -55,6 +55,9 @@ def read_stock_synthesis(
         name: The stock's name.
         units: Units to overrule the usual thousands and kg. SSB is called spawning output, since it may count eggs,
             unless you give its unit, as in `{"ssb": "tonnes"}`.
+
+    Examples:
+        >>> stock = flpy.io.read_stock_synthesis("Report.sso", fbar_ages=(2, 6))  # doctest: +SKIP
     """
     check_type("read_stock_synthesis", "units", units, Mapping, type(None))
     report = _opened(path)
