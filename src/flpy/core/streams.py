@@ -29,12 +29,16 @@ def uniform(seed: int, process: str, years: Iterable[int], iters: range, width: 
     state = generator.state
     first_count, skipped = divmod(iters.start * width, _DRAWS_PER_COUNT)
     years = list(years)
-    words = np.empty((len(years), len(iters) * width), dtype=np.uint64)
+    draws = np.empty((len(years), len(iters) * width))
     for row, year in enumerate(years):
         state["state"]["counter"] = np.array([first_count, 0, int(year) % 2**64, 0], dtype=np.uint64)
         generator.state = state
-        words[row] = generator.random_raw(skipped + words.shape[1])[skipped:]
-    return (((words >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(len(years), len(iters), width)
+        # A year at a time and in place, so that the words stay in the cache. Signed ones convert to floats faster.
+        words = generator.random_raw(skipped + draws.shape[1])[skipped:]
+        words >>= np.uint64(12)
+        np.add(words.view(np.int64), 0.5, out=draws[row])
+        draws[row] *= 2.0**-52
+    return draws.reshape(len(years), len(iters), width)
 
 
 def normal(seed: int, process: str, years: Iterable[int], iters: range, width: int = 1) -> Array:
