@@ -98,3 +98,19 @@ def test_every_figure_over_time_takes_a_window_of_years(plain):
         figure = draw(years=(2010, 2025)).figure
         assert {ax.get_xlim() for ax in figure.axes if "year" in ax.get_xlabel().lower()} == {(2010, 2025)}
         plt.close(figure)
+
+
+def test_a_handful_of_iterations_get_a_line_each():
+    run = TRUTH.project(biomass=[150, 800], harvest_rate=0.1, years=5)
+    ax = run.plot.biomass()
+    for i in range(2):
+        assert_allclose(line(ax, f"Iteration {i}")[:, 1], run.biomass()[:, i])
+    models = flpy.ProductionModel(r=[0.25, 0.5, 1], k=1000)
+    for ax in (models.plot.production(), models.plot.equilibrium_yield()):
+        assert_allclose(line(ax, "r = 0.5")[:, 1].max(), 125, rtol=1e-3)
+    assert len(line(TRUTH.project(catch=10, years=5, process_sd=0.1, iters=6, seed=1).plot(), "Median")) == 6
+
+
+def test_an_unknown_option_is_answered_with_the_right_one():
+    with pytest.raises(flpy.FlpyError, match="Did you mean 'years'"):
+        TRUTH.project(catch=10, years=5).plot(year=(1, 3))

@@ -20,3 +20,13 @@ def test_a_window_of_years_fits_the_y_axis_to_what_is_left():
         with pytest.raises(FlpyError, match=cause):
             style.show_years(ax, wrong)
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("backend", "stays_open"), [("module://matplotlib_inline.backend_inline", False), ("qtagg", True)]
+)
+def test_a_notebook_that_has_shown_a_figure_does_not_show_it_again(monkeypatch, backend, stays_open):
+    figure, _ = style.panels(2)
+    monkeypatch.setattr("matplotlib.get_backend", lambda: backend)
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert plt.fignum_exists(figure.number) == stays_open

@@ -46,10 +46,10 @@ def _selectivity_end(curve: Callable[..., Any]) -> float:
 def _draw(curve: Callable[..., Any], x: Array, name: str, kind: str, ax: Axes | None) -> Axes:
     values = _values(curve, x)
     ax = style.single(ax)
-    style.ribbon(ax, x, values)
-    bands = f": median, 50% and 90% of {values.shape[1]:,} iterations" if values.shape[1] > 1 else ""
-    ax.set(xlabel=_LABELS[kind][0], ylabel=_LABELS[kind][1], title=name + bands, xlim=(0, x[-1]))
-    ax.set_ylim(0, 1.06 * np.quantile(values, 0.95, axis=1).max() or 1)
+    style.iterations(ax, x, values)
+    style.legend(ax)
+    ax.set(xlabel=_LABELS[kind][0], ylabel=_LABELS[kind][1], title=name, xlim=(0, x[-1]))
+    ax.set_ylim(0, 1.06 * ax.dataLim.y1 or 1)
     style.compact_numbers(ax)
     return ax
 

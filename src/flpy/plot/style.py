@@ -1,9 +1,11 @@
 """What every figure shares: axes, colours, legends and safe text. Matplotlib's global settings stay untouched."""
 
+import inspect
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,12 +14,15 @@ from matplotlib.figure import Figure
 from flpy.core.arrays import Array
 from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError
+from flpy.core.slips import with_hints
 
 # Okabe and Ito's colour-blind-safe palette, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
 DASHES = ("-", "--", ":", "-.")
 GREY = "#777777"
+MEDIAN = "Median, with 50% and 90% bands"
 _LEGEND_ROWS = 22
+_HANDFUL = 5
 
 
 class Plots:
@@ -26,6 +31,11 @@ class Plots:
     __slots__ = ()
     _main: ClassVar[str]
 
+    def __init_subclass__(cls) -> None:
+        for name, member in list(vars(cls).items()):
+            if inspect.isfunction(member) and not name.startswith("_") and not hasattr(member, "__wrapped__"):
+                setattr(cls, name, with_hints(member, f"plot.{name}"))
+
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         """Draw the main figure, with any of its options."""
         return getattr(self, self._main)(*arguments, **options)
@@ -33,6 +43,14 @@ class Plots:
     def __repr__(self) -> str:
         names = [name for name in dir(type(self)) if not name.startswith("_")]
         return f"Figures: {', '.join(f'.plot.{name}()' for name in names)}. The main one, .plot(), is {self._main}."
+
+
+class _ShownOnce(Figure):
+    """A notebook shows a cell's value, and then every figure that is still open. So this one closes once shown."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        if "inline" in mpl.get_backend():
+            plt.close(self)
 
 
 def show_years(axes: Axes | Sequence[Axes], years: Sequence[int] | None) -> None:
@@ -137,6 +155,7 @@ def panels(
         sharex=sharex,
         sharey=sharey,
         squeeze=False,
+        FigureClass=_ShownOnce,
         layout="constrained",
     )
     axes = [tidy(panel) for panel in grid.flat]
@@ -185,6 +204,21 @@ def ribbon(
                 x, quantile(0.5 - width / 2), quantile(0.5 + width / 2), color=colour, alpha=0.18, linewidth=0
             )
     ax.plot(x, quantile(0.5), color=colour, label=label)
+
+
+def is_handful(iters: int) -> bool:
+    """Whether so few iterations are cases rather than a sample. Their median may be like none of them."""
+    return 1 < iters <= _HANDFUL
+
+
+def iterations(ax: Axes, x: Any, values: Any, *, label: str | None = None, names: Sequence[str] = ()) -> None:
+    """Values (x, iteration) as one line under `label`, a handful of lines under `names`, or a median with bands."""
+    count = np.shape(values)[1]
+    if is_handful(count):
+        for i, column in enumerate(np.asarray(values).T):
+            ax.plot(x, column, label=names[i] if names else f"Iteration {i}", **line_style(i))
+    else:
+        ribbon(ax, x, values, label=MEDIAN if count > 1 else label)
 
 
 def whole_years(ax: Axes) -> None:

@@ -39,12 +39,23 @@ def draw_path(ax: Axes, x: Array, y: Array, first_year: int, label: str, colour:
         ax.plot(x[at], y[at], marker, color="black", markerfacecolor="white", label=name, zorder=4, clip_on=False)
 
 
+def _case_names(model: ProductionModel | AspmModel) -> list[str]:
+    """For a handful of iterations, the parameters that tell each from the rest; otherwise nothing."""
+    if not isinstance(model, ProductionModel) or not style.is_handful(model.iters):
+        return []
+    varied = {name: values for name in ("r", "k", "shape") if np.ptp(values := getattr(model, name))}
+    return [", ".join(f"{name} = {x[i]:.4g}" for name, x in varied.items()) for i in range(model.iters) if varied]
+
+
 def draw_production(ax: Axes, model: ProductionModel, label: str | None = None, position: int = 0) -> None:
     """The production curve."""
-    curve = model.production()
-    style.ribbon(ax, curve["biomass"], curve, colour=style.line_style(position)["color"], label=label or "Production")
-    if label is None:
-        mark_msy(ax, model.bmsy, model.msy, "$B_{MSY}$")
+    curve, colour = model.production(), style.line_style(position)["color"]
+    if names := _case_names(model):
+        style.iterations(ax, curve["biomass"], curve, names=[f"{label}: {name}" if label else name for name in names])
+    else:
+        style.ribbon(ax, curve["biomass"], curve, colour=colour, label=label or "Production")
+        if label is None:
+            mark_msy(ax, model.bmsy, model.msy, "$B_{MSY}$")
     ax.set(xlabel=axis_label("Biomass", model.units), ylabel=axis_label("Production or catch", curve.units))
 
 
@@ -57,7 +68,10 @@ def draw_phase(
         top = max(top, np.max(model.k))
         levels = np.linspace(0, top, 101)[:, None]
         unfished = dynamics.step(levels, 0.0, model.r, model.k, model.shape)[0]
-        style.ribbon(ax, levels[:, 0], unfished, label="Without fishing")
+        if names := _case_names(model):
+            style.iterations(ax, levels[:, 0], unfished, names=[f"Without fishing: {name}" for name in names])
+        else:
+            style.ribbon(ax, levels[:, 0], unfished, label="Without fishing")
     ax.plot([0, top], [0, top], "--", color=style.GREY, linewidth=1, label="No change")
     draw_path(ax, biomass[:-1], biomass[1:], first_year, "Stock")
     ax.set(xlabel=axis_label(f"{name} this year", model.units), ylabel=axis_label(f"{name} next year", model.units))
@@ -93,16 +107,19 @@ class YieldPlots(style.Plots):
         ax, curve = style.single(ax), self.model.equilibrium_yield()
         name = "Equilibrium yield" if label is None else style.text(label)
         colour = style.line_style(_curves_on(ax))["color"]
-        style.ribbon(ax, curve["harvest_rate"], curve.values.reshape(len(curve), -1), colour=colour, label=name)
-        if label is None:
-            mark_msy(ax, self.model.umsy, self.model.msy, "$U_{MSY}$")
+        if names := _case_names(self.model):
+            style.iterations(ax, curve["harvest_rate"], curve, names=[f"{name}: {x}" if label else x for x in names])
+        else:
+            style.ribbon(ax, curve["harvest_rate"], curve.values.reshape(len(curve), -1), colour=colour, label=name)
+            if label is None:
+                mark_msy(ax, self.model.umsy, self.model.msy, "$U_{MSY}$")
         ax.set(xlabel="Harvest rate (per year)", ylabel=axis_label("Yield", curve.units))
         return finish(ax, x_from_zero=True)
 
 
 @attrs.frozen(repr=False)
 class ModelPlots(YieldPlots):
-    """Figures of a `ProductionModel`. With iterations, a line is the median, in 50% and 90% bands."""
+    """Figures of a `ProductionModel`. Up to five iterations get a line each, and more a median in bands."""
 
     _main = "production"
     model: ProductionModel
@@ -116,7 +133,7 @@ class ModelPlots(YieldPlots):
 
 @attrs.frozen(repr=False)
 class RunPlots(style.Plots):
-    """Figures of a `ProductionRun`. With iterations, a line over years is the median, in 50% and 90% bands."""
+    """Figures of a `ProductionRun`. Up to five iterations get a line each, and more a median in bands."""
 
     _main = "biomass"
     run: ProductionRun
@@ -164,8 +181,9 @@ class RunPlots(style.Plots):
         level_name: str = "",
     ) -> Axes:
         ax = style.single(ax)
-        style.ribbon(ax, values["year"], values, label=name if values.shape[1] == 1 else "Median, 50% and 90%")
+        style.iterations(ax, values["year"], values, label=name, names=_case_names(self.run.model))
         if level is not None:
+            level_name = f"Median {level_name}" if np.ptp(level) else level_name
             ax.axhline(np.median(level), color=style.GREY, linestyle="--", linewidth=1, label=level_name)
         ax.set(xlabel="Year", ylabel=axis_label(name, values.units))
         style.whole_years(ax)

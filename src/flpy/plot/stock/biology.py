@@ -30,7 +30,6 @@ _TITLES = {
 }
 _MARKERS = "osD^vPX"
 _MOST_CURVES = 200
-_HANDFUL = 5
 _PANELS = (("f", "ssb"), ("f", "landings"), ("ssb", "recruits"), ("ssb", "landings"))
 
 
@@ -63,19 +62,10 @@ def mark_doubts(ax: Axes, doubts: Sequence[str]) -> None:
         ax.set_title(textwrap.fill(f"In doubt. {gist}.", 50), loc="left", fontsize="small", color=style.COLOURS[1])
 
 
-def draw_iterations(ax: Axes, x: np.ndarray, values: np.ndarray, *, summarise: bool = False) -> None:
-    """Values (x, iter) as a median with bands. A handful are cases rather than a sample, and get a line each."""
-    if 1 < values.shape[1] <= _HANDFUL and not summarise:
-        for i, column in enumerate(values.T):
-            ax.plot(x, column, label=f"Iteration {i}", **style.line_style(i))
-    else:
-        style.ribbon(ax, x, values, label="Median, with 50% and 90% bands" if values.shape[1] > 1 else None)
-
-
 def _by_age(vectors: Mapping[str, xr.DataArray], ax: Panels) -> Figure:
     figure, axes = style.panels(len(vectors), ax)
     for panel, values in zip(axes, vectors.values(), strict=True):
-        draw_iterations(panel, values["age"].values, values.values)
+        style.iterations(panel, values["age"].values, values.values)
         panel.set(xlabel="Age (years)", ylabel=axis_label(values))
         panel.set_ylim(0, 1.05 * panel.dataLim.y1 or None)
         style.whole_years(panel)

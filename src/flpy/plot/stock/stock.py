@@ -13,7 +13,7 @@ from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import common_iters, select
 from flpy.plot import style
-from flpy.plot.stock.biology import Panels, axis_label, draw_iterations, figure_legend, mark_doubts
+from flpy.plot.stock.biology import Panels, axis_label, figure_legend, mark_doubts
 from flpy.stock import Equilibrium, RecruitmentFit, Stock
 from flpy.stock.curve_iterations import Iterations, iteration_positions
 
@@ -171,7 +171,10 @@ class StockPlots(style.Plots):
 def _draw_series(ax: Axes, values: xr.DataArray, iters: Iterable[int]) -> None:
     years, before = values["year"].values, len(ax.lines)
     iters = list(iters)
-    draw_iterations(ax, years, values.values, summarise=bool(iters))
+    if iters and values.shape[1] > 1:
+        style.ribbon(ax, years, values.values, label=style.MEDIAN)
+    else:
+        style.iterations(ax, years, values.values)
     known = np.pad(~np.isnan(values.values).all(axis=1), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line needs two years
         for line in ax.lines[before:]:
