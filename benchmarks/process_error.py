@@ -17,9 +17,11 @@ HARVEST = np.r_[np.linspace(0.02, 0.38, 18), np.full(12, 0.08), np.linspace(0.1,
 CATCH, AHEAD = 70.0, 5
 NO_PRIORS = {"process_sd": None, "index_sd": None}
 CASES = [  # process sd, index sd, priors
+    (0.04, 0.15, None),
     (0.07, 0.15, None),
     (0.10, 0.15, None),
     (0.15, 0.15, None),
+    (0.10, 0.30, None),
     (0.10, 0.10, NO_PRIORS),
 ]
 
@@ -50,7 +52,7 @@ def measure(process_sd: float, index_sd: float, priors: dict[str, None] | None, 
 
 
 def main() -> None:
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     warnings.simplefilter("ignore", flpy.FlpyWarning)
     table = pd.DataFrame([row for case in CASES for row in measure(*case, count)])
     print(f"{count} series a case; coverage is of B/Bmsy, among the reliable fits.")

@@ -1,9 +1,12 @@
 """Restricted likelihood, and the timing of indices in a state-space fit."""
 
+import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import flpy
+from flpy.production.fit.result import problem_of
 from tests.production.cases import HARVEST, TRUTH, fit, quietly, simulated
 
 NO_PRIORS = {"process_sd": None, "index_sd": None}
@@ -34,12 +37,13 @@ def test_the_sds_minimise_the_likelihood_with_r_k_and_q_integrated_out():
         assert abs(objective(best * np.exp(step)) - objective(best * np.exp(-step))) / 0.04 < 0.02
 
 
-def test_process_sd_is_within_a_tenth_of_the_truth_in_forty_years():
-    start = 1000 * np.exp(0.07 * np.random.default_rng(2).normal(size=30))
-    errors = {"index_sd": 0.15, "process_sd": 0.07, "process_on": "biomass"}
+@pytest.mark.parametrize("true_sd", [0.07, 0.15])
+def test_process_sd_is_within_a_tenth_of_the_truth_in_forty_years(true_sd):
+    start = 1000 * np.exp(true_sd * np.random.default_rng(2).normal(size=30))
+    errors = {"index_sd": 0.15, "process_sd": true_sd, "process_on": "biomass"}
     run = TRUTH.project(biomass=start, harvest_rate=HARVEST, seed=12, **errors)
     sds = [restricted(run.observations(i)).estimates["process_sd"] for i in range(30)]
-    assert_allclose(np.median(sds), 0.07, rtol=0.1)
+    assert_allclose(np.median(sds), true_sd, rtol=0.1)
 
 
 def test_diagnostics_follow_a_restricted_fit():
@@ -79,3 +83,13 @@ def test_a_timed_likelihood_is_close_to_the_exact_one():
         mass = (normal(states[:, None] - np.log(left), process_sd) * seen) @ mass * width
     assert_allclose(result.objective_parts["data"], -np.log(mass.sum()), atol=0.03)
     assert_allclose(result.residuals().std(), 1, atol=0.15)
+
+
+def test_a_process_error_without_limit_is_named_and_leaves_the_forecast_finite():
+    result = fit(simulated(process_sd=0.1, process_on="biomass"), method="state_space")
+    covariance, slot = result.solution.covariance.copy(), problem_of(result).names.process_slot
+    covariance[0, slot, slot] = 25.0
+    vague = attrs.evolve(result, solution=attrs.evolve(result.solution, covariance=covariance))
+    with pytest.warns(flpy.FlpyWarning) as caught:
+        assert np.isfinite(vague.forecast([50], iters=200, seed=1).b_over_bmsy()).all()
+    assert "process_sd is above 1" in str(caught[0].message)

@@ -102,7 +102,7 @@ def fit_production(
         index_timing: When in the year the indices are taken, from 0 to 1; one value, or one for each by name.
         harvest_penalty: `(limit, weight)`: adds `weight` times the squared excess of each harvest rate over `limit`.
         restricted: Whether a state-space fit estimates its sds by restricted likelihood. Maximum likelihood puts
-            `process_sd` too low in a short series.
+            `process_sd` too low in a short series. Its default prior is then the wider (0.1, 1.5).
         thorough: Whether to add 100 quasi-random starts.
         thresholds: Changes to the limits at which flags are raised.
         units: The units of the catch, for labels only.

@@ -29,6 +29,7 @@ from flpy.production.model import ProductionModel
 if TYPE_CHECKING:
     from flpy.plot.production.diagnostics import ForecastPlots
 
+_WIDEST_LOG_SD = 2.0  # a drawn process error beyond this says no more, and overflows
 _ATTEMPTS = 20
 
 
@@ -156,6 +157,8 @@ def sample(fit: Fit, owner: str, iters: int, seed: int) -> tuple[Array, Array, i
         notes.append(f"the fit is not reliable ({', '.join(serious)}), so neither is this")
     if redrawn > 0.025 * iters:
         notes.append(f"{redrawn} of {iters} draws reached no minimum and were drawn again, which may understate risk")
+    if problem.state_space and (wild := int((theta[:, problem.names.process_slot] > 0).sum())) > 0.025 * iters:
+        notes.append(f"process_sd is above 1 in {wild} of {iters} draws, as the data hardly limit it; give it a prior")
     if notes:
         warn(f"{owner}: {'; '.join(notes)}.")
     return theta, outputs, redrawn
@@ -280,7 +283,8 @@ def forecast(
     if problem.state_space:
         future = range(problem.years.stop, problem.years.stop + years)
         errors = streams.normal(seed, "production/process", future, range(iters))[..., 0]
-        deviances = np.exp(errors * np.exp(theta[:, problem.names.process_slot]))
+        sd = np.exp(np.minimum(theta[:, problem.names.process_slot], _WIDEST_LOG_SD))
+        deviances = np.exp(errors * sd)
     stock, _, short = zip(
         *(ahead(self, theta, outputs, np.full(years, catch), deviances) for catch in catches), strict=True
     )

@@ -24,6 +24,8 @@ _SMALLEST_SD = np.log(1e-6)  # keeps the likelihood finite for data without erro
 _SMALLEST_SEARCHED_SD = np.log(1e-3)
 _NO_SD = np.log(1e-12)  # stands for 0, where the known errors are all the error there is
 _SD_PRIORS = {"process_sd": (0.07, 0.5), "index_sd": (0.15, 0.5)}
+# A narrow prior would bring back the low bias that restricted likelihood removes, wherever the error is above 0.07.
+_RESTRICTED_SD_PRIORS = _SD_PRIORS | {"process_sd": (0.1, 1.5)}
 _FEWEST_FOR_OWN_SD = 5
 _THOROUGH_STARTS = 100
 
@@ -203,7 +205,8 @@ class Problem:
         names, given = self.names, self._by_place("priors", self.settings.priors, self.names.terms)
         sds = {*names.sd_slots, names.process_slot}
         if self.state_space and self.settings.share_sd != "all" and not sds & set(self.fixed):
-            given = self._by_place("priors", _SD_PRIORS, names.terms) | given
+            usual = _RESTRICTED_SD_PRIORS if self.settings.restricted else _SD_PRIORS
+            given = self._by_place("priors", usual, names.terms) | given
         priors = {}
         for term, (name, prior) in given.items():
             if prior is not None:
