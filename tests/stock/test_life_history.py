@@ -226,3 +226,16 @@ def test_m_is_shown_and_a_default_is_called_one():
     close(data["m_at_l50"], np.exp(0.55) * 50**-1.61 * 100**1.44 * 0.2)
     assert [data[name].attrs["source"] for name in ("k", "a50", "steepness")] == ["given", "derived", "default"]
     assert cod().defaults["steepness"] == 0.9 and "a50" not in cod().defaults
+
+
+@pytest.mark.parametrize(
+    ("lengths", "cause"),
+    [
+        ({"linf": 1300, "l50": 600}, "in mm"),
+        ({"linf": 1.3, "l50": 0.6}, "in metres"),
+        ({"linf": 130, "l50": 4}, "an age"),
+    ],
+)
+def test_lengths_in_another_unit_are_named(lengths, cause):
+    with pytest.warns(flpy.FlpyWarning, match=cause):
+        flpy.LifeHistory(k=0.14, natural_mortality=0.2, **lengths).equilibrium()

@@ -1,6 +1,5 @@
 """Warnings about parameters that are valid, but that hardly any fish has: most are in the wrong units."""
 
-import math
 import statistics
 from collections.abc import Callable
 
@@ -8,15 +7,15 @@ from flpy.community.parameters import Parameters
 from flpy.community.species import Species
 from flpy.core.errors import listing, warn
 from flpy.curves import recruitment
+from flpy.curves.plausibility import IN_MM, LENGTH_SLIPS, growth_performance
 
-# Growth performance, log10(k linf^2), is near 3 for most fish and near 4.5 for the fastest. Millimetres add 2.
-_FASTEST_GROWTH, _FASTEST_USUAL_GROWTH = 4.7, 4.4
+_FASTEST_USUAL_GROWTH = 4.4  # of a community's median species
 _MOST_RECRUITS = 1e7  # millions; North Sea sandeel have under 1e5
 _LEMARNS_FOOD = (1e11, 1e13)  # around its default in grams; far more is a way to switch predation off
 
 
 def _growth(fish: Species) -> float:
-    return math.log10(fish.k) + 2 * math.log10(fish.linf)
+    return growth_performance(fish.linf, fish.k)
 
 
 def _condition(fish: Species) -> float:
@@ -31,15 +30,12 @@ def _most_recruits(fish: Species) -> float:
     return limit if isinstance(limit, float) else 0.0
 
 
-_IN_MM = "linf is very long for its growth rate k", "Are the lengths in mm? They must be in cm, and k per year."
+def _of_lengths(applies: Callable[[float, float, float], bool]) -> Callable[[Species], bool]:
+    return lambda fish: applies(fish.linf, fish.k, fish.l50)
+
+
 _DOUBTS: list[tuple[Callable[[Species], bool], str, str]] = [
-    (lambda fish: fish.linf > 1000 or _growth(fish) > _FASTEST_GROWTH, *_IN_MM),
-    (lambda fish: fish.linf < 2, "linf is under 2 cm", "Are the lengths in metres? They must be in cm."),
-    (
-        lambda fish: fish.l50 < fish.linf / 10,
-        "l50 is under a tenth of linf",
-        "Is l50 an age, or linf in mm? Both must be lengths in cm.",
-    ),
+    *((_of_lengths(applies), finding, cause) for applies, finding, cause in LENGTH_SLIPS),
     (
         lambda fish: not 2 <= fish.weight_b <= 4,
         "weight_b is far from 3",
@@ -62,7 +58,7 @@ def warn_of_implausible(community: Parameters) -> None:
     """One warning for each likely slip. A species is named only under the first that fits it."""
     left = list(community.species)
     if len(left) > 2 and statistics.median(map(_growth, left)) > _FASTEST_USUAL_GROWTH:
-        warn("Community: for most species, {}. {}".format(*_IN_MM), topic="units")
+        warn("Community: for most species, {}. {}".format(*IN_MM), topic="units")
         left = []
     for applies, finding, cause in _DOUBTS:
         if names := [fish.name for fish in left if applies(fish)]:

@@ -11,10 +11,11 @@ import xarray as xr
 from flpy.core.axes import Values, as_range
 from flpy.core.checks import check_number, owner_name
 from flpy.core.display import Displayed, Summary
-from flpy.core.errors import counted
+from flpy.core.errors import counted, warn
 from flpy.core.labels import RATE
 from flpy.curves import natural_mortality as mortality_curves
 from flpy.curves import selectivity as selectivity_curves
+from flpy.curves.plausibility import length_slip
 from flpy.stock.fields import as_fbar_ages
 from flpy.stock.stock import Equilibrium, states_of
 from flpy.stock.traits import at_age, draws, flife
@@ -140,6 +141,8 @@ class LifeHistory(Parameters, Displayed):
         owner = f"{owner_name(self)}.equilibrium"
         times = _times(owner, spawning_time, catch_time, mortality_time)
         span = as_range(owner, "ages", ages, at_least=0)
+        if slip := length_slip(self.linf, self.k, self.l50):
+            warn(f"{owner}: {slip}", "units")
         all_but_0 = (max(span[0], min(1, span[-1])), span[-1])
         at = at_age.vectors(owner, self, span, *times)
         model = Equilibrium(
