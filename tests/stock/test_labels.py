@@ -54,6 +54,26 @@ def projected(name, **options):
     return lambda x: small().project(**{"years": 3} | options | {name: x}).yearly()[["recruits", "f"]].to_array()
 
 
+def observed(build, name, **options):
+    """The true history of an operating model that was given `name`."""
+
+    def call(x):
+        seen = flpy.ObservationModel().observe(build(**{"years": 3} | options | {name: x}), iters=3, seed=1)
+        return seen[["true_ssb", "true_f"]].to_array()
+
+    return call
+
+
+def points_with(build, name):
+    return lambda x: build(reference_points={name: x}).evolve(f=np.full((1, 3), 0.1)).reference_points()[name]
+
+
+MODELS = {
+    "from_life_history": functools.partial(flpy.OperatingModel.from_life_history, cod_model()),
+    "from_stock": functools.partial(flpy.OperatingModel.from_stock, cod_stock()),
+    "from_production": functools.partial(flpy.OperatingModel.from_production, flpy.ProductionModel(r=1, k=100)),
+}
+AGED = {name: MODELS[name] for name in ("from_life_history", "from_stock")}
 ARGUMENTS = {
     **{f"Stock {name}": ("age", stock_with(name)) for name in AT_AGE},
     **{f"Equilibrium {name}": ("age", equilibrium_with(name)) for name in AT_AGE if hasattr(flpy.Equilibrium, name)},
@@ -74,6 +94,20 @@ ARGUMENTS = {
     "fit break_ssb": ("iter", lambda x: varied().fit_recruitment("hockey_stick", break_ssb=x).curve.slope),
     "fit steepness": ("iter", lambda x: varied().fit_recruitment(steepness=x, spr0=0.01).curve.slope),
     "fit spr0": ("iter", lambda x: varied().fit_recruitment(steepness=0.9999, spr0=x).curve.slope),
+    "pool f": ("year", observed(MODELS["from_production"], "f", first_year=2001)),
+    "life history f": ("year", observed(MODELS["from_life_history"], "f", first_year=2001)),
+    "real stock f": ("year", observed(functools.partial(flpy.OperatingModel.from_stock, small()), "f")),
+    **{f"{key} depletion": ("iter", observed(build, "depletion", years=15)) for key, build in MODELS.items()},
+    **{f"{key} recruitment_sd": ("iter", observed(build, "recruitment_sd", f=0.1)) for key, build in AGED.items()},
+    **{
+        f"{key} recruitment_rho": ("iter", observed(build, "recruitment_rho", f=0.1, recruitment_sd=0.3))
+        for key, build in AGED.items()
+    },
+    **{
+        f"points {key} {name}": ("iter", points_with(build, name))
+        for key, build in MODELS.items()
+        for name in ("fmsy", "ssbmsy", "msy", "ssb0", "ssb_limit")
+    },
 }
 
 
@@ -84,6 +118,8 @@ def test_labels_decide(argument):
     expected = np.asarray(call(np.array(VALUES)))
     partial, misnamed = series.iloc[[0, 2]], series.rename(index={LABELS[dim][1]: 77})
     for form, build in FORMS.items():
+        if argument.startswith("points") and form in ("dict", "DataFrame"):  # these are by species
+            continue
         if form == "DataFrame" and dim == "iter":  # a table has two dimensions, and these arguments have one
             with pytest.raises(flpy.FlpyError):
                 call(build(series))

@@ -148,3 +148,10 @@ def test_a_doubtful_curve_is_doubted_in_every_result(tmp_path):
     own = quietly(model.evolve, reference_points={"fmsy": 0.1, "ssbmsy": 400, "msy": 40, "ssb0": 1000})
     result = evaluate(own, mp.ConstantF())
     assert doubt in result.warnings and "doubtful_points" not in result.performance()
+
+
+def test_a_stock_that_is_fished_on_can_be_observed():
+    stock = assessed()
+    seen = flpy.ObservationModel().observe(from_stock(stock, f=0.1, years=2), seed=1)
+    np.testing.assert_allclose(seen["true_f"][-2:], 0.1)
+    np.testing.assert_allclose(seen["true_catch"][:-2, :, 0], stock.catch())

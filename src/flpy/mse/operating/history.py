@@ -34,7 +34,9 @@ def check_path(value: Values | None) -> Path | None:
     """The history's F, with its years and iterations in order."""
     given = as_yearly(_OWNER, "f", value)
     if isinstance(given, xr.DataArray) and given.ndim:
-        given = numbered(given.squeeze([dim for dim in given.dims if dim == "species" and given.sizes[dim] == 1]))
+        given = numbered(
+            _OWNER, "f", given.squeeze([dim for dim in given.dims if dim == "species" and given.sizes[dim] == 1])
+        )
         labels = year_labels(_OWNER, "f", given)
         years = range(min(labels), min(labels) + len(labels)) if labels else range(given.sizes.get("year", 1))
         path = conform(_OWNER, "f", given, {"year": years, "iter": None}, at_least=0)

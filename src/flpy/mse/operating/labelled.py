@@ -12,11 +12,17 @@ from flpy.core.labels import align
 from flpy.core.verbs import UNNAMED
 
 
-def numbered(value: xr.DataArray) -> xr.DataArray:
+def numbered(owner: str, field: str, value: xr.DataArray) -> xr.DataArray:
     """`value` with its iterations in the order of their numbers, wherever those start. Text has no order."""
     if "iter" not in value.indexes:
         return value
     is_number = value["iter"].dtype.kind in "iuf" and value.indexes["iter"].is_unique
+    if is_number and (np.diff(np.sort(value["iter"].values)) != 1).any():
+        raise InvalidValueError(
+            f"{owner}: {field} has iterations {listing(value['iter'].values.tolist(), 8)}, which skip some numbers. "
+            "Give every iteration, or number them again from 0.",
+            field=field,
+        )
     return (value.sortby("iter") if is_number else value).drop_vars("iter")
 
 
@@ -37,7 +43,7 @@ def by_label(owner: str, field: str, value: Values, species: Sequence[str]) -> V
     if "species" in given.coords and len(species) == given["species"].size == 1:
         given = given.drop_vars("species") if UNNAMED in (species[0], given["species"].item()) else given
         given = given.squeeze("species") if "species" in given.dims and "species" not in given.coords else given
-    array = conform(owner, field, numbered(given), {"iter": None, "species": species}, gaps=True)
+    array = conform(owner, field, numbered(owner, field, given), {"iter": None, "species": species}, gaps=True)
     return np.broadcast_to(array, (given.sizes.get("iter", 1), len(species)))
 
 

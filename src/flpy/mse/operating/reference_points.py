@@ -37,7 +37,7 @@ def _point(name: str, value: Values) -> GivenPoint:
         value = with_labels(value, ["iter", "species"])
     if not isinstance(value, xr.DataArray):
         return (check_by_name if isinstance(value, Mapping | pd.Series) else by_iter)(_OWNER, name, value, at_least=0)
-    value = numbered(value.squeeze([dim for dim in value.dims if value.sizes[dim] == 1]))
+    value = numbered(_OWNER, name, value.squeeze([dim for dim in value.dims if value.sizes[dim] == 1]))
     if set(value.dims) <= {"iter"} and not {"species", "player"} & set(value.coords):
         return by_iter(_OWNER, name, value, at_least=0)
     if "species" in value.coords:

@@ -182,6 +182,8 @@ class StockPopulation(AgePopulation):
 
     def past(self, iters: range) -> list[Step[_State]]:
         stock, years, last = self._past, _stock_years(self._past, iters), self.start(iters)
+        if not self.has_discards:  # as in the simulated years that follow
+            years = [year._replace(landings=None, discards=None) for year in years]
         n, f, m = (for_iters(stock[name], iters, axis=2) for name in ("n", "f", "m"))
         alive = np.broadcast_to(equations.survivors(n, f, m), (len(stock.ages), len(years), len(iters)))
         steps = []
