@@ -1,5 +1,6 @@
 """Public files as their authors left them. `pytest -s` prints the counts that docs/validation.md gives."""
 
+import html
 import json
 from collections import Counter
 
@@ -145,6 +146,42 @@ def test_every_assessed_stock_reaches_an_evaluation(outcomes):
                 failures[file, which] = str(error)
     print("\nassessed", count, *failures.items(), sep="\n")
     assert failures == {}
+
+
+def assessed(outcomes):
+    return [stock for _, _, stock, _ in stocks(outcomes) if stock.n is not None and stock.f is not None]
+
+
+def test_a_fit_on_a_bound_is_doubted_in_points_evaluations_and_reports(outcomes, tmp_path):
+    on_a_bound = [(x, fit) for x in assessed(outcomes) if (fit := x.fit_recruitment()).at_bound.any()]
+    assert len(on_a_bound) > 30
+    for position, (stock, fit) in enumerate(on_a_bound):
+        doubt, model = fit.doubts[0], stock.equilibrium(fit)
+        assert all(remedy in doubt for remedy in ("steepness=", "steepness_prior=", "hockey_stick"))
+        om = flpy.OperatingModel.from_stock(stock, recruitment=fit)
+        result = flpy.evaluate(om, flpy.ObservationModel(), flpy.procedures.ConstantF(f=0.1), years=3, iters=2, seed=1)
+        for table in (model.reference_points(), model.msy_points(), om.reference_points(), result.performance()):
+            assert doubt in table.attrs["warnings"]
+        if position % 12 == 0:  # a report takes seconds
+            for shown in (model, result):
+                assert doubt in html.unescape(flpy.report(shown, tmp_path / "a.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("options", "most_on_a_bound"),
+    [({}, 37), ({"steepness": 0.8}, 1), ({"steepness_prior": (0.75, 0.15)}, 7), ({"curve": "hockey_stick"}, 23)],
+)
+def test_no_absurd_msy_goes_without_a_doubt(outcomes, options, most_on_a_bound):
+    counts = Counter()
+    for stock in assessed(outcomes):
+        fit = stock.fit_recruitment(**options)
+        model = stock.equilibrium(fit)
+        points = model.msy_points()
+        is_absurd = not (points["fmsy"].max() <= 5 and points["ssbmsy"].max() <= 1e9)
+        assert model.doubts or not is_absurd
+        counts.update(on_a_bound=int(fit.at_bound.any()), doubted=int(bool(model.doubts)), absurd=int(is_absurd))
+    print("\n", options, counts)
+    assert counts["on_a_bound"] <= most_on_a_bound
 
 
 def test_every_survey_is_read(folder, entries):
