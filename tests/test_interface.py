@@ -122,11 +122,13 @@ FORWARDED = {
         "slope species_names kappa rec_fun natmort_opt Nmort prop gear_name catch_species curve max_catchability "
         "eta L50 Lmu Lsigma Lmin",
     ),
+    "flpy.io.from_mizer": lambda: unset(flpy.Community, "species"),
     "flpy.io.read_flr_table": lambda: unset(flpy.Stock, "ages", "iters"),
     "flpy.io.read_flstock": lambda: unset(flpy.Stock, "ages", "iters"),
     "flpy.io.read_lowestoft": lambda: unset(flpy.Stock, "ages", "iters"),
     "flpy.io.read_sam_fit": lambda: dict.fromkeys(("name", "units"), UNSET),
     "flpy.io.read_sam_stock": lambda: dict.fromkeys(("name", "units"), UNSET),
+    "flpy.io.read_taf": lambda: unset(flpy.Stock, "ages", "iters"),
     "flpy.results.EnsembleRun.filter": lambda: defaults(flpy.results.EnsembleRun.screen),
     "flpy.results.Traits.draw": lambda: unset(flpy.LifeHistory),
     "flpy.results.Traits.life_history": lambda: unset(flpy.LifeHistory),

@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 from collections import Counter
 
 import numpy as np
@@ -20,6 +21,7 @@ DEFECTS = {
     "laurieKell+icesdata/data/icesdata.RData": "f_before_spawning at age 6, year 1999 is 1.462",
     "shfischer+MSE_seasonal/input/san/stk.rds": "numbers do not follow from its F and M",
 }
+WITHOUT_FLCORE = "ices-eg+wg_HAWG/WBSS/data/index.dat"  # FLCore cannot read it, but its files have SAM's names
 
 
 @pytest.fixture(scope="module")
@@ -77,20 +79,25 @@ def differences(stock, flcore):
         yield "ages", stock.ages, stock.fbar_ages
     dims = flcore.get("dims", {})
     is_merged = any(dims.get(dim, 1) > 1 for dim in ("unit", "season", "area"))
+    compared = 0
     for name in ("ssb", "catch", "landings", *["fbar"] * (not is_merged)):  # FLCore's mean over sexes is unweighted
         for year, theirs in zip(flcore["years"], flcore.get(name) or (), strict=False):
             if theirs is None or (name == "ssb" and theirs == 0):
                 continue
             options = {"skip_unknown": True} if name in ("catch", "landings") else {}
             ours = float(getattr(stock, name)(**options).sel(year=year)[0])
+            compared += 1
             if ours != pytest.approx(theirs, rel=1e-9, abs=0):
                 yield name, year, ours, theirs
+    if not compared:
+        yield "nothing to compare"
 
 
 def test_stocks_agree_with_flcore(outcomes):
     found = {
         (file, which): list(differences(stock, flcore))
         for file, which, stock, flcore in stocks(outcomes, "r", "lowestoft", "flr-table")
+        if file != WITHOUT_FLCORE
     }
     print("\ncompared with FLCore", len(found))
     assert {name: wrong for name, wrong in found.items() if wrong} == {}
@@ -98,7 +105,7 @@ def test_stocks_agree_with_flcore(outcomes):
 
 def test_sam_folders_hold_their_files_own_numbers(folder, outcomes):
     fields = {"cn": "catch_n", "cw": "catch_weight", "sw": "stock_weight", "nm": "m", "mo": "maturity"}
-    for file, _, stock, _ in stocks(outcomes, "sam"):
+    for file, _, stock, _ in [*stocks(outcomes, "sam"), *(x for x in stocks(outcomes) if x[0] == WITHOUT_FLCORE)]:
         for stem, field in fields.items():
             if not (path := (folder / file).with_name(f"{stem}.dat")).exists():
                 assert getattr(stock, field).isnull().all()
@@ -186,13 +193,17 @@ def test_no_absurd_msy_goes_without_a_doubt(outcomes, options, most_on_a_bound):
 
 def test_every_survey_is_read(folder, entries):
     count = 0
-    for entry in entries:
-        may_have = entry["kind"] in ("r", "sam", "lowestoft") and len(entry.get("stocks", ())) < 10
-        if may_have and (names := recognise(folder / entry["file"]).surveys):
-            assert tuple(flpy.io.read_surveys(folder / entry["file"])) == names
-            count += len(names)
+    for path in (folder / entry["file"] for entry in entries if entry["kind"] in ("r", "sam", "lowestoft")):
+        try:
+            names = tuple(flpy.io.read_surveys(path))
+        except flpy.FlpyError as error:
+            if not re.search("no FLIndex|no survey.dat|no file that it lists", str(error)):
+                raise
+            continue
+        assert recognise(path).surveys == names
+        count += len(names)
     print("\nsurveys", count)
-    assert count >= 39
+    assert count == 41
 
 
 @pytest.mark.parametrize(

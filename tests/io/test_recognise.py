@@ -4,7 +4,7 @@ import pytest
 import rdata
 
 from flpy import FlpyError, Stock, Survey
-from flpy.io import read_sam_stock, read_surveys, write_flr_table, write_lowestoft
+from flpy.io import read_catch_series, read_sam_stock, read_surveys, write_flr_table, write_lowestoft
 from flpy.io.recognise import Contents, read_stock, recognise
 from tests.assessment.cases import HERE
 
@@ -42,6 +42,8 @@ def test_a_stock_is_found_by_content_in_each_form(tmp_path):
     ("text", "kind"),
     [
         ("Year;Catch;CPUE\n2001;10;1\n", "catch series"),
+        ("Ling,,\nNYRS,,\n2,,\nYEARS,catch,cpue\n2001,5,1\n2002,6,2\nBIOLOGY,,\n20,,\n", "catch series"),
+        ("Stock,yr,ct,bt,\ncod,2001,5,1,\ncod,2002,6,2,see report\n", "catch series"),
         ("species,w_inf,k_vb\nCod,9000,0.2\n", "mizer species"),
         ("species,gear,sel_func,l25,l50\nCod,Otter,sigmoid_length,20,25\n", "mizer gears"),
         ("species_names,Linf,k\nCod,90,0.2\n", "species"),
@@ -74,6 +76,16 @@ def test_surveys_and_the_tables_of_a_workspace(tmp_path):
     for name, message in {"fleet.txt": "holds no stock", "s.nc": "a Survey, not a Stock"}.items():
         with pytest.raises(FlpyError, match=message):
             read_stock(tmp_path / name)
+
+
+def test_each_catch_series_of_a_workspace_is_read_under_its_name(tmp_path):
+    catch, index = (pd.DataFrame({"year": [2001.0, 2002], name: [3.0, 4]}) for name in ("catch", "cpue"))
+    rdata.write_rda(tmp_path / "two.rda", {"sea": {name: {"catch": catch, "cpue": index} for name in ("cod", "dab")}})
+    rdata.write_rda(tmp_path / "one.rda", {"catch": catch, "index": index})
+    for file, names in {"two.rda": ["sea$cod", "sea$dab"], "one.rda": ["one"]}.items():
+        assert [name for name, kind in recognise(tmp_path / file).tables.items() if kind == "catch series"] == names
+        for name in names:
+            assert read_catch_series(tmp_path / file, which=name)["cpue"].tolist() == [3, 4]
 
 
 def test_a_saved_fit_of_sam_gives_its_stock_and_surveys():

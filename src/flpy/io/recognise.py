@@ -13,7 +13,7 @@ from flpy.core.axes import as_range, axis_name
 from flpy.core.checks import check_choice
 from flpy.core.errors import FileError, InvalidValueError, within
 from flpy.core.labels import name_key, option_key, select
-from flpy.io.formats import flr, sam_fit, taf
+from flpy.io.formats import catch_series, flr, sam_fit, taf
 from flpy.io.formats.flr_table import LABEL_COLUMNS, read_flr_table
 from flpy.io.formats.lengths import holds_lengths, is_headed_as_lengths
 from flpy.io.formats.lowestoft.stock import index_in, indexes_in, listed_files, read_lowestoft, sam_folder
@@ -131,7 +131,7 @@ def recognise(path: FilePath) -> Contents:
         objects = flr.objects_of(path)
         if not (found := tuple(flr.stocks_in(objects))) and (fits := sam_fit.fits_in(objects)):
             return Contents(form, tuple(fits), _surveys_in(path), is_sam_fit=True)
-        return Contents(form, found, _surveys_in(path), dict(_tables_in(objects)))
+        return Contents(form, found, _surveys_in(path), _tables_of_workspace(path, objects))
     name = (place if place.is_dir() else place.parent).resolve().name
     if form == "lowestoft":
         name = listed_files(index_in(place) if place.is_dir() else place)[0] or name
@@ -149,6 +149,8 @@ def _kind_of_file(path: FilePath) -> str:
     try:
         kind = _kind_of_table(read_with_labels(path, LABEL_COLUMNS))
     except InvalidValueError:
+        if catch_series.has_years_and_catches(path):  # MQMF's sections and CMSY's jottings make no plain table
+            return "catch series"
         if holds_lengths(path):
             return "lengths"
         raise
@@ -181,6 +183,16 @@ def _is_diet(frame: pd.DataFrame) -> bool:
     return bool((frame.isna() | ((shares >= 0) & (shares <= 1))).all(axis=None))
 
 
+def _tables_of_workspace(path: FilePath, objects: Mapping[str, Any]) -> dict[str, str]:
+    """Its catch series, and the other tables that are no part of one."""
+    series = catch_series.series_among(path, objects)
+    is_one_series = bool(series) and series[0].partition("$")[0] not in objects
+    inside = tuple(f"{name}$" for name in series)
+    others = {} if is_one_series else {name: kind for name, kind in _tables_in(objects) if not name.startswith(inside)}
+    # A table of species or lengths may have a column of catches too.
+    return others | {name: "catch series" for name in series if others.get(name, "by year") == "by year"}
+
+
 def _tables_in(objects: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """The tables of a workspace that flpy has a use for."""
     for name, value in objects.items():
@@ -189,11 +201,7 @@ def _tables_in(objects: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
         if isinstance(value, SimpleNamespace) and hasattr(value, "species_params"):
             yield f"{prefix}{name}", "mizer species"
         elif isinstance(value, Mapping):
-            parts = set(map(option_key, value))
-            if {"obsc", "timec"} <= parts or {"catch", "cpue"} <= parts:
-                yield f"{prefix}{name}", "catch series"
-            else:
-                yield from _tables_in(value, f"{prefix}{name}$")
+            yield from _tables_in(value, f"{prefix}{name}$")
         elif isinstance(value, pd.DataFrame) and (kind := _kind_of_table(value)) not in ("unknown", "stock"):
             yield f"{prefix}{name}", kind
 

@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import flpy
 from flpy.io import read_catch_series, read_r
+from flpy.io.recognise import recognise
 from tests.production.cases import fit, quietly, simulated, with_two_indices
 
 TABLE = simulated().rename(columns={"index": "cpue"}).round(4)
@@ -218,3 +219,8 @@ def test_public_files_that_go_together(files):
 def test_public_files_that_cannot_be_fitted(files, name):
     with pytest.raises(flpy.FlpyError, match=REFUSED[name]):
         fit(read_catch_series(files[name][0]))
+
+
+def test_public_files_with_catches_are_recognised(files):
+    for name in (*AS_FOUND, *NAMED_INDEX, *NAMED_STOCK):
+        assert "catch series" in recognise(files[name][0]).tables.values(), name

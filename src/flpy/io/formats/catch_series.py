@@ -13,7 +13,7 @@ from flpy.core.errors import FlpyError, InvalidValueError, listing, warn
 from flpy.core.labels import option_key
 from flpy.fitting.priors import names_in
 from flpy.io.formats.rfiles import is_r_data, read_r
-from flpy.io.source import FilePath, first_bytes
+from flpy.io.source import FilePath, as_path, first_bytes
 from flpy.io.tables.cells import Grid, as_number, is_number, warn_of_near_spellings
 from flpy.io.tables.columns import typed_columns
 from flpy.io.tables.grid import find_table
@@ -71,6 +71,22 @@ def read_catch_series(
     return tables.joined(owner, table, indices, errors, names_in(_OWNER, "catch", catch))
 
 
+def series_among(path: FilePath, objects: Mapping[str, object]) -> list[str]:
+    """The names under which `read_catch_series` finds catches by year among an R file's objects."""
+    return [name for name, _ in tables.stocks_in(_named(path, objects))]
+
+
+def has_years_and_catches(path: FilePath) -> bool:
+    """Whether some row near the top of a file heads years and catches, whatever else is around that table."""
+    rows = itertools.islice(read_grid(path, None, None, None, pack_after=0).rows.values(), _SEARCHED_ROWS)
+    return any(columns.year_columns(row) and columns.catch_columns(row) for row in rows)
+
+
+def _named(path: FilePath, objects: Mapping[str, object]) -> Mapping[str, object]:
+    """A workspace whose own objects are one stock's catches and indices takes the name of its file."""
+    return {as_path(path).stem: objects} if "" in dict(tables.stocks_in(objects)) else objects
+
+
 def _one(source: Source | None, which: str | None, encoding: str | None, decimal: str | None) -> object:
     """A table of indices or errors, which may be the only object of an R file, or hold many stocks."""
     if source is None:
@@ -85,7 +101,7 @@ def _opened(source: Source, which: str | None, sheet: str | None, encoding: str 
     if not isinstance(source, str | os.PathLike):
         return source
     if is_r_data(first_bytes(source)):
-        return read_r(source)
+        return _named(source, read_r(source))
     try:
         grid = read_grid(source, sheet, encoding, None)
         grid, header = _without_extras(grid, which)

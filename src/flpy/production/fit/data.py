@@ -165,7 +165,10 @@ def _index_names(
     years, spoken_for = frame.index.to_numpy(), {*times.values(), *errors.values()}
     names = [name for name in frame if name not in spoken_for]
     if not names:
-        raise InvalidValueError(f"{owner}: the table has no index; add a column for each, such as 'cpue'.")
+        raise InvalidValueError(
+            f"{owner}: the table has no index; add a column for each, such as 'cpue'. If they are in another file, "
+            "give it to flpy.io.read_catch_series as index=, or to `flpy fit` as --index-file."
+        )
     if wanted is not None:
         with within(None, "indices"):
             names = [names[i] for i in select(owner, "index", names, names_in(owner, "indices", wanted))]

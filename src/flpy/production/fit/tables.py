@@ -93,14 +93,14 @@ def by_year(owner: str, what: str, frame: pd.DataFrame) -> pd.DataFrame:
 def one_table(owner: str, data: object, which: str | None = None) -> pd.DataFrame:
     """The table of one stock, from a table or from what `read_r` gives. `which` chooses among several stocks."""
     if isinstance(data, Mapping):
-        found = dict(_stocks_in(data, ""))
+        found = dict(stocks_in(data))
         if not found:
             raise InvalidValueError(
                 f"{owner}: none of {listing(data)} holds catches by year. They would be a table with columns year "
                 "and catch, a list with obsC and timeC as for SPiCT, or one with catch and cpue as for JABBA."
             )
-        short = {path.rpartition("/")[2]: item for path, item in found.items()}
-        found = short if len(short) == len(found) and "/" not in (which or "") else found
+        short = {path.rpartition("$")[2]: item for path, item in found.items()}
+        found = short if len(short) == len(found) and "$" not in (which or "") else found
         if len(found) > 1 or name_key(which) in map(name_key, found) or _is_list(*found.values()):
             data, which = found[chosen_stock(owner, list(found), which)], None
         else:
@@ -140,13 +140,13 @@ def _is_table(item: object) -> bool:
     return isinstance(item, pd.DataFrame) or (isinstance(item, xr.DataArray) and item.ndim == 2)
 
 
-def _stocks_in(item: Any, path: str) -> Iterator[tuple[str, object]]:
-    """Whatever holds one stock's catches by year, with the names that lead to it."""
+def stocks_in(item: Any, path: str = "") -> Iterator[tuple[str, object]]:
+    """Whatever holds one stock's catches by year, under its name in R, such as `iccat$bet`."""
     if _is_list(item):
         yield path, item
     elif isinstance(item, Mapping):
         for name, part in item.items():
-            yield from _stocks_in(part, f"{path}/{name}".removeprefix("/"))
+            yield from stocks_in(part, f"{path}${name}" if path else str(name))
     elif _is_table(item):
         headings = item.columns if isinstance(item, pd.DataFrame) else item[item.dims[1]].values.tolist()
         if columns.catch_columns(headings):
