@@ -20,7 +20,7 @@ import typer
 import flpy
 from docs import interface
 from flpy.assessment.settings import SURVEYS_ONLY, SeriesSettings
-from flpy.cli import jobs, schema
+from flpy.cli import assessing, jobs, schema
 from flpy.cli.commands import app
 from flpy.cli.study_file import read_study
 from flpy.core.errors import UnknownNameError
@@ -242,7 +242,12 @@ def study_sections():
     yield "projection", schema.PROJECTION, {"years": shown(jobs._PROJECTION_YEARS)}
     yield "factorial", schema.FACTORIAL, defaults(flpy.factorial, "levels")
     yield "nash", schema.NASH, defaults(flpy.nash_equilibrium)
-    yield "diagnostics", schema.DIAGNOSTICS, dict.fromkeys(("retrospective", "hindcast"), shown(jobs._PEELS))
+    yield "diagnostics", schema.DIAGNOSTICS, dict.fromkeys(("retrospective", "hindcast"), shown(assessing._PEELS))
+    yield "surveys", schema.SURVEYS, {}
+    yield "model", schema.MODEL, {}
+    yield "series of model", schema.SERIES, {}
+    counts = {"retrospective": assessing._PEELS, "jitter": assessing._STARTS, "self_test": assessing._SELF_TESTS}
+    yield "diagnostics of assessment", schema.AGE_DIAGNOSTICS, {key: shown(count) for key, count in counts.items()}
     yield "forecast", schema.FORECAST, defaults(flpy.results.ProductionFit.forecast)
     yield "observation", schema.OBSERVATION, defaults(flpy.ObservationModel)
     yield "mse", schema.MSE, defaults(flpy.evaluate) | iters
