@@ -1,6 +1,6 @@
 """The catch-at-age assessment beside SAM, in CPU time. Run as `python -m benchmarks.assessment [STOCK ...]`.
 
-SAM takes about ten minutes for all the stocks. `--no-peer` uses the times that came with its reference values instead.
+SAM takes about five minutes for all the stocks. `--no-peer` uses the times that came with its reference values instead.
 """
 
 import argparse
@@ -45,11 +45,12 @@ map <- list()
 whole <- cpu(fit <- sam.fit(data, conf, start, map = map, silent = TRUE))
 stopifnot(abs(fit$opt$objective - {objective}) < 1e-3)
 peeling <- cpu(peels <- retro(fit, year = {peels}, ncores = 1, map = map, silent = TRUE))
-start <- peels[[1]]$pl
-start$missing <- NULL
-for (name in c("logN", "logF")) start[[name]] <- cbind(start[[name]], start[[name]][, ncol(start[[name]])])
+earlier <- peels[[1]]$pl
+for (name in c("logN", "logF")) earlier[[name]] <- cbind(earlier[[name]], earlier[[name]][, ncol(earlier[[name]])])
+for (name in names(start)) if (length(start[[name]])) start[[name]][] <- earlier[[name]]
 warm <- cpu({{
-    model <- sam.fit(data, conf, start, map = map, run = FALSE, silent = TRUE)$obj
+    # SAM only warns when it sets a start aside, and that would time a cold search.
+    model <- withCallingHandlers(sam.fit(data, conf, start, map = map, run = FALSE, silent = TRUE)$obj, warning = stop)
     end <- nlminb(model$par, model$fn, model$gr, control = list(eval.max = 2000, iter.max = 1000, rel.tol = 1e-10))
 }})
 stopifnot(abs(end$objective - {objective}) < 1e-2)
@@ -64,11 +65,11 @@ print(time.process_time() - start)
 """
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 7) -> float:
-    """Median CPU time of `work`, after one call that warms it up."""
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """Median CPU time of a second's calls of `work`, after one that warms it up."""
     work()
-    times = []
-    for _ in range(repeats):
+    times: list[float] = []
+    while sum(times) < 1:
         start = time.process_time()
         work()
         times.append(time.process_time() - start)
@@ -115,15 +116,17 @@ def warm_refit(fit: CatchAtAgeFit) -> Callable[[], object]:
 def beside_sam(name: str, shared: Path | None, has_peer: bool) -> None:
     given, fit = cases.case(name, shared), cases.fitted(name, shared)
     folders = shared / "peer-data" / "assessment" if shared and name not in cases.SYNTHETIC else cases.HERE
-    measured = sam_seconds(given, folders) if has_peer else None
-    peer, theirs = ("SAM", measured) if measured else ("SAM (quoted)", given.reference["cpu_seconds"])
     works = {
         "fit": lambda: flpy.fit_catch_at_age(given.stock, given.surveys, settings=given.settings).to_frame(),
         "retro": lambda: fit.retrospective(PEELS).mohns_rho(),
         "warm_search_only": warm_refit(fit),
     }
+    before = {key: cpu_seconds(work) for key, work in works.items()}
+    measured = sam_seconds(given, folders) if has_peer else None
+    peer, theirs = ("SAM", measured) if measured else ("SAM (quoted)", given.reference["cpu_seconds"])
     for key, (work, target) in TARGETS.items():
-        timing.speedup_row(f"`{name}`: {work}", cpu_seconds(works[key]), peer, theirs[key], target)
+        ours = (before[key] + cpu_seconds(works[key])) / 2  # on both sides of SAM, as a shared machine's speed drifts
+        timing.speedup_row(f"`{name}`: {work}", ours, peer, theirs[key], target)
 
 
 def cost_of_years(count: int) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The results of refitting an assessment: to fewer years, to fewer surveys, from other starts and to simulated data."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol
 
@@ -10,9 +11,10 @@ import xarray as xr
 
 from flpy.assessment.estimate import SAME_OBJECTIVE
 from flpy.assessment.tables import HEADLINES, reach
+from flpy.core.arrays import Array
 from flpy.core.checks import check_whole
 from flpy.core.display import Displayed, Summary
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import read_only_dataset
 from flpy.core.records import ORDERED, FrozenDict, Saveable, as_tuple
 from flpy.fitting.diagnostics import mase, mohns_rho
@@ -44,10 +46,17 @@ class Assessed(Fitted, Protocol):
     def interval(self, quantity: str, *, level: float = ...) -> pd.DataFrame: ...
 
 
+@functools.singledispatch
+def plain_totals(fit: Assessed) -> Mapping[str, Array]:
+    """A fit's yearly totals without labels, which would cost as much as a refit. The fit registers its own class."""
+    raise WrongTypeError(f"a catch-at-age fit is needed, not {type(fit).__name__}.", field="fit")
+
+
 def _in_year(fit: Assessed, year: int) -> dict[str, float]:
     if year not in fit.years:
         return dict.fromkeys(HEADLINES, np.nan)
-    return {name: float(getattr(fit, name)().values[year - fit.years.start]) for name in HEADLINES}
+    totals = plain_totals(fit)
+    return {name: float(totals[name][year - fit.years.start]) for name in HEADLINES}
 
 
 def _verdicts(fits: Sequence[Assessed], index: pd.Index) -> pd.DataFrame:

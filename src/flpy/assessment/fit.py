@@ -11,14 +11,21 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assessment import refits, tables
-from flpy.assessment.diagnostics import CatchAtAgeHindcast, CatchAtAgeRetrospective, Jitter, LeaveOneOut, SelfTest
+from flpy.assessment.diagnostics import (
+    CatchAtAgeHindcast,
+    CatchAtAgeRetrospective,
+    Jitter,
+    LeaveOneOut,
+    SelfTest,
+    plain_totals,
+)
 from flpy.assessment.estimate import SAME_OBJECTIVE, Estimate
 from flpy.assessment.inputs import data_of
 from flpy.assessment.model import simulation, uncertainty
 from flpy.assessment.model.data import Data
 from flpy.assessment.model.design import Design
 from flpy.assessment.model.problem import Point, Problem
-from flpy.assessment.model.quantities import QUANTITIES, numbers_and_f
+from flpy.assessment.model.quantities import QUANTITIES, numbers_and_f, totals
 from flpy.assessment.model.residuals import one_step_ahead
 from flpy.assessment.settings import CatchAtAgeSettings
 from flpy.core import streams
@@ -411,6 +418,12 @@ def _compared(fit: CatchAtAgeFit) -> Compared:
     observed = frozenset(values[~np.isnan(values)].astype(np.float32).tobytes() for values in used) - {b""}
     model = f"catch at age, {fit.settings.recruitment.replace('_', ' ')} recruitment"
     return Compared(model, int(estimate.free.sum()), fit.estimates[list(tables.HEADLINES)].to_dict(), observed)
+
+
+@plain_totals.register
+def _plain_totals(fit: CatchAtAgeFit) -> dict[str, Array]:
+    data, design = fit._model
+    return totals(data, design.f_state, fit._states)
 
 
 def estimate_in(fit: CatchAtAgeFit) -> Estimate:

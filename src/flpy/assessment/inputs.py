@@ -19,7 +19,7 @@ from flpy.core.errors import InvalidValueError, WrongTypeError, counted, listing
 from flpy.core.labels import check_unique, name_key
 from flpy.stock.fields import vectors_of
 from flpy.stock.stock import Stock
-from flpy.surveys.survey import Survey
+from flpy.surveys.survey import Survey, index_of
 
 OWNER = "fit_catch_at_age"
 Surveys: TypeAlias = Mapping[str, Survey] | Iterable[Survey] | Survey
@@ -169,7 +169,7 @@ def _check_stock(stock: Stock, settings: CatchAtAgeSettings) -> None:
         raise InvalidValueError(
             f"{OWNER}: fbar_ages is {settings.fbar_ages}, but the stock has ages {describe(ages)}.", field="fbar_ages"
         )
-    if stock.catch_n is None:
+    if vectors_of(stock).get("catch_n") is None:
         raise InvalidValueError(f"{OWNER}: the stock has no catches at age; give it catch_n.", field="stock")
 
 
@@ -192,7 +192,7 @@ def data_of(stock: Stock, surveys: Mapping[str, Survey], settings: CatchAtAgeSet
     years = range(min(one.years.start for one in series), max(one.years.stop for one in series))
     observed, weights = np.full((2, len(series), len(years), len(ages)), np.nan)
     for number, (one, given, survey) in enumerate(zip(series, givens, (None, *surveys.values()), strict=True)):
-        values = catch[known[0] : known[-1] + 1] if survey is None else _by_year_and_age(survey.index)
+        values = catch[known[0] : known[-1] + 1] if survey is None else np.atleast_2d(index_of(survey)).T
         if not (values > 0).any():
             raise _refuse_survey(one.name, "has no value above 0. Leave it out.")
         _place(observed[number], one, np.log(np.where(values > 0, values, np.nan)), ages, years)

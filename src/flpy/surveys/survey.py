@@ -165,6 +165,11 @@ class Survey(Displayed, Saveable):
         return Summary(f"{owner_name(self)}: {what}, years {describe(self.years)}, {when}{gaps}", table, "{:.6g}")
 
 
+def index_of(survey: Survey) -> Array:
+    """A survey's `index` without its labels, which are slow to make."""
+    return np.asarray(survey._index)
+
+
 def log_pairs(survey: Survey) -> dict[int, tuple[xr.DataArray, xr.DataArray]]:
     """By age, the log index and that of the same cohorts a year later, in the years in which both were seen."""
     ages = () if survey.ages is None else survey.ages[: -2 if survey.plus_group else -1]

@@ -65,17 +65,23 @@ def solve(band: Array, size: int, vector: Array) -> None:
     """Replace `vector`, which is followed by zeros as the matrix is, with H⁻¹ times it."""
     middle = band.shape[1] // 2
     reach = _in_fours(middle - PADDING)
-    for j in range(size):
-        length, total = min(j, reach), vector[j]
-        row, known = band[j, middle - length :], vector[j - length :]
-        for k in range(length):
-            total -= row[k] * known[k]
-        vector[j] = total * band[j, middle]
-    for j in range(size - 1, -1, -1):
-        row, known, total = band[j, middle + 1 :], vector[j + 1 :], vector[j]
-        for k in range(reach):
-            total -= row[k] * known[k]
-        vector[j] = total * band[j, middle]
+    # Four entries at a time: first what the known ones contribute to each, and then the triangle between the four.
+    for j in range(0, size, 4):
+        length, own = min(j, reach), vector[j:]
+        a, b, c, d = _four_sums(band, j, j - length, vector[j - length :], length)
+        a = (own[0] - a) * band[j, middle]
+        b = (own[1] - b - band[j + 1, middle - 1] * a) * band[j + 1, middle]
+        c = (own[2] - c - band[j + 2, middle - 2] * a - band[j + 2, middle - 1] * b) * band[j + 2, middle]
+        d += band[j + 3, middle - 3] * a + band[j + 3, middle - 2] * b + band[j + 3, middle - 1] * c
+        own[0], own[1], own[2], own[3] = a, b, c, (own[3] - d) * band[j + 3, middle]
+    for j in range(_in_fours(size) - 4, -1, -4):
+        own = vector[j:]
+        a, b, c, d = _four_sums(band, j, j + 4, vector[j + 4 :], reach)
+        d = (own[3] - d) * band[j + 3, middle]
+        c = (own[2] - c - band[j + 2, middle + 1] * d) * band[j + 2, middle]
+        b = (own[1] - b - band[j + 1, middle + 2] * d - band[j + 1, middle + 1] * c) * band[j + 1, middle]
+        a += band[j, middle + 3] * d + band[j, middle + 2] * c + band[j, middle + 1] * b
+        own[0], own[1], own[2], own[3] = (own[0] - a) * band[j, middle], b, c, d
 
 
 @internal

@@ -15,6 +15,7 @@ from flpy.core.arrays import Array
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0  # in any one log N or log F
+_ALL_BUT_THERE = 1e-8  # after a step that gains less, the next thing needed is H at the mode
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -83,7 +84,7 @@ def laplace(work: Work, theta: Array, states: Array, gradient: Array, tolerance:
             if length < 1e-9 or math.isnan(gain):
                 return np.inf
         value, last_gain = trial, gain
-        is_stale = is_stale and length == 1
+        is_stale = is_stale and length == 1 and gain > _ALL_BUT_THERE
 
     for row in work.rows:
         if row.kind == t.LINKED_GAP:

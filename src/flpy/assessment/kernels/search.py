@@ -11,7 +11,6 @@ from flpy.assessment.kernels.tables import SPARE_ROWS, Work
 from flpy.core.arrays import Array
 
 _LONGEST_STEP = 1.0  # in any one parameter; longer ones can land on the plateau where a variance is 0
-_NEAR = 0.1
 
 
 @internal
@@ -91,7 +90,7 @@ def search(
     """
     size, start = len(theta), work.vectors[t.START]
     trial, slope, direction, step, product = spare[0], spare[1], spare[2], spare[3], spare[4]
-    value, gain, count = laplace(work, theta, states, gradient, 1e-8, np.bool_(False)), math.inf, 1
+    value, gain, count = laplace(work, theta, states, gradient, 1e-6, np.bool_(False)), math.inf, 1
     while math.isfinite(value):
         gain = _descend(inverse, theta, gradient, bounds, spare[SPARE_ROWS:], direction)
         if not gain >= tolerance:
@@ -108,8 +107,8 @@ def search(
                 trial[k] = min(max(theta[k] + length * direction[k], bounds[0, k]), bounds[1, k])
                 promised += gradient[k] * (theta[k] - trial[k])
             # The mode need only be as exact as the parameters are so far.
-            exactness = max(1e-4 * min(length * gain, 10.0), 1e-13)
-            reached = laplace(work, trial, states, slope, exactness, is_first and length * longest < _NEAR)
+            exactness = max(1e-3 * min(length * gain, 1.0), 1e-13)
+            reached = laplace(work, trial, states, slope, exactness, np.bool_(is_first))
             count += 1
             if reached < value - 1e-4 * max(promised, 0.0):
                 break

@@ -1,5 +1,6 @@
 """Settings worked out for one set of ages and series: which parameters there are, and which cell uses which."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -70,6 +71,17 @@ def _divided(
 
 def _oldest_two(ages: Sequence[int]) -> Groups:
     return (written(ages[-2:]),)
+
+
+@functools.lru_cache(maxsize=4096)  # a loop of refits asks for the same ones again and again
+def _cells(group: Group, years: range, ages: range) -> np.ndarray:
+    cells, labels = np.zeros((len(years), len(ages)), bool), np.arange(years.start, years.stop)
+    for year_spans, age_spans in group.parts:
+        of_ages = [holds(age_spans, age) for age in ages]
+        for first, last in year_spans:
+            cells[(labels >= first) & (labels <= last)] |= of_ages
+    cells.flags.writeable = False
+    return cells
 
 
 class Design:
@@ -211,12 +223,7 @@ class Design:
 
     def cells(self, group: Group, years: range) -> np.ndarray:
         """Which cells (year, age) a group of years covers."""
-        cells, labels = np.zeros((len(years), len(self.ages)), bool), np.arange(years.start, years.stop)
-        for year_spans, age_spans in group.parts:
-            of_ages = [holds(age_spans, age) for age in self.ages]
-            for first, last in year_spans:
-                cells[(labels >= first) & (labels <= last)] |= of_ages
-        return cells
+        return _cells(group, years, self.ages)
 
     def _sort(self) -> None:
         """Put the parameters in the order of their kinds, which is SAM's."""
