@@ -48,7 +48,7 @@ def main() -> None:
     print("| Data | Reliable fits | SSB | Mean F | Recruits |\n|---|---|---|---|---|")
     row("From the fitted model, 41 years", from_the_model())
     for years in (41, 20):
-        row(f"From another simulator, {years} years", from_another_simulator(years))
+        row(f"From a separate simulator, {years} years", from_another_simulator(years))
 
 
 if __name__ == "__main__":
