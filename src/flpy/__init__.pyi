@@ -1,4 +1,5 @@
 from . import curves, datasets, io, procedures, results
+from .advising import advise
 from .assessment import CatchAtAgeSettings, fit_catch_at_age
 from .cli.report import report
 from .community import Community, Species
@@ -42,6 +43,7 @@ __all__ = [
     "Stock",
     "Survey",
     "Target",
+    "advise",
     "calibrate",
     "compare_fits",
     "conditional_fmsy",

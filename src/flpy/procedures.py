@@ -11,6 +11,7 @@ from flpy.mse.procedures.base import Advice, Composed, Limits, Procedure, regist
 from flpy.mse.procedures.estimators import Estimate, Index, Shortcut, estimators
 from flpy.mse.procedures.harvest_rules import ConstantCatch, ConstantEffort, ConstantF, HockeyStick
 from flpy.mse.procedures.index_rules import Chr, IndexSlope, IndexSlopeTarget, IndexTarget, Rb, Rfb, TwoOverThree
+from flpy.mse.procedures.lbspr import LbsprAssessment
 
 __all__ = [
     "Advice",
@@ -25,6 +26,7 @@ __all__ = [
     "IndexSlope",
     "IndexSlopeTarget",
     "IndexTarget",
+    "LbsprAssessment",
     "Limits",
     "Observations",
     "Procedure",

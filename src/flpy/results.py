@@ -14,6 +14,7 @@ from flpy.community.studies import (
 from flpy.io.formats.fishlife import Traits
 from flpy.length_based import LbsprFit, LengthIndicatorTable
 from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
+from flpy.mse.real.result import ProcedureAdvice
 from flpy.production import (
     AspmFit,
     AspmModel,
@@ -52,6 +53,7 @@ __all__ = [
     "LeaveOneOut",
     "LengthIndicatorTable",
     "NashEquilibrium",
+    "ProcedureAdvice",
     "ProductionFit",
     "ProductionRun",
     "Profile",

@@ -327,6 +327,11 @@ def length_indicator_table():
     return flpy.length_indicator_table(flpy.datasets.invented_lengths()[[2022, 2024]], linf=60, l50=32)
 
 
+@example
+def procedure_advice():
+    return flpy.advise(procedures.Rb(), TABLE, previous=50)
+
+
 def state_space_fit():
     return flpy.fit_production(TABLE, method="state_space", priors={"r": (0.5, 0.5)})
 

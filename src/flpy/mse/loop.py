@@ -19,7 +19,7 @@ from flpy.mse.operating.model import OperatingModel, population_of
 from flpy.mse.operating.truth import SURVEY_INDICATORS, last_known
 from flpy.mse.performance import CLOSURE
 from flpy.mse.procedures.base import Procedure
-from flpy.mse.procedures.deciding import consult, settle
+from flpy.mse.procedures.deciding import consult, given_previous, settle
 from flpy.mse.procedures.returned import shaped
 
 _SHORTFALL = 1e-6
@@ -130,7 +130,7 @@ class Future:
         world.observer.restart([year for _, year in world.history])
         self.truth = world.observer.truth
         self.gap = procedure.data_lag + procedure.management_lag - 1  # years between the data and the advice
-        self.previous: Array | None = None
+        self.previous = given_previous(procedure, world.population.species, len(world.iters))
         self.memory: dict[str, object] = {}
         # Each doubt, by the number of iterations' decisions that rested on it, and each warning that was raised.
         self.counts: dict[str, Counter[str]] = {"doubts": Counter(), "warnings": Counter()}
@@ -167,7 +167,8 @@ class Future:
             data_lag=procedure.data_lag,
             management_lag=procedure.management_lag,
             history_years=world.past - self.gap,
-            previous=self.previous if self.kind == "catch" else None,
+            previous=self.previous if self.kind in ("catch", None) else None,
+            previous_is_given=procedure.previous is not None,
             memory=self.memory,
             catch_at=lambda f: self._forecast(count, shaped(f, data, "f")),
         )

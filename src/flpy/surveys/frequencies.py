@@ -85,7 +85,10 @@ def as_frequencies(owner: str, table: LengthTable) -> Frequencies:
     """A user's table, checked, with its years in order and an empty class wherever it lacks a row."""
     wide = by_length(owner, table)
     years = years_of(owner, wide.columns)
-    given = check_numbers(owner, "length", _numbers(owner, "the lengths", wide.index), at_least=0)
+    given = _numbers(owner, "the lengths", wide.index)
+    for row in np.flatnonzero(~np.isfinite(given))[:1]:
+        raise InvalidValueError(f"{owner}: row {row + 1} of the counts has no length; give it one, or delete the row.")
+    check_numbers(owner, "length", given, at_least=0)
     check_unique(owner, "length", given.tolist())
     counts = _numbers(owner, "the counts", wide).T
     for row, column in np.argwhere((counts < 0) | np.isinf(counts))[:1]:

@@ -66,7 +66,7 @@ def read_catch_series(
     check_type(_OWNER, "sheet", sheet, str, type(None))
     check_choice(_OWNER, "decimal", decimal, (None, ".", ","))
     owner = str(source) if isinstance(source, str | os.PathLike) else _OWNER
-    table = tables.one_table(owner, _opened(source, which, sheet, encoding, decimal), which)
+    table = tables.one_table(owner, opened(source, which, sheet, encoding, decimal), which)
     indices, errors = (_one(part, which, encoding, decimal) for part in (index, index_se))
     return tables.joined(owner, table, indices, errors, names_in(_OWNER, "catch", catch))
 
@@ -91,13 +91,14 @@ def _one(source: Source | None, which: str | None, encoding: str | None, decimal
     """A table of indices or errors, which may be the only object of an R file, or hold many stocks."""
     if source is None:
         return None
-    data = _opened(source, which, None, encoding, decimal)
+    data = opened(source, which, None, encoding, decimal)
     data = next(iter(data.values())) if isinstance(data, Mapping) and len(data) == 1 else data
     frame = tables.as_frame(_OWNER, "index table", data)
     return tables.one_table(_OWNER, frame, which if columns.stock_columns(frame.columns) else None)
 
 
-def _opened(source: Source, which: str | None, sheet: str | None, encoding: str | None, decimal: str | None) -> object:
+def opened(source: Source, which: str | None, sheet: str | None, encoding: str | None, decimal: str | None) -> object:
+    """A file's table or R objects, before any column has a role. What is no file is left as it is."""
     if not isinstance(source, str | os.PathLike):
         return source
     if is_r_data(first_bytes(source)):

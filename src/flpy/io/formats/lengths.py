@@ -149,7 +149,14 @@ def _table_in(grid: Grid, header: bool | None, decimal: str | None) -> tuple[pd.
         frame = pd.DataFrame(typed_columns(grid, find_table(grid, first - 1), decimal, ()))
         used = np.flatnonzero(frame.notna().any())
         return frame.iloc[:, used[0] : used[-1] + 1], False  # an empty column inside is a year without fish
-    return pd.DataFrame(typed_columns(grid, find_table(grid, at), decimal, ())), True
+    frame = pd.DataFrame(typed_columns(grid, find_table(grid, at), decimal, ()))
+    return frame.rename(columns=_plain_year), True
+
+
+def _plain_year(heading: str) -> str:
+    """A spreadsheet may have formatted a year as a number, such as 2,010."""
+    years = [value for mark in ".," if are_calendar_years([value := as_number(heading, mark)])]
+    return f"{years[0]:.0f}" if years else heading
 
 
 def _header_row(grid: Grid, first: int, header: bool | None) -> int | None:
@@ -158,7 +165,12 @@ def _header_row(grid: Grid, first: int, header: bool | None) -> int | None:
         return None
     values = [_number(cell) or 0.0 for cell in _filled(grid.rows[first])]
     below = [row for number, row in itertools.islice(grid.rows.items(), 10 * _SEARCHED_ROWS) if number > first]
-    above = [number for number in grid.rows if number < first][-1:]
+    earlier = [number for number in grid.rows if number < first]
+    for number in reversed(earlier):  # a slip in the first row of data, or a row of units, may come between
+        row = _filled(grid.rows[number])
+        if len(row) >= max(len(values), 2) and any(map(is_length_heading, row)):
+            return number
+    above = earlier[-1:]
     names = _filled(grid.rows[above[0]]) if above else []
     is_named = any(is_length_heading(name) or axis_name(name) == "year" for name in names) or (
         len(names) >= max(len(values) - 1, 1) and are_calendar_years(year_in(as_text(name)) for name in names)
@@ -237,7 +249,7 @@ def _unlabelled(owner: str, frame: pd.DataFrame, layout: str | None) -> pd.DataF
 def _evident_layout(owner: str, cells: Array) -> str:
     """The layout that the numbers leave no doubt of."""
     first, rest = cells[:, 0], cells[:, 1:]
-    if not rest.size:
+    if not rest.size and not _is_regular(first):
         return "raw"
     if any(are_calendar_years(column) for column in cells.T):
         raise InvalidValueError(

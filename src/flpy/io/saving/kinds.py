@@ -20,6 +20,7 @@ from flpy.mse.operating.model import (
     StockOperatingModel,
 )
 from flpy.mse.procedures.base import Limits
+from flpy.mse.real.result import ProcedureAdvice
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.settings import AgeSchedules, FitSettings
 from flpy.production.fit.solver import Solution
@@ -92,6 +93,7 @@ RESULTS: dict[str, type] = {
     "abundance_index": AbundanceIndex,
     "limits": Limits,
     "evaluation": mse.Evaluation,
+    "procedure_advice": ProcedureAdvice,
     "tuning": mse.Tuning,
     "roc": mse.Roc,
     "skill_study": mse.SkillStudy,

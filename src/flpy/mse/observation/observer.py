@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,8 +16,35 @@ from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, Lengths, Source,
 from flpy.surveys import lengths as by_length
 
 
+class Records(Protocol):
+    """Where `Observations` come from: the `Observer` of a simulation, or a real stock's tables.
+
+    A series is (year, iter, species), with any further axis, such as length, at the end.
+    """
+
+    years: range
+    is_real: bool
+
+    @property
+    def species(self) -> tuple[str, ...]: ...
+    @property
+    def gears(self) -> tuple[str, ...]: ...
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def classes(self) -> Array: ...
+    @property
+    def growth(self) -> Mapping[str, Array]: ...
+    @property
+    def points(self) -> dict[str, Array]: ...
+    def series(self, name: str, count: int) -> Array: ...
+    def error(self, process: str, sd: float, rho: float = 0.0) -> Array: ...
+
+
 class Observer:
     """Observes true years as they are added. Draws are keyed, so a series is worked out only when it is asked for."""
+
+    is_real = False
 
     def __init__(self, observation: ObservationSettings, source: Source, years: range, iters: range, seed: int) -> None:
         self.observation, self.source, self.years, self.iters, self.seed = observation, source, years, iters, seed
@@ -46,6 +73,21 @@ class Observer:
         lengths = by_length.INDICATORS[self.observation.length_definitions] if self.source.lengths else ()
         survey = SURVEY_INDICATORS if self.has_survey else ()
         return ["catch", *self.indices, "harvest_rate", *lengths, *survey]
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The source's species."""
+        return self.source.species
+
+    @property
+    def gears(self) -> tuple[str, ...]:
+        """The source's gears."""
+        return self.source.gears
+
+    @property
+    def growth(self) -> Mapping[str, Array]:
+        """The life history of each species."""
+        return self.lengths.growth
 
     @property
     def has_survey(self) -> bool:
@@ -173,19 +215,21 @@ class Observations:
         advice_year: The first year to which the advice applies.
         years: The years observed.
         history_years: How many years had been observed at the first decision.
-        previous: The last catch advice; at first, or if the advice is not a catch, the last known catch.
+        previous: The last catch advice. At first, unless it was given, or if the advice is not a catch, it is the last
+            known catch.
         memory: A dict that lasts from one decision to the next, for these iterations.
     """
 
     def __init__(
         self,
-        observer: Observer,
+        observer: Records,
         *,
         count: int,
         data_lag: int = 1,
         management_lag: int = 1,
         history_years: int | None = None,
         previous: Array | None = None,
+        previous_is_given: bool = False,
         memory: dict[str, Any] | None = None,
         catch_at: Callable[[Array], Array] | None = None,
     ) -> None:
@@ -194,17 +238,18 @@ class Observations:
         self.year = self.years[-1] + data_lag
         self.advice_year = self.year + management_lag
         self.previous = last_known(self.catch) if previous is None else previous
+        self._previous_is_given = previous_is_given
         self.memory = {} if memory is None else memory
 
     @property
     def species(self) -> tuple[str, ...]:
         """The names along the last axis."""
-        return self._observer.source.species
+        return self._observer.species
 
     @property
     def gears(self) -> tuple[str, ...]:
         """The names along the last axis of advice on effort."""
-        return self._observer.source.gears
+        return self._observer.gears
 
     @property
     def catch(self) -> Array:
@@ -228,8 +273,8 @@ class Observations:
 
     @property
     def growth(self) -> Mapping[str, Array]:
-        """`linf` (cm) and `k` (per year) of each species: the medians over the model's parameter sets."""
-        return self._observer.lengths.growth
+        """Each species' `linf`, `l50`, `l95` (cm) and `k` (per year): the medians over the model's parameter sets."""
+        return self._observer.growth
 
     def __getitem__(self, name: str) -> Array:
         """Any series by name: an index, `harvest_rate`, a length indicator, or `lfi`, `mml` or `tyl`."""
@@ -240,13 +285,28 @@ class Observations:
     def require(self, years: int) -> None:
         """Raise unless at least this many years have been observed."""
         if self._count < years:
+            remedy = "Give a longer series." if is_real(self) else "Give the operating model a longer history."
             raise InvalidValueError(
-                f"{years} years of data are needed, and there are {self._count} in {self.year}. "
-                "Give the operating model a longer history."
+                f"{years} years of data are needed, and there are {self._count} in {self.year}. {remedy}"
             )
 
     def __repr__(self) -> str:
         return f"Observations of {self.years[0]} to {self.years[-1]}, for the decision of {self.year}"
+
+
+def is_real(data: Observations) -> bool:
+    """Whether these are a real stock's data, with no truth behind them."""
+    return isinstance(data, Observations) and data._observer.is_real
+
+
+def has_only_mean_lengths(data: Observations) -> bool:
+    """Whether real data have a column of mean lengths in place of length frequencies."""
+    return is_real(data) and "lmean" in data._observer.names and "lengths" not in data._observer.names
+
+
+def starts_from_advice(data: Observations) -> bool:
+    """Whether the user gave the advice that was in force before the first decision."""
+    return isinstance(data, Observations) and data._previous_is_given
 
 
 class TrueStatus(NamedTuple):

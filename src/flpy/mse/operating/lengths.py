@@ -7,7 +7,7 @@ import numpy as np
 from flpy.community import Community, indicators
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
-from flpy.core.arrays import Array, for_iters
+from flpy.core.arrays import Array, Floats, for_iters
 from flpy.core.errors import InvalidValueError
 from flpy.curves.growth import length_at_age
 from flpy.mse.operating.truth import LengthSampling, TrueYear
@@ -21,6 +21,13 @@ def _compositions(years: Sequence[TrueYear], of: str) -> Array:
     return np.array([getattr(year.composition, of) for year in years])
 
 
+def _nearly_all_mature(fish: LifeHistory) -> Floats:
+    """The length (cm) at 95% maturity."""
+    if fish.maturity_by == "length":
+        return fish.l50 + fish.lto95
+    return length_at_age(fish.a50 + fish.ato95, linf=fish.linf, k=fish.k, t0=fish.t0)
+
+
 class AgeLengths:
     """Length frequencies from numbers at age. `catch_length` is (age, iter) in cm, if it is known."""
 
@@ -28,8 +35,9 @@ class AgeLengths:
         self.ages, self.catch_length = np.array(ages), catch_length
         self.curve = {name: np.atleast_1d(getattr(life_history, name)) for name in ("linf", "k", "t0")}
         self.growth = {
-            name: np.atleast_1d(np.median(getattr(life_history, name))) for name in ("linf", "k", "weight_b")
+            name: np.atleast_1d(np.median(getattr(life_history, name))) for name in ("linf", "k", "weight_b", "l50")
         }
+        self.growth["l95"] = np.atleast_1d(np.median(_nearly_all_mature(life_history)))
 
     def classes(self, sampling: LengthSampling) -> Array:
         """The length (cm) that stands for each class."""
@@ -84,8 +92,9 @@ class CommunityLengths:
         self.compat = bool(communities[0].compat)
         traits = {
             name: np.array([[getattr(species, name) for species in one.species] for one in communities])
-            for name in ("linf", "k", "weight_b")
+            for name in ("linf", "k", "weight_b", "l50", "maturity_slope")
         }
+        traits["l95"] = traits["l50"] + np.log(19) / traits.pop("maturity_slope")
         self.linf = traits["linf"]
         self.growth = {name: np.median(values, axis=0) for name, values in traits.items()}
 

@@ -92,7 +92,7 @@ class Lengths(Protocol):
     """The lengths of one kind of population."""
 
     growth: dict[str, Array]
-    """`linf`, `k` and `weight_b`, each (species)."""
+    """`linf`, `k`, `weight_b`, `l50` and `l95`, each (species)."""
 
     def classes(self, sampling: LengthSampling) -> Array:
         """The length (cm) that stands for each class."""

@@ -12,10 +12,10 @@ from flpy.core.checks import field_converter, instance_of
 from flpy.core.fingerprint import fingerprint
 from flpy.core.records import FrozenDict, Record
 from flpy.fitting.priors import entries, names_in
-from flpy.mse.observation.observer import Observations
+from flpy.mse.observation.observer import Observations, is_real
 from flpy.mse.operating.pool import as_f
 from flpy.mse.operating.population import MAX_F
-from flpy.mse.procedures.doubts import doubt
+from flpy.mse.procedures.doubts import doubt, doubt_fit
 from flpy.mse.procedures.estimators import Estimate, estimators
 from flpy.mse.procedures.memory import memory_of
 from flpy.production import dynamics
@@ -75,7 +75,8 @@ class ProductionAssessment(Record):
         if memory.get("year") != data.year:  # a second call in one decision starts where the first did
             memory.update(year=data.year, start=memory.get("found"))
         # A start from the last fit skips the other starts, which are what can show a second optimum.
-        start, strict = None if self.reliable_only else memory["start"], self.reliable_only
+        strict = self.reliable_only or is_real(data)
+        start = None if strict else memory["start"]
         fit = fit_arrays(
             self._settings, catch, indices, start, names=self.indices, first_year=data.years[0], standard_errors=strict
         )
@@ -88,11 +89,8 @@ class ProductionAssessment(Record):
         doubt(
             "the catch of some year was unknown, and a production fit needs them all", np.isnan(data.catch).any(axis=0)
         )
-        outcome = "refused as unreliable" if self.reliable_only else "used though it was not reliable"
-        doubt(f"the production fit was {outcome}", (fit.converged & ~fit.reliable).reshape(shape))
-        for flag, raised in fit.flags.items():
-            if flag not in ADVISORY:
-                doubt(f"the production fit had the flag {flag}", raised.reshape(shape))
+        serious = {flag: raised.reshape(shape) for flag, raised in fit.flags.items() if flag not in ADVISORY}
+        doubt_fit("production", (fit.converged & ~fit.reliable).reshape(shape), serious, refused=self.reliable_only)
         usable = np.where(fit.reliable if self.reliable_only else fit.converged, 1.0, np.nan)
         r, k, p, umsy, bmsy = (
             (fit.estimates[name] * usable).reshape(shape) for name in ("r", "k", "shape", "umsy", "bmsy")
@@ -106,4 +104,11 @@ class ProductionAssessment(Record):
             return -np.expm1(-f) * ahead
 
         f = as_f(ratio_or_nan(data.catch, biomass[:-1]), MAX_F)
-        return Estimate(biomass, f=f, fmsy=as_f(umsy, MAX_F), bmsy=bmsy, catch_at=catch_at)
+        fmsy = as_f(umsy, MAX_F)
+        working = {
+            "biomass": (biomass[-1], f"fitted biomass at the start of {data.years[-1] + 1}"),
+            "bmsy": (bmsy, "fitted biomass at MSY"),
+            "last_f": (f[-1], f"fitted F in {data.years[-1]}"),
+            "fmsy": (fmsy, "fitted F at MSY"),
+        }
+        return Estimate(biomass, f=f, fmsy=fmsy, bmsy=bmsy, catch_at=catch_at, working=working)

@@ -14,7 +14,7 @@ from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.records import Record, build, given_fields
 from flpy.core.registry import Registry
 from flpy.mse.observation.observer import Observations
-from flpy.mse.procedures.estimators import Estimate, Estimator, estimate_from, estimators
+from flpy.mse.procedures.estimators import Estimate, Estimator, Working, estimate_from, estimators
 from flpy.mse.procedures.memory import memory_of
 from flpy.mse.procedures.returned import matched
 
@@ -37,12 +37,14 @@ class Advice:
         f: Fishing mortality (iter, species), per year.
         effort: Multiples (iter, gear) of the effort in the last year of the history.
         healthy: Where limits on the change of catch apply; by default everywhere.
+        working: The steps for `flpy.advise` to show, by name: each a value, or a pair of a value and its meaning.
     """
 
     catch: Values | None = None
     f: Values | None = None
     effort: Values | None = None
     healthy: Values = True
+    working: Working = attrs.field(factory=dict)
 
     def __attrs_post_init__(self) -> None:
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
@@ -135,7 +137,8 @@ class Procedure(Record):
         implementation_sd: Lognormal error (mean 1) between the advice and what the fleet aims at, drawn each year.
         implementation_bias: Relative bias of the same; 0.1 means that the advice is overshot by a tenth.
         fallback: The advice where the procedure fails: the `"previous"` advice, a multiple of it, or `"closure"`.
-            Before any advice, the previous is the last observed catch, or that year's fishing.
+        previous: The catch advice in force before the first decision: one number, or one for each species by name.
+            By default the last observed catch stands in for it, or that year's fishing.
     """
 
     estimator: Estimator | None = attrs.field(default=None, converter=as_estimator)
@@ -146,6 +149,7 @@ class Procedure(Record):
     implementation_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
     implementation_bias: float = attrs.field(default=0.0, converter=number(above=-1))
     fallback: str | float = attrs.field(default="previous", converter=field_converter(_fallback, False, {}))
+    previous: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, at_least=0))
 
     def __attrs_post_init__(self) -> None:
         if self.data_lag + self.management_lag < 1:

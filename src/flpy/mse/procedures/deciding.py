@@ -1,16 +1,18 @@
 """One decision of a procedure: what its rule says, and what its limits and fallback make of that."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from flpy.core.arrays import Array, Floats, Mask
+from flpy.core.arrays import Array, Floats, Mask, read_only
+from flpy.core.axes import in_order
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.mse.observation.observer import Observations
 from flpy.mse.performance import CLOSURE
 from flpy.mse.procedures.base import Advice, Procedure, ceiling_of, within_change
 from flpy.mse.procedures.doubts import gathering
-from flpy.mse.procedures.estimators import Estimate, estimate_from
+from flpy.mse.procedures.estimators import Estimate, Working, estimate_from
 from flpy.mse.procedures.returned import shaped
 
 
@@ -24,6 +26,7 @@ class Ruling(NamedTuple):
         estimate: What the estimator found.
         doubts: Each doubt of the estimator or rule, and where (iter, species) it holds.
         data: What the rule was given.
+        working: The steps by which it came to its advice.
     """
 
     kind: str
@@ -32,6 +35,15 @@ class Ruling(NamedTuple):
     estimate: Estimate | None
     doubts: dict[str, Mask]
     data: Observations
+    working: Working
+
+
+def given_previous(procedure: Procedure, species: Sequence[str], iters: int) -> Array | None:
+    """The advice (iter, species) that the user says was in force before the first decision."""
+    if procedure.previous is None:
+        return None
+    values = in_order(f"{type(procedure).__name__}, previous", procedure.previous, species)
+    return read_only(np.broadcast_to(values, (iters, len(species))))
 
 
 def consult(procedure: Procedure, data: Observations) -> Ruling:
@@ -45,8 +57,10 @@ def consult(procedure: Procedure, data: Observations) -> Ruling:
     advice = shaped(getattr(given, given.kind), data, given.kind)
     if procedure.limits is not None and given.kind != "catch":
         raise InvalidValueError(f"limits apply to a catch, and the rule advises on {given.kind}; drop them.")
+    if procedure.previous is not None and given.kind != "catch":
+        raise InvalidValueError(f"previous is a catch, and the rule advises on {given.kind}; drop it.")
     healthy = shaped(given.healthy, data, "healthy") > 0 if procedure.limits else np.ones(advice.shape, bool)
-    return Ruling(given.kind, advice, healthy, estimate, doubts, data)
+    return Ruling(given.kind, advice, healthy, estimate, doubts, data, given.working)
 
 
 def settle(procedure: Procedure, ruling: Ruling, previous: Array, closed_below: Floats) -> tuple[Array, Mask, Mask]:

@@ -4,13 +4,14 @@ A warning at each decision would swamp the user, so doubts are gathered for whoe
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextvars import ContextVar
 
 import numpy as np
 
 from flpy.core.arrays import Mask
 
+_UNRELIABLE = "used though it was not reliable"
 _gathered: ContextVar[dict[str, Mask] | None] = ContextVar("doubts", default=None)
 
 
@@ -23,6 +24,18 @@ def doubt(text: str, where: bool | np.bool_ | Mask = True) -> None:
     gathered = _gathered.get()
     if gathered is not None and np.any(where):
         gathered[text] = np.logical_or(gathered.get(text, False), where)
+
+
+def doubt_fit(model: str, unreliable: Mask, flags: Mapping[str, Mask], *, refused: bool) -> None:
+    """Note where an assessment's fit is not reliable, whether it was then used or `refused`, and its serious flags."""
+    doubt(f"the {model} fit was {'refused as unreliable' if refused else _UNRELIABLE}", unreliable)
+    for flag, raised in flags.items():
+        doubt(f"the {model} fit had the flag {flag}", raised)
+
+
+def used_unreliable_fit(doubts: Iterable[str]) -> bool:
+    """Whether these doubts tell of advice from a fit that was not reliable."""
+    return any(text.endswith(_UNRELIABLE) for text in doubts)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Estimators: from observations to a view of the stock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import attrs
 
@@ -11,6 +12,9 @@ from flpy.core.records import Record
 from flpy.core.registry import Registry
 from flpy.mse.observation.observer import Observations, errors_of, shortcut_of
 from flpy.mse.procedures.returned import yearly
+
+Working: TypeAlias = Mapping[str, Values | tuple[Values, str]]
+"""The steps of a calculation by name: each a value (iter, species), or a value and what it means."""
 
 
 @attrs.frozen(eq=False)
@@ -23,6 +27,7 @@ class Estimate:
         bmsy: `biomass` at MSY (iter, species), if it is estimated.
         catch_at: A forecast: the catch (iter, species) of the advice year as a function of its F.
         f: A series (year, iter, species) of fishing mortality, per year, if it is estimated.
+        working: What `flpy.advise` should show of it, as for `Advice`.
     """
 
     biomass: Array
@@ -30,6 +35,7 @@ class Estimate:
     bmsy: Array | None = attrs.field(default=None, kw_only=True)
     catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
     f: Array | None = attrs.field(default=None, kw_only=True)
+    working: Working = attrs.field(factory=dict, kw_only=True)
 
 
 Estimator = Callable[[Observations], Estimate | Values]

@@ -19,6 +19,11 @@ from flpy.mse.procedures.returned import shaped
 
 _LEVELS = ("target", "trigger", "limit", "minimum")
 _HIGHEST_MULTIPLE = 25  # of biomass at MSY; a trigger above it was meant as a biomass
+_OTHER_WAYS = {
+    "fmsy": " Or give the rule your own F per year, with relative=False.",
+    "bmsy": " Or give the rule your own target and trigger, with relative=False.",
+    "catch_at": " Or advise on F itself, with advice='f'.",
+}
 
 
 def estimated(procedure: Procedure, estimate: Estimate | None, name: str) -> Any:
@@ -27,7 +32,7 @@ def estimated(procedure: Procedure, estimate: Estimate | None, name: str) -> Any
     if value is None:
         raise InvalidValueError(
             f"{type(procedure).__name__} needs an estimator that gives {name}, and this one does not. "
-            "Use Shortcut or ProductionAssessment."
+            f"Use ProductionAssessment, or in a simulation Shortcut.{_OTHER_WAYS.get(name, '')}"
         )
     return value
 
@@ -156,10 +161,17 @@ class HockeyStick(Procedure):
             biomass = biomass / bmsy
         share = np.where(biomass >= trigger, 1.0, np.maximum((biomass - limit) / (trigger - limit), 0.0))
         f = f_unit * (minimum + (target - minimum) * share)
+        unit = ", over that at MSY" if self.relative else ""
+        working = {
+            "status": (biomass, f"the estimator's last biomass{unit}"),
+            "trigger": (trigger, f"the biomass below which F is reduced{unit}"),
+            "target": (f_unit * target, "F at or above the trigger"),
+            "advised_f": (f, "F at this status"),
+        }
         if self.advice == "f":
-            return Advice(f=f)
+            return Advice(f=f, working=working)
         catch = shaped(estimated(self, estimate, "catch_at")(np.where(np.isfinite(f), f, 0.0)), data, "forecast")
-        return Advice(catch=np.where(np.isfinite(f), catch, np.nan), healthy=biomass >= trigger)
+        return Advice(catch=np.where(np.isfinite(f), catch, np.nan), healthy=biomass >= trigger, working=working)
 
 
 def _check_order(target: Floats, trigger: Floats, limit: Floats, minimum: Floats) -> None:

@@ -7,10 +7,10 @@ from flpy.core.arrays import Array, Floats, Mask, ratio_or_nan
 from flpy.core.axes import ByName, number_by_name
 from flpy.core.checks import number, whole
 from flpy.core.errors import InvalidValueError
-from flpy.mse.observation.observer import Observations
+from flpy.mse.observation.observer import Observations, has_only_mean_lengths, starts_from_advice
 from flpy.mse.procedures.base import Advice, Limits, Procedure, as_estimator, as_limits, register
 from flpy.mse.procedures.doubts import doubt
-from flpy.mse.procedures.estimators import Estimate, Estimator, Index
+from flpy.mse.procedures.estimators import Estimate, Estimator, Index, Working
 from flpy.mse.procedures.harvest_rules import by_species, estimated, last_known
 from flpy.mse.procedures.memory import memory_of
 from flpy.surveys import lengths
@@ -34,13 +34,46 @@ def _mean(index: Array, what: str = "a recent mean of the index") -> Array:
     return np.where(known, index, 0.0).sum(axis=0) / _usable(known, what)
 
 
+def _years(data: Observations) -> range:
+    """The years observed. A stand-in for the data, made to try a rule on, may have none."""
+    return data.years if hasattr(data, "years") else range(1, len(data.catch) + 1)
+
+
 def _history(data: Observations, index: Array) -> Array:
     """The years before management. A series that is shorter than the data, as a running mean is, lacks the first."""
-    return index[: max(data.history_years - max(len(data.catch) - len(index), 0), 0)]
+    return index[: max(data.history_years - max(len(_years(data)) - len(index), 0), 0)]
 
 
-def _two_over_three(index: Array) -> Array:
-    return ratio_or_nan(_mean(index[-2:]), _mean(index[-5:-2]))
+def _when(data: Observations, index: Array, first: int, last: int = 1) -> str:
+    """Which values of a series these are, counted back from its end. Only one as long as the data has known years."""
+    if len(index) != len(_years(data)):
+        return "at its end" if first == 1 else f"from {first} to {last} values back"
+    return f"in {_years(data)[-first]}" + f" to {_years(data)[-last]}" * (first > last)
+
+
+def _until(data: Observations) -> str:
+    return f"up to {_years(data)[data.history_years - 1]}"
+
+
+def _two_over_three(data: Observations, index: Array) -> tuple[Array, Working]:
+    recent, earlier = _mean(index[-2:]), _mean(index[-5:-2])
+    ratio = ratio_or_nan(recent, earlier)
+    return ratio, {
+        "index_a": (recent, f"mean index {_when(data, index, 2)}"),
+        "index_b": (earlier, f"mean index {_when(data, index, 5, 3)}"),
+        "r": (ratio, "index_a / index_b"),
+    }
+
+
+def _scaled_catch(data: Observations, change: Array, working: Working, healthy: Mask | bool = True) -> Advice:
+    """The last catch times `change`. If advice was given to start from, it stands in for a catch of 0."""
+    catch = last_known(data.catch)
+    if starts_from_advice(data):
+        closed = (catch == 0) & (data.previous > 0)
+        doubt("the last catch was 0, so the previous advice was used in its place", closed)
+        catch = np.where(closed, data.previous, catch)
+    steps = {"last_catch": (catch, "the catch that the rule starts from"), "factor": (change, "what multiplies it")}
+    return Advice(catch=catch * change, healthy=healthy, working={**working, **steps})
 
 
 def _level(data: Observations, index: Array, years: int) -> Array:
@@ -90,15 +123,16 @@ class TwoOverThree(IndexRule):
 
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
-        change = _two_over_three(self._index(data, estimate, 5))
+        change, working = _two_over_three(data, self._index(data, estimate, 5))
         if self.cap is not None:
             change = np.clip(change, 1 - self.cap, 1 + self.cap)
+            working = {**working, "capped_r": (change, f"r, within {self.cap:.0%} of 1")}
         memory = memory_of(self, data, self.buffer_interval)
         if "cut" not in memory or data.year >= memory["cut"] + self.buffer_interval:
             memory["cut"] = data.year
-        if memory["cut"] == data.year:
-            change = change * (1 - self.buffer)
-        return Advice(catch=data.previous * change)
+        multiplier = 1 - self.buffer if memory["cut"] == data.year else 1.0
+        working = {**working, "multiplier": (multiplier, "the precautionary buffer, if one is due")}
+        return Advice(catch=data.previous * (change * multiplier), working=working)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -114,7 +148,9 @@ class SafeguardedRule(IndexRule):
     trigger: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     limits: Limits | None = attrs.field(default=Limits(down=0.3, up=0.2), converter=as_limits)
 
-    def _safeguarded(self, catch: Array, data: Observations, index: Array) -> Advice:
+    def _safeguarded(
+        self, catch: Array, multiplier: Floats, data: Observations, index: Array, working: Working
+    ) -> Advice:
         trigger = by_species(self, "trigger", data)
         if trigger is None:
             past = _history(data, index)
@@ -123,7 +159,14 @@ class SafeguardedRule(IndexRule):
             trigger = _TRIGGER_OVER_LOWEST * np.where(_usable(known, "the lowest index") > 0, lowest, np.nan)
         doubt("the index had no value in the last year, which the safeguard needs", np.isnan(index[-1]))
         safeguard = np.minimum(1.0, ratio_or_nan(index[-1], trigger))
-        return Advice(catch=catch * safeguard, healthy=safeguard >= 1)
+        basis = f"{_TRIGGER_OVER_LOWEST} times the lowest index {_until(data)}" if self.trigger is None else "as given"
+        steps = {
+            "last_index": (index[-1], f"index {_when(data, index, 1)}"),
+            "trigger": (trigger, basis),
+            "b": (safeguard, "last_index / trigger, and at most 1"),
+            "multiplier": (multiplier, "the precautionary multiplier"),
+        }
+        return Advice(catch=catch * safeguard, healthy=safeguard >= 1, working={**working, **steps})
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -140,19 +183,55 @@ class LengthRule(SafeguardedRule):
     linf: ByName | None = attrs.field(default=None, converter=number_by_name(optional=True, above=0))
     m_over_k: float = attrs.field(default=lengths.M_OVER_K, converter=number(above=0))
 
-    def _length_ratio(self, data: Observations, years: int | slice) -> Array:
+    def _mean_lengths(self, data: Observations, years: slice) -> tuple[Array, Floats, Working]:
+        """The mean length (year, iter, species) from `lc` up, and its value when F equals M."""
         lc, linf = by_species(self, "lc", data), by_species(self, "linf", data)
-        if lc is None:
-            memory = memory_of(self, data)
-            if "lc" not in memory:
-                pooled = data.lengths[: data.history_years].sum(axis=0)
-                memory["lc"] = np.where(pooled.any(axis=-1), lengths.first_capture(pooled, data.length_classes), np.nan)
-            lc = memory["lc"]
-        if linf is not None:
-            for text, where in lengths.misfits(data.lengths[-1], data.length_classes, linf).items():
-                doubt(f"{text} the rule's linf; check that it is in cm", where)
-        reference = lengths.reference_length(lc, data.growth["linf"] if linf is None else linf, self.m_over_k)
-        return lengths.mean_from(data.lengths[years], data.length_classes, lc) / reference
+        if has_only_mean_lengths(data):
+            if lc is None:
+                raise InvalidValueError(
+                    f"{type(self).__name__}: the data have mean lengths but no frequencies, so give the rule lc, the "
+                    "length at first capture above which those means were taken."
+                )
+            means = data["lmean"][years]
+            if (means < lc).any():
+                raise InvalidValueError(
+                    f"{type(self).__name__}: lmean is below lc in some year. Give the mean length of the fish at or "
+                    "above lc, in the same unit."
+                )
+        else:
+            lc = self._first_capture(data) if lc is None else lc
+            means = lengths.mean_from(data.lengths[years], data.length_classes, lc)
+            if linf is not None:
+                for text, where in lengths.misfits(data.lengths[-1], data.length_classes, linf).items():
+                    doubt(f"{text} the rule's linf; check that it is in cm", where)
+        linf = data.growth["linf"] if linf is None else linf
+        reference = lengths.reference_length(lc, linf, self.m_over_k)
+        basis = f"from the samples {_until(data)}" if self.lc is None else "as given"
+        working = {
+            "lc": (lc, f"length at first capture, {basis}"),
+            "linf": (linf, "asymptotic length"),
+            "lfem": (reference, f"LF=M, the mean length when F equals M, for an M/K of {self.m_over_k:g}"),
+        }
+        return means, reference, working
+
+    def _first_capture(self, data: Observations) -> Array:
+        memory = memory_of(self, data)
+        if "lc" not in memory:
+            pooled = np.nansum(data.lengths[: data.history_years], axis=0)
+            memory["lc"] = np.where(pooled.any(axis=-1), lengths.first_capture(pooled, data.length_classes), np.nan)
+        return memory["lc"]
+
+    def _last_length_ratio(self, data: Observations) -> tuple[Array, Working]:
+        """`f` of the last year. A survey may be a year ahead of the catches, so that of the year before may serve."""
+        means, reference, working = self._mean_lengths(data, slice(-1, None))
+        mean, year = means[-1], _years(data)[-1]
+        late = np.isnan(mean if has_only_mean_lengths(data) else data.lengths[-1, ..., 0])
+        if late.any():
+            mean, year = np.where(late, self._mean_lengths(data, slice(-2, -1))[0][-1], mean), year - 1
+            doubt("the last year's lengths were unknown, so those of the year before were used", late & (mean > 0))
+        doubt("no fish of length lc (in cm) or more were measured in the last year", np.isnan(mean))
+        ratio = mean / reference
+        return ratio, {**working, "lmean": (mean, f"mean length from lc up, in {year}"), "f": (ratio, "lmean / lfem")}
 
 
 @register("rfb")
@@ -180,10 +259,9 @@ class Rfb(LengthRule):
                 "(give a multiplier of your own, or use chr)",
                 data.growth["k"] >= _CHR_GROWTH[0],
             )
-        ratio = self._length_ratio(data, -1)
-        doubt("no fish of length lc (in cm) or more were measured in the last year", np.isnan(ratio))
-        change = _two_over_three(index) * ratio * multiplier
-        return self._safeguarded(data.previous * change, data, index)
+        (f, of_lengths), (r, of_index) = self._last_length_ratio(data), _two_over_three(data, index)
+        change = r * f * multiplier
+        return self._safeguarded(data.previous * change, multiplier, data, index, {**of_index, **of_lengths})
 
 
 @register("rb")
@@ -201,8 +279,8 @@ class Rb(SafeguardedRule):
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         index = self._index(data, estimate, 5)
-        change = _two_over_three(index) * by_species(self, "multiplier", data)
-        return self._safeguarded(data.previous * change, data, index)
+        (r, working), multiplier = _two_over_three(data, index), by_species(self, "multiplier", data)
+        return self._safeguarded(data.previous * (r * multiplier), multiplier, data, index, working)
 
 
 @register("chr")
@@ -230,21 +308,30 @@ class Chr(LengthRule):
             "range for which ICES tested it (give a multiplier of your own, or use rfb for slower growth)",
             (multiplier == _CHR_MULTIPLIER) & ((k < slowest) | (k >= fastest)),
         )
-        rate = self._light_rate(data, index) if rate is None else rate
-        return self._safeguarded(index[-1] * rate * multiplier, data, index)
+        working: Working = {"harvest_rate": (rate, "the target catch per unit of index, as given")}
+        if rate is None:
+            rate, working = self._light_rate(data, index)
+        return self._safeguarded(index[-1] * rate * multiplier, multiplier, data, index, working)
 
-    def _light_rate(self, data: Observations, index: Array) -> Array:
+    def _light_rate(self, data: Observations, index: Array) -> tuple[Array, Working]:
         """Mean catch per unit of index in the lightly fished years before management."""
         past, memory = _history(data, index), memory_of(self, data)
         key = f"light years/{self.lc}/{self.linf}/{self.m_over_k}"
         if key not in memory:
-            memory[key] = self._length_ratio(data, slice(data.history_years)) >= 1
+            means, reference, working = self._mean_lengths(data, slice(data.history_years))
+            memory[key] = means / reference >= 1, working
+        all_light, working = memory[key]
         years = slice(data.history_years - len(past), data.history_years)
-        light, rates = memory[key][years], ratio_or_nan(data.catch[years], past)
+        light, rates = all_light[years], ratio_or_nan(data.catch[years], past)
         used = light & np.isfinite(rates) & np.isfinite(past)
         doubt("years without a usable value were left out of chr's harvest rate", (light & ~used).any(axis=0))
         doubt("no year before management was fished lightly enough to set chr's harvest_rate", ~used.any(axis=0))
-        return ratio_or_nan(np.where(used, rates, 0).sum(axis=0), used.sum(axis=0))
+        rate = ratio_or_nan(np.where(used, rates, 0).sum(axis=0), used.sum(axis=0))
+        return rate, {
+            **working,
+            "light_years": (used.sum(axis=0), f"years {_until(data)} with a mean length of lfem or more"),
+            "harvest_rate": (rate, "mean catch per unit of index in those years"),
+        }
 
 
 def _growth_rate(data: Observations) -> Floats:
@@ -276,9 +363,11 @@ class IndexSlope(IndexRule):
 
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
-        slope = _log_slope(self._index(data, estimate, self.years)[-self.years :])
+        index = self._index(data, estimate, self.years)
+        slope = _log_slope(index[-self.years :])
         change = np.where(slope < 0, -self.gain_down * np.abs(slope) ** self.power, self.gain_up * slope)
-        return Advice(catch=last_known(data.catch) * np.maximum(1 + change, 0))
+        working = {"slope": (slope, f"slope of the log index {_when(data, index, self.years)}")}
+        return _scaled_catch(data, np.maximum(1 + change, 0), working)
 
 
 @register("index_target")
@@ -314,7 +403,8 @@ class IndexTarget(IndexRule):
         level = _level(data, index, self.years)
         above = ((1 + (level - self.limit) / (self.target - self.limit)) / 2) ** self.power
         change = np.where(level < self.limit, 0.5 * (level / self.limit) ** (2 * self.power), above)
-        return Advice(catch=last_known(data.catch) * change, healthy=level >= self.limit)
+        working = {"level": (level, f"mean index {_when(data, index, self.years)}, over its mean {_until(data)}")}
+        return _scaled_catch(data, change, working, level >= self.limit)
 
 
 @register("index_slope_target")
@@ -343,7 +433,14 @@ class IndexSlopeTarget(IndexRule):
     def advise(self, data: Observations, estimate: Estimate | None) -> Advice:
         """The next catch."""
         index = self._index(data, estimate, self.years)
-        slope, gap = _log_slope(index[-self.years :]), _level(data, index, self.years) - self.target
+        slope, level = _log_slope(index[-self.years :]), _level(data, index, self.years)
+        gap = level - self.target
         change = np.where(slope > 0, self.gain_up, self.gain_down) * slope
         change += np.where(gap > 0, self.pull_up, self.pull_down) * gap
-        return Advice(catch=data.previous * np.maximum(1 + change, 0))
+        factor, when = np.maximum(1 + change, 0), _when(data, index, self.years)
+        working = {
+            "slope": (slope, f"slope of the log index {when}"),
+            "level": (level, f"mean index {when}, over its mean {_until(data)}"),
+            "factor": (factor, "what multiplies the previous advice"),
+        }
+        return Advice(catch=data.previous * factor, working=working)

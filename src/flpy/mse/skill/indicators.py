@@ -214,20 +214,23 @@ def as_indicators(given: GivenIndicators, truth: GivenTruth, series: Sequence[st
             if isinstance(given, str) or callable(given)
             else check_type(OWNER, "indicators", given, list, tuple)
         )
-        own = [item for item in listed if not isinstance(item, str)]
-        if any(not callable(item) for item in own):
+        yours = [item for item in listed if not isinstance(item, str)]
+        if any(not callable(item) for item in yours):
             raise WrongTypeError(
                 f"{OWNER}: each indicator must be a name, a function or an estimator. To give options, name them in a "
                 "dict, as in {'smooth': {'of': 'lmean', 'running_mean': 3}}.",
                 field="indicators",
             )
         names = [item if isinstance(item, str) else _name_of(item) for item in listed]
-        if own:
+        if yours:
             with within(None, "indicators"):
                 check_unique(f"{OWNER} (name your own indicators in a dict)", "indicator", names)
         given = {name: {"of": item} for name, item in zip(names, listed, strict=True)}
     by_name: dict[str, Any] = named(OWNER, "indicator", given, "")
     options = {name: _options(name, value, series) for name, value in by_name.items()}
+    for name, own in options.items():
+        if own.get("of", name) == "lbspr" and "estimator" not in own and "lbspr" not in series:
+            options[name] = {**own, "estimator": "lbspr", "of": "biomass"}  # its SPR
     if truth != OVERFISHING and all("truth" in own for own in options.values()):
         raise InvalidValueError(f"{OWNER}: indicators already gives each its truth; leave truth out, or list them.")
     return [

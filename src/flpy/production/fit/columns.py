@@ -104,6 +104,11 @@ def are_times(values: Array, years: Positions) -> bool:
     return bool(first > 1000 and given.size > 2 and first - 40 <= given.min() and given.max() <= last + 20)
 
 
+def is_headed_as_index(name: str) -> bool:
+    """Whether a heading has a word such as index, survey or CPUE."""
+    return bool(set(words(name)) & _INDICES)
+
+
 def heading_doubt(name: str) -> str | None:
     """What a heading says that its column is, if that is not an index."""
     parts = words(name)
@@ -121,7 +126,7 @@ def doubts(columns: Mapping[str, Array], years: Positions, catch: Array, vouched
     found = {name: doubt for name, v in columns.items() if (doubt := _dates(v, years) or heading_doubt(name))}
     found |= {name: "adds up with others to the catch" for name in parts_of(catch, columns) if name not in found}
     rest = {name: values for name, values in columns.items() if name not in found and (values > 0).any()}
-    named = {name for name in rest if name in vouched or set(words(name)) & _INDICES}
+    named = {name for name in rest if name in vouched or is_headed_as_index(name)}
     for name, values in rest.items():
         others = {other: theirs for other, theirs in rest.items() if other != name}
         if not others or name in vouched:

@@ -1,0 +1,1 @@
+"""A procedure applied to a real stock: its data as observations, the decision, and the advice that results."""
