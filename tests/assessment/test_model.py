@@ -1,10 +1,13 @@
 """The compiled model against the plain one, and the parts that have no reference values."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
+from flpy.assessment import kernels
 from flpy.assessment.estimate import warm_search
 from flpy.assessment.fit import estimate_in
 from flpy.assessment.model import simulation, uncertainty
@@ -128,6 +131,19 @@ def test_a_warm_start_reaches_the_same_fit_in_few_evaluations():
     end = warm_search(full.data, full.design, earlier.point, earlier.data.years)
     assert end.objective == pytest.approx(full.point.objective, abs=1e-6)
     assert end.evaluations <= 10 < problem.search(cold_start(problem)).evaluations
+
+
+def test_warm_refits_share_a_design_and_a_start_between_threads():
+    full, earlier = estimate_in(fitted()), estimate_in(fitted().retrospective(1).peels[0])
+
+    def refit(seed):
+        noise = np.random.default_rng(seed).normal(0, 0.05, full.data.observed.shape)
+        data = full.data._replace(observed=full.data.observed + noise)
+        return warm_search(data, full.design, earlier.point, earlier.data.years).states
+
+    with ThreadPoolExecutor(4) as pool:
+        assert np.array_equal(list(pool.map(refit, range(12))), list(map(refit, range(12))))
+    assert kernels.search.search.targetoptions["nogil"]
 
 
 def test_a_warm_start_leaves_the_plateau_of_a_collapsed_variance():
