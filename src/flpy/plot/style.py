@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -23,6 +24,7 @@ GREY = "#777777"
 MEDIAN = "Median, with 50% and 90% bands"
 _LEGEND_ROWS = 22
 _HANDFUL = 5
+_LETTERS_PER_INCH = 12
 
 
 class Plots:
@@ -254,7 +256,7 @@ def label_panels(figure: Figure, axes: Sequence[Axes], x: str, y: str, *, shared
     """Label the axes once for a figure that flpy made, or on each panel of the user's own."""
     if shared:
         figure.supxlabel(x, fontsize="medium")
-        figure.supylabel(y, fontsize="medium")
+        figure.supylabel(textwrap.fill(y, int(_LETTERS_PER_INCH * figure.get_figheight())), fontsize="medium")
     else:
         for panel in axes:
             panel.set(xlabel=x, ylabel=y)

@@ -29,6 +29,11 @@ def mark_msy(ax: Axes, x: Floats, msy: Floats, name: str) -> None:
 def draw_path(ax: Axes, x: Array, y: Array, first_year: int, label: str, colour: str = style.COLOURS[1]) -> None:
     """Join a stock's years, and name the first and last. Of many iterations (columns) a few are drawn faintly."""
     x, y = np.reshape(x, (len(x), -1)), np.reshape(y, (len(y), -1))
+    if style.is_handful(x.shape[1]):
+        for i in range(x.shape[1]):
+            look = style.line_style(i) | {"marker": "o", "markersize": 3.5, "linewidth": 0.7}
+            ax.plot(x[:, i], y[:, i], label=f"{label}, iteration {i}", **look)
+        return
     if x.shape[1] > 1:
         lines = ax.plot(x[:, :_MOST_PATHS], y[:, :_MOST_PATHS], color=colour, alpha=0.25, linewidth=0.7)
         lines[0].set_label(f"{label}, {len(lines)} iterations")
