@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -256,7 +255,8 @@ def label_panels(figure: Figure, axes: Sequence[Axes], x: str, y: str, *, shared
     """Label the axes once for a figure that flpy made, or on each panel of the user's own."""
     if shared:
         figure.supxlabel(x, fontsize="medium")
-        figure.supylabel(textwrap.fill(y, int(_LETTERS_PER_INCH * figure.get_figheight())), fontsize="medium")
+        is_long = len(y) > _LETTERS_PER_INCH * figure.get_figheight()
+        figure.supylabel(y.replace("), ", "),\n", 1) if is_long else y, fontsize="medium")
     else:
         for panel in axes:
             panel.set(xlabel=x, ylabel=y)
