@@ -100,7 +100,7 @@ def test_selected_iterations_keep_their_own_recruitment():
     whole = stock.project(f=0.5, years=5).ssb().values
     parts = stock.select_iters([3, 3]), stock.select_iters(0), stock.select_iters(slice(1, 3))
     close(parts[0].join_iters(*parts[1:]).project(f=0.5, years=5).ssb(), whole[:, [3, 3, 0, 1, 2]])
-    close(parts[1].life_history.k, stock.traits.k[0])
+    close(parts[1].life_history.k, stock.life_history.k[0])
     with pytest.raises(flpy.FlpyError, match="no iteration 4"):
         stock.select_iters(4)
 
