@@ -46,7 +46,7 @@ def test_no_other_search_finds_a_better_optimum():
         sl50 = random.uniform(10, 42)
         expected = exact(sl50, sl50 + random.uniform(3, 15), random.uniform(0.2, 4))[2020].values
         counts = random.multinomial(300, expected / expected.sum()).astype(float)
-        ours = estimates.estimate("test", BIOLOGY, CLASSES, counts[None]).objective[0] / 300
+        ours = estimates.estimate("test", [BIOLOGY], CLASSES, counts[None]).objective[0] / 300
         other = minimize(
             lambda theta, counts=counts: kernel.objective(model, counts / 300, theta, True)[0],
             np.log([sl50 / 60, 0.1, 1]),

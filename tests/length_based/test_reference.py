@@ -41,7 +41,7 @@ def test_the_model_at_given_parameters(name, model):
     shares = np.zeros(len(first.lengths))
     shares[first.first : first.first + len(counts)] = np.divide(counts, sum(counts))
     assert_allclose(sum(counts) * kernel.objective(first, shares, theta[0], True)[0], expected["objective"], rtol=1e-9)
-    assert_allclose(estimates._quantities(second, fish.linf, theta)[0][0, 3], expected["spr"], rtol=1e-9)
+    assert_allclose(kernel.spr(second, theta)[0, 0], expected["spr"], rtol=1e-9)
     found = estimates.expected_shares("test", fish, lengths, values, MODELS[model])[0]
     assert_allclose(found, expected["catch_shares"], rtol=1e-9, atol=1e-300)
 

@@ -1,6 +1,6 @@
-"""Many samples fitted with one life history: estimates, standard errors and flags, as plain arrays."""
+"""Many samples fitted at once: estimates, standard errors and flags, as plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,12 @@ LATEST_SL50 = 0.85  # of linf
 HIGHEST_PLAUSIBLE_F_OVER_M = 5.0
 MOST_TOO_LONG = 0.01
 FEWEST_CLASSES = 4  # three parameters need as many shares that are free to vary
+_NEAR_KNIFE_EDGE = np.log(10)
 _SECOND = np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]])  # where a jet holds its Hessian
 
 
 class Estimates(NamedTuple):
-    """Arrays with a row a sample. One without fish has NaN, and no flag.
+    """Arrays with a row for each life history and sample. A sample without fish has NaN, and no flag.
 
     Attributes:
         values: By `QUANTITIES`.
@@ -59,7 +60,7 @@ def check_biology(owner: str, fish: Biology) -> Biology:
 
 def estimate(
     owner: str,
-    fish: Biology,
+    fishes: Sequence[Biology],
     lengths: Array,
     counts: Array,
     *,
@@ -67,59 +68,69 @@ def estimate(
     penalty: bool = True,
     compat: str | None = None,
 ) -> Estimates:
-    """Fit each row of `counts` (sample, length). `sizes` are effective sample sizes, by default the rows' sums."""
-    from flpy.length_based import jets, kernel
+    """Fit each row of `counts` (sample, length) with each life history in turn.
 
-    fitted, reported = models(owner, fish, lengths, compat)
+    `sizes` are effective sample sizes, by default the rows' sums.
+    """
     totals = counts.sum(axis=1)
-    sampled, sizes = totals > 0, totals if sizes is None else sizes
-    shares = np.zeros((sampled.sum(), len(fitted.lengths)))
-    shares[:, fitted.first : fitted.first + len(lengths)] = counts[sampled] / totals[sampled, None]
-    found, at = np.full((len(shares), 3), np.nan), np.full((len(shares), jets.SIZE), np.nan)
-    settled = np.zeros(len(shares), bool)
-    kernel.search(fitted, shares, penalty, found, at, settled)
-
-    theta, objective, converged = (_among(sampled, part) for part in (found, at, settled))
-    objective *= sizes[:, None]
-    touching, unfished = on_bound(theta, fitted.lower, fitted.upper), theta[:, 2] <= fitted.lower[2]
-    covariance = invert(objective[:, _SECOND], np.ones(theta.shape, bool), touching)
-    theta[unfished, 2] = -np.inf
-    values, gradients = _quantities(reported, fish.linf, theta)
+    sampled = totals > 0
+    shares = counts[sampled] / totals[sampled, None]
+    optima = [_optima(models(owner, fish, lengths, compat), shares, penalty) for fish in fishes]
+    theta, objective, spr, converged, touching = (_among(sampled, np.array(part)) for part in zip(*optima, strict=True))
+    objective *= np.tile(totals if sizes is None else sizes, len(fishes))[:, None]
+    covariance = invert(objective[:, _SECOND], np.ones(theta.shape, bool), touching == 1)
+    linf, longest = np.array([(fish.linf, fish.longest) for fish in fishes]).T
+    values, gradients = _quantities(linf.repeat(len(counts)), theta, spr)
     errors = np.sqrt(np.einsum("sqi,sij,sqj->sq", gradients, covariance, gradients))
 
-    lower_edges = lengths - (lengths[1] - lengths[0]) / 2
-    too_long = ratio_or_nan(counts[:, lower_edges >= fish.longest * (1 - 1e-12)].sum(axis=1), totals)
+    beyond = lengths - (lengths[1] - lengths[0]) / 2 >= longest[:, None] * (1 - 1e-12)
+    too_long = ratio_or_nan(np.einsum("fl,sl->fs", beyond, counts), totals).ravel()
+    unfished = values[:, 2] == 0
     flags = {
-        "wrong_scale": np.any(list(misfits(counts, lengths, fish.linf).values()), axis=0),
+        "wrong_scale": np.any(list(misfits(counts, lengths, linf[:, None]).values()), axis=0).ravel(),
         "many_too_long": too_long > MOST_TOO_LONG,
-        "few_classes": (counts > 0).sum(axis=1) < FEWEST_CLASSES,
+        "few_classes": np.tile((counts > 0).sum(axis=1) < FEWEST_CLASSES, len(fishes)),
         "not_converged": converged != 1,
         "no_fishing": unfished,
         "high_f": values[:, 2] > HIGHEST_PLAUSIBLE_F_OVER_M,
-        "late_selectivity": values[:, 0] > LATEST_SL50 * fish.linf,
+        "late_selectivity": theta[:, 0] > np.log(LATEST_SL50),
         "no_standard_errors": np.isnan(errors).any(axis=1) & ~unfished,
     }
-    return Estimates(values, errors, objective[:, 0], too_long, {k: where & sampled for k, where in flags.items()})
+    flags = {name: where & np.tile(sampled, len(fishes)) for name, where in flags.items()}
+    return Estimates(values, errors, objective[:, 0], too_long, flags)
+
+
+def _optima(pair: tuple[Model, Model], shares: Array, penalty: bool) -> tuple[Array, Array, Array, Mask, Mask]:
+    """For each sample: the parameters, the objective and SPR as jets, convergence, and what is on a bound."""
+    from flpy.length_based import jets, kernel
+
+    model, reported = pair
+    padded = np.zeros((len(shares), len(model.lengths)))
+    padded[:, model.first : model.first + shares.shape[1]] = shares
+    theta, objective = np.full((len(shares), 3), np.nan), np.full((len(shares), jets.SIZE), np.nan)
+    converged = np.zeros(len(shares), bool)
+    kernel.search(model, padded, penalty, theta, objective, converged)
+    touching = on_bound(theta, model.lower, model.upper)
+    # Towards a knife edge the objective is flat, so the search may stop short of the bound.
+    touching[:, 1] |= theta[:, 1] < model.lower[1] + _NEAR_KNIFE_EDGE
+    theta[theta[:, 2] <= model.lower[2], 2] = -np.inf
+    return theta, objective, kernel.spr(reported, theta), converged, touching
 
 
 def _among(sampled: Mask, values: np.ndarray) -> Array:
-    full = np.full((len(sampled), *values.shape[1:]), np.nan)
-    full[sampled] = values
-    return full
+    """Values (life history, sample with fish, ...) as rows, with NaN for the samples without."""
+    full = np.full((len(values), len(sampled), *values.shape[2:]), np.nan)
+    full[:, sampled] = values
+    return full.reshape(-1, *values.shape[2:])
 
 
-def _quantities(model: Model, linf: float, theta: Array) -> tuple[Array, Array]:
+def _quantities(linf: Array, theta: Array, spr: Array) -> tuple[Array, Array]:
     """Each of `QUANTITIES` (sample, quantity), and its gradient in `theta`."""
-    from flpy.length_based import jets, kernel
-
-    eggs = np.empty((len(theta) + 1, jets.SIZE))
-    kernel.eggs(model, np.vstack([theta, [0.0, 0.0, -np.inf]]), eggs)
-    spr = eggs[:-1] / eggs[-1, 0]
-    sl50, spread, f_over_m = (np.exp(theta) * [linf, linf, 1]).T
+    sl50, spread, f_over_m = linf * np.exp(theta[:, 0]), linf * np.exp(theta[:, 1]), np.exp(theta[:, 2])
     gradients = np.zeros((len(theta), len(QUANTITIES), 3))
     gradients[:, 0, 0] = gradients[:, 1, 0] = sl50
     gradients[:, 1, 1], gradients[:, 2, 2], gradients[:, 3] = spread, f_over_m, spr[:, 1:4]
-    return np.column_stack([sl50, sl50 + spread, f_over_m, spr[:, 0]]), gradients
+    return np.column_stack([sl50, sl50 + spread, f_over_m, np.where(f_over_m == 0, 1.0, spr[:, 0])]), gradients
 
 
 def parameters(linf: float, values: Array) -> Array:

@@ -83,15 +83,16 @@ def fit_lbspr(
     drawn, seed = _life_histories(given, fish, sd, draws, seed, len(table.years))
     sizes = None if sample_size is None else _sizes(sample_size, table.years, table.counts)
 
-    found = estimate(_OWNER, fish, table.lengths, table.counts, sizes=sizes, penalty=penalty, compat=compat)
-    values, verdicts = [], []
-    for position, row in enumerate(zip(*drawn.values(), strict=True)):
-        owner = f"{_OWNER}, draw {position}"
-        other = check_biology(owner, fish._replace(**dict(zip(drawn, row, strict=True))))
-        again = estimate(owner, other, table.lengths, table.counts, penalty=penalty, compat=compat)
-        values.append(again.values)
-        verdicts.append(again.reliable)
-    reliable = np.stack(verdicts, axis=1) if drawn else None
+    found = estimate(_OWNER, [fish], table.lengths, table.counts, sizes=sizes, penalty=penalty, compat=compat)
+    others = [
+        check_biology(f"{_OWNER}, draw {position}", fish._replace(**dict(zip(drawn, row, strict=True))))
+        for position, row in enumerate(zip(*drawn.values(), strict=True))
+    ]
+    values = reliable = None
+    if others:
+        again = estimate(_OWNER, others, table.lengths, table.counts, penalty=penalty, compat=compat)
+        values = again.values.reshape(len(others), len(table.years), -1).swapaxes(0, 1)
+        reliable = again.reliable.reshape(len(others), -1).T
     fit = LbsprFit(
         years=table.years,
         lengths=table.lengths,
@@ -103,7 +104,7 @@ def fit_lbspr(
         raised={name: where for name, where in found.flags.items() if where.any()},
         flags=flags_of(found, fish, table.years, table.counts, sizes, reliable),
         drawn=drawn,
-        draw_values=np.stack(values, axis=1) if drawn else None,
+        draw_values=values,
         draw_reliable=reliable,
         sample_size=sizes,
         penalty=penalty,
@@ -135,7 +136,7 @@ def _life_histories(
     if own:
         raise InvalidValueError(f"{_OWNER}: {listing(own)} already holds draws; leave out sd.", field="sd")
     count, seed = check_whole(_OWNER, "draws", _DRAWS if draws is None else draws), streams.resolve_seed(_OWNER, seed)
-    check_memory(_OWNER, 100.0 * count * (years + 5), "Use fewer draws.")
+    check_memory(_OWNER, 2000.0 * count * (years + 1), "Use fewer draws.")
     errors = dict.fromkeys(_UNCERTAIN, 0.0)
     with within(None, "sd"):
         for name, value in check_type(_OWNER, "sd", sd, Mapping).items():

@@ -17,6 +17,7 @@ _BETA = math.exp(math.lgamma(5.01) - math.lgamma(5) - math.lgamma(0.01))
 _STEEPEST = 100.0  # of the logit of selectivity; beyond it the cube of a rate would underflow
 _STARTS = ((1.0, 0.5), (0.7, 0.5), (0.85, 2.0))  # SL50 as a share of the modal length, and F/M
 _LONGEST_STEPS = (0.25, 1.0, 1.5)
+_SAME_MINIMUM = 0.02  # of the longest step
 _ITERATIONS = 200
 _SETTLED, _NEARLY_SETTLED = 1e-14, 1e-9  # the gain for each fish that another step promises
 
@@ -43,14 +44,15 @@ def _standing(model: Model, theta: Array, weights: Array, work: Array) -> Array:
         write(z, i, plus(constant(model.mortality[i]), 1.0, times(fishing, selected)))
         write(numbers, i, constant(0.0))
     for g in range(len(model.recruits)):
-        entering = constant(model.recruits[g])
+        entering, logged = constant(model.recruits[g]), constant(0.0)
         for i in range(len(model.lengths)):
             time = model.durations[g, i]
             if time == np.inf:
                 write(numbers, i, plus(read(numbers, i), weights[g, i], entering))
                 break
-            left = math.exp(-time * z[i, 0])
-            leaving = times(entering, through(read(z, i), left, -time * left, time * time * left))
+            logged = plus(logged, -time, read(z, i))
+            left = entering[0] * math.exp(-time * z[i, 0])
+            leaving = through(logged, left, left, left)
             write(numbers, i, plus(read(numbers, i), weights[g, i], plus(entering, -1.0, leaving)))
             entering = leaving
     for i in range(len(model.lengths)):
@@ -107,8 +109,11 @@ def _newton_step(at: Jet, held: Mask, step: Array) -> None:
 
 
 @compiled
-def _descend(model: Model, shares: Array, theta: Array, penalty: bool, work: Array) -> tuple[Jet, bool]:
-    """Move `theta` to a minimum within the model's bounds. Gives the objective there, and whether it settled."""
+def _descend(model: Model, shares: Array, theta: Array, known: Array, penalty: bool, work: Array) -> tuple[Jet, bool]:
+    """Move `theta` to a minimum within the model's bounds. Gives the objective there, and whether it settled.
+
+    It gives up, with an infinite objective, once it is about to arrive at the `known` minimum.
+    """
     at, promise = _objective(model, shares, theta, penalty, work), np.inf
     step, trial, held = np.empty(3), np.empty(3), np.empty(3, np.bool_)
     for _ in range(_ITERATIONS):
@@ -121,9 +126,12 @@ def _descend(model: Model, shares: Array, theta: Array, penalty: bool, work: Arr
         promise = -(step[0] * at[1] + step[1] * at[2] + step[2] * at[3])
         if not promise > _SETTLED:
             break
-        size = 1.0
+        size, arrives = 1.0, True
         for k in range(3):
             size = min(size, _LONGEST_STEPS[k] / abs(step[k]))
+            arrives &= abs(theta[k] + step[k] - known[k]) < _SAME_MINIMUM * _LONGEST_STEPS[k]
+        if arrives:
+            return constant(np.inf), False
         moved = False
         for _ in range(20):
             for k in range(3):
@@ -145,14 +153,16 @@ def search(model: Model, shares: Array, penalty: bool, thetas: Array, objectives
     work, theta = np.empty((2, len(model.lengths), SIZE)), np.empty(3)
     for row in range(len(shares)):
         mode, best = model.lengths[np.argmax(shares[row])], np.inf
+        known = np.full(3, np.inf)
         for share, f_over_m in _STARTS:
             start = (share * mode, 0.2 * share * mode, f_over_m)
             for k in range(3):
                 theta[k] = min(max(math.log(start[k]), model.lower[k]), model.upper[k])
-            at, settled = _descend(model, shares[row], theta, penalty, work)
+            at, settled = _descend(model, shares[row], theta, known, penalty, work)
             if at[0] < best - (0.0 if settled else _NEARLY_SETTLED):
                 best, converged[row] = at[0] + (0.0 if settled else _NEARLY_SETTLED), settled
-                thetas[row, 0], thetas[row, 1], thetas[row, 2] = theta[0], theta[1], theta[2]
+                for k in range(3):
+                    thetas[row, k], known[k] = theta[k], theta[k] if settled else np.inf
                 write(objectives, row, at)
 
 
@@ -163,14 +173,22 @@ def objective(model: Model, shares: Array, theta: Array, penalty: bool) -> Jet:
 
 
 @compiled
-def eggs(model: Model, thetas: Array, out: Array) -> None:
-    """Write the eggs for each recruit, as a jet for each row of `thetas`."""
-    work = np.empty((2, len(model.lengths), SIZE))
+def _eggs(model: Model, theta: Array, work: Array) -> Jet:
+    by_class, total = _standing(model, theta, model.fecundity, work), constant(0.0)
+    for i in range(len(model.lengths)):
+        total = plus(total, 1.0, read(by_class, i))
+    return total
+
+
+@compiled
+def spr(model: Model, thetas: Array) -> Array:
+    """The spawning potential ratio, as a jet for each row of `thetas`."""
+    work, ratios, unfished = np.empty((2, len(model.lengths), SIZE)), np.empty((len(thetas), SIZE)), np.empty(3)
+    unfished[0], unfished[1], unfished[2] = 0.0, 0.0, -np.inf
+    scale = 1 / _eggs(model, unfished, work)[0]
     for row in range(len(thetas)):
-        by_class, total = _standing(model, thetas[row], model.fecundity, work), constant(0.0)
-        for i in range(len(model.lengths)):
-            total = plus(total, 1.0, read(by_class, i))
-        write(out, row, total)
+        write(ratios, row, plus(constant(0.0), scale, _eggs(model, thetas[row], work)))
+    return ratios
 
 
 @compiled

@@ -1,5 +1,6 @@
 """What the LBSPR model needs that no parameter changes: its classes, its growth-type groups and their tables."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -111,11 +112,19 @@ def _mortality(fish: Biology, lengths: Array) -> Array:
     return fish.m_over_k * (fish.linf / lengths) ** fish.m_power
 
 
+@functools.cache
+def _groups(count: int) -> tuple[Array, Array]:
+    """Each group's deviation (group, 1) from linf, in standard deviations, and its share of the recruits."""
+    z = np.linspace(-SPAN, SPAN, count)
+    density = np.exp(-z * z / 2)
+    return z[:, None], density / density.sum()
+
+
 def _model(
     fish: Biology, edges: Array, middles: Array, fished_at: Array, mortality: Array, groups: int, first: int
 ) -> Model:
-    z = np.linspace(-SPAN, SPAN, groups)
-    size, recruits = (1 + fish.cv_linf * z)[:, None], np.exp(-z * z / 2)
+    z, recruits = _groups(groups)
+    size = 1 + fish.cv_linf * z
     to_grow = size - edges / fish.linf
     passes = to_grow[:, 1:] > _ROUNDING * 1e-3
     durations = np.full(passes.shape, np.inf)
@@ -126,7 +135,7 @@ def _model(
         fished_at=fished_at / fish.linf,
         mortality=mortality,
         m_over_k=float(fish.m_over_k),
-        recruits=recruits / recruits.sum(),
+        recruits=recruits,
         durations=durations,
         fecundity=lengths**fish.fecundity_power * ogive(middles, fish.l50 * size, fish.l95 * size),
         ones=np.ones(passes.shape),

@@ -95,7 +95,7 @@ class LbsprAssessment(Record):
             fish = check_biology(owner, Biology(**{key: float(values[s]) for key, values in known.items()}))
             rows = np.nan_to_num(counts[:, :, s]).reshape(-1, len(classes))
             table = regrouped(owner, Frequencies((), classes, rows), self.width)
-            fits.append(estimate(owner, fish, table.lengths, table.counts))
+            fits.append(estimate(owner, [fish], table.lengths, table.counts))
         values = np.stack([fit.values.reshape(*shape, -1) for fit in fits], axis=2)
         reliable = np.stack([fit.reliable.reshape(shape) for fit in fits], axis=2)
         flags = {name: np.stack([fit.flags[name].reshape(shape)[-1] for fit in fits], axis=1) for name in fits[0].flags}
