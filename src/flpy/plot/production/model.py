@@ -31,8 +31,8 @@ def draw_path(ax: Axes, x: Array, y: Array, first_year: int, label: str, colour:
     x, y = np.reshape(x, (len(x), -1)), np.reshape(y, (len(y), -1))
     if style.is_handful(x.shape[1]):
         for i in range(x.shape[1]):
-            look = style.line_style(i) | {"marker": "o", "markersize": 3.5, "linewidth": 0.7}
-            ax.plot(x[:, i], y[:, i], label=f"{label}, iteration {i}", **look)
+            name = f"{label}, iteration {i}"
+            ax.plot(x[:, i], y[:, i], marker="o", markersize=3.5, lw=0.7, label=name, **style.line_style(i))
         return
     if x.shape[1] > 1:
         lines = ax.plot(x[:, :_MOST_PATHS], y[:, :_MOST_PATHS], color=colour, alpha=0.25, linewidth=0.7)
