@@ -359,4 +359,6 @@ def is_headed_as_lengths(frame: pd.DataFrame) -> bool:
     others = [name for name in without_notes(frame) if not is_length_heading(name) and axis_name(name) != "year"]
     if sum(map(is_length_heading, frame.columns)) != 1:
         return False
+    if any(frame[name].is_unique for name in frame if axis_name(name) == "year"):
+        return False  # one length a year is a mean, or the size of a stock
     return are_calendar_years(map(year_in, others)) or (len(others) < 2 and all(map(is_count_heading, others)))
