@@ -21,6 +21,7 @@ from flpy.mse.real.decision import Request, decide
 from flpy.mse.real.records import OWNER, RealData
 from flpy.mse.real.result import ProcedureAdvice
 from flpy.production.fit import tables
+from flpy.production.fit.data import companions
 from flpy.surveys.frequencies import Frequencies, LengthTable, as_frequencies, is_length_heading
 from flpy.surveys.lengths import misfits
 from flpy.surveys.survey import Survey
@@ -123,7 +124,18 @@ def _parts(data: Data) -> tuple[pd.DataFrame, FilePath | LengthTable | None]:
             field="data",
         )
     with within(None, "data"):
-        return tables.by_year(OWNER, "table", tables.one_table(OWNER, data)), None
+        return _by_own_times(tables.by_year(OWNER, "table", tables.one_table(OWNER, data))), None
+
+
+def _by_own_times(table: pd.DataFrame) -> pd.DataFrame:
+    """An index with a column of times belongs in the years of those, which need not be the years of its rows."""
+    times = companions(OWNER, table)[0]
+    placed = [
+        tables.placed(OWNER, name, *(tables.numbers_in(OWNER, table, one) for one in (name, when)))[name]
+        for name, when in times.items()
+    ]
+    rest = table.drop(columns=[*times, *times.values()])
+    return pd.concat([rest, *placed], axis=1).sort_index().rename_axis("year") if placed else table
 
 
 def _frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -111,6 +111,7 @@ def test_every_form_of_the_data_gives_the_same(tmp_path):
         ({"catch": by_year["catch"], "index": by_year["cpue"][::-1], "lengths": LENGTHS}, {"lengths": None}),
         (TABLE.to_dict("list"), {}),
         (TABLE.reset_index(), {}),
+        (TABLE.assign(cpue=TABLE["cpue"].values[::-1], time_cpue=TABLE["year"].values[::-1] + 0.2), {}),
         (pd.concat([TABLE, pd.DataFrame({"year": [2025], "tac": [5]})]), {"year": 2026}),
     ]
     expected = flpy.advise(rule, TABLE, lengths=LENGTHS)

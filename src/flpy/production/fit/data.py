@@ -51,7 +51,7 @@ class CatchSeries(Record):
         years, heading = frame.index.to_numpy(), tables.one_column(owner, frame, "catch")
         catch = _checked_catch(owner, years, numbers_in(owner, frame, heading, years))
         frame = frame.drop(columns=heading)
-        times, errors = _companions(owner, frame)
+        times, errors = companions(owner, frame)
         names = _index_names(owner, frame, catch, indices, times, errors)
 
         values, timing = np.empty((len(names), len(years))), np.full((len(names), len(years)), np.nan)
@@ -137,7 +137,7 @@ def _checked_catch(owner: str, years: Positions, catch: Array) -> Array:
     return catch
 
 
-def _companions(owner: str, frame: pd.DataFrame) -> tuple[dict[str, str], dict[str, str]]:
+def companions(owner: str, frame: pd.DataFrame) -> tuple[dict[str, str], dict[str, str]]:
     """The headings of the times, and of the errors, of each column that has them."""
     headings, years = list(frame.columns), frame.index.to_numpy()
     numeric = {name: pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan) for name in headings}
