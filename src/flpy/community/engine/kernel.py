@@ -5,11 +5,6 @@ Members go two at a time: reading the predation bases takes as long as one membe
 `Simulation` checks every shape, for nothing here does.
 """
 
-import math
-
-import numba
-
-from flpy.community.engine import simd
 from flpy.community.engine.cells import (
     GRAMS_PER_TONNE,
     GROWTH,
@@ -21,43 +16,20 @@ from flpy.community.engine.cells import (
     TABLE_ROWS,
     WEIGHT,
 )
-from flpy.community.engine.simd import item, load, maximum, store, zeros
 from flpy.core.arrays import Array, Positions
-from flpy.core.compiling import Kernel, kernel
+from flpy.core.compiling import kernel
+from flpy.core.simd import vectors as simd
+from flpy.core.simd.exponential import inlined, survival_and_loss
+from flpy.core.simd.vectors import item, load, maximum, store, zeros
 
 _PAIR = 2 * PANEL
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number
-_LOG2_E = math.log2(math.e)
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_TAYLOR = tuple(1 / math.factorial(n) for n in range(1, 14))
 _NO_FISH = 1e-150  # below this, arithmetic would soon turn subnormal and slow
 _TINY = 1e-300
 # The factored form errs in proportion to all biomass. It serves while that is below this share of other food.
 _FOOD_TOLERANCE = 1e-11
 
-njit: Kernel = numba.njit  # its stubs lack the options used here
-_compiled = njit(
-    nogil=True, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
 
-
-@_compiled
-def _survival_and_loss(z: Array) -> tuple[Array, Array]:
-    """`exp(-z)` and `1 - exp(-z)`, each to full precision."""
-    x = maximum(0.0 - z, -700.0)
-    shifted = x * _LOG2_E + _ROUNDER
-    n = shifted - _ROUNDER
-    r = x - n * _LN2_HIGH - n * _LN2_LOW
-    r2 = r * r
-    c = _TAYLOR
-    even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * (c[8] + r2 * (c[10] + r2 * c[12])))))
-    odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * (c[9] + r2 * c[11]))))
-    scale = simd.power_of_two(shifted)
-    excess = scale * r * (even + r * odd)
-    return scale + excess, (1.0 - scale) - excess
-
-
-@_compiled
+@inlined
 def _apply_factored(
     source: Array,
     source_runs: Positions,
@@ -106,7 +78,7 @@ def _apply_factored(
                 store(result, cells + cell, load(result, cells + cell, 8) + dots_two)
 
 
-@_compiled
+@inlined
 def _dense_food(suitability: Array, predators: Positions, biomass: Array, food: Array, own: int) -> None:
     cells = biomass.shape[1]
     for at in range(0, cells, LANES):
@@ -118,7 +90,7 @@ def _dense_food(suitability: Array, predators: Positions, biomass: Array, food: 
         food[own // cells, predators[row]] = simd.lane_sum(total)
 
 
-@_compiled
+@inlined
 def _dense_mortality(suitability: Array, predators: Positions, pressure: Array, m2: Array, own: int) -> None:
     cells = m2.shape[1]
     for at in range(0, cells, LANES):
@@ -217,7 +189,7 @@ def advance_year(
                         f = f + load(direct_f, step * cells + at, LANES)
                     m2 = maximum(load(result, own + at, LANES), _TINY)
                     z = f * step_years + load(tables, table + RESIDUAL * cells + at, LANES) + m2
-                    survival, loss = _survival_and_loss(z)
+                    survival, loss = survival_and_loss(z)
                     before = load(numbers, fish + at, LANES)
                     weight = load(tables, table + WEIGHT * cells + at, LANES)
                     survivors = simd.zero_below(before * survival, _NO_FISH)

@@ -1,6 +1,6 @@
 """Short vectors of floats for Numba kernels.
 
-Numba's own vectoriser gives up on the short loops of the step kernel, and has no vector `exp`. A vector here is
+Numba's own vectoriser gives up on the short loops of our kernels, and has no vector `exp`. A vector here is
 a few LLVM vectors of eight floats, which LLVM fits to whatever processor it compiles for. Loads and stores check
 no bounds.
 """
