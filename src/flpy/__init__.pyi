@@ -1,4 +1,5 @@
 from . import curves, datasets, io, procedures, results
+from .advice import catch_options, ices_reference_points
 from .advising import advise
 from .assessment import CatchAtAgeSettings, fit_catch_at_age
 from .cli.report import report
@@ -45,6 +46,7 @@ __all__ = [
     "Target",
     "advise",
     "calibrate",
+    "catch_options",
     "compare_fits",
     "conditional_fmsy",
     "curves",
@@ -57,6 +59,7 @@ __all__ = [
     "fit_production",
     "fit_production_batch",
     "fit_recruitment",
+    "ices_reference_points",
     "indicator_skill",
     "io",
     "length_indicator_table",

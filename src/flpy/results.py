@@ -1,5 +1,6 @@
 """The classes of what flpy's functions return, for annotations and `isinstance`. You need not build them."""
 
+from flpy.advice import CatchOptions, IcesReferencePoints
 from flpy.assessment import CatchAtAgeFit, CatchAtAgeHindcast, CatchAtAgeRetrospective, Jitter, LeaveOneOut, SelfTest
 from flpy.community import CommunityRun
 from flpy.community.studies import (
@@ -29,7 +30,7 @@ from flpy.production import (
     Profile,
     Retrospective,
 )
-from flpy.stock import RecruitmentFit
+from flpy.stock import RecruitmentBootstrap, RecruitmentFit
 
 __all__ = [
     "AspmFit",
@@ -40,6 +41,7 @@ __all__ = [
     "CatchAtAgeFit",
     "CatchAtAgeHindcast",
     "CatchAtAgeRetrospective",
+    "CatchOptions",
     "CommunityRun",
     "ConditionalMsy",
     "Draws",
@@ -48,6 +50,7 @@ __all__ = [
     "FitFlag",
     "Forecast",
     "Hindcast",
+    "IcesReferencePoints",
     "Jitter",
     "LbsprFit",
     "LeaveOneOut",
@@ -57,6 +60,7 @@ __all__ = [
     "ProductionFit",
     "ProductionRun",
     "Profile",
+    "RecruitmentBootstrap",
     "RecruitmentFit",
     "Retrospective",
     "Roc",

@@ -242,6 +242,23 @@ def catch_at_age_fit():
 
 
 @example
+def recruitment_bootstrap():
+    return catch_at_age_fit().stock.bootstrap_recruitment("hockey_stick_fixed", break_ssb=7e4, replicates=4, seed=1)
+
+
+@example
+def ices_reference_points():
+    options = {"recruitment": recruitment_bootstrap(), "f": np.linspace(0, 2, 9), "years": 30, "kept_years": 10}
+    return flpy.ices_reference_points(catch_at_age_fit().stock, blim=7e4, seed=1, **options)
+
+
+@example
+def catch_options():
+    points = {"fmsy": 0.3, "msy_btrigger": 90_000, "blim": 65_000}
+    return flpy.catch_options(catch_at_age_fit(), points, draws=20, allow_unreliable=True, seed=1)
+
+
+@example
 def catch_at_age_retrospective():
     return catch_at_age_fit().retrospective(1)
 
@@ -365,6 +382,7 @@ def parts():
         natural_mortality.Lorenzen: {"m": 0.3},
         selectivity.DoubleNormal: {"peak": 30, "left_width": 8},
         recruitment.StockSynthesis: {"function": 6, "r0": 100, "ssb0": 50, "h": 0.7},
+        recruitment.Mixed: {"kind": 1, "slope": 5, "density_dependence": 0.02},
         procedures.Composed: {"rule": procedures.TwoOverThree()},
         **{type(curve): given_fields(curve) for curve in RECRUITMENT},
     }

@@ -16,10 +16,21 @@ import numpy as np
 
 from flpy.core.arrays import Floats
 from flpy.core.checks import check_numbers, one_of, whole
+from flpy.core.errors import InvalidValueError
 from flpy.core.registry import Registry
 from flpy.curves.base import Drawable, Inputs, aliases, as_floats, parameter
 
-__all__ = ["BevertonHolt", "Constant", "HockeyStick", "Linear", "Ricker", "StockSynthesis", "register", "registry"]
+__all__ = [
+    "BevertonHolt",
+    "Constant",
+    "HockeyStick",
+    "Linear",
+    "Mixed",
+    "Ricker",
+    "StockSynthesis",
+    "register",
+    "registry",
+]
 
 Recruitment = Callable[[Floats], Floats]
 
@@ -153,6 +164,47 @@ class Constant(_Curve):
     def equilibrium_recruits(self, spr: Floats) -> Floats:
         """Recruits at equilibrium, the same for every SSB per recruit."""
         return self(spr)
+
+
+@register("mixed")
+@attrs.frozen(eq=False, kw_only=True)
+class Mixed(_Curve):
+    """A curve whose kind may differ between iterations, as `Stock.bootstrap_recruitment` gives.
+
+    With `x = density_dependence ssb`, recruits are `slope ssb` times `1 / max(1, x)` where `kind` is 0 (a hockey
+    stick), `exp(-x)` where it is 1 (Ricker), and `1 / (1 + x)` where it is 2 (Beverton-Holt).
+    """
+
+    kind: Floats = attrs.field(converter=parameter(at_least=0))
+    slope: Floats = attrs.field(converter=parameter(at_least=0))
+    density_dependence: Floats = attrs.field(converter=parameter(at_least=0))
+
+    def __attrs_post_init__(self) -> None:
+        if not np.isin(self.kind, (0, 1, 2)).all():
+            raise InvalidValueError(
+                "Mixed: kind must be 0 (hockey stick), 1 (Ricker) or 2 (Beverton-Holt).", field="kind"
+            )
+
+    def __call__(self, ssb: Inputs) -> Floats:
+        ssb = as_floats("ssb", ssb)
+        x = self.density_dependence * ssb
+        share = np.where(self.kind == 1, np.exp(-x), 1 / np.where(self.kind == 0, np.maximum(x, 1), 1 + x))
+        return self.slope * ssb * share
+
+    def equilibrium_recruits(self, spr: Floats) -> Floats:
+        """Recruits at equilibrium for an SSB per recruit; 0 beyond the crash."""
+        gain = self.slope * spr
+        others = np.where(self.kind == 1, np.log(np.maximum(gain, 1.0)), gain - 1)
+        return _per_density(np.where(self.kind == 0, gain * (gain >= 1), others), self.density_dependence * spr)
+
+
+def as_mixed(curve: HockeyStick | Ricker | BevertonHolt) -> Mixed:
+    """The same curve in the form that all three kinds share."""
+    if isinstance(curve, HockeyStick):
+        return Mixed(kind=0, slope=curve.slope, density_dependence=curve.slope / curve.plateau)
+    return Mixed(
+        kind=1 if isinstance(curve, Ricker) else 2, slope=curve.slope, density_dependence=curve.density_dependence
+    )
 
 
 @register("stock_synthesis")

@@ -17,6 +17,7 @@ from flpy.core.labels import check_unique, common_iters
 from flpy.core.records import FrozenDict, Saveable, given_fields
 from flpy.stock.curve_iterations import curve_iters
 from flpy.stock.gaps import share_of
+from flpy.stock.recruitment.bootstrap import RecruitmentBootstrap
 from flpy.stock.recruitment.fit import RecruitmentFit, as_recruitment
 from flpy.stock.traits.at_age import regrown
 from flpy.stock.traits.parameters import Parameters
@@ -163,7 +164,7 @@ def _shared_fields(
 ) -> dict[str, Any]:
     check_type(owner, "name", given["name"], str, type(None))
     axes, fit = {"age": ages, **other_axes}, given["recruitment"]
-    doubts = fit.doubts if isinstance(fit, RecruitmentFit) else given["recruitment_doubts"]
+    doubts = fit.doubts if isinstance(fit, RecruitmentFit | RecruitmentBootstrap) else given["recruitment_doubts"]
     fields: dict[str, Any] = {
         "ages": ages,
         "plus_group": bool(check_type(owner, "plus_group", given["plus_group"], bool, np.bool_)),

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core import streams
 from flpy.core.arrays import Array, read_only
 from flpy.core.axes import Values, by_year, conform, count_years, describe, iters_given, year_labels
 from flpy.core.checks import check_type, check_whole, number, owner_name, whole
@@ -34,6 +35,8 @@ from flpy.stock.projection import recent
 from flpy.stock.projection.future import Fishing
 from flpy.stock.projection.project import Recruitment, project, years_to_project
 from flpy.stock.projection.targets import Target, gather
+from flpy.stock.recruitment import bootstrap
+from flpy.stock.recruitment.bootstrap import FREE_CURVES, NOT_GIVEN, RecruitmentBootstrap, own_deviances
 from flpy.stock.recruitment.doubts import as_attrs, below
 from flpy.stock.recruitment.fit import CurveOrFit, RecruitmentFit, as_recruitment
 from flpy.stock.recruitment.fitting import Assumptions, fit_pairs, stock_pairs
@@ -304,6 +307,42 @@ class Stock(AgeStructured):
         assumptions = Assumptions(steepness, steepness_prior, break_ssb)
         return fit_pairs(owner, stock_pairs(stock), curve, years, assumptions, spr0, own_spr0, self.units)
 
+    def bootstrap_recruitment(
+        self,
+        curves: str | Iterable[str] = FREE_CURVES,
+        *,
+        replicates: int = 1000,
+        leave_out: Iterable[int] | None = None,
+        extra_lag: int = 0,
+        break_ssb: float | None = None,
+        seed: int | None = None,
+    ) -> RecruitmentBootstrap:
+        """Resample the pairs of SSB and recruits many times, and keep the curve that fits each resample best.
+
+        Args:
+            curves: The candidates, from `"hockey_stick"`, `"ricker"`, `"beverton_holt"` and `"hockey_stick_fixed"`.
+            replicates: The number of resamples. More of them leave the first ones unchanged.
+            leave_out: The years of SSB whose pairs are not used.
+            extra_lag: Years to add to the age of the recruits in pairing them, such as 1 for herring that spawn in
+                autumn and are aged by winter rings. Such curves serve `ices_reference_points` only.
+            break_ssb: The break of `"hockey_stick_fixed"`, usually Blim.
+            seed: Seed of the resampling; by default a fresh one, which the result records.
+
+        Examples:
+            >>> import flpy
+            >>> stock = flpy.fit_catch_at_age(*flpy.datasets.invented_stock()).stock.window(last=2024)
+            >>> curves = stock.bootstrap_recruitment(replicates=100, seed=1)
+            >>> stock.project(f=0.2, years=10, recruitment=curves, seed=1).iters
+            100
+        """
+        owner, stock = f"{owner_name(self)}.bootstrap_recruitment", self._vectors
+        names, seed = bootstrap.candidate_names(owner, "curves", curves), streams.resolve_seed(owner, seed)
+        pairs = bootstrap.pairs_by_ssb_year(owner, stock, leave_out, extra_lag)
+        fits = bootstrap.bootstrap(owner, stock, pairs, names, replicates, break_ssb, extra_lag, self.units, seed)
+        if fits.doubts:
+            warn(f"{owner}: {' '.join(fits.doubts)}", "recruitment")
+        return fits
+
     def equilibrium(self, recruitment: CurveOrFit | None = None, *, recent_years: int = 3) -> "Equilibrium":
         """The equilibrium model of this stock's last years.
 
@@ -332,7 +371,7 @@ class Stock(AgeStructured):
         recruitment: CurveOrFit | None = None,
         deviances: Values | None = None,
         recruitment_sd: Values | None = None,
-        recruitment_rho: Values = 0.0,
+        recruitment_rho: Values = NOT_GIVEN,
         from_last_residual: bool = False,
         bias_correct: bool = True,
         seed: int | None = None,
@@ -354,7 +393,8 @@ class Stock(AgeStructured):
             first_year: The first year to project; the stock's years from then on are replaced, but lend their
                 biology and selectivity. Default: the year after the last whose numbers and F are known.
             iters: The number of iterations, if nothing else sets it.
-            recruitment: A stock-recruit curve or a fit. Default: the stock's own.
+            recruitment: A stock-recruit curve or a fit. Default: the stock's own. The result of
+                `bootstrap_recruitment` also brings deviances, of median 1, unless you give them or `recruitment_sd`.
             deviances: Multipliers of recruitment, by year of recruitment and iteration.
             recruitment_sd: In place of `deviances`, the marginal log-scale deviation of AR(1) draws.
             recruitment_rho: Their autocorrelation.
@@ -377,6 +417,9 @@ class Stock(AgeStructured):
         schedule = None if gears is None else as_schedule(owner, 1.0 if effort is None else effort, gears)
         span = years_to_project(owner, stock, first_year, years, wanted, schedule, deviances)
         curve = self.recruitment if recruitment is None else as_recruitment(owner, recruitment)
+        if deviances is None:
+            noise = own_deviances(recruitment, recruitment_sd, recruitment_rho, bias_correct)
+            recruitment_sd, recruitment_rho, bias_correct = noise
         recruits = Recruitment(
             curve, deviances, recruitment_sd, recruitment_rho, bias_correct, seed, from_last_residual
         )

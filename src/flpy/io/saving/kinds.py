@@ -4,7 +4,7 @@ A tag is kept for good, wherever its class moves and whatever it is later called
 are not listed: a file knows them by their registered names.
 """
 
-from flpy import assessment, community, fishing, length_based, mse, production, stock
+from flpy import advice, assessment, community, fishing, length_based, mse, production, stock
 from flpy.assessment.settings import SeriesSettings
 from flpy.community import studies
 from flpy.community.period import FishingPeriod
@@ -87,6 +87,9 @@ RESULTS: dict[str, type] = {
     "leave_one_out": assessment.LeaveOneOut,
     "jitter": assessment.Jitter,
     "self_test": assessment.SelfTest,
+    "recruitment_bootstrap": stock.RecruitmentBootstrap,
+    "ices_reference_points": advice.IcesReferencePoints,
+    "catch_options": advice.CatchOptions,
     "series_settings": SeriesSettings,
     "lbspr_fit": length_based.LbsprFit,
     "length_indicator_table": length_based.LengthIndicatorTable,

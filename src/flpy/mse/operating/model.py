@@ -31,6 +31,7 @@ from flpy.mse.operating.stock import AgePopulation, Recruitment, StockPopulation
 from flpy.mse.operating.truth import TOTALS, TrueYear, units_of
 from flpy.production import ProductionFit, ProductionModel
 from flpy.stock import Equilibrium, LifeHistory, Stock
+from flpy.stock.recruitment.bootstrap import NOT_GIVEN, own_deviances
 
 _OWNER = "OperatingModel"
 
@@ -125,8 +126,8 @@ class OperatingModel(Saveable):
         life_history: LifeHistory | None = None,
         recent_years: int = 3,
         from_last_residual: bool = False,
-        recruitment_sd: Values = 0.0,
-        recruitment_rho: Values = 0.0,
+        recruitment_sd: Values = NOT_GIVEN,
+        recruitment_rho: Values = NOT_GIVEN,
         bias_correct: bool = True,
         f: Values | None = None,
         relative: bool = False,
@@ -140,13 +141,17 @@ class OperatingModel(Saveable):
 
         Args:
             stock: The stock. Its history ends with the last year whose numbers and F are known.
-            recruitment: A stock-recruit curve or a fit of one; by default the stock's own curve.
+            recruitment: A stock-recruit curve or a fit of one; by default the stock's own curve. The result of
+                `Stock.bootstrap_recruitment` also brings deviances, of median 1, unless you give `recruitment_sd`.
             life_history: The source of lengths; by default the stock's own.
             recent_years: How many of its last years are averaged for future biology and selectivity.
             from_last_residual: Whether recruitment deviances carry on from the residual of the stock's last recruits,
                 which then fades at the rate `recruitment_rho`.
         """
-        return StockOperatingModel(**locals())
+        given = dict(locals())
+        noise = own_deviances(recruitment, recruitment_sd, recruitment_rho, bias_correct)
+        given |= zip(("recruitment_sd", "recruitment_rho", "bias_correct"), noise, strict=True)
+        return StockOperatingModel(**given)
 
     @staticmethod
     def from_production(

@@ -14,7 +14,7 @@ from flpy.mse.operating.history import History
 from flpy.mse.operating.lengths import AgeLengths
 from flpy.mse.operating.population import MAX_F, Population, ProcessError, Step
 from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, last_known, true_years
-from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock, engine, equations
+from flpy.stock import Equilibrium, LifeHistory, RecruitmentBootstrap, RecruitmentFit, Stock, engine, equations
 from flpy.stock.curve_iterations import take_curve
 from flpy.stock.gaps import runs
 from flpy.stock.projection import recent
@@ -22,7 +22,7 @@ from flpy.stock.recruitment.deviances import continued, last_residual
 from flpy.stock.stock import biology_of, msy_of, states_of, vectors_of
 from flpy.stock.vectors import SOURCES, Vectors
 
-Recruitment: TypeAlias = Callable[[Array], Array] | RecruitmentFit
+Recruitment: TypeAlias = Callable[[Array], Array] | RecruitmentFit | RecruitmentBootstrap
 _OWNER = "OperatingModel"
 _REPORTED_AS = {"msy": "catch_at_msy", "msy_landings": "msy", "ssbmsy": "ssbmsy", "ssb0": "ssb0"}
 

@@ -26,18 +26,35 @@ def mean_vectors(owner: str, stock: Vectors, recent_years: int, *, as_flbrp: boo
     `as_flbrp` scales each year's F before averaging, where that gives nearly the same pattern.
     """
     years = _RecentYears(owner, stock, check_whole(owner, "recent_years", recent_years))
+    return _means(years, years, years, as_flbrp)
+
+
+def means_over(owner: str, stock: Vectors, biology: range, selectivity: range, discards: range) -> dict[str, Array]:
+    """As `mean_vectors`, with years of their own for biology, for selectivity and for the discarded share."""
+    spans = {
+        span: _RecentYears(owner, stock.window(stock.years[0], span[-1]), len(span))
+        for span in (biology, selectivity, discards)
+    }
+    return _means(spans[biology], spans[selectivity], spans[discards], False)
+
+
+def _means(
+    years: "_RecentYears", fishing: "_RecentYears", discarding: "_RecentYears", as_flbrp: bool
+) -> dict[str, Array]:
+    owner, stock = years.owner, years.stock
     _warn_of_parts_that_do_not_add_up(owner, years.recent)
     special = ("selectivity", "discard_share", "landings_weight", "discards_weight")
     names = [name for name in (*stock.biology_names, "catch_length") if name in stock and name not in special]
     means = {name: years.mean(name) for name in names}
     if "selectivity" in stock:
-        means["selectivity"] = years.selectivity(as_flbrp)
+        means["selectivity"] = fishing.selectivity(as_flbrp)
     fished = means["selectivity"] > 0 if "selectivity" in means else _WHOLE > 0
-    share = means["discard_share"] = years.discard_share(fished)
+    share = means["discard_share"] = discarding.discard_share(fished)
     means["landings_weight"] = years.mean("landings_weight", fished * (1 - share), means["stock_weight"])
     means["discards_weight"] = years.mean("discards_weight", fished * share, means["landings_weight"])
-    if years.notes:
-        warn(f"{owner}: the means of {describe(years.recent.years)} leave out {'; '.join(years.notes)}.", "gaps")
+    for each in dict.fromkeys((years, fishing, discarding)):
+        if each.notes:
+            warn(f"{owner}: the means of {describe(each.recent.years)} leave out {'; '.join(each.notes)}.", "gaps")
     return means
 
 

@@ -16,6 +16,7 @@ from flpy.core.records import Saveable, as_tuple, given_fields
 from flpy.curves import recruitment
 from flpy.stock.curve_iterations import Curve
 from flpy.stock.recruitment import doubts
+from flpy.stock.recruitment.bootstrap import RecruitmentBootstrap
 from flpy.stock.recruitment.search import free_parameters
 from flpy.stock.traits.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import as_units, label, unit_of
@@ -157,12 +158,18 @@ class RecruitmentFit(Saveable, Displayed):
         return label({"iter": range(self.iters)}, values, name, units)
 
 
-CurveOrFit: TypeAlias = Curve | RecruitmentFit | Mapping[str, Any] | str
+CurveOrFit: TypeAlias = Curve | RecruitmentFit | RecruitmentBootstrap | Mapping[str, Any] | str
 
 
 def as_recruitment(owner: str, value: CurveOrFit | None) -> Curve | None:
     """A stock-recruit curve from a curve, a fit, or a mapping with its name and parameters; or None."""
-    if isinstance(value, RecruitmentFit):
+    if isinstance(value, RecruitmentBootstrap) and value.extra_lag:
+        raise InvalidValueError(
+            f"{owner}: these curves were fitted with extra_lag={value.extra_lag}, but a stock's recruits always come "
+            "from the SSB of as many years before as their age. Fit them again without extra_lag.",
+            field="recruitment",
+        )
+    if isinstance(value, RecruitmentFit | RecruitmentBootstrap):
         return value.curve
     if isinstance(value, int | float):
         raise WrongTypeError(

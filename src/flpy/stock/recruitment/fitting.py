@@ -1,6 +1,6 @@
 """Fitting a stock-recruit curve to a stock, or to a table of spawners and recruits."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,27 +10,19 @@ import pandas as pd
 from flpy.core.arrays import Array, Mask
 from flpy.core.axes import Values, axis_name, by_iter, conform, iters_given
 from flpy.core.checks import check_type, check_whole
-from flpy.core.errors import InvalidValueError, counted, listing, warn
-from flpy.core.labels import check_unique, common_iters, option_key, select
+from flpy.core.errors import InvalidValueError, listing, warn
+from flpy.core.labels import check_unique, common_iters, option_key
 from flpy.core.slips import with_hints
 from flpy.curves import recruitment as curves
 from flpy.stock.curve_iterations import Curve
-from flpy.stock.gaps import runs
 from flpy.stock.recruitment.fit import RecruitmentFit
+from flpy.stock.recruitment.pairs import Pairs, usable_pairs
 from flpy.stock.recruitment.search import best_curve, free_parameters
 from flpy.stock.recruitment.steepness import most_probable_steepness, plateau_above, with_steepness
 from flpy.stock.traits.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import Vectors
 
 _HEADINGS = {"ssb": ("ssb", "spawners"), "recruits": ("recruits", "recruitment", "rec"), "year": ("year", "years")}
-
-
-class Pairs(NamedTuple):
-    """Recruits and the SSB of their parents, each (year, iter), by year of recruitment."""
-
-    years: Sequence[int]
-    ssb: Array
-    recruits: Array
 
 
 class Assumptions(NamedTuple):
@@ -155,7 +147,7 @@ def fit_pairs(
     if not attrs.has(kind):
         raise InvalidValueError(f"{owner}: {curve!r} has no parameters that can be fitted; make it an attrs class.")
     assumed = _which_is_assumed(owner, kind, assumptions, spr0)
-    used, ssb, recruits = _usable(owner, pairs, years, 1 if assumed else len(free_parameters(curve)))
+    used, ssb, recruits = usable_pairs(owner, pairs, years, 1 if assumed else len(free_parameters(curve)))
     iters, steepness = ssb.shape[1], None
     converged: Mask = np.ones(iters, dtype=bool)
 
@@ -216,26 +208,3 @@ def _which_is_assumed(owner: str, kind: type, assumptions: Assumptions, spr0: Va
     if assumed and not (hasattr(kind, "from_steepness") and hasattr(kind, "steepness_range")):
         raise InvalidValueError(f"{owner}: {kind.__name__} has no steepness; leave {assumed} out.", field=assumed)
     return assumed
-
-
-def _usable(owner: str, pairs: Pairs, years: Iterable[int] | None, parameters: int) -> Pairs:
-    """The chosen years whose pair is known, if they can show a curve with so many parameters."""
-    rows = np.sort(select(owner, "year", pairs.years, years))
-    labels = np.array(pairs.years, dtype=int)
-    known = ~np.isnan(pairs.ssb[rows] + pairs.recruits[rows]).any(axis=1)
-    if not known.all():
-        warn(f"{owner}: left out {runs(labels[rows[~known]])}, whose recruits or parents are unknown.", "gaps")
-    used, ssb, recruits = (values[rows[known]] for values in (labels, pairs.ssb, pairs.recruits))
-    if len(used) <= parameters:
-        raise InvalidValueError(
-            f"{owner}: there are {counted(len(used), 'pair')} of SSB and recruits; "
-            f"the fit needs at least {parameters + 1}."
-        )
-    if empty := used[((ssb <= 0) | (recruits <= 0)).any(axis=1)].tolist():
-        raise InvalidValueError(
-            f"{owner}: recruits or their parents' SSB are 0 in {listing(empty)}, and the fit is on the log scale; "
-            "leave those out with years=."
-        )
-    if parameters > 1 and (np.ptp(ssb, axis=0) <= 1e-9 * ssb.max(axis=0)).any():
-        raise InvalidValueError(f"{owner}: SSB is the same in every year, so it cannot show a curve; fit 'constant'.")
-    return Pairs(used.tolist(), ssb, recruits)

@@ -1,0 +1,1 @@
+"""Reference points from a long simulation at each of many values of F."""

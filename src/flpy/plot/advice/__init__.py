@@ -1,0 +1,1 @@
+"""Figures of reference points and of catch options."""
