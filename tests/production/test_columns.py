@@ -19,6 +19,8 @@ NOT_INDICES = {
     "yyyymm": YEAR * 100 + 3,
     "spreadsheet days": ((YEAR - 1900) * 365.25 + 40 * NOISE).round(),
     "timestamps": pd.to_datetime(YEAR.astype(str) + "-03-01"),
+    "ddmmyyyy": (1 + 27 * NOISE).round() * 1_000_000 + 30_000 + YEAR,
+    "yymm": YEAR % 100 * 100 + 3,
     "row numbers": YEAR - 1980,
     "share of the year": 0.6 + 0.05 * NOISE,
     "day of the year": 200.5 + 10 * NOISE,
@@ -26,6 +28,10 @@ NOT_INDICES = {
     "effort": CATCH / CPUE,
     "nominal effort": CATCH / CPUE * np.exp(0.2 * NOISE),
     "landings": CATCH * (0.8 + 0.05 * NOISE),
+    "uneven landings": CATCH * (0.5 + 0.5 * NOISE),
+    "discards": CATCH * (0.1 + 0.2 * NOISE),
+    "effort of another fleet": np.asarray(HARVEST) * (500 + 500 * NOISE),
+    "cv in percent": 10 + 20 * NOISE,
     "cv": 0.1 + 0.2 * NOISE,
     "constant cv": 0.2 + 0 * NOISE,
     "upper limit": CPUE * (1.3 + 0.1 * NOISE),
@@ -50,6 +56,61 @@ def test_a_heading_gives_a_column_away_whatever_its_values(name):
     with pytest.raises(flpy.FlpyError, match=f"column '{name}'"):
         fit(table)
     assert fit(table, indices=["cpue", name]).series.names == ("cpue", name)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Fishing effort (kW)",
+        "Effort (hours/year)",
+        "longline_hooks_millions",
+        "totaleffort",
+        "Esfuerzo",
+        "E",
+        "Survey CV pct",
+        "cpuecv",
+        "survey_se_log",
+        "logse",
+        "cpue_u95",
+        "Survey 97.5%",
+        "Total landings (t)",
+        "Discard rate",
+        "Survey hauls (no)",
+        "nhauls",
+        "Survey julian",
+        "Survey mean length (cm)",
+        "Mean F (2-6)",
+        "F/Fmsy",
+    ],
+)
+def test_a_telling_word_counts_anywhere_in_a_heading(name):
+    with pytest.raises(flpy.FlpyError, match="is headed as"):
+        CatchSeries.from_frame("fit", TABLE.rename(columns={"cpue": name}))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "kg per 1000 hooks",
+        "Catch rate",
+        "Landings per unit effort",
+        "CPUE (kg/day)",
+        "Survey N per hour",
+        "Mean weight per tow",
+        "IBTS Q1",
+        "Survey (t)",
+        "Trawl",
+        "JPN_LL",
+    ],
+)
+def test_the_headings_of_indices_pass(name):
+    assert CatchSeries.from_frame("fit", TABLE.assign(**{name: simulated(2)["index"]})).names == ("cpue", name)
+
+
+@pytest.mark.parametrize(("name", "kind"), [("cpue_x", "cv"), ("Trawl (t)", "uneven landings")])
+def test_a_word_of_an_index_does_not_always_vouch_for_a_column(name, kind):
+    with pytest.raises(flpy.FlpyError, match=r"indices=\['cpue'\]"):
+        CatchSeries.from_frame("fit", TABLE.assign(**{name: NOT_INDICES[kind]}))
 
 
 @pytest.mark.parametrize("names", [("a", "b"), ("cpue", "EVHOE"), ("cpue", "survey")])

@@ -4,6 +4,7 @@ A wrong column fits without complaint: dates look like a stock that never change
 it is fished. So whatever is in doubt is named in an error, and the user settles it with `indices`.
 """
 
+import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping
 
@@ -24,30 +25,65 @@ def _set(words: str) -> frozenset[str]:
 _WITH_CATCH = _set("total tot annual in t mt kt kg lb lbs tonnes tons ton thousand")
 _TIMES = _set("year years yr time times timing date dates")
 _RATES = _set("per rate rates")
-_INDICES = _RATES | _set(
-    "index indices idx ind i cpue lpue cpua survey surveys biomass abundance density bt ssb tsb acoustic trawl "
-    "longline egg ibts bts bits"
+_GEARS = _set("trawl longline")  # these head a fleet's catches as often as its index
+_CATCH_RATES = _set("cpue lpue cpua")
+_INDICES = (_RATES | _GEARS | _CATCH_RATES) | _set(
+    "index indices idx ind i survey surveys biomass abundance density bt ssb tsb acoustic egg ibts bts bits"
 )
-# A heading that begins or ends with one of these words is of something else.
+# A heading with one of these words is of something else. Those of the second set count only at its start or end.
 _OTHERS = {
-    "errors or limits": _set(
-        "se cv sd stderr stdev stdevfac std var variance err error errors sigma lower upper low high lo hi lcl ucl "
-        "lci uci ci lwr upr"
+    "errors or limits": (
+        _set(
+            "se cv sd sem rse pse sdev stderr stdev stdevfac variance err error errors erreur sigma lcl ucl lci uci "
+            "lwr upr uncertainty precision quantile percentile"
+        ),
+        _set("std var lower upper low high lo hi ci max"),
     ),
-    "times": _TIMES | _set("month months day doy week"),
-    "effort": _set("effort efforts days hours hooks kwdays"),
-    "catches": _set("catch catches landings discards bycatch yield tac quota"),
-    "counts": _set("n nobs records vessel vessels boats hauls tows sets shots trips stations samples"),
-    "labels": _set("iter unnamed id row rownames code"),
-    "something other than biomass": _set(
-        "recruitment recruits fbar harvest mortality temperature temp sst depth lat lon latitude longitude price"
+    "times": (
+        _set("date dates datum fecha dato timing doy jday julian yday"),
+        _TIMES | _set("month months day week start"),
+    ),
+    "effort": (
+        _set("effort efforts eff esfuerzo esforço esforco sforzo aufwand innsats kwdays kwd traplifts fishers"),
+        _set("days hours hrs hooks pots traps nets"),
+    ),
+    "catches": (
+        _set(
+            "landings landed retained discard discards discarded released bycatch tac quota desembarques descartes "
+            "capturas captures débarquements debarquements rejets anlandungen fangst landinger"
+        ),
+        _set("catch catches yield"),
+    ),
+    "counts": (_set("nobs records vessels boats hauls tows sets shots trips stations samples"), _set("n vessel")),
+    "labels": (_set("iter unnamed rownames"), _set("id row code")),
+    "something other than biomass": (
+        _set("recruitment recruits fbar exploitation mortality temperature sst latitude longitude price lbar"),
+        _set("harvest temp depth lat lon nao"),
     ),
 }
-_WHOLE_HEADINGS = {"f": "fishing mortality", "quarter": "times", "season": "times", "area": "labels"}
+_PHRASES = {
+    "errors or limits": r"(?<![a-z])([ul]9[05]|[qp](0?25|975|0?5|95)(?!\d))|(?<!\d)(2\.5|97\.5|9[05]) ?%",
+    "something other than biomass": (
+        r"(mean|average|avg)[ _.]?(len|weight|wt|age|size|f\b)(?!.*(per|/))|fmsy|harvest.?rat"
+    ),
+}
+_CAUGHT = _set("landings landed retained capturas captures fangst")  # per unit of effort, these are an index
+_GLUED = _set("cpue index survey log total fishing n")  # as in cpuecv, logse, totaleffort and nhauls
+_CUTS = (str.removeprefix, str.removesuffix)
+_WHOLE_HEADINGS = {
+    "f": "fishing mortality",
+    "rec": "recruitment",
+    "e": "effort",
+    "das": "effort",
+    "quarter": "times",
+    "season": "times",
+    "area": "labels",
+}
 _RAW = _set("geom geomean nominal unstandardised unstandardized")
 # A year's step in a count of years, months, yyyymm, days, yyyyddd, yyyymmdd and seconds.
 _STEPS = (1, 12, 100, 365.25, 1000, 10_000, 365.25 * 86_400)
 _FEWEST_TO_COMPARE = 6
+_LEAST_AGREEMENT = 0.3  # as a correlation of logarithms
 _MOST_PARTS = 40
 
 
@@ -111,12 +147,20 @@ def is_headed_as_index(name: str) -> bool:
 
 def heading_doubt(name: str) -> str | None:
     """What a heading says that its column is, if that is not an index."""
-    parts = words(name)
-    ends = {*parts[:1], *parts[-1:]}
     if not name:
         return "has no heading"
-    for kind, known in _OTHERS.items():
-        if ends & known and (kind == "errors or limits" or not _RATES & set(parts)):
+    parts = words(name)
+    is_rate = not _RATES.isdisjoint(parts)
+    measured = parts[: parts.index("per")] if "per" in parts else parts  # kg per hour is no effort
+    inner = {*measured, *(cut(word, glued) for word in measured for glued in _GLUED for cut in _CUTS)}
+    for kind, (anywhere, at_ends) in _OTHERS.items():
+        is_error = kind == "errors or limits"
+        found = {*parts[:1], *parts[-1:]} & (anywhere | at_ends) if is_error or not is_rate else set()
+        found |= (inner | set(parts if is_error else ())) & anywhere
+        if kind == "effort" and _CATCH_RATES.isdisjoint(parts) and not is_rate:
+            found |= inner & at_ends
+        found -= _CAUGHT if is_rate else set()
+        if found or (kind in _PHRASES and re.search(_PHRASES[kind], name.lower())):
             return f"is headed as {kind}"
     return f"is headed as {_WHOLE_HEADINGS[name_key(name)]}" if name_key(name) in _WHOLE_HEADINGS else None
 
@@ -126,18 +170,38 @@ def doubts(columns: Mapping[str, Array], years: Positions, catch: Array, vouched
     found = {name: doubt for name, v in columns.items() if (doubt := _dates(v, years) or heading_doubt(name))}
     found |= {name: "adds up with others to the catch" for name in parts_of(catch, columns) if name not in found}
     rest = {name: values for name, values in columns.items() if name not in found and (values > 0).any()}
-    named = {name for name in rest if name in vouched or is_headed_as_index(name)}
+    named = {name for name in rest if name in vouched or _is_named(name, rest)}
     for name, values in rest.items():
         others = {other: theirs for other, theirs in rest.items() if other != name}
-        if not others or name in vouched:
+        if name in vouched:
             continue
-        if {*words(name), option_key(name)} & _RAW:
+        if set(words(name)) & _INDICES <= _GEARS and _is_share_of(catch, values, others):
+            found[name] = "follows the catch, as landings and discards do"
+        elif not others:
+            continue
+        elif {*words(name), option_key(name)} & _RAW:
             found[name] = "is headed as a catch rate before it was standardised"
         elif np.nanmin(values) == np.nanmax(values) and (values > 0).sum() > 2:
             found[name] = "never changes"
         elif name not in named and (doubt := _value_doubt(values, catch, others, named)):
             found[name] = doubt
     return {name: found[name] for name in columns if name in found}
+
+
+def _is_named(name: str, headings: Iterable[str]) -> bool:
+    """Whether a heading says that it is of an index. Beside `cpue`, `cpue_x` may only be something about that one."""
+    own = set(words(name))
+    bases = [base for other in headings if (base := set(words(other))) & _INDICES and base < own]
+    return all((own - base) & _INDICES for base in [set(), *bases])
+
+
+def _is_share_of(catch: Array, values: Array, others: Mapping[str, Array]) -> bool:
+    """Whether values stay within the catch, and follow it more closely than they follow any other column."""
+    own, catches = _logs(values), _logs(catch)
+    if (own > catches + 0.01).any() or not (own > catches + np.log(0.05)).any():
+        return False
+    alike = np.nanmax([0.6, *(_correlation(own, _logs(theirs)) for theirs in others.values())])
+    return _correlation(own, catches) > (alike if others else 0.9)
 
 
 def parts_of(total: Array, columns: Mapping[str, Array]) -> list[str]:
@@ -161,10 +225,13 @@ def _dates(values: Array, years: Positions) -> str | None:
     seen = np.isfinite(values)
     if are_times(values, years):
         return "holds dates"
-    for step in _STEPS if seen.sum() >= 3 else ():
-        drift = np.ptp(values[seen] / step - years[seen])
-        if drift < (1 if seen.sum() >= _FEWEST_TO_COMPARE else 1e-9):
+    given, own = values[seen], years[seen]
+    is_long = len(given) >= _FEWEST_TO_COMPARE
+    for step, counted in itertools.product(_STEPS, (own, own % 100)) if len(given) >= 3 else ():
+        if np.ptp(given / step - counted) < (1 if is_long else 1e-9):
             return "rises in step with the year, as dates or row numbers do"
+    if is_long and (given % 100 == own % 100).all():
+        return "ends in the year, as dates do"
     return None
 
 
@@ -186,6 +253,9 @@ def _value_doubt(values: Array, catch: Array, others: Mapping[str, Array], named
             return f"is nearly a multiple of {other!r}, as its limits or errors would be"
         if _spread(own) < 0.03 and _spread(logs + 0 * own) > 5 * _spread(own):
             return f"hardly changes, while {other!r} does"
+    agreements = {other: _correlation(own, _logs(theirs)) for other, theirs in others.items() if other in named}
+    if agreements and all(alike < _LEAST_AGREEMENT for alike in agreements.values()):
+        return f"is not headed as an index, and does not rise and fall with {next(iter(agreements))!r}"
     return None
 
 

@@ -68,9 +68,10 @@ def numbers_in(owner: str, frame: pd.DataFrame, name: str, years: Positions | No
         cells = column.astype("string").str.strip().fillna("")
         if (bad := np.flatnonzero(pd.to_numeric(cells, errors="coerce").isna() & (cells != ""))).size:
             place = f"row {bad[0] + 1}" if years is None else f"year {years[bad[0]]}"
+            is_needed = columns.year_columns([name]) or columns.catch_columns([name])
+            remedy = "Correct it" + ", drop the column, or name the columns to fit with indices=" * (not is_needed)
             raise InvalidValueError(
-                f"{owner}: column {name!r} holds {cells.iloc[bad[0]]!r} in {place}, which is not a number. Correct "
-                "it, drop the column, or name the columns to fit with indices=."
+                f"{owner}: column {name!r} holds {cells.iloc[bad[0]]!r} in {place}, which is not a number. {remedy}."
             )
         column = pd.Series([float(cell or "nan") for cell in cells])  # to_numeric can miss the last digit
     values = column.to_numpy(dtype=float, na_value=np.nan)
