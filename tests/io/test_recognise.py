@@ -42,6 +42,7 @@ def test_a_stock_is_found_by_content_in_each_form(tmp_path):
     ("text", "kind"),
     [
         ("Year;Catch;CPUE\n2001;10;1\n", "catch series"),
+        ("Year;Total catch (t);CPUE\n2001;10;1\n", "catch series"),
         ("Ling,,\nNYRS,,\n2,,\nYEARS,catch,cpue\n2001,5,1\n2002,6,2\nBIOLOGY,,\n20,,\n", "catch series"),
         ("Stock,yr,ct,bt,\ncod,2001,5,1,\ncod,2002,6,2,see report\n", "catch series"),
         ("species,w_inf,k_vb\nCod,9000,0.2\n", "mizer species"),

@@ -25,6 +25,7 @@ from flpy.io.formats.synthesis.reading import read_stock_synthesis, report_in
 from flpy.io.saving.saved import load
 from flpy.io.source import FilePath, as_path, first_bytes
 from flpy.io.tables.table import read_with_labels
+from flpy.production.fit import columns
 from flpy.stock import Stock
 from flpy.surveys.survey import Survey
 
@@ -161,6 +162,10 @@ def _kind_of_table(frame: pd.DataFrame) -> str:
     if frame.empty:
         return "unknown"
     headings = set(map(option_key, frame.columns))
+    headings |= {"catch"} if columns.catch_columns(frame.columns) else set()
+    headings |= {"year"} if columns.year_columns(frame.columns) else set()
+    if "slot" in frame and (frame["slot"] == "index").any():  # FLR's table of an index, not of a stock
+        return "by age"
     for kind, groups in _KINDS_OF_TABLE.items():
         if all(headings & group for group in groups):
             return kind.removesuffix(" of LeMaRns")

@@ -237,7 +237,10 @@ def test_lowestoft_files_as_working_groups_keep_them(by_hand):
     [
         (f"W\n1 4\n{SPANS}1\n1 2 3\n", "the values end after 1 of 2 rows"),
         (f"W\n1 4\n{SPANS}1\n1 2\n3 1 2 3\n", "line 6: 2 values do not fit"),
-        (f"W\n1 4\n{SPANS}1\n1,5 2,5 3,5\n1,5 2,5 3,5\n", "line 6: 6 values do not fit.*decimals need a point"),
+        (
+            f"W\n1 4\n{SPANS}1\n1,5 2,5 3,5\n1,5 2,5 3,5\n",
+            "line 6: the values have decimal commas.*decimals need a point",
+        ),
         (f"W\n1 4\n{SPANS}1\n1 2 3\n1 x 3\n", "line 7: 'x' is not a number"),
         (f"W\n1 4\n{SPANS}1 2 3\n1 2 3\n", "line 5: expected the layout code"),
         (f"W\n1 4\n{SPANS}4\n1\n", "line 5: the layout is 4"),

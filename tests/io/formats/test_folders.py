@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*some values are unknown:flpy.F
 SAM = {
     "CN.DAT": "Catch (thousands)\n1 2\n2001 2002\n1 2\n1\n10 20\n-1 -1\n",
     "cw.dat": "Weight\n1 2\n2001 2002\n1 2\n2\n1 3\n",
+    "lw.dat": "Weight\n1 2\n2001 2002\n1 2\n2\n1 3\n",
     "lf.dat": "Landed\n1 2\n2001 2002\n1 2\n2\n0.5 1\n",
     "sw.dat": "Weight\n1 2\n2001 2003\n1 2\n1\n1 2\n1 2 # a guess\n1 2.5\n",
     **dict.fromkeys(("nm.dat", "mo.dat", "pf.dat", "pm.dat"), "All alike\n1 2\n2001 2003\n1 2\n3\n0.2\n"),
@@ -103,3 +104,83 @@ def test_a_stock_that_differs_from_its_summary_is_reported(taf):
 def test_an_assessment_that_has_not_been_run(tmp_path):
     with pytest.raises(flpy.FlpyError, match="run it in R first"):
         read_taf(tmp_path)
+
+
+def with_catches(folder, rows, ages="1 3"):
+    for name in ("cw", "lw", "lf", "sw"):
+        (folder / f"{name}.dat").write_text("All alike\n1 2\n2001 2003\n1 3\n3\n1\n")
+    (folder / "CN.DAT").write_text(f"Catch in tens of thousands\n1 2\n2001 2003\n{ages}\n1\n{rows}\n")
+    return read_lowestoft(folder, fbar_ages=(1, 2))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "2003 12 22 32\n2001 10 20 30\n2002 11 21 31",
+        "12 22 32 2003\n11 21 31 2002\n10 20 30 2001",
+        "1 2 3\n10 20 30\n11 21 31\n12 22 32",
+        "Year,1,2,3+\n2001,10,20,30,,\n2002,11,21,31,,\n2003,12,22,32,,",
+    ],
+)
+def test_years_and_ages_beside_the_values_are_labels(sam, rows):
+    stock = with_catches(sam, rows, "1 3+")
+    assert_array_equal(stock.catch_n[:, :, 0], [[10, 11, 12], [20, 21, 22], [30, 31, 32]])
+    assert stock.units["numbers"] == "unknown units"
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("2001 10 20\n2002 11 21\n2003 12 22", "starts with its year"),
+        ("10 20 2001\n11 21 2002\n12 22 2003", "ends with its year"),
+        ("2001 10 20 30\n2003 11 21 31\n2004 12 22 32", "line 7: this row is marked 2003"),
+        ("10,,30,40\n11,,31,41\n12,,32,42", "a cell is empty"),
+    ],
+)
+def test_no_value_moves_to_another_age_or_year(sam, rows, message):
+    with pytest.raises(flpy.FlpyError, match=message):
+        with_catches(sam, rows)
+
+
+def test_a_weight_that_no_file_gives_is_unknown(taf):
+    data = taf / "data"
+    (data / "wcatch.csv").rename(data / "weights.csv")
+    with pytest.warns(flpy.FlpyWarning, match="unknown.*catch.wt"):
+        assert read_taf(taf).catch(skip_unknown=False).isnull().all()
+    (data / "weights.csv").rename(data / "wlandings.csv")
+    (pd.read_csv(data / "catage.csv", index_col=0) / 4).to_csv(data / "datage.csv")
+    with pytest.warns(flpy.FlpyWarning, match="unknown.*discards.wt"):
+        stock = read_taf(taf)
+    assert stock.catch().isnull().all()
+    assert_allclose(stock.landings(), 0.75 * STOCK.catch())
+    (data / "wlandings.csv").rename(data / "Catch_wt.csv")
+    with pytest.warns(flpy.FlpyWarning, match="both take those of the catch"):
+        assert_allclose(read_taf(taf).catch(), STOCK.catch())
+
+
+@pytest.mark.parametrize("layout", ["long", "ages down", "one row", "one column"])
+def test_other_layouts_of_a_taf_table(taf, layout):
+    path = taf / "data/wstock.csv"
+    table = pd.read_csv(path, index_col=0).rename_axis(columns="Age")
+    layouts = {
+        "long": table.stack().rename("kg").reset_index()[::-1],
+        "ages down": table.T[::-1].reset_index(),
+        "one row": table[:1].rename(columns={"6+": "6"}),
+        "one column": table.iloc[0].rename("kg").reset_index(),
+    }
+    layouts[layout].to_csv(path, index=False)
+    assert_allclose(read_taf(taf).stock_weight, STOCK.stock_weight)
+
+
+def test_a_plus_group_among_the_ages_is_refused(taf):
+    path = taf / "data/catage.csv"
+    path.write_text(path.read_text().replace(",5,6+", ",5+,6", 1))
+    with pytest.raises(flpy.FlpyError, match="older ages follow it"):
+        read_taf(taf)
+
+
+def test_a_summary_that_cannot_be_read_does_not_stop_the_stock(taf):
+    path = taf / "output/summary.csv"
+    path.write_text(path.read_text() + "Mean,1,1\n")
+    with pytest.warns(flpy.FlpyWarning, match="not compared with its summary"):
+        assert_allclose(read_taf(taf, fbar_ages=(2, 4)).ssb(), STOCK.ssb())

@@ -111,8 +111,10 @@ def test_columns_of_biomass_must_be_named():
         ("Year,1,2\n2001,0.5,0.5\n2002,0.2,0.8\n2003,0.9,0.1\n", "shares by age"),
         (LONG.replace("2003", "2001"), "more than one row for year 2001"),
         (LONG.replace("0.3", "30"), "Give it as a share"),
+        (TUNING.replace("2 10 4\n1 -1 0", "2000 2 10 4\n2001 1 -1 0").replace("4 20", "2002 4 20"), "marked 2000"),
+        (TUNING.replace("2001 2003", "2001-2003"), "line 4: .* as two numbers"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_defect_is_named(read, text, message):
     with pytest.raises(FlpyError, match=message):
@@ -139,3 +141,29 @@ def test_flrs_indices(read, monkeypatch):
     assert_allclose(read(b"RDX3\n", variance="natural")["cpue"].log_sd, np.sqrt(np.log1p(0.04 / np.array([64, 81]))))
     with pytest.warns(FlpyWarning, match="index.var is left out"):
         assert read(b"RDX3\n")["cpue"].log_sd is None
+
+
+def test_an_flindex_that_skips_years(read, monkeypatch):
+    index = flindex([8.0, 9], ["all"], "biomass")
+    index.index.labels["year"] = ["2001", "2003"]
+    monkeypatch.setattr(flr, "objects_of", lambda _: {"cpue": index})
+    assert_array_equal(read(b"RDX3\n", variance="log")["cpue"].index, [8, np.nan, 9])
+
+
+def test_flrs_data_frame_of_an_index(read):
+    rows = [f"{slot},{age},2001,unique,all,unique,1,{x}" for slot, x in (("index", 5), ("effort", 1)) for age in "12"]
+    assert_array_equal(read("\n".join(["slot,age,year,unit,season,area,iter,data", *rows]))["ibts"].index, [[5], [5]])
+
+
+def test_a_timing_of_minus_one_is_unknown(read):
+    assert read(TUNING.replace("0 0.1", "-1 -1"))["Acoustic"].timing is None
+
+
+def test_a_long_table_with_a_plus_group(read):
+    survey = read("year,age,index\n2001,1,5\n2001,2,4\n2001,3+,3\n")["ibts"]
+    assert (survey.index.values.ravel().tolist(), survey.plus_group) == ([5, 4, 3], True)
+
+
+def test_a_table_with_a_row_an_age(read):
+    survey = read("Age,2001,2002\n1,5,6\n2,4,2\n3+,3,1\n")["ibts"]
+    assert (survey.index.values.tolist(), survey.plus_group) == ([[5, 6], [4, 2], [3, 1]], True)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from flpy.core.arrays import Array
@@ -262,7 +263,8 @@ def survey_fields(source: str, stored: Mapping[str, Any], variance: str | None) 
         index = caught / np.where(effort > 0, effort, np.nan) if caught.shape == index.shape else index
     index = np.where(index >= 0, index, np.nan)
     dim, labels = next(iter(quant.labels.items()))
-    fields: dict[str, Any] = {"years": _span(source, "index", "year", quant.labels["year"])}
+    years = whole_labels(source, "index", "year", quant.labels["year"])  # a survey may skip some
+    fields: dict[str, Any] = {}
     says_biomass = "biomass" in (_text(stored.get("type", ())) + _text(stored.get("class", ()))).casefold()
     if len(labels) == 1 and (says_biomass or not str(labels[0]).isdecimal()):
         rows: int | slice = 0
@@ -278,9 +280,11 @@ def survey_fields(source: str, stored: Mapping[str, Any], variance: str | None) 
         fields["plus_group"] = limits["plusgroup"] == fields["ages"][-1] or None if "plusgroup" in limits else False
     if {"startf", "endf"} <= limits.keys():
         fields["timing"] = limits["startf"], limits["endf"]
-    if (log_sd := _log_sd(source, stored["index.var"], index, variance)) is not None:
-        fields["log_sd"] = log_sd[rows]
-    return fields | {"index": index[rows], "units": None if "NA" in quant.units.split() else quant.units or None}
+    axes = {"year": years} if rows == 0 else {"age": list(fields["ages"]), "year": years}
+    for name, values in {"index": index, "log_sd": _log_sd(source, stored["index.var"], index, variance)}.items():
+        if values is not None:
+            fields[name] = xr.DataArray(values[rows], axes, list(axes))
+    return fields | {"units": None if "NA" in quant.units.split() else quant.units or None}
 
 
 def _one_iteration(source: str, quant: Quant) -> Array:

@@ -89,10 +89,8 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     """The stock in a file. The user's `options` overrule both the slots and the fields that the file `recorded`."""
     check_options(source, options)
     slots = {name: marks_as_gaps(slot) for name, slot in slots.items() if FIELDS.get(name) not in options}
-    # FLR has every slot, used or not. But where fish were caught and no weight is known, the catch's weight is unknown.
-    filled = {name: slot for name, slot in slots.items() if not np.isnan(slot.values).all()}
-    if "catch.wt" in slots and not {"catch.wt", "landings.wt"} & filled.keys() and filled.keys() & set(_CATCHES):
-        filled |= {} if "landings_weight" in options else {"catch.wt": slots["catch.wt"]}
+    filled = {name: slot for name, slot in slots.items() if not np.isnan(slot.values).all()}  # FLR has every slot
+    filled |= _unknown_weights(source, filled, options)
     check_instantaneous(source, filled)
     if "maturity" in options:
         filled.pop("output", None)
@@ -123,6 +121,25 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     _report_gaps(source, vectors, arrays, years)
     _compare_totals(source, filled, arrays, years)
     return stock
+
+
+def _unknown_weights(source: str, slots: Slots, options: Mapping[str, Any]) -> Slots:
+    """Where fish were caught and nothing gives their weight, it is unknown. A `Stock` would borrow another."""
+    given = {*slots, *(name for name, field in FIELDS.items() if field in options)}
+    has_discards = "discards.n" in slots and (slots["discards.n"].values > 0).any()
+    if "discards.n" not in given and set(_CATCHES) <= slots.keys():
+        catch, landings = (slots[name] for name in _CATCHES)
+        if catch.ages == landings.ages and catch.values.shape[2] == landings.values.shape[2]:
+            has_discards = (catch.values > (1 + _TOTALS_TOLERANCE) * landings.in_years(catch.years)).any()
+    if "catch.wt" in given:
+        if has_discards and given.isdisjoint(("landings.wt", "discards.wt")):
+            warn(f"{source}: landings and discards have no weights of their own, so both take those of the catch.")
+        return {}
+    if "landings.wt" in given:
+        lacking = ["discards.wt"] if has_discards and "discards.wt" not in given else []
+    else:
+        lacking = [] if given.isdisjoint(_CATCHES) else ["landings.wt" if "discards.wt" in given else "catch.wt"]
+    return dict.fromkeys(lacking, Slot(np.full((1, 1, 1), np.nan)))
 
 
 def check_instantaneous(source: str, slots: Slots) -> None:
@@ -198,7 +215,8 @@ def _years(source: str, vectors: Slots, wanted: Iterable[int] | None) -> range:
     years = _covering(kept or spans.values())
     used = np.flatnonzero(sum(np.isfinite(vectors[name].in_years(years)).any(axis=(0, 2)) for name in spans))
     years = years[used[0] : used[-1] + 1] if used.size else years  # FLR's window() pads a stock with empty years
-    if "stock.n" in spans and spans["stock.n"][-1] > years[-1]:
+    later = range(years.stop, spans.get("stock.n", years).stop)
+    if later and np.isfinite(vectors["stock.n"].in_years(later)).any():
         warn(
             f"{source}: the numbers run to {spans['stock.n'][-1]}, but F or the biology only to {years[-1]}, so the "
             f"stock ends there. To keep them, give years=range({years[0]}, {spans['stock.n'].stop})."

@@ -21,7 +21,7 @@ from flpy.io.formats.rfiles import is_r_data
 from flpy.io.formats.synthesis.reading import report_in, surveys_of
 from flpy.io.source import FilePath, as_path, first_bytes
 from flpy.io.tables.cells import warn_of_near_spellings
-from flpy.io.tables.table import read_table
+from flpy.io.tables.table import read_table, read_with_labels
 from flpy.surveys.survey import Survey
 
 # Each survey's name, and a function that gives its fields: one that is not asked for need not be readable.
@@ -119,7 +119,7 @@ def _in_path(source: FilePath, is_chosen: bool, variance: str | None, encoding: 
         return _in_index(source, encoding)
     if sample == "table":
         raise FileError(f"{source}: this is one of a stock's Lowestoft tables. Give the tuning file, or SAM's folder.")
-    found = _in_table(str(source), path.stem, read_table(source, encoding=encoding), is_chosen)
+    found = _in_table(str(source), path.stem, read_with_labels(source, ["age"], encoding), is_chosen)
     times = _taf_times(path.parent)
     return [(name, functools.partial(_with_timing, read, times.get(option_key(name)))) for name, read in found]
 
@@ -183,7 +183,7 @@ def _in_taf(folder: Path, encoding: str | None) -> Found:
 
 
 def _in_table(source: str, name: str, frame: pd.DataFrame, is_chosen: bool) -> Found:
-    frame = without_notes(frame)
+    frame = _without_flr_labels(without_notes(frame))
     if axis_name(frame.index.name) in ("year", "age"):
         frame = frame.reset_index()
     values = [column for column in frame if axis_name(column) not in ("year", "age")]
@@ -213,6 +213,16 @@ def _in_table(source: str, name: str, frame: pd.DataFrame, is_chosen: bool) -> F
         warn_of_near_spellings(source, title, names[at:], "are read as another survey")
     groups = frame.groupby(spellings.to_numpy(), sort=False)
     return [(title, functools.partial(_long, source, rows)) for title, rows in groups]
+
+
+def _without_flr_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """FLR's `as.data.frame` adds columns that say nothing, and gives every slot of an index."""
+    if not {"data", *flr.PARTS} <= set(frame.columns):
+        return frame
+    if "slot" in frame and (frame["slot"] == "index").any():
+        frame = frame[frame["slot"] == "index"].drop(columns="slot")
+    frame = frame.rename(columns={"cname": "survey"})
+    return frame.drop(columns=[x for x in (*flr.PARTS, "iter") if x in frame and frame[x].nunique() == 1])
 
 
 def _wide(source: str, frame: pd.DataFrame) -> dict[str, Any]:

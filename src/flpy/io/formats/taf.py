@@ -15,25 +15,26 @@ from flpy.core.errors import FileError, InvalidValueError, MissingFileError, lis
 from flpy.core.labels import option_key
 from flpy.io.formats.slots import BIOLOGY, FIELDS, Slot, Slots, split_catch, stock_from_slots
 from flpy.io.source import FilePath, as_path
-from flpy.io.tables.table import read_table
+from flpy.io.tables.table import read_table, read_with_labels
 from flpy.stock import Stock
 
-_TABLES = {
+_TABLES = {  # TAF's usual name first; the name of FLR's slot will do too
     "stock.n": ("natage",),
     "harvest": ("fatage",),
     "stock.wt": ("wstock", "west"),
-    "m": ("natmort", "natmor", "m"),
-    "mat": ("maturity", "matprop"),
+    "m": ("natmort", "natmor"),
+    "mat": ("maturity", "matprop", "propmat"),
     "harvest.spwn": ("propf", "fprop"),
     "m.spwn": ("propm", "mprop"),
     "catch.n": ("catage", "canum"),
     "catch.wt": ("wcatch", "weca"),
-    "landings.n": ("latage",),
-    "landings.wt": ("wlandings",),
-    "discards.n": ("datage",),
-    "discards.wt": ("wdiscards",),
+    "landings.n": ("latage", "lanum"),
+    "landings.wt": ("wlandings", "weland"),
+    "discards.n": ("datage", "disnum"),
+    "discards.wt": ("wdiscards", "wedis"),
     "landed": ("landfrac",),
 }
+_NUMBERS = {"stock.n", "catch.n", "landings.n"}
 _AGE = re.compile(r"(?:age|a|x)?[ _.]?(\d{1,3})(?:\.0+)?(\+|\.|plus|gp)?", re.IGNORECASE)  # R reads 6+ as X6.
 _AGREES = 1e-3  # tables are often rounded to four or five digits
 _WORTH_A_WARNING = 0.01
@@ -54,15 +55,13 @@ def read_taf(folder: FilePath, **fields: Any) -> Stock:
         >>> stock = flpy.io.read_taf("2016_cod-347d", units={"numbers": "thousands", "weight": "kg"})  # doctest: +SKIP
     """
     source, files = str(folder), tables_in(folder)
-    found = {slot: files[name] for slot, names in _TABLES.items() for name in reversed(names) if name in files}
-    if not found.keys() & {"stock.n", "catch.n", "landings.n"}:
+    found = _by_slot(files)
+    if not found.keys() & _NUMBERS:
         raise FileError(
             f"{source}: there is no table of numbers or catches at age (natage.csv, catage.csv or latage.csv), here "
             f"or in data or output; only {listing(files)}. If the assessment has not been run, run it in R first."
         )
-    tables = {
-        slot: by_age(str(path), read_table(path))[0] for slot, path in found.items() if FIELDS.get(slot) not in fields
-    }
+    tables = {slot: _read(path, slot) for slot, path in found.items() if FIELDS.get(slot) not in fields}
     slots = _common_ages(source, tables)
     if "catch.n" in slots and is_composition(slots["catch.n"].values):
         warn(f"{found['catch.n']}: each year sums to 1, so these are shares of the catch and not numbers; left out.")
@@ -93,14 +92,42 @@ def tables_in(folder: FilePath) -> dict[str, Path]:
     return {p.stem.casefold(): p for place in places for p in sorted(place.iterdir()) if p.suffix.casefold() == ".csv"}
 
 
+def _by_slot(files: Mapping[str, Path]) -> dict[str, Path]:
+    spellings = {slot: (*names, slot, slot.replace(".", "_")) for slot, names in _TABLES.items()}
+    return {slot: files[name] for slot, names in spellings.items() for name in reversed(names) if name in files}
+
+
 def is_taf(folder: Path) -> bool:
     """Whether a folder has numbers or catches at age under TAF's names."""
-    return not {"natage", "catage", "latage"}.isdisjoint(tables_in(folder))
+    return not _NUMBERS.isdisjoint(_by_slot(tables_in(folder)))
 
 
 def is_stock_table(path: Path) -> bool:
     """Whether a table is named as TAF names a part of the stock, such as `catage.csv` or `wstock_full.csv`."""
-    return any(path.stem.casefold().partition("_")[0] in names for names in _TABLES.values())
+    name = path.stem.casefold()
+    return bool(_by_slot(dict.fromkeys((name, name.partition("_")[0]), path)))
+
+
+def _read(path: Path, slot: str) -> Slot:
+    """A table by year and age. Anything but numbers and F may instead have one value an age, for all years."""
+    try:
+        frame = read_with_labels(path, ["age"])
+    except InvalidValueError as error:
+        if error.field != "header_row" or len(frame := read_table(path, header_row=1)) > 1:
+            raise
+    if frame.shape == (1, 1):  # two rows of numbers do not show which mark separates them
+        frame = read_table(path, header_row=1, separator=",")
+    if slot != "harvest" and not slot.endswith(".n") and (row := _for_all_years(frame)) is not None:
+        return attrs.evolve(by_age(str(path), row.assign(Year=1))[0], years=None)
+    return by_age(str(path), frame)[0]
+
+
+def _for_all_years(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """The one row of a table that has ages but no years."""
+    dims = list(map(axis_name, frame.columns))
+    if len(dims) == 2 and "age" in dims and not re.fullmatch(r"X?\d{4}", str(frame.columns[1 - dims.index("age")])):
+        frame = frame.set_index(frame.columns[dims.index("age")]).T.reset_index(drop=True).rename_axis(columns=None)
+    return frame if frame.index.equals(pd.RangeIndex(1)) and None not in map(age_of, frame.columns) else None
 
 
 def age_of(heading: object) -> int | None:
@@ -110,7 +137,14 @@ def age_of(heading: object) -> int | None:
 
 
 def by_age(source: str, frame: pd.DataFrame) -> tuple[Slot, bool]:
-    """A table with a row a year and a column an age, or the reverse; and whether its last age is marked with a +."""
+    """A table with a row a year and a column an age, the reverse, or a row for each age and year; and whether its
+    last age is marked with a +."""
+    headings = {axis_name(name): name for name in frame.columns}
+    if frame.shape[1] == 3 and {"year", "age"} <= headings.keys():
+        keys = [headings["year"], headings["age"]]
+        for year, age in frame[keys][frame.duplicated(keys)].to_numpy()[:1]:
+            raise InvalidValueError(f"{source}: age {age} has two rows in {year}; keep one.")
+        frame = frame.set_index(keys).iloc[:, 0].unstack().rename_axis(index="year", columns=None)
     with within(source):
         for dim in ("year", "age"):
             if frame.index.name is None:
@@ -132,8 +166,11 @@ def by_age(source: str, frame: pd.DataFrame) -> tuple[Slot, bool]:
         raise InvalidValueError(f"{source}: the column {listing(words)} must hold numbers.")
     held = _span(years.astype(int).tolist())
     table = frame.set_axis(years.astype(int)).set_axis(ages, axis="columns").reindex(index=held, columns=span)
-    marked = _AGE.fullmatch(str(frame.columns[ages.index(span[-1])]).strip())
-    return Slot(table.to_numpy(float, na_value=np.nan).T[:, :, None], span, held), bool(marked and marked[2])
+    marked = [name for name in frame.columns if (match := _AGE.fullmatch(str(name).strip())) and match[2]]
+    if early := [name for name in marked if age_of(name) != span[-1] and not str(name).endswith(".")]:
+        raise InvalidValueError(f"{source}: {listing(early)} is a plus group, but older ages follow it. Drop one.")
+    has_plus = span[-1] in map(age_of, marked)
+    return Slot(table.to_numpy(float, na_value=np.nan).T[:, :, None], span, held), has_plus
 
 
 def _span(labels: list[int]) -> range:
@@ -176,7 +213,11 @@ def _implied_m(source: str, n: Slot, f: Slot) -> Slots:
 def _summary(path: Path | None) -> pd.DataFrame:
     if path is None:
         return pd.DataFrame()
-    table = index_by(read_table(path), "year").select_dtypes("number").rename(columns=option_key)
+    try:
+        table = index_by(read_table(path), "year").select_dtypes("number").rename(columns=option_key)
+    except InvalidValueError as error:
+        warn(f"The stock is not compared with its summary. {error}")
+        return pd.DataFrame()
     is_yearly = table.index.name is not None and table.index.is_unique and table.columns.is_unique
     return table.dropna(axis="columns", how="all") if is_yearly else pd.DataFrame()
 

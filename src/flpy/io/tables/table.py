@@ -76,9 +76,9 @@ def read_table(
     return with_row_names(pd.DataFrame(typed_columns(grid, layout, decimal, kept_as_text), copy=False))
 
 
-def read_with_labels(path: FilePath, labels: Collection[str]) -> pd.DataFrame:
+def read_with_labels(path: FilePath, labels: Collection[str], encoding: str | None = None) -> pd.DataFrame:
     """As `read_table`, where any column with one of these headings, in whatever case, is text."""
-    grid = read_grid(path, None, None, None, pack_after=0)
+    grid = read_grid(path, None, encoding, None, pack_after=0)
     layout = find_table(grid, None)
     kept_as_text = [name for name in layout.columns if option_key(name) in labels]
     return with_row_names(pd.DataFrame(typed_columns(grid, layout, None, kept_as_text)))

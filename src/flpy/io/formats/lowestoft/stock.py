@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from flpy.core.errors import FileError, FlpyError, InvalidValueError, MissingFileError, listing, warn
 from flpy.core.files import replacing
 from flpy.io.formats.lowestoft.text import Text, is_index, is_tuning, locate, promise_of, sample_of
@@ -51,7 +49,10 @@ _SAM_FILES = {
     "dw": "discards.wt",
 }
 _UNITS_IN_TITLES = {
-    "n": {"thousands": r"thousands?|'?000'?s|10\^3|x ?1000", "millions": r"millions?|10\^6"},
+    "n": {
+        "thousands": r"(?<!tens of )(?<!hundreds of )thousands?|'?000'?s|10\^3|x ?1000",
+        "millions": r"millions?|10\^6",
+    },
     "wt": {"kg": r"kgs?|kilos?|kilogram(me)?s?", "g": r"gram(me)?s?|(?<=\()g(?=\))|in g"},
 }
 _NO_NAME = "Unnamed stock"  # FLR cannot read an index without a title
@@ -193,6 +194,8 @@ def _table(text: Text, slot: str, layouts: list[int]) -> Slot:
         raise text.error(line and line.number, f"the layout is {layout}; {slot} takes {listing(layouts)}.")
     years, ages = (spans[dim] if dim in dims else None for dim in spans)
     promise = promise_of(years=years, ages=ages)
+    if years and ages:
+        text.pass_ages(ages, len(years))
     if years and not ages and not _has_a_line_for_each(text, years):
         values = text.rows(None, len(years), promise)
     else:
@@ -225,8 +228,6 @@ def _sam_slots(folder: Path, fields: Mapping[str, object]) -> Slots:
             text = Text(path)
             text.take("the two codes")
             slots[slot] = _table(text, slot, list(_LAYOUTS))
-    if "catch.wt" not in slots and "catch_weight" not in fields:
-        slots["catch.wt"] = Slot(np.full((1, 1, 1), np.nan))  # unknown, where the default would be the stock's weights
     if (landed := slots.pop("landed", None)) and "catch.n" in slots:
         slots |= split_catch(str(files["landed"]), slots["catch.n"], landed)
     return slots

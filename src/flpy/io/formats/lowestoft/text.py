@@ -96,7 +96,8 @@ class Text:
 
     def span(self, dim: str, *, needed: bool = True) -> range:
         """A header with the first and last year or age. It need not make sense unless it is `needed`."""
-        line = self.peek()
+        if (line := self.peek()) and dim == "age":  # the last may be marked as a plus group
+            self._lines[-1] = line._replace(words=[word.rstrip("+") for word in line.words])
         first, last = self.header(f"the first and last {dim}", 2)
         if needed and line and not 0 <= last - first < _LONGEST_SPAN:
             raise self.error(line.number, f"the last {dim} is {'before' if last < first else 'far beyond'} the first.")
@@ -113,6 +114,8 @@ class Text:
                 raise self.error(None, f"the values end after {done} of {counted(count, 'row')}: {found}. {advice}")
             lines.append(line)
             rows.append(self._row(width, advice))
+        if years is not None:
+            rows, lines = self._by_their_years(rows, lines, years, width, promise)
         rows = _without_year_column(rows, years, width)
         surplus = [len(row) - width for row in rows]
         # More columns than ages are usual. But a longer or shorter row may have a number split in two, or lack one.
@@ -133,8 +136,51 @@ class Text:
         self._pass_extra_rows(values if years is None else None, promise)
         return values
 
+    def pass_ages(self, ages: range, count: int) -> None:
+        """Pass over a line that heads the columns with their ages, if `count` rows follow it."""
+        first, second, last = self.peek(), self.peek(1), self.peek(count)
+        if first and second and last and len(ages) > 2 and last.values() and second.words != first.words:
+            headings = [word.rstrip("+") for word in first.words]
+            if list(map(str, ages)) in (headings, headings[not first.values() :]):
+                self.take("the ages")
+
+    def _by_their_years(
+        self, rows: list[list[float]], lines: list[Line], years: range, width: int, promise: str
+    ) -> tuple[list[list[float]], list[Line]]:
+        """Rows in the order of the years beside them. A year is never read as a value."""
+        for end in (0, -1):
+            labels = [row[end] for row in rows]
+            if not _are_years(labels, years):
+                continue
+            if all(len(row) == width for row in rows):
+                raise self.error(
+                    lines[0].number,
+                    f"each row {'ends' if end else 'starts'} with its year, where a value belongs. The header "
+                    f"promises {promise}.",
+                )
+            if sorted(labels) == list(years):
+                order = np.argsort(labels)
+                return [rows[i] for i in order], [lines[i] for i in order]
+            odd = next(i for i, year in enumerate(years) if labels[i] != year)
+            raise self.error(
+                lines[odd].number,
+                f"this row is marked {labels[odd]:.0f}, but by the header it is that of {years[odd]}. Correct one, "
+                "and give a year without data a row of -1.",
+            )
+        return rows, lines
+
+    def _take_row(self, width: int, advice: str) -> Line:
+        """A line of values, none of which is out of its place."""
+        line = self.take("a row of values")
+        if re.match(r"[-\d\s;]*\d,\d+[\s;]+-?\d+,\d", line.text):
+            raise self.error(line.number, f"the values have decimal commas. {advice}")
+        cells = re.split(r"[,;]", line.text.rstrip(",; "))[:width]
+        if "" in (cells := [cell.strip() for cell in cells]) and all(" " not in cell for cell in cells):
+            raise self.error(line.number, "a cell is empty. Write NA for a value that is unknown.")
+        return line
+
     def _row(self, width: int, advice: str) -> list[float]:
-        start = line = self.take("a row of values")
+        start = line = self._take_row(width, advice)
         row = line.values()
         while len(row) < width:
             if not line.is_numbers():
@@ -142,7 +188,7 @@ class Text:
             following = self.peek()
             if following is None or not 0 < len(following.values()) <= width - len(row):
                 raise self.error(start.number, f"{counted(len(row), 'value')} do not fit here. {advice}")
-            line = self.take("a row of values")
+            line = self._take_row(width - len(row), advice)
             row += line.values()
         return row
 
@@ -155,6 +201,12 @@ class Text:
                 f"{self.path}: the header promises {promise}, so the values from line {extra[0].number} on are left "
                 "out. If they belong, correct the header."
             )
+
+
+def _are_years(labels: list[float], years: range) -> bool:
+    """Whether numbers are years of about this period, and not values that happen to be near them."""
+    is_near = years[0] > 1000 and all(years[0] - 10 <= x <= years[-1] + 10 and x.is_integer() for x in labels)
+    return is_near and len(set(labels)) == len(labels) > (1 if labels == list(years) else 2)
 
 
 def _repeats(line: Line, row: Array) -> bool:
@@ -197,8 +249,13 @@ def sample_of(path: FilePath, start: bytes) -> str | None:
         text = Text(path, start=start[:4096])
     except FlpyError:
         return None
-    counts = [len(line.values()) if (line := text.peek(i)) else 0 for i in range(4)]
+    lines = [text.peek(i) for i in range(8)]
+    counts = [len(line.values()) if line else 0 for line in lines[:4]]
     if is_tuning(text) and counts[2] == 2:
+        return "tuning"
+    # A fleet's timing and ages show a tuning file whose first name or years are oddly written.
+    shape = "".join(str(min(len(line.values()), 9)) for line in lines if line)
+    if lines[0] and re.fullmatch(r"1\d\d", lines[0].words[0]) and re.match(r"1\d{1,4}42", shape):
         return "tuning"
     if is_index(text) and counts[1:] == [0, 0, 0] and not re.search(r"[,;\t]\S", text.take("the sex code").text):
         return "index"

@@ -14,6 +14,11 @@ def fleets_in(text: Text) -> list[tuple[str, dict[str, Any]]]:
     while name := text.peek():
         following = text.peek(1)
         text.take("a name")
+        if following and len(following.values()) == 4 and name.text[0].isdecimal():
+            raise text.error(
+                name.number,
+                f"expected a survey's name, and then its first and last year as two numbers, not {name.text!r}.",
+            )
         if following and (following.is_numbers() or len(following.values()) == 2):  # or else it is a note
             fleets.append((name.text.rstrip(",; ").strip("\"'"), _fleet(text)))
     if not fleets:
@@ -28,12 +33,9 @@ def _fleet(text: Text) -> dict[str, Any]:
         raise text.error(line.number, f"expected two codes and the survey's start and end, not {line.text[:40]!r}.")
     span = text.span("age")
     ages = None if span[0] < 0 else span
-    first = text.peek()
     promise = f"{promise_of(years=years, ages=ages)}, with the effort first"
     rows = text.rows(years, 1 + len(ages or [0]), promise, is_survey=True)
     effort, caught = rows[:, 0], rows[:, 1:].T
-    if len(years) > 1 and np.array_equal(effort, years):
-        raise text.error(first and first.number, "each row starts with its year, where the effort belongs. Use 1.")
     index = np.where(caught >= 0, caught, np.nan) / np.where(effort > 0, effort, np.nan)
-    timing = None if len(codes) == 2 or np.isnan(codes[2:]).any() else tuple(codes[2:])
+    timing = None if len(codes) == 2 or not (np.array(codes[2:]) >= 0).all() else tuple(codes[2:])
     return {"index": index if ages else index[0], "ages": ages, "years": years, "timing": timing}
