@@ -85,7 +85,7 @@ class MortalityPlots(style.Plots):
         name = type(self._curve).__name__
         if species is None:
             species = {"linf": 100.0, "k": 0.2, "l50": 50.0, "weight_a": 0.01, "weight_b": 3.0}
-            name += ", for an example fish (linf 100 cm, l50 50 cm, k 0.2, 0.01 L³ g)"
+            name += ", for an example fish\n(linf 100 cm, l50 50 cm, k 0.2, 0.01 L³ g)"
         if up_to is None:
             given = {option_key(key): x for key, x in species.items()} if isinstance(species, Mapping) else {}
             up_to = float(np.max(getattr(species, "linf", given.get("linf", _USUAL_END))))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from flpy.core.checks import check_number
+from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.length_based import LbsprFit, LengthIndicatorTable
 from flpy.length_based.indicators import LIGHTS
@@ -29,11 +30,14 @@ class LbsprPlots(style.Plots):
     _fit: LbsprFit
     _main = "estimates"
 
-    def estimates(self, *, target_spr: float = 0.4, ax: Sequence[Axes] | None = None) -> Figure:
+    def estimates(
+        self, *, target_spr: float = 0.4, years: Sequence[int] | None = None, ax: Sequence[Axes] | None = None
+    ) -> Figure:
         """SPR, F/M and selectivity by year, with their smoothed series. An unreliable year is a cross.
 
         Args:
             target_spr: The SPR to mark with a line.
+            years: The first and last year to show.
             ax: Three axes.
         """
         target = check_number("plot", "target_spr", target_spr, above=0, at_most=1)
@@ -48,6 +52,7 @@ class LbsprPlots(style.Plots):
             panel.set(xlabel="Year", ylabel=label, xlim=(frame["year"].min() - 0.6, frame["year"].max() + 0.6))
             panel.set_ylim(bottom=0)
             panel.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
+        style.show_years(axes, years)
         axes[0].set_ylim(top=1.04)
         if ax is None:
             figure.legend(
@@ -117,9 +122,14 @@ class IndicatorPlots(style.Plots):
     _table: LengthIndicatorTable
     _main = "ratios"
 
-    def ratios(self, *, ax: Sequence[Axes] | None = None) -> Figure:
+    def ratios(self, *, years: Sequence[int] | None = None, ax: Sequence[Axes] | None = None) -> Figure:
         """The six ratios by year, each above or below the level at which it turns green."""
         frame, lights = self._table.to_frame(), self._table.lights()
+        first, last = int(frame["year"].min()), int(frame["year"].max())
+        inside = frame["year"].isin(range(first, last + 1)[style.year_rows(first, last - first + 1, years)]).to_numpy()
+        if not inside.any():
+            raise InvalidValueError(f"plot: there are no lengths in years {years!r}.", field="years")
+        frame, lights = frame[inside], lights[inside]
         figure, axes = style.panels(len(LIGHTS), ax, columns=3, size=(3.3, 2.6), sharex=True)
         for panel, (name, light) in zip(axes, LIGHTS.items(), strict=True):
             panel.plot(frame["year"], frame[name], color=style.GREY, linewidth=1)

@@ -54,15 +54,33 @@ class _ShownOnce(Figure):
             plt.close(self)
 
 
+def _ends(years: Sequence[int], fewest: int) -> tuple[int, int]:
+    """The first and last year of a window, which must span at least `fewest` years."""
+    ends = [check_whole("plot", "years", year, at_least=None) for year in np.ravel(np.asarray(years, object))]
+    if not ends or ends[-1] - ends[0] + 1 < fewest or (len(ends) > 2 and (np.diff(ends) != 1).any()):
+        raise InvalidValueError(
+            f"plot: years is {years!r}; give a first and a later last year, as in (2000, 2020).", field="years"
+        )
+    return ends[0], ends[-1]
+
+
+def year_rows(first_year: int, count: int, years: Sequence[int] | None) -> slice:
+    """Which of `count` years lie in the window `years`, for a figure whose x axis is not time."""
+    last_year = first_year + count - 1
+    first, last = (first_year, last_year) if years is None else _ends(years, fewest=1)
+    if last < first_year or first > last_year:
+        raise InvalidValueError(
+            f"plot: there is nothing to draw in years {first} to {last}; choose from {first_year} to {last_year}.",
+            field="years",
+        )
+    return slice(max(first, first_year) - first_year, min(last, last_year) - first_year + 1)
+
+
 def show_years(axes: Axes | Sequence[Axes], years: Sequence[int] | None) -> None:
     """Limit panels whose x axis is time to `years`, a range or a first and a last, and fit their y axes to those."""
     if years is None:
         return
-    ends = [check_whole("plot", "years", year, at_least=None) for year in np.ravel(np.asarray(years, object))]
-    if len(ends) < 2 or not ends[0] < ends[-1] or (len(ends) > 2 and ends != list(range(ends[0], ends[-1] + 1))):
-        raise InvalidValueError(
-            f"plot: years is {years!r}; give a first and a later last year, as in (2000, 2020).", field="years"
-        )
+    ends = _ends(years, fewest=2)
     panels: list[Axes] = list(np.ravel(np.asarray(axes, object)))
     seen = {ax: _heights(ax, ends[0], ends[-1]) for ax in panels}
     if not any(heights.size for heights in seen.values()):

@@ -20,7 +20,7 @@ class ProcedureAdvicePlots(style.Plots):
     _advice: ProcedureAdvice
     _main = "summary"
 
-    def summary(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+    def summary(self, *, years: Sequence[int] | None = None, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """The catches with the advice after them, and a panel for each other series that the procedure read."""
         advice, data = self._advice, self._advice.observed()
         others = [name for name in data if name != "catch"]
@@ -33,6 +33,7 @@ class ProcedureAdvicePlots(style.Plots):
                 _draw_means(panel, data.index[-1], advice.working)
             if name == "index" and data[name].iloc[-1] == advice.working.get("last_index"):
                 panel.axhline(advice.working["trigger"], color=style.GREY, linestyle="--", label="Trigger")
+        style.show_years(axes, years)
         for panel in axes:
             panel.set(xlabel="Year", ylim=(0, 1.3 * panel.get_ylim()[1]))
             panel.locator_params(axis="x", integer=True, nbins=6, min_n_ticks=1)

@@ -173,7 +173,13 @@ class EvaluationPlots(style.Plots):
     def _label(self, statistic: str, scenario: str | None) -> str:
         label = STATISTICS.get(statistic, (statistic, 0))[0]
         units = "unknown" if scenario is None else self._result.runs[scenario]["catch"].attrs["units"]
-        return f"{label} ({units})" if statistic in WEIGHTS and units not in _UNKNOWN else label
+        label = f"{label} ({units})" if statistic in WEIGHTS and units not in _UNKNOWN else label
+        return f"{label}, with discards" if statistic in ("catch", "catch_over_msy") and self._discards() else label
+
+    def _discards(self) -> bool:
+        """Whether any managed year has discards. If so, a higher catch may mean lower landings."""
+        runs = [data for data in self._result.runs.values() if "discards" in data]
+        return any((data["discards"].isel(year=slice(-self._result.years, None)) > 0).any() for data in runs)
 
     def tradeoff(
         self,
@@ -258,18 +264,26 @@ class EvaluationPlots(style.Plots):
         scenario: str | None = None,
         procedures: Names = None,
         species: Names = None,
+        years: Sequence[int] | None = None,
         ax: Axes | Sequence[Axes] | None = None,
     ) -> Figure | Axes:
         """The last year's status in a panel for each procedure, for one scenario (the first).
 
         For one species, dots are iterations and the line is the median's path. For several, dots are their medians,
         and the most depleted outside the green are named. What lies beyond the frame is drawn on its edge.
+        `years`, such as `(2000, 2030)`, is the path's first and last year; by default it is the managed years.
         """
         scenario, data = self._run(scenario, procedures, species)
-        managed, single = data.isel(year=slice(-self._result.years, None)), data.sizes["species"] == 1
-        stock, fishing = (ratio_or_nan(managed[name].values, managed[f"{name}msy"].values) for name in ("ssb", "f"))
+        rows = slice(-self._result.years, None)
+        if years is not None:
+            rows = style.year_rows(int(data["year"][0]), data.sizes["year"], years)
+        shown, single = data.isel(year=rows), data.sizes["species"] == 1
+        when = "last year" if years is None else f"year {int(shown['year'][-1])}"
+        stock, fishing = (ratio_or_nan(shown[name].values, shown[f"{name}msy"].values) for name in ("ssb", "f"))
         paths = [np.median(values, axis=2) for values in (stock, fishing)]
         dots = [v[:, -1, :_MOST_POINTS, 0] for v in (stock, fishing)] if single else [path[:, -1] for path in paths]
+        if (shown["fmsy"] + shown["ssbmsy"]).notnull().any() and (shown["ssb"] + shown["f"])[:, -1].isnull().all():
+            raise InvalidValueError(f"plot: SSB or F is unknown in {when}; end years with another.", field="years")
         if np.isnan(dots[0] + dots[1]).all():
             raise InvalidValueError("plot: a Kobe plot needs fmsy and ssbmsy; give the operating model its own.")
         limits = [  # capped, so that one collapse does not flatten every panel
@@ -280,7 +294,7 @@ class EvaluationPlots(style.Plots):
         for p, panel in enumerate(axes):
             style.kobe_background(panel, *limits)
             x, y = np.minimum(dots[0][p], panel.get_xlim()[1]), np.minimum(dots[1][p], panel.get_ylim()[1])
-            label = "Iterations, last year" if single else "Species' medians, last year"
+            label = f"Iterations, {when}" if single else f"Species' medians, {when}"
             look: dict[str, Any] = {"s": 9, "alpha": 0.4} if single else {"s": 22}
             panel.scatter(x, y, color="#333333", linewidths=0, label=label, clip_on=False, **look)
             if single:
@@ -288,7 +302,7 @@ class EvaluationPlots(style.Plots):
                 panel.plot(x, y, color=style.COLOURS[0], label="Median's path", clip_on=False)
                 end: dict[str, Any] = {"markeredgecolor": "white", "label": "Its last year", "clip_on": False}
                 panel.plot(x[-1], y[-1], "o", color=style.COLOURS[0], **end)
-                if (peak := paths[1][p].max()) > limits[1]:
+                if (peak := np.fmax.reduce(paths[1][p], axis=None)) > limits[1]:
                     note = f"Median peaks at {peak:.3g},\nabove the frame"
                     panel.text(0.97, 0.65, note, transform=panel.transAxes, ha="right", fontsize="small")
             else:
@@ -310,7 +324,12 @@ class EvaluationPlots(style.Plots):
         statistics: OwnStatistics = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A table of statistics. Within a column and scenario, a darker cell is a better one."""
+        """A table of statistics. Within a column and scenario, a darker cell is a better one.
+
+        If there are discards, the default columns have landings in place of catch.
+        """
+        if columns is _SCORES and self._discards():
+            columns = ("landings_over_msy", *_SCORES[1:])
         names, table = self._scores(
             columns, {"period": period, "last": last, "species": species, "statistics": statistics}
         )

@@ -12,7 +12,15 @@ from matplotlib.figure import Figure
 from flpy.core.arrays import Array
 from flpy.fitting.flags import serious_flags
 from flpy.plot import style
-from flpy.plot.production.model import axis_label, draw_path, draw_phase, draw_production, finish, mark_msy
+from flpy.plot.production.model import (
+    axis_label,
+    draw_catches,
+    draw_path,
+    draw_phase,
+    draw_production,
+    finish,
+    mark_msy,
+)
 from flpy.production.fit.result import Fit, path_of, problem_of
 from flpy.production.fit.summary import model_name
 
@@ -70,10 +78,9 @@ class FitPlots(style.Plots):
         figure, axes = style.panels(4, ax, columns=2, size=(5.4, 4.4))
         drawers: tuple[Any, ...] = (self.biomass, self._scaled_indices, self.production, self.kobe)
         for panel, draw in zip(axes, drawers, strict=True):
-            draw(ax=panel)
+            draw(years=years, ax=panel)
             panel.set_title("")
             panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="x-small")
-        style.show_years(axes[:2], years)
         colour = "black" if self.fit.reliable else style.COLOURS[1]
         figure.suptitle(f"{model_name(self.fit)}\n{verdict(self.fit, 110)}".strip(), color=colour)
         return figure
@@ -96,7 +103,7 @@ class FitPlots(style.Plots):
         style.show_years(finish(ax), years)
         return self._done(ax)
 
-    def production(self, *, ax: Axes | None = None) -> Axes:
+    def production(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """The stock's path of biomass and catch, on its production curve; if age-structured, its equilibrium yield."""
         ax, fit, model = style.single(ax), self.fit, self._model
         if problem_of(fit).names.is_pool:
@@ -107,20 +114,21 @@ class FitPlots(style.Plots):
             mark_msy(ax, model.bmsy, model.msy, "$B_{MSY}$")
             ax.set_xlabel(axis_label(NAMES["ssb"], model.units))
             ax.set_ylabel(axis_label("Yield or catch", curve["equilibrium_yield"].units))
-        draw_path(ax, self._stock[:-1], fit.series.catch, fit.series.first_year, "Catch")
+        draw_catches(ax, self._stock, fit.series.catch, fit.series.first_year, years)
         return self._done(finish(ax, x_from_zero=True))
 
-    def phase(self, *, ax: Axes | None = None) -> Axes:
+    def phase(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """Next year's biomass against this year's."""
-        ax = style.single(ax)
-        draw_phase(ax, self._model, self._stock, self.fit.series.first_year, NAMES[problem_of(self.fit).names.stock])
+        ax, name = style.single(ax), NAMES[problem_of(self.fit).names.stock]
+        draw_phase(ax, self._model, self._stock, self.fit.series.first_year, years, name)
         return self._done(finish(ax, x_from_zero=True))
 
-    def kobe(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-        """Harvest rate against start-of-year biomass, each relative to MSY, with intervals on the last year."""
+    def kobe(self, *, years: Sequence[int] | None = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
+        """Harvest rate against start-of-year biomass, each relative to MSY, with intervals on the last year shown."""
         ax = style.single(ax, (7.0, 4.8))
         biomass, fishing = (self.fit.interval(name, level=level) for name in ("b_over_bmsy", "u_over_umsy"))
-        biomass = biomass.iloc[:-1]
+        rows = style.year_rows(self.fit.series.first_year, len(fishing), years)
+        biomass, fishing = biomass.iloc[rows], fishing.iloc[rows]
         draw_path(
             ax, biomass["estimate"].to_numpy(), fishing["estimate"].to_numpy(), biomass.index[0], "Stock", "#333333"
         )
@@ -175,7 +183,7 @@ class FitPlots(style.Plots):
         style.show_years(axes, years)
         return self._done(drawn)
 
-    def _scaled_indices(self, *, ax: Axes) -> None:
+    def _scaled_indices(self, *, years: Sequence[int] | None = None, ax: Axes) -> None:
         fit = self.fit
         catchability = np.exp(fit.solution.theta[0, problem_of(fit).names.q_slots, None])
         scaled = zip(
@@ -192,7 +200,7 @@ class FitPlots(style.Plots):
             )
         ax.set(xlabel="Year", ylabel=axis_label("Index / q", fit.settings.units))
         style.whole_years(ax)
-        finish(ax)
+        style.show_years(finish(ax), years)
 
     @property
     def _model(self) -> Any:

@@ -64,10 +64,23 @@ def draw_production(ax: Axes, model: ProductionModel, label: str | None = None, 
     ax.set(xlabel=axis_label("Biomass", model.units), ylabel=axis_label("Production or catch", curve.units))
 
 
+def draw_catches(ax: Axes, biomass: Array, catch: Array, first_year: int, years: Sequence[int] | None) -> None:
+    """Each year's catch against the biomass at its start."""
+    rows = style.year_rows(first_year, len(catch), years)
+    draw_path(ax, biomass[rows], catch[rows], first_year + rows.start, "Catch")
+
+
 def draw_phase(
-    ax: Axes, model: ProductionModel | AspmModel, biomass: Array, first_year: int, name: str = "Biomass"
+    ax: Axes,
+    model: ProductionModel | AspmModel,
+    biomass: Array,
+    first_year: int,
+    years: Sequence[int] | None,
+    name: str = "Biomass",
 ) -> None:
     """Next year's biomass against this year's, with the line of no change and a pool's curve without fishing."""
+    rows = style.year_rows(first_year, len(biomass) - 1, years)
+    biomass, first_year = biomass[rows.start : rows.stop + 1], first_year + rows.start
     top = float(np.max(biomass))
     if isinstance(model, ProductionModel):
         top = max(top, np.max(model.k))
@@ -155,23 +168,24 @@ class RunPlots(style.Plots):
         """The simulated index by year."""
         return self._by_year(ax, years, self.run.index(), "Index")
 
-    def production(self, *, ax: Axes | None = None) -> Axes:
+    def production(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """The stock's path of biomass and catch, on its production curve. It shrinks wherever it is above the curve."""
         ax, run = style.single(ax), self.run
         draw_production(ax, run.model)
-        draw_path(ax, run.biomass_values[:-1], run.catch_values, run.first_year, "Catch")
+        draw_catches(ax, run.biomass_values, run.catch_values, run.first_year, years)
         return finish(ax, x_from_zero=True)
 
-    def phase(self, *, ax: Axes | None = None) -> Axes:
+    def phase(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """Next year's biomass against this year's."""
         ax = style.single(ax)
-        draw_phase(ax, self.run.model, self.run.biomass_values, self.run.first_year)
+        draw_phase(ax, self.run.model, self.run.biomass_values, self.run.first_year, years)
         return finish(ax, x_from_zero=True)
 
-    def catch_against_index(self, *, ax: Axes | None = None) -> Axes:
+    def catch_against_index(self, *, years: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
         """Each year's catch against its simulated index."""
         ax, run = style.single(ax), self.run
-        index, catch = (values[:, :_MOST_PATHS].ravel() for values in (run.index_values, run.catch_values))
+        rows = style.year_rows(run.first_year, len(run.catch_values), years)
+        index, catch = (values[rows, :_MOST_PATHS].ravel() for values in (run.index_values, run.catch_values))
         ax.plot(index, catch, "o", color=style.COLOURS[0], markersize=4, alpha=0.6)
         ax.set(xlabel="Index (index units)", ylabel=axis_label("Catch", run.model.units))
         return finish(ax, x_from_zero=True)

@@ -131,10 +131,8 @@ class StockPlots(style.Plots):
                 f"{owner}: there is no MSY in {missing} of {model.iters} iterations to compare with."
             )
         x, y = stock.ssb().values / msy["ssb"].values, stock.fbar().values / msy["f"].values
-        known = ~np.isnan(x + y).any(axis=1)
-        if years is not None:
-            ends = [check_whole(owner, "years", year, at_least=None) for year in np.array(years, object, ndmin=1)]
-            known &= [bool(ends) and ends[0] <= year <= ends[-1] for year in stock.years]
+        known, rows = np.zeros(len(x), bool), style.year_rows(stock.years[0], len(x), years)
+        known[rows] = ~np.isnan(x + y)[rows].any(axis=1)
         if not known.any():
             raise InvalidValueError(f"{owner}: in none of these years are both SSB and mean F known.")
         shown, x, y = np.array(stock.years)[known], x[known], y[known]
