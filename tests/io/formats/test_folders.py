@@ -14,7 +14,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*some values are unknown:flpy.F
 SAM = {
     "CN.DAT": "Catch (thousands)\n1 2\n2001 2002\n1 2\n1\n10 20\n-1 -1\n",
     "cw.dat": "Weight\n1 2\n2001 2002\n1 2\n2\n1 3\n",
-    "lw.dat": "Weight\n1 2\n2001 2002\n1 2\n2\n1 3\n",
     "lf.dat": "Landed\n1 2\n2001 2002\n1 2\n2\n0.5 1\n",
     "sw.dat": "Weight\n1 2\n2001 2003\n1 2\n1\n1 2\n1 2 # a guess\n1 2.5\n",
     **dict.fromkeys(("nm.dat", "mo.dat", "pf.dat", "pm.dat"), "All alike\n1 2\n2001 2003\n1 2\n3\n0.2\n"),
@@ -107,7 +106,7 @@ def test_an_assessment_that_has_not_been_run(tmp_path):
 
 
 def with_catches(folder, rows, ages="1 3"):
-    for name in ("cw", "lw", "lf", "sw"):
+    for name in ("cw", "lf", "sw"):
         (folder / f"{name}.dat").write_text("All alike\n1 2\n2001 2003\n1 3\n3\n1\n")
     (folder / "CN.DAT").write_text(f"Catch in tens of thousands\n1 2\n2001 2003\n{ages}\n1\n{rows}\n")
     return read_lowestoft(folder, fbar_ages=(1, 2))
@@ -154,8 +153,7 @@ def test_a_weight_that_no_file_gives_is_unknown(taf):
     assert stock.catch().isnull().all()
     assert_allclose(stock.landings(), 0.75 * STOCK.catch())
     (data / "wlandings.csv").rename(data / "Catch_wt.csv")
-    with pytest.warns(flpy.FlpyWarning, match="both take those of the catch"):
-        assert_allclose(read_taf(taf).catch(), STOCK.catch())
+    assert_allclose(read_taf(taf).catch(), STOCK.catch())
 
 
 @pytest.mark.parametrize("layout", ["long", "ages down", "one row", "one column"])

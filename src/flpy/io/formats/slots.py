@@ -90,7 +90,7 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     check_options(source, options)
     slots = {name: marks_as_gaps(slot) for name, slot in slots.items() if FIELDS.get(name) not in options}
     filled = {name: slot for name, slot in slots.items() if not np.isnan(slot.values).all()}  # FLR has every slot
-    filled |= _unknown_weights(source, filled, options)
+    filled |= _unknown_weights(filled, options)
     check_instantaneous(source, filled)
     if "maturity" in options:
         filled.pop("output", None)
@@ -123,18 +123,16 @@ def stock_from_slots(source: str, slots: Slots, recorded: Mapping[str, Any], opt
     return stock
 
 
-def _unknown_weights(source: str, slots: Slots, options: Mapping[str, Any]) -> Slots:
+def _unknown_weights(slots: Slots, options: Mapping[str, Any]) -> Slots:
     """Where fish were caught and nothing gives their weight, it is unknown. A `Stock` would borrow another."""
     given = {*slots, *(name for name, field in FIELDS.items() if field in options)}
+    if "catch.wt" in given:
+        return {}
     has_discards = "discards.n" in slots and (slots["discards.n"].values > 0).any()
     if "discards.n" not in given and set(_CATCHES) <= slots.keys():
         catch, landings = (slots[name] for name in _CATCHES)
         if catch.ages == landings.ages and catch.values.shape[2] == landings.values.shape[2]:
             has_discards = (catch.values > (1 + _TOTALS_TOLERANCE) * landings.in_years(catch.years)).any()
-    if "catch.wt" in given:
-        if has_discards and given.isdisjoint(("landings.wt", "discards.wt")):
-            warn(f"{source}: landings and discards have no weights of their own, so both take those of the catch.")
-        return {}
     if "landings.wt" in given:
         lacking = ["discards.wt"] if has_discards and "discards.wt" not in given else []
     else:
