@@ -98,7 +98,11 @@ def main() -> None:
     stock, name = fit.stock.window(last=LAST_YEAR), "reference points, 1,000 replicates by 41 values of F"
     theirs, points = (None, []) if "--no-peer" in sys.argv else peer(stock)
     timing.header()
-    timing.speedup_row(name, cpu_seconds(lambda: chain(stock)), "msy", theirs, 300)
+    ours = cpu_seconds(lambda: chain(stock))
+    if "--no-peer" in sys.argv:
+        timing.row(name, timing.duration(ours), "msy not run", "", "300 times", None)
+    else:
+        timing.speedup_row(name, ours, "msy", theirs, 300)
     timing.row(
         "the same, on flpy's own grid", timing.duration(cpu_seconds(lambda: chain(stock, None))), *[""] * 3, None
     )
@@ -109,10 +113,8 @@ def main() -> None:
     small, large = (cpu_seconds(rule(fit, iters), 9) for iters in (1000, 10_000))
     timing.growth_row("the forecast and MSY rule for 10,000 iterations, beside 1,000", large, small, 12)
     if points:
-        ours = chain(stock)
-        print(
-            f"\nFMSY, Fp.05 and Flim: flpy {np.round([ours.fmsy, ours.fp05, ours.flim], 3)}, msy {np.round(points, 3)}"
-        )
+        own = chain(stock)
+        print(f"\nFMSY, Fp.05 and Flim: flpy {np.round([own.fmsy, own.fp05, own.flim], 3)}, msy {np.round(points, 3)}")
 
 
 if __name__ == "__main__":

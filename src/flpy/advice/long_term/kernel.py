@@ -85,15 +85,29 @@ def _advised(f: Array, ssb: Array, trigger: float) -> Array:
 
 
 @inlined
-def _keep(out: Array, replicate: int, row: int, ssb: Array, recruits: Array, catch: Array, landings: Array) -> None:
-    at, size = (replicate * out.shape[2] + row) * LANES, out.shape[1] * out.shape[2] * LANES
-    store(out, at, ssb)
-    store(out, at + size, recruits)
-    store(out, at + 2 * size, catch)
-    store(out, at + 3 * size, landings)
+def _keep(kept: Array, row: int, ssb: Array, recruits: Array, catch: Array, landings: Array) -> None:
+    at, size = row * LANES, kept.shape[1] * LANES
+    store(kept, at, ssb)
+    store(kept, at + size, recruits)
+    store(kept, at + 2 * size, catch)
+    store(kept, at + 3 * size, landings)
 
 
-@kernel(needs_jit=True, nogil=True, error_model="numpy")
+@inlined
+def _hand_over(kept: Array, out: Array, replicate: int) -> None:
+    """Put a replicate's years in the order that sorting wants, while they are still in the processor's cache."""
+    for total in range(out.shape[0]):
+        for lane in range(out.shape[1]):
+            for row in range(out.shape[3]):
+                out[total, lane, replicate, row] = kept[total, row, lane]
+
+
+def scratch(ages: int, years: int, kept_years: int) -> tuple[Array, Array, Array, Array]:
+    """The kernels' working arrays. They allocate nothing, which spares them counting references to every row."""
+    return np.empty(ages * LANES), np.empty(years * LANES), np.empty((4, kept_years, LANES)), np.empty(ages)
+
+
+@kernel(needs_jit=True, nogil=True, error_model="numpy", _nrt=False)
 def simulate(
     targets: Array,
     biology: Array,
@@ -105,15 +119,20 @@ def simulate(
     lag: int,
     plus_group: bool,
     trigger: float,
+    work: tuple[Array, Array, Array, Array],
     out: Array,
 ) -> None:
-    """Fill `out` (total, replicate, kept year, lane) with the last years at each of `targets` (lane).
+    """Fill `out` (total, F, replicate, kept year) with the last years at the first of `targets` (lane).
 
     `biology` and `fishery` are (year, row, age). `drawn_years` (replicate, 2, year) picks a year of each,
     `multipliers` is (replicate, row, year), and `curves` is (replicate, 3).
     """
     years, target = multipliers.shape[2], load(targets, 0, LANES)
-    n, history, skipped = np.empty(biology.shape[2] * LANES), np.empty(years * LANES), years - out.shape[2]
+    (n, history, kept, _), skipped = work, years - out.shape[3]
+    spawns_late = False
+    for year in range(len(fishery)):
+        for early in fishery[year, EARLY_F]:
+            spawns_late |= early > 0
     for i in range(len(curves)):
         f, noise = target, multipliers[i]
         for t in range(years):
@@ -126,11 +145,13 @@ def simulate(
                 born = _recruits(curves[i], load(history, (t - lag) * LANES, LANES)) * noise[DEVIANCE, t]
                 store(n, 0, load(n, 0, LANES) + born)
             if trigger > 0:
-                seen = _ssb(n, fish[SPAWNER], fleet[EARLY_F], f) * noise[SSB_ERROR, t]
-                f = _advised(target, seen, trigger) * noise[F_ERROR, t]
+                ssb = _ssb(n, fish[SPAWNER], fleet[EARLY_F], f)
+                f = _advised(target, ssb * noise[SSB_ERROR, t], trigger) * noise[F_ERROR, t]
+                if spawns_late:
+                    ssb = _ssb(n, fish[SPAWNER], fleet[EARLY_F], f)
             else:
                 f = target * noise[F_ERROR, t]
-            ssb = _ssb(n, fish[SPAWNER], fleet[EARLY_F], f)
+                ssb = _ssb(n, fish[SPAWNER], fleet[EARLY_F], f)
             if lag == 0 and t > 0:  # the first age is still empty, so recruits are not their own parents
                 store(n, 0, load(n, 0, LANES) + _recruits(curves[i], ssb) * noise[DEVIANCE, t])
                 ssb = ssb + _ssb(n, fish[SPAWNER, :1], fleet[EARLY_F], f)
@@ -138,10 +159,11 @@ def simulate(
             recruits = load(n, 0, LANES)
             catch, landings = _fish(n, fish[M], fleet[SELECTIVITY], f, fish, fleet[LANDED], plus_group, t >= skipped)
             if t >= skipped:
-                _keep(out, i, t - skipped, ssb, recruits, catch, landings)
+                _keep(kept, t - skipped, ssb, recruits, catch, landings)
+        _hand_over(kept, out, i)
 
 
-@kernel(needs_jit=True, nogil=True, error_model="numpy")
+@kernel(needs_jit=True, nogil=True, error_model="numpy", _nrt=False)
 def simulate_as_msy(
     targets: Array,
     biology: Array,
@@ -153,12 +175,12 @@ def simulate_as_msy(
     lag: int,
     plus_group: bool,
     trigger: float,
+    work: tuple[Array, Array, Array, Array],
     out: Array,
 ) -> None:
     """As `simulate`, with the timing of the msy package: a year is booked with the mortality of the year before it."""
     years, ages, target = multipliers.shape[2], biology.shape[2], load(targets, 0, LANES)
-    n, history, skipped = np.empty(ages * LANES), np.empty(years * LANES), years - out.shape[2]
-    spawner = np.empty(ages)
+    (n, history, kept, spawner), skipped = work, years - out.shape[3]
     for i in range(len(curves)):
         noise, u, v = multipliers[i], drawn_years[i, 0], drawn_years[i, 1]
         _start(n, first_recruits, biology[u[0], M], fishery[v[0], SELECTIVITY], target, plus_group, True)
@@ -179,4 +201,5 @@ def simulate_as_msy(
             ssb = _ssb(n, spawner, fleet[EARLY_F], f)
             store(history, t * LANES, ssb)
             if t >= skipped:
-                _keep(out, i, t - skipped, ssb, load(n, 0, LANES), catch, landings)
+                _keep(kept, t - skipped, ssb, load(n, 0, LANES), catch, landings)
+        _hand_over(kept, out, i)

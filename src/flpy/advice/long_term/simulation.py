@@ -89,7 +89,7 @@ class Simulation:
     as_msy: bool = False
 
     def blocks(self, grid: Array, replicates: int | None = None) -> Iterator[tuple[Array, Array]]:
-        """Some values of F at a time, and the kept years at each (total, F, replicate, year)."""
+        """Some values of F at a time, and their kept years (total, F, replicate, year). Each block reuses the array."""
         from flpy.advice.long_term import kernel
 
         draws, part = self.draws, slice(replicates)
@@ -101,14 +101,16 @@ class Simulation:
         )
         curves = np.empty((draws.f.shape[1], 3))
         curves[:, 0], curves[:, 1], curves[:, 2] = self.curve.kind, self.curve.slope, self.curve.density_dependence
-        out = np.empty((len(TOTALS), len(multipliers), self.kept_years, kernel.LANES))
+        space = np.empty((len(TOTALS) * min(len(grid), kernel.LANES), len(multipliers), self.kept_years))
+        work = kernel.scratch(self.regime.biology.shape[2], len(draws.f), self.kept_years)
         simulate = kernel.simulate_as_msy if self.as_msy else kernel.simulate
         tables = self.regime.biology, self.regime.fishery, drawn_years, multipliers, curves[part]
         settings = float(self.first_recruits), self.lag, self.regime.plus_group, float(self.trigger)
         for start in range(0, len(grid), kernel.LANES):
             f = grid[start : start + kernel.LANES]
-            simulate(np.resize(f, kernel.LANES), *tables, *settings, out)
-            yield f, out[..., : len(f)].transpose(0, 3, 1, 2).copy()
+            out = space[: len(TOTALS) * len(f)].reshape(len(TOTALS), len(f), *space.shape[1:])
+            simulate(np.resize(f, kernel.LANES), *tables, *settings, work, out)
+            yield f, out
 
     def run(
         self, grid: Array, is_enough: Callable[[Curves], bool] | None = None, *, for_risk: bool = False
@@ -121,9 +123,14 @@ class Simulation:
         edges = np.linspace(0, replicates, min(_BATCHES, replicates) + 1).astype(int)
         blocks: list[list[Curves]] = []
         for f, kept in self.blocks(grid):
-            parts = [kept[: 1 if for_risk else None, :, first:last] for first, last in itertools.pairwise(edges)]
-            batches = [_pooled(f, part, self.blim, only_risk=for_risk) for part in parts]
-            blocks.append([_pooled(f, kept, self.blim), *batches])
+            below = np.count_nonzero(kept[0] <= self.blim, axis=-1)
+            # Seven figures are plenty where no point is read from the quantiles, and sort in half the time.
+            coarse, batches = kept.astype(np.float32), []
+            for first, last in itertools.pairwise(edges):
+                risk = below[:, first:last].sum(axis=1) / ((last - first) * self.kept_years)
+                unsorted = Curves(f, np.empty(0), np.empty(0), risk)
+                batches.append(unsorted if for_risk else _pooled(f, coarse[:, :, first:last], risk))
+            blocks.append([_pooled(f, coarse if for_risk else kept, below.sum(axis=1) / kept[0, 0].size), *batches])
             if is_enough is not None and is_enough(_joined([block[0] for block in blocks])):
                 break
         return [_joined(list(parts)) for parts in zip(*blocks, strict=True)]
@@ -131,7 +138,7 @@ class Simulation:
     def default_grid(self) -> Array:
         """Values of F from 0, in steps that suit this stock, as a trial with a few replicates shows it."""
         f, kept = next(self.blocks(np.geomspace(0.005, 0.4, _BLOCK), replicates=100))
-        trial = _pooled(f, kept, self.blim)
+        trial = _pooled(f, kept, (kept[0] <= self.blim).mean(axis=(1, 2)))
         scale = f[trial.quantile("landings").argmax()]
         if trial.risk[0] < 0.05:
             scale = min(scale, f[trial.risk < 0.05].max())
@@ -144,17 +151,14 @@ class Simulation:
         return np.array(grid)
 
 
-def _pooled(f: Array, kept: Array, blim: float, *, only_risk: bool = False) -> Curves:
+def _pooled(f: Array, kept: np.ndarray, risk: Array) -> Curves:
     """It sorts `kept` in place."""
     ordered = kept.reshape(*kept.shape[:2], -1)
-    risk = np.count_nonzero(ordered[0] <= blim, axis=-1) / ordered.shape[-1]
-    if only_risk:
-        return Curves(f, np.empty(0), np.empty(0), risk)
     ordered.sort()
     position = np.array(QUANTILES) * (ordered.shape[-1] - 1)
     low, high = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
     quantiles = (low + (high - low) * (position % 1)).swapaxes(1, 2)
-    return Curves(f, quantiles, ordered.mean(axis=-1), risk)
+    return Curves(f, quantiles, ordered.mean(axis=-1).astype(float), risk)
 
 
 def _joined(parts: list[Curves]) -> Curves:

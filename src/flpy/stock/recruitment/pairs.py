@@ -40,5 +40,6 @@ def usable_pairs(
             f"leave those out with {option}=."
         )
     if parameters > 1 and (np.ptp(ssb, axis=0) <= 1e-9 * ssb.max(axis=0)).any():
-        raise InvalidValueError(f"{owner}: SSB is the same in every year, so it cannot show a curve; fit 'constant'.")
+        remedy = "; fit 'constant'" if option == "years" else ""
+        raise InvalidValueError(f"{owner}: SSB is the same in every year, so it cannot show a curve{remedy}.")
     return Pairs(used.tolist(), ssb, recruits)
