@@ -294,6 +294,14 @@ def stock_operating_model():
 
 
 @example
+def assessed_operating_model():
+    curve = recruitment.HockeyStick(slope=2, plateau=130_000)
+    short = catch_at_age_fit()
+    fit = flpy.fit_catch_at_age(short.stock, short.surveys, settings=short.settings.evolve(f_correlation="parallel"))
+    return flpy.OperatingModel.from_assessment(fit, draws=3, seed=1, recruitment=curve, tac=50_000)
+
+
+@example
 def production_operating_model():
     return flpy.OperatingModel.from_production(production_model(), years=6, process_sd=0.1)
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from flpy.core import streams
-from flpy.core.arrays import Array, Mask, for_iters
+from flpy.core.arrays import Array, Mask, for_iters, read_only
 from flpy.core.errors import FlpyError, InvalidValueError, collected, within
 from flpy.core.jobs.execution import stop_if_cancelled
 from flpy.mse.observation.observer import Observations, Observer
@@ -102,7 +102,7 @@ class World:
         self.iters, self.seed, self.past = iters, job.seed, len(population.years)
         self.years = range(population.years.start, population.years.stop + job.years)
         deviances = population.deviances(job.seed, job.years, iters)
-        self.history = population.history(scenario.efforts, deviances, iters)
+        self.history = population.history(scenario.efforts, deviances, iters, job.seed)
         self.deviances = deviances[-job.years :]
         self.observer = Observer(job.observation, population, self.years, iters, job.seed)
         self.observer.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}
@@ -131,6 +131,8 @@ class Future:
         self.truth = world.observer.truth
         self.gap = procedure.data_lag + procedure.management_lag - 1  # years between the data and the advice
         self.previous = given_previous(procedure, world.population.species, len(world.iters))
+        known = world.population.advice_in_force
+        self.in_force = None if known is None else read_only(np.full((len(world.iters), 1), known))
         self.memory: dict[str, object] = {}
         # Each doubt, by the number of iterations' decisions that rested on it, and each warning that was raised.
         self.counts: dict[str, Counter[str]] = {"doubts": Counter(), "warnings": Counter()}
@@ -161,14 +163,15 @@ class Future:
     def decide(self, position: int) -> Decision:
         """The advice for the year at `position` among all years."""
         world, procedure, count = self.world, self.procedure, position - self.gap
+        last_advice = self.in_force if self.previous is None else self.previous
         data = Observations(
             world.observer,
             count=count,
             data_lag=procedure.data_lag,
             management_lag=procedure.management_lag,
             history_years=world.past - self.gap,
-            previous=self.previous if self.kind in ("catch", None) else None,
-            previous_is_given=procedure.previous is not None,
+            previous=last_advice if self.kind in ("catch", None) else None,
+            previous_is_given=procedure.previous is not None or self.in_force is not None,
             memory=self.memory,
             catch_at=lambda f: self._forecast(count, shaped(f, data, "f")),
         )

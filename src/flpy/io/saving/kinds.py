@@ -14,6 +14,7 @@ from flpy.community.studies.msy.game import Game
 from flpy.io.formats.fishlife import Traits
 from flpy.mse.observation.settings import AbundanceIndex
 from flpy.mse.operating.model import (
+    AssessedOperatingModel,
     CommunityOperatingModel,
     LifeHistoryOperatingModel,
     ProductionOperatingModel,
@@ -45,6 +46,7 @@ MODELS: dict[str, type] = {
     "aspm_model": production.AspmModel,
     "life_history_operating_model": LifeHistoryOperatingModel,
     "stock_operating_model": StockOperatingModel,
+    "assessed_operating_model": AssessedOperatingModel,
     "production_operating_model": ProductionOperatingModel,
     "community_operating_model": CommunityOperatingModel,
     "observation_model": mse.ObservationModel,

@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.assessment import CatchAtAgeFit
 from flpy.community import Community
 from flpy.community.studies import Ensemble
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats
 from flpy.core.axes import ByName, Values, by_name, number_by_iter, number_by_name
-from flpy.core.checks import check_numbers, check_type, instance_of, is_name, number, one_of, whole
+from flpy.core.checks import check_numbers, check_type, check_whole, instance_of, is_name, number, one_of, whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, collected, warn
 from flpy.core.labels import labelled
-from flpy.core.records import FrozenDict, Saveable
+from flpy.core.records import FrozenDict, Saveable, build
 from flpy.core.verbs import UNNAMED, msy_dataset
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule
+from flpy.mse.operating.assessed import AssessedPopulation, Conditioning
 from flpy.mse.operating.community import CommunityPopulation
 from flpy.mse.operating.history import History, Path, check_path
 from flpy.mse.operating.labelled import by_label, refuse_species
@@ -39,7 +41,7 @@ _OWNER = "OperatingModel"
 def _without_species(value: Values | None, model: Any, field: "attrs.Attribute[Any]") -> Values | None:
     """Only a model of one stock can take a value that is labelled with a species."""
     one_stock = type(model).species is OperatingModel.species or isinstance(
-        model, _AgeStructured | ProductionOperatingModel
+        model, _AgeStructured | AssessedOperatingModel | ProductionOperatingModel
     )
     if not one_stock:
         refuse_species(_OWNER, field.name, value)
@@ -53,9 +55,10 @@ _for_all_species: Any = attrs.Converter(_without_species, takes_self=True, takes
 class OperatingModel(Saveable):
     """A population, its fishing history and its true reference points.
 
-    Build one with `from_life_history`, `from_stock`, `from_production` or `from_community`, which all take the
-    attributes below as keywords. For a kind of your own, subclass it and write `start`, `advance` and
-    `equilibrium`; give it fields `process_sd` and `process_rho` if it has process error.
+    Build one with `from_assessment`; or with `from_life_history`, `from_stock`, `from_production` or `from_community`,
+    which all take the attributes below as keywords. For a kind of your own,
+    subclass it and write `start`, `advance` and `equilibrium`; give it fields `process_sd` and `process_rho` if it
+    has process error.
 
     Attributes:
         f: Fishing mortality of the history (per year): a number, or values by year, iteration or both. By
@@ -84,13 +87,55 @@ class OperatingModel(Saveable):
     def __attrs_post_init__(self) -> None:
         if type(self) is OperatingModel:
             raise WrongTypeError(
-                f"{_OWNER}: build one with from_life_history, from_stock, from_production or from_community."
+                f"{_OWNER}: build one with from_life_history, from_stock, from_production, from_community or "
+                "from_assessment."
             )
         if self.relative and self.f is None:
             raise InvalidValueError(f"{_OWNER}: relative=True needs f, the history in multiples of FMSY.")
         population = self._population
         if self.f is not None or self.depletion is not None:
             _ = population.efforts
+
+    @staticmethod
+    def from_assessment(
+        fit: CatchAtAgeFit | ProductionFit, *, draws: int | None = 1000, seed: int | None = None, **options: Any
+    ) -> "OperatingModel":
+        """The stock that a fit found, with one iteration for each joint draw of its states and parameters.
+
+        A production fit takes the options of `from_production`. A catch-at-age fit takes `max_f`, `reference_points`
+        and those below. Its history ends with the year after the last catch, in which the first decision is made.
+
+        Args:
+            fit: The result of `fit_catch_at_age`, `io.read_sam_fit` or `fit_production`.
+            draws: The number of iterations; None gives the best estimates alone.
+            seed: The seed of those draws; by default a fresh one, which the model keeps.
+            **options: Any of these.
+
+                - `recruitment`: the name of a curve to fit to each draw; or a curve, a fit or a bootstrap of your
+                  own. By default the assessment's own curve if it has one, and otherwise `"hockey_stick"`.
+                - `recruitment_years`: the years whose recruits give the curve and its residuals.
+                - `break_ssb`: fixes the break of the hockey stick, as at Blim.
+                - `recruitment_sd`, `recruitment_rho`: by default those of each draw's residuals. Errors have median 1.
+                - `survival_sd`: the process error of the older ages; by default each draw's.
+                - `recent_years`: how many of the last years give future biology and selectivity; by default 5.
+                - `resample`: whether each future year is drawn from those (the default), rather than their mean.
+                - `tac`: the catch of the intermediate year, which is also the advice in force at the first decision.
+                - `life_history`: the source of lengths.
+
+        Examples:
+            >>> import flpy
+            >>> fit = flpy.fit_catch_at_age(*flpy.datasets.invented_stock())
+            >>> flpy.OperatingModel.from_assessment(fit, draws=100, seed=1).iters
+            100
+        """
+        owner = f"{_OWNER}.from_assessment"
+        check_type(owner, "fit", fit, CatchAtAgeFit, ProductionFit)
+        if isinstance(fit, CatchAtAgeFit):
+            built = build(AssessedOperatingModel, owner, options, fit=fit, draws=draws, seed=seed)
+            if not fit.reliable:
+                warn(f"{owner}: the fit is not reliable, so neither is this operating model; see its flags.")
+            return built
+        return OperatingModel.from_production(fit, draws=draws, seed=seed, **options)
 
     @staticmethod
     def from_life_history(
@@ -439,6 +484,53 @@ class StockOperatingModel(_AgeStructured):
     def _populate(self, history: History) -> StockPopulation:
         options = self.recruitment, self.life_history, self.recent_years, self.from_last_residual
         return StockPopulation(history, self._recruitment_error, self.stock, *options)
+
+
+def _years(value: Iterable[int] | None) -> tuple[int, ...] | None:
+    owner, field = f"{_OWNER}.from_assessment", "recruitment_years"
+    if value is None:
+        return None
+    years = tuple(check_whole(owner, field, year, at_least=None) for year in check_type(owner, field, value, Iterable))
+    if len(years) < 3:
+        raise InvalidValueError(
+            f"{owner}: {field} is {value!r}; list every year, as in range(1998, 2024).", field=field
+        )
+    return years
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class AssessedOperatingModel(_BuiltIn):
+    """Made by `OperatingModel.from_assessment` from a catch-at-age fit. That describes its fields."""
+
+    fit: CatchAtAgeFit = attrs.field(validator=instance_of(CatchAtAgeFit))
+    draws: int | None = attrs.field(default=1000, converter=whole(optional=True))
+    seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
+    recruitment: Recruitment | str | None = None
+    recruitment_years: tuple[int, ...] | None = attrs.field(default=None, converter=_years)
+    break_ssb: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
+    recruitment_sd: Floats | None = attrs.field(default=None, converter=number_by_iter(optional=True, at_least=0))
+    recruitment_rho: Floats | None = attrs.field(
+        default=None, converter=number_by_iter(optional=True, above=-1, below=1)
+    )
+    survival_sd: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
+    recent_years: int = attrs.field(default=5, converter=whole())
+    resample: bool = attrs.field(default=True, validator=instance_of(bool))
+    tac: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
+    life_history: LifeHistory | None = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
+
+    def __attrs_post_init__(self) -> None:
+        owner = f"{_OWNER}.from_assessment"
+        for name in ("f", "depletion", "years", "first_year"):
+            if getattr(self, name) is not None:
+                raise InvalidValueError(
+                    f"{owner}: the history is the fit's, so leave {name} out; tac sets its last catch.", field=name
+                )
+        if self.draws is not None:
+            object.__setattr__(self, "seed", streams.resolve_seed(owner, self.seed))
+        super().__attrs_post_init__()
+
+    def _populate(self, history: History) -> AssessedPopulation:
+        return AssessedPopulation(history, self.fit, Conditioning(*(getattr(self, x) for x in Conditioning._fields)))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

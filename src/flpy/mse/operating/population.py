@@ -58,6 +58,7 @@ class Population(Source, Generic[State]):
     managed: Mask | bool = True  # the species whose advice counts
     has_discards: bool = False
     width: int = 1  # how many numbers a state holds for one iteration, roughly
+    advice_in_force: float | None = None  # the catch advice for the history's last year, if it is known
     vanishing: str = ""  # why it may vanish in a year without any catch
 
     def __init__(self, history: History, noise: ProcessError) -> None:
@@ -106,8 +107,11 @@ class Population(Source, Generic[State]):
         """Each of `past_years`."""
         return []
 
-    def history(self, efforts: Array, deviances: Array, iters: range) -> list[Step[State]]:
-        """Every year before management. `deviances` start in the first simulated year."""
+    def history(self, efforts: Array, deviances: Array, iters: range, seed: int) -> list[Step[State]]:
+        """Every year before management. `deviances` run from the first simulated year to the last of all.
+
+        A kind that has more process error draws it here, from `seed`, and keeps it in its state.
+        """
         steps = self.past(iters)
         state = steps[-1][0] if steps else self.start(iters)
         for effort, deviance in zip(for_iters(efforts, iters, axis=1), deviances, strict=False):
@@ -130,7 +134,7 @@ class Population(Source, Generic[State]):
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=self.noise.mean_one)
 
     def truth(self, iters: range, seed: int) -> list[TrueYear]:
-        return [year for _, year in self.history(self.efforts, self.deviances(seed, 0, iters), iters)]
+        return [year for _, year in self.history(self.efforts, self.deviances(seed, 0, iters), iters, seed)]
 
     def true_points(self) -> Mapping[str, Array]:
         return self.points

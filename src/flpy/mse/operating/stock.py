@@ -1,7 +1,7 @@
 """The truth of an age-structured stock, in the loop and in a finished projection. F is mean F."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from flpy.core.verbs import MSY_POINTS, UNNAMED
 from flpy.mse.operating.history import History
 from flpy.mse.operating.lengths import AgeLengths
 from flpy.mse.operating.population import MAX_F, Population, ProcessError, Step
+from flpy.mse.operating.schedule import Schedule
 from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, last_known, true_years
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentBootstrap, RecruitmentFit, Stock, engine, equations
 from flpy.stock.curve_iterations import take_curve
@@ -27,23 +28,42 @@ _OWNER = "OperatingModel"
 _REPORTED_AS = {"msy": "catch_at_msy", "msy_landings": "msy", "ssbmsy": "ssbmsy", "ssb0": "ssb0"}
 
 
-class _State(NamedTuple):
+class StockState(NamedTuple):
+    """A stock on 1 January. With a `schedule`, `biology` is only the mean, which is what a forecast assumes."""
+
     biology: engine.Biology
     recruitment: Callable[[Array], Array]
     stock: engine.State
     max_f: Array
     has_discards: bool
     awaits_recruits: Mask | bool = True  # false where the numbers hold them already, as after a survey
+    schedule: Schedule | None = None
 
     def year(self, deviances: Floats = 1.0) -> engine.Year:
+        """The coming year, with its F still open."""
         awaited: Floats = np.multiply(deviances, self.awaits_recruits)
-        return engine.Year(self.biology, self.recruitment, self.stock, awaited)
+        biology, stock = (
+            self.schedule.this_year(self.biology, self.stock) if self.schedule else (self.biology, self.stock)
+        )
+        return engine.Year(biology, self.recruitment, stock, awaited)
 
-    def after(self, outcome: engine.Outcome) -> "_State":
-        return self._replace(stock=outcome.next_state, awaits_recruits=True)
+    def after(self, outcome: engine.Outcome) -> "StockState":
+        """The state that follows that year."""
+        schedule = self.schedule.moved_on() if self.schedule else None
+        return self._replace(stock=outcome.next_state, awaits_recruits=True, schedule=schedule)
 
 
-def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
+def _of_simulated_year(biology: engine.Biology, n: Array, f: Floats, name: str) -> Array:
+    if name == "catch_weight":
+        return biology.yield_weights["catch"]
+    return n if name == "n" else f * biology.selectivity if name == "f" else getattr(biology, name)
+
+
+def _of_past_year(stock: Vectors, position: int, name: str) -> Array:
+    return stock[name][:, min(position, stock[name].shape[1] - 1)]
+
+
+def _step(state: StockState, outcome: engine.Outcome) -> Step[StockState]:
     return state.after(outcome), TrueYear(
         ssb=outcome.ssb[:, None],
         biomass=outcome.biomass[:, None],
@@ -54,6 +74,7 @@ def _step(state: _State, outcome: engine.Outcome) -> Step[_State]:
         landings=outcome.landings[:, None] if state.has_discards else None,
         discards=outcome.discards[:, None] if state.has_discards else None,
         composition=Composition(outcome.n, outcome.catch_n),
+        at_age=partial(_of_simulated_year, outcome.biology, outcome.n, outcome.f),
     )
 
 
@@ -63,7 +84,7 @@ def _lengths(model: Stock | Equilibrium) -> AgeLengths | None:
     return None if model.life_history is None else AgeLengths(model.life_history, model.ages, last)
 
 
-class AgePopulation(Population[_State]):
+class AgePopulation(Population[StockState]):
     """A stock that starts at its unfished equilibrium. Its lengths come from `growth`, or from its own life history."""
 
     shows_deviances: ClassVar[bool] = True
@@ -73,7 +94,7 @@ class AgePopulation(Population[_State]):
     ) -> None:
         self._model, self.species = model, (model.name or UNNAMED,)
         self.units, self.recruit_units = model.units["biomass"], model.units["numbers"]
-        self.ssb_units = model.units.get("ssb")
+        self.ssb_units, self.age_frame = model.units.get("ssb"), vectors_of(model)
         self.lengths = _lengths(model) if growth is None else AgeLengths(growth, model.ages, None)
         self.subject = "an age-structured stock" + " without a life history" * (self.lengths is None)
         counts = {"the stock": model.iters, "life_history": 1 if growth is None else growth.iters}
@@ -92,12 +113,12 @@ class AgePopulation(Population[_State]):
         # Each iteration has its own, so that none depends on the others.
         return self.options.max_f or np.fmax(2 * self.points["fmsy"], MAX_F)
 
-    def start(self, iters: range) -> _State:
+    def start(self, iters: range) -> StockState:
         model, part = self._model, slice(iters.start, iters.stop)
         stock = self._initial.take(for_iters(np.arange(self._initial.survivors.shape[1]), iters))
         max_f = for_iters(np.ravel(self.max_f), iters)
         curve = take_curve(_OWNER, model.recruitment, part)
-        return _State(biology_of(model).take(part), curve, stock, max_f, self.has_discards)
+        return StockState(biology_of(model).take(part), curve, stock, max_f, self.has_discards)
 
     def equilibrium(self) -> Mapping[str, Array]:
         return msy_of(self._model)
@@ -126,14 +147,15 @@ class AgePopulation(Population[_State]):
     def details(self) -> list[str]:
         return [f"Warning: {text}" for text in (*self.doubts(), *self.notes())]
 
-    def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
+    def at_f(self, state: StockState, f: Array, deviances: Array) -> Step[StockState]:
         return _step(state, state.year(deviances[:, 0]).fish(np.minimum(f[:, 0], state.max_f)))
 
-    def at_catch(self, state: _State, catch: Array, deviances: Array) -> Step[_State]:
+    def at_catch(self, state: StockState, catch: Array, deviances: Array) -> Step[StockState]:
         year = state.year(deviances[:, 0])
         return _step(state, year.fish(year.solve("catch", catch[:, 0], state.max_f)[0]))
 
-    def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
+    def forecast(self, state: StockState, f: Array) -> tuple[StockState, Array]:
+        state = state._replace(schedule=None)
         outcome = state.year().fish(np.minimum(f[:, 0], state.max_f))
         return state.after(outcome), outcome.catch[:, None]
 
@@ -177,10 +199,10 @@ class StockPopulation(AgePopulation):
             recruited = self._past if self._awaits_recruits.any() else whole.window(first, last + 1)
             self._residual = last_residual(owner, recruited, model.recruitment)
 
-    def start(self, iters: range) -> _State:
+    def start(self, iters: range) -> StockState:
         return super().start(iters)._replace(awaits_recruits=for_iters(self._awaits_recruits, iters))
 
-    def past(self, iters: range) -> list[Step[_State]]:
+    def past(self, iters: range) -> list[Step[StockState]]:
         stock, years, last = self._past, _stock_years(self._past, iters), self.start(iters)
         if not self.has_discards:  # as in the simulated years that follow
             years = [year._replace(landings=None, discards=None) for year in years]
@@ -200,7 +222,7 @@ class StockPopulation(AgePopulation):
         ahead = continued(draws[seen:, :, 0], sd[:, 0], rho[:, 0], residual, bias_correct=self.noise.mean_one)
         return np.concatenate([np.ones_like(draws[:seen]), ahead[..., None]])
 
-    def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
+    def forecast(self, state: StockState, f: Array) -> tuple[StockState, Array]:
         survivors, parents = state.stock
         unknown = np.isnan(survivors.sum(axis=0) + sum(parents) + f[:, 0])
         if not unknown.any():
@@ -254,7 +276,7 @@ class StockSource(Source):
         self._stock, self.species, self.lengths = stock, (stock.name or UNNAMED,), _lengths(stock)
         self.years, self.iters = stock.years, stock.iters
         self.units, self.recruit_units = stock.units["biomass"], stock.units["numbers"]
-        self.ssb_units = stock.units.get("ssb")
+        self.ssb_units, self.age_frame = stock.units.get("ssb"), vectors_of(stock)
 
     def truth(self, iters: range, seed: int) -> list[TrueYear]:
         return _stock_years(vectors_of(self._stock), iters)
@@ -285,4 +307,5 @@ def _stock_years(stock: Vectors, iters: range) -> list[TrueYear]:
     without_pattern = np.isnan(totals["vulnerable"]) & ~np.isnan(vectors["f"]).any(axis=0)
     totals["vulnerable"] = np.where(without_pattern, totals["biomass"], totals["vulnerable"])
     totals = {name: np.broadcast_to(total, shape)[..., None] for name, total in totals.items()}
-    return true_years(totals, *(numbers.swapaxes(0, 1) for numbers in by_age))
+    years = true_years(totals, *(numbers.swapaxes(0, 1) for numbers in by_age))
+    return [year._replace(at_age=partial(_of_past_year, vectors, t)) for t, year in enumerate(years)]

@@ -8,6 +8,7 @@ import numpy as np
 from flpy.core.arrays import Array, Floats, Mask, read_only
 from flpy.core.records import FrozenDict
 from flpy.core.verbs import UNNAMED
+from flpy.stock.vectors import Vectors
 
 TOTALS = ("ssb", "biomass", "vulnerable", "catch", "f", "recruits", "landings", "discards")
 SURVEY_INDICATORS = {"lfi": "1", "mml": "cm", "tyl": "cm"}
@@ -54,6 +55,7 @@ class TrueYear(NamedTuple):
     composition: Composition | None = None
     fleet: FleetYear | None = None
     others: Mapping[str, Array] = FrozenDict()
+    at_age: Callable[[str], Array] | None = None  # gives a stock's vector (age, iter) by name
 
     def series(self) -> dict[str, Array]:
         """What an evaluation records of this year."""
@@ -112,6 +114,7 @@ class Source:
     recruit_units: str = "fish"
     ssb_units: str | None = None  # if SSB is no weight, as when it counts eggs
     lengths: Lengths | None = None
+    age_frame: Vectors | None = None  # for a stock: its ages, and which vectors it has
     limit: tuple[float, str] = (0.3, "ssbmsy")  # the default `ssb_limit`, as a share of another point
 
     @property

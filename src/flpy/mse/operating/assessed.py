@@ -1,0 +1,210 @@
+"""A stock that is conditioned on a catch-at-age fit: each iteration is one draw of its states and parameters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flpy.advice import catches
+from flpy.assessment.fit import CatchAtAgeFit, estimate_in, joint_draws
+from flpy.assessment.model.quantities import numbers_and_f
+from flpy.core import streams
+from flpy.core.arrays import Array, Floats, for_iters, ratio, read_only
+from flpy.core.axes import describe
+from flpy.core.errors import InvalidValueError, collected, warn
+from flpy.core.labels import common_iters, select
+from flpy.curves import recruitment as curves
+from flpy.fitting.flags import serious_flags
+from flpy.mse.operating.history import History
+from flpy.mse.operating.population import ProcessError, Step
+from flpy.mse.operating.schedule import Schedule
+from flpy.mse.operating.stock import Recruitment, StockPopulation, StockState
+from flpy.stock import LifeHistory, RecruitmentBootstrap, RecruitmentFit, Stock, engine
+from flpy.stock.projection import recent
+from flpy.stock.recruitment.deviances import last_residual
+from flpy.stock.recruitment.fit import as_recruitment
+from flpy.stock.recruitment.fitting import stock_pairs
+from flpy.stock.stock import biology_of, vectors_of
+from flpy.stock.vectors import Vectors
+
+OWNER = "OperatingModel.from_assessment"
+_FISHERY = ("selectivity", "discard_share")  # these come from one recent year, and the other vectors from another
+_FEW = 0.05  # among many draws, this share of curves may end on the edge of their range without remark
+_HIGHEST_RHO = 0.99
+
+
+class Conditioning(NamedTuple):
+    """The options of `OperatingModel.from_assessment` for a catch-at-age fit, which describes them."""
+
+    draws: int | None
+    seed: int | None
+    recruitment: Recruitment | str | None
+    recruitment_years: tuple[int, ...] | None
+    break_ssb: float | None
+    recruitment_sd: Floats | None
+    recruitment_rho: Floats | None
+    survival_sd: float | None
+    recent_years: int
+    resample: bool
+    tac: float | None
+    life_history: LifeHistory | None
+
+
+class AssessedPopulation(StockPopulation):
+    """Its history ends with the intermediate year, so that the first decision has the data of the real assessment.
+
+    Attributes:
+        estimate: The fit, as plain arrays.
+        theta: Each iteration's parameters (iter, theta).
+    """
+
+    def __init__(self, history: History, fit: CatchAtAgeFit, given: Conditioning) -> None:
+        self.estimate, self._given, self._flags = estimate_in(fit), given, serious_flags(fit)
+        data, design, point = self.estimate[:3]
+        if given.draws is None or given.seed is None:
+            self.theta, states = point.theta[None], point.states[None]
+        else:
+            self.theta, states = joint_draws(fit, range(given.draws), given.seed)
+        n, f = (values.transpose(2, 1, 0) for values in numbers_and_f(states, design.f_state))
+        last_catch = data.series[0].years[-1]
+        self._is_seen = data.years[-1] > last_catch  # whether the fit has the intermediate year
+        true = _true_stock(fit.stock, n, f, last_catch, given.recent_years)
+        self._intermediate = vectors_of(true).last_years(1) if self._is_seen else None
+
+        recruitment, curve = self._recruitment(true)
+        noise = self._recruitment_error(vectors_of(true), curve)
+        history = history._replace(f=vectors_of(true).mean_f(f[:, -1:]))
+        past = true.window(last=data.years[-1] - self._is_seen)
+        super().__init__(history, noise, past, recruitment, given.life_history, given.recent_years, False)
+        if self._is_seen:
+            self._initial = self._initial._replace(survivors=np.broadcast_to(n[:, -1], (len(n), true.iters)).copy())
+            self._awaits_recruits = np.zeros(1, bool)
+        self._residual = last_residual(OWNER, vectors_of(true), curve)
+        self.subject, self.advice_in_force = "an assessed stock", given.tac
+        self._recent = self._past.last_years(given.recent_years)
+        own_sd = np.exp(self.theta[:, design.state_sd[: len(data.ages)]].T)
+        self._survival_sd = own_sd if given.survival_sd is None else np.full((len(data.ages), 1), given.survival_sd)
+        if given.tac is not None:
+            self._check_tac(given.tac)
+
+    def history(self, efforts: Array, deviances: Array, iters: range, seed: int) -> list[Step[StockState]]:
+        steps, years = self.past(iters), range(self.past_years.stop, self.past_years.stop + len(deviances))
+        state = steps[-1][0]._replace(schedule=self.schedule(seed, years, iters))
+        if self._given.tac is None:
+            return [*steps, self.at_f(state, for_iters(efforts, iters, axis=1)[0], deviances[0])]
+        return [*steps, self.at_catch(state, np.full((len(iters), 1), self._given.tac), deviances[0])]
+
+    def schedule(self, seed: int, years: range, iters: range) -> Schedule:
+        """The vectors and the survival of these years, of which the first is the intermediate one."""
+        part, width = slice(iters.start, iters.stop), len(self._recent.ages)
+        mean, pool = biology_of(self._model).take(part), self._recent.take(part)
+        chosen = (streams.uniform(seed, "recent_years", years, iters, 2) * len(pool.years)).astype(int)
+        vectors = {}
+        for name in engine.VECTORS:
+            values = np.broadcast_to(getattr(mean, name), (len(years), width, len(iters))).copy()
+            if self._given.resample:
+                each = np.broadcast_to(
+                    _or_else(name, pool[name], values[0][:, None]), (width, len(pool.years), len(iters))
+                )
+                values[:] = each[:, chosen[..., int(name in _FISHERY)], np.arange(len(iters))].swapaxes(0, 1)
+            if self._intermediate is not None:
+                values[0] = _or_else(name, self._intermediate.take(part)[name][:, 0], values[0])
+            vectors[name] = values
+        normal = streams.normal(seed, "survival", years, iters, width).swapaxes(1, 2)
+        normal[: int(self._is_seen)] = 0.0
+        return Schedule(vectors, np.exp(normal * for_iters(self._survival_sd, iters, axis=1)))
+
+    def doubts(self) -> list[str]:
+        return self._unreliable + super().doubts()
+
+    def notes(self) -> list[str]:
+        # A gap in the true catch is none in the data, which are the real ones.
+        return super(StockPopulation, self).notes()
+
+    def details(self) -> list[str]:
+        given, year = self._given, self.years[-1]
+        fishing = "the fit's F" if self._is_seen else f"the F of {year - 1}"
+        sd, rho = np.median(self.noise.sd), np.median(self.noise.rho)
+        return [
+            f"Recruitment: {type(self._model.recruitment).__name__}, with an sd of {sd:.2g} and an autocorrelation of "
+            f"{rho:.2g} (medians)",
+            f"Survival: an sd of {np.median(self._survival_sd[1:]):.2g}",
+            f"Biology and selectivity: {'resampled from' if given.resample else 'the means of'} "
+            f"{describe(self._recent.years)}",
+            f"Intermediate year: {year}, with {fishing if given.tac is None else f'a catch of {given.tac:,.6g}'}",
+            *super().details(),
+        ]
+
+    @property
+    def _unreliable(self) -> list[str]:
+        text = f"The fit is not reliable ({', '.join(self._flags)}), so neither is this operating model; see its flags."
+        return [text] if self._flags else []
+
+    def _recruitment_years(self, true: Vectors) -> list[int]:
+        """By default those up to the last catch, in the latest period of a recruitment that has breaks."""
+        known, given = true.years[true.ages[0] :], self._given.recruitment_years
+        if given is not None:
+            return [known[row] for row in select(f"{OWNER}, recruitment_years", "year", known, list(given))]
+        after = max(self.estimate.design.settings.recruitment_breaks, default=known[0] - 1)
+        return [year for year in known if after < year <= self.estimate.data.series[0].years[-1]]
+
+    def _recruitment(self, true: Stock) -> tuple[Recruitment, curves.Recruitment]:
+        """What the operating model is given, with any doubts, and the bare curve."""
+        given, design = self._given.recruitment, self.estimate.design
+        bend = self._given.break_ssb
+        if bend is not None and not (given is None or isinstance(given, str)):
+            raise InvalidValueError(f"{OWNER}: break_ssb has no effect on a curve of your own.", field="break_ssb")
+        if given is None and bend is None and design.settings.recruitment in ("ricker", "beverton_holt"):
+            slope, density = np.squeeze(np.exp(self.theta[:, design.recruitment].T))
+            given = curves.registry[design.settings.recruitment](slope=slope, density_dependence=density)
+        elif given is None or isinstance(given, str):
+            years = self._recruitment_years(vectors_of(true))
+            with collected():  # its doubts go with it
+                found = true.fit_recruitment(given or "hockey_stick", years=years, break_ssb=bend)
+            given = found.curve if np.mean(found.at_bound | ~found.converged) <= _FEW else found
+        if isinstance(given, RecruitmentFit | RecruitmentBootstrap):
+            common_iters(OWNER, {"draws": true.iters, "recruitment": given.iters})
+            return given, given.curve
+        curve = as_recruitment(OWNER, given)
+        assert curve is not None
+        return curve, curve
+
+    def _recruitment_error(self, true: Vectors, curve: curves.Recruitment) -> ProcessError:
+        """Each iteration's sd and autocorrelation are those of its own residuals from its own curve."""
+        pairs, years = stock_pairs(true), np.array(self._recruitment_years(true))
+        rows = np.sort(years - pairs.years[0])
+        residuals = np.log(pairs.recruits[rows] / curve(pairs.ssb[rows]))
+        if len(rows) < 2 or not np.isfinite(residuals).all():
+            raise InvalidValueError(
+                f"{OWNER}: the curve needs at least two years of recruits, and must give recruits above 0 in each; "
+                "check recruitment and recruitment_years.",
+                field="recruitment",
+            )
+        products = (residuals[1:] * residuals[:-1])[np.diff(rows) == 1].sum(axis=0)
+        squares = np.square(residuals).sum(axis=0)
+        sd, rho = self._given.recruitment_sd, self._given.recruitment_rho
+        sd = np.sqrt(squares / len(rows)) if sd is None else sd
+        rho = np.clip(ratio(products, squares), -_HIGHEST_RHO, _HIGHEST_RHO) if rho is None else rho
+        return ProcessError(read_only(np.reshape(sd, (-1, 1))), read_only(np.reshape(rho, (-1, 1))), False)
+
+    def _check_tac(self, tac: float) -> None:
+        seen = np.nanmedian(self._recent.total("catch"))
+        if tac and not seen / 20 < tac < seen * 20:
+            warn(f"{OWNER}: tac is {tac:,.6g}, and the recent catch about {seen:,.6g}. Check that they share a unit.")
+
+
+def _or_else(name: str, values: Array, mean: Array) -> Array:
+    """One vector, with its mean wherever it is unknown. Files hold a weight of 0 where there were no fish to weigh."""
+    return np.where(values > 0 if name.endswith("_weight") else ~np.isnan(values), values, mean)
+
+
+def _true_stock(fitted: Stock, n: Array, f: Array, last_catch: int, recent_years: int) -> Stock:
+    """The stock with these numbers and F. Its catches are what they remove, rather than what was reported."""
+    whole = vectors_of(fitted)
+    real = catches.without(whole, catches.parts_to_ignore(OWNER, whole.window(whole.years[0], last_catch)))
+    with collected():  # the operating model warns of the same gaps
+        means = recent.mean_vectors(OWNER, real.window(real.years[0], last_catch), recent_years)
+    share = real["discard_share"]
+    share = np.where(recent.had_catch(real) & ~np.isnan(share), share, means["discard_share"][:, None])
+    kept: dict[str, Any] = {name: real[name] for name in (*engine.VECTORS, "catch_weight") if name not in _FISHERY}
+    frame = {name: getattr(fitted, name) for name in ("ages", "years", "fbar_ages", "plus_group", "name", "units")}
+    return Stock(n=n, f=f, discard_share=share, life_history=fitted.life_history, **kept, **frame)
