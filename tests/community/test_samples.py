@@ -95,3 +95,18 @@ def test_lengths_in_mm_are_doubted():
 def test_bad_tables_are_named(numbers, options, message):
     with pytest.raises(flpy.FlpyError, match=message):
         SEA.indicators(numbers, **options)
+
+
+def test_years_stay_apart_wherever_the_table_holds_them():
+    long = pd.concat([LONG.assign(year=2021, count=2 * LONG["count"]), LONG.assign(year=2020)])
+    by_species = long.pivot(index=["year", "Species"], columns="Length", values="count")
+    by_length = long.pivot(index=["year", "Length"], columns="Species", values="count")
+    indexed = [long.set_index("year"), long.set_index(["year", "Species", "Length"])]
+    for table in (*indexed, by_species, by_species.rename(columns=str).reset_index(), by_length):
+        biomass = SEA.indicators(table)["biomass"].sel(year=[2020, 2021])
+        np.testing.assert_allclose(biomass, np.outer([1, 2], GRAMS.sum(axis=1)) / 1e6)
+
+
+def test_a_long_table_for_one_step_is_told_what_to_be():
+    with pytest.raises(flpy.FlpyError, match="a row for each species and length"):
+        SEA.one_step(SEA.initial_numbers().to_dataframe().reset_index())

@@ -29,6 +29,12 @@ def as_length_table(owner: str, field: str, table: pd.DataFrame | xr.DataArray) 
     if isinstance(table, pd.DataFrame):
         table = without_notes(table)
         labels = [column for column in table if dimension_of(column)]
+        if len(set(map(dimension_of, [*labels, *table.index.names])) - {None}) == 2:
+            raise InvalidValueError(
+                f"{owner}: {field} has a row for each species and length; give a row a species and a column a length, "
+                "as table.pivot_table(index='species', columns='length', values=...) makes.",
+                field=field,
+            )
         table = table.set_index(labels[0]) if labels else table
         dims = [dimension_of(axis.name) or f"dim_{i}" for i, axis in enumerate(table.axes)]
         axes = zip(dims, table.axes, strict=True)

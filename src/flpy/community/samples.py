@@ -17,7 +17,7 @@ from flpy.core.axes import Values
 from flpy.core.checks import as_numbers, check_numbers
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import check_unique, labelled, name_key, select, standard_columns
+from flpy.core.labels import check_unique, labelled, name_key, option_key, select, standard_columns, without_notes
 from flpy.curves import growth, maturity
 
 _OWNER = "Community.indicators"
@@ -78,8 +78,8 @@ def _as_table(numbers: Values, bounds: Array) -> xr.DataArray:
     """By (..., species, length). Values without lengths are for the classes of `bounds`."""
     if isinstance(numbers, pd.Series) and numbers.index.nlevels > 1:
         numbers = numbers.rename("numbers").reset_index()
-    if isinstance(numbers, pd.DataFrame) and {"species", "length"} <= set(map(dimension_of, numbers.columns)):
-        numbers = _from_rows(numbers)
+    if isinstance(numbers, pd.DataFrame) and (rows := _as_rows(numbers)) is not None:
+        numbers = _from_rows(rows)
     if isinstance(numbers, Mapping | pd.Series) and len(numbers):
         parts = []
         for name, values in numbers.items():
@@ -104,6 +104,20 @@ def _as_table(numbers: Values, bounds: Array) -> xr.DataArray:
             field="numbers",
         )
     return _with_lengths(table, bounds).transpose(..., "species", "length")
+
+
+def _as_rows(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """The table with a row for each species and length, unless it is a plain one of species by length."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    dims = set(map(dimension_of, frame.columns)) - {None}
+    if len(dims) == 2:
+        return frame
+    keys = [column for column in frame if dimension_of(column) or option_key(column) in ("year", "time")]
+    if len(dims) != 1 or len(keys) == 1:
+        return None
+    across = "length" if "species" in dims else "species"
+    return without_notes(frame).melt(keys, var_name=across, value_name="numbers")
 
 
 def _from_rows(frame: pd.DataFrame) -> xr.DataArray:
