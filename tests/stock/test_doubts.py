@@ -126,6 +126,17 @@ def test_bad_remedies(flat, options, message):
         flat[0].fit_recruitment(**options)
 
 
+def test_years_in_any_form_pair_the_recruits_and_need_a_lag():
+    stock = history()
+    own, table = stock.fit_recruitment(), stock.summary()
+    arrays = {"ssb": stock.ssb(), "recruits": stock.recruits()[::-1]}
+    from_r = table.set_index("year").rename_axis(None).rename(index=str)
+    for form in (arrays, from_r, table.rename(columns={"year": "Yr"})):
+        assert flpy.fit_recruitment(form, lag=1).curve == own.curve
+        with pytest.raises(flpy.FlpyError, match="Give lag"):
+            flpy.fit_recruitment(form)
+
+
 def test_a_table_gives_the_fit_that_its_stock_does():
     stock = history()
     own, table = stock.fit_recruitment(), stock.summary().sample(frac=1, random_state=1)

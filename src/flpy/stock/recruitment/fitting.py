@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from flpy.core.arrays import Array, Mask
-from flpy.core.axes import Values, axis_name, by_iter, conform, iters_given
+from flpy.core.axes import Values, by_iter, conform, iters_given
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import check_unique, common_iters, option_key
@@ -22,7 +23,11 @@ from flpy.stock.recruitment.steepness import most_probable_steepness, plateau_ab
 from flpy.stock.traits.flife import RECRUITMENT_NAMES
 from flpy.stock.vectors import Vectors
 
-_HEADINGS = {"ssb": ("ssb", "spawners"), "recruits": ("recruits", "recruitment", "rec"), "year": ("year", "years")}
+_HEADINGS = {
+    "ssb": ("ssb", "spawners"),
+    "recruits": ("recruits", "recruitment", "rec"),
+    "year": ("year", "years", "yr"),
+}
 
 
 class Assumptions(NamedTuple):
@@ -106,15 +111,27 @@ def _table_pairs(owner: str, table: pd.DataFrame | Mapping[str, Values], lag: in
 
 def _as_frame(owner: str, table: pd.DataFrame | Mapping[str, Values]) -> pd.DataFrame:
     """The table with any years as a column. Labels of the rows that are not row numbers can only be years."""
+    if isinstance(check_type(owner, "table", table, pd.DataFrame, Mapping), Mapping):
+        table = {name: _with_its_labels(values) for name, values in table.items()}
     try:
-        frame = pd.DataFrame(check_type(owner, "table", table, pd.DataFrame, Mapping))
+        frame = pd.DataFrame(table)
     except ValueError as error:
         raise InvalidValueError(f"{owner}: the columns make no table ({error}).", field="table") from None
-    if "year" in map(axis_name, frame):
+    if any(option_key(column) in _HEADINGS["year"] for column in frame):
         return frame
-    if "year" in map(axis_name, frame.index.names):
+    if all(isinstance(label, str) and label.isdecimal() for label in frame.index):  # R's row names are text
+        frame = frame.set_axis(frame.index.astype(int))
+    if any(option_key(name) in _HEADINGS["year"] for name in frame.index.names):
         return frame.reset_index()
     return frame.rename_axis("year").reset_index() if frame.index.dtype.kind in "iuf" and _dated(frame) else frame
+
+
+def _with_its_labels(values: Values) -> Values:
+    """A DataArray as a Series, for pandas would read it by position."""
+    if not isinstance(values, xr.DataArray):
+        return values
+    values = values.squeeze()
+    return values.to_series() if values.ndim == 1 and values.indexes else values.values
 
 
 def _dated(frame: pd.DataFrame) -> bool:
