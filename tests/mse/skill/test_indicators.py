@@ -7,6 +7,7 @@ import xarray as xr
 
 import flpy
 from flpy import procedures as mp
+from flpy.mse.procedures.doubts import doubt
 from tests.mse.examples import NOISY, PERFECT, close, fish, mixed, pool, quietly
 
 PATH = np.r_[np.linspace(0.05, 0.55, 10), [0.12] * 6]
@@ -213,7 +214,7 @@ def test_an_error_in_a_function_names_the_year_and_the_remedy():
         ({"truth": lambda true: None}, "returned NoneType"),
         ({"truth": lambda true: true.sbb < 1}, "Did you mean 'ssb'"),
         ({"truth": lambda true: true["index"] < 1}, "unknown series"),
-        ({"truth": lambda true: true["ssb"][1:] < 1}, "nothing is given for year 1"),
+        ({"truth": lambda true: (true["f"] > 0)[:, 1:]}, "iter"),
         ({"truth": lambda true: true["ssb"].values[0] < 1}, r"by \(year, iter\)"),
         ({"indicators": {"index": lambda data: 1}}, "a truth or an indicator"),
         ({"indicators": [lambda data: 1, lambda data: 2]}, "in a dict"),
@@ -237,3 +238,54 @@ def test_an_error_in_a_function_names_the_year_and_the_remedy():
 def test_refusals(options, message):
     with pytest.raises(flpy.FlpyError, match=message):
         study(**options)
+
+
+@pytest.mark.parametrize("function", [lambda data: data.index[-3:].mean(), lambda data: data.index[-1].mean(axis=0)])
+def test_a_mean_over_the_iterations_draws_a_warning(function):
+    with pytest.warns(flpy.FlpyWarning, match="48 of 48 cases, it gave one value for all the iterations"):
+        study({"mine": function})
+
+
+@pytest.mark.parametrize("form", [pd.Series, dict])
+def test_values_numbered_by_iteration_are_put_in_order(form):
+    close(values({"mine": lambda data: form(pd.Series(data.index[-1, :, 0])[::-1])})[0], SEEN["index"])
+
+
+def test_a_running_mean_keeps_infinite_values():
+    def collapsing(data):
+        return np.full((3, 1), -np.inf if len(data.years) == 4 else 1.0)
+
+    assert values({"mine": {"of": collapsing, "running_mean": 2}})[0, 2:6, 0].tolist() == [1, -np.inf, -np.inf, 1]
+
+
+def test_a_truth_may_leave_years_out_or_be_a_long_series():
+    falls = SEEN["true_ssb"].diff("year") < 0
+    for form in (lambda x: x, lambda x: x.to_series()[::-1]):
+        found = quietly(study, truth=lambda true, form=form: form(true["ssb"].diff("year") < 0))
+        assert found.data["label"][0, 0, 0].isnull().all() and "3 of 48 cases were left out" in found.warnings[0]
+        close(found.data["label"][0, 0, 1:], falls)
+
+
+def test_a_pair_of_years_is_not_taken_for_a_span_in_silence():
+    whole = study()
+    for call in (study, lambda period: whole.roc("index", period=period)):
+        with pytest.warns(flpy.FlpyWarning, match=r"range\(2, 10\)"):
+            call(period=(2, 9))
+    assert study(period=[2, 9]).to_frame()["cases"].item() == 6
+
+
+def test_a_threshold_of_the_wrong_sign_for_a_studys_curve():
+    whole, level = study(), float(SEEN["index"].median())
+    with pytest.warns(flpy.FlpyWarning, match="negated"):
+        whole.roc("index").at(level)
+    close(whole.roc("index").at(-level)["tss"], whole.score(thresholds=level)["given_tss"])
+
+
+def test_doubts_are_counted_out_of_every_scenarios_cases():
+    def shaky(data):
+        doubt("it was shaky", data.catch[-1] == 0)
+        return data.index[-1]
+
+    idle = flpy.OperatingModel.from_production(pool(k=[900.0, 1000, 1200]), f=np.r_[0, PATH[1:]])
+    found = quietly(study, {"mine": shaky}, {"idle at first": idle, "fished": MODEL})
+    assert "For 'mine', in 3 of 96 cases, it was shaky." in found.warnings

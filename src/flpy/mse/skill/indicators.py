@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core.arrays import Array, Positions, ratio_or_nan
@@ -18,12 +19,13 @@ from flpy.mse.observation.observer import Observations
 from flpy.mse.observation.sources import observed_units
 from flpy.mse.operating.truth import Source
 from flpy.mse.procedures.base import Advice, as_estimator
-from flpy.mse.procedures.doubts import gathering
+from flpy.mse.procedures.doubts import doubt, gathering
 from flpy.mse.procedures.estimators import Estimate, Estimator, Index, estimate_from, estimators
 from flpy.mse.procedures.returned import shaped, yearly
 from flpy.mse.skill.truths import OWNER, GivenTruth, OwnTruth, Scene, Statement, Truth, as_truth
 
 OVERFISHING = "f > fmsy"
+PARTIAL_MEAN = "years without a value were left out of the running mean"
 _RISE_WITH_FISHING = ("f", "f_over_fmsy", "catch", "harvest_rate", "bheqz")
 # What can be read from an estimate: a series, the point that it is divided by, and the unit.
 _ESTIMATED = {
@@ -49,11 +51,16 @@ class _SoFar(Observations):
 
 @attrs.frozen(eq=False)
 class Reading:
-    """An indicator's values (year, iter) in one scenario, the years that are too early for one, and its doubts."""
+    """An indicator's values (year, iter) in one scenario, the years that are too early for one, and its doubts.
+
+    `doubts` counts those of the `estimates` that each doubt concerns; for `PARTIAL_MEAN`, those of the `means`.
+    """
 
     values: Array
     early: Positions
-    doubts: dict[str, tuple[int, int]]
+    doubts: dict[str, int]
+    estimates: int
+    means: int
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -116,14 +123,16 @@ class Indicator:
                 f"and there are {scene.rows[-1] + 1}.",
                 field="indicators",
             )
-        doubts: dict[str, tuple[int, int]] = {}
+        doubts, made = dict[str, int](), 0
         if self.series:
             if self.series == "lengths" or self.series.startswith("true_"):
                 check_choice("indicators", "indicator", self.series, scene.observer.names)
             values = scene.one(scene.observer.series(self.series, ends[-1] + 1), self.series)
             unready = np.zeros(len(values), bool)
         else:
-            values, unready, doubts = self._year_by_year(scene, np.unique(windows[windows[:, 0] >= 0]))
+            rows = np.unique(windows[windows[:, 0] >= 0])
+            values, unready, doubts = self._year_by_year(scene, rows)
+            made = int((~unready[rows]).sum()) * values.shape[1]
         early = (windows[:, 0] < 0) | unready[np.maximum(windows, 0)].any(axis=1)
         if early.all():
             raise InvalidValueError(
@@ -135,13 +144,13 @@ class Indicator:
             found[~early] = values[ends[~early]]
         else:
             inside = values[windows[~early]]
-            count = np.isfinite(inside).sum(axis=1)
-            found[~early] = ratio_or_nan(np.where(np.isfinite(inside), inside, 0.0).sum(axis=1), count)
-            partial = (count > 0) & (count < self.running_mean)
-            doubts["years without a value were left out of the running mean"] = int(partial.sum()), partial.size
-        return Reading(found, np.flatnonzero(early), doubts)
+            count = (~np.isnan(inside)).sum(axis=1)
+            with np.errstate(invalid="ignore"):  # infinities of both signs have no mean
+                found[~early] = ratio_or_nan(np.nansum(inside, axis=1), count)
+            doubts[PARTIAL_MEAN] = int(((count > 0) & (count < self.running_mean)).sum())
+        return Reading(found, np.flatnonzero(early), doubts, made, found[~early].size)
 
-    def _year_by_year(self, scene: Scene, rows: Positions) -> tuple[Array, np.ndarray, dict[str, tuple[int, int]]]:
+    def _year_by_year(self, scene: Scene, rows: Positions) -> tuple[Array, np.ndarray, dict[str, int]]:
         """Values (year, iter) at `rows`. Each year is worked out afresh, so that none can see a later one."""
         observer, memory = scene.observer, dict[str, Any]()
         values, unready = np.full((rows[-1] + 1, len(observer.iters)), np.nan), np.zeros(rows[-1] + 1, bool)
@@ -169,8 +178,7 @@ class Indicator:
             values[row] = found[:, 0] if shared else scene.one(found, repr(self.name))
             for text, where in doubts.items():
                 counts[text] = counts.get(text, 0) + int(where[:, scene.chosen].any(axis=1).sum())
-        made = int((~unready[rows]).sum()) * values.shape[1]
-        return values, unready, {text: (count, made) for text, count in counts.items()}
+        return values, unready, counts
 
     def _latest(self, data: Observations) -> Array:
         """The value (iter, species) for the last year of these data."""
@@ -181,11 +189,29 @@ class Indicator:
             raise WrongTypeError(f"it returned {type(found).__name__}; return numbers (iter, species), or an Estimate.")
         if isinstance(found, Estimate):
             return _estimated(found, self.of if isinstance(self.of, str) else None, data)
-        if "year" in found.dims if isinstance(found, xr.DataArray) and found.coords else len(shape_of(found)) == 3:
-            return _of_last_year(found, data, "value")
-        if isinstance(found, np.ndarray | list) and shape_of(found) == data.previous.shape[:1]:
-            found = np.asarray(found)[:, None]
-        return shaped(found, data, "value")
+        return _returned(found, data)
+
+
+def _returned(found: Any, data: Observations) -> Array:
+    """What a user's function gave, as (iter, species)."""
+    iters = len(data.previous)
+    if isinstance(found, Mapping | pd.Series) and set(found.keys()) == set(range(iters)):
+        found = pd.Series(found)
+        found = found.rename_axis(found.index.name or "iter")
+    if "year" in found.dims if isinstance(found, xr.DataArray) and found.coords else len(shape_of(found)) == 3:
+        values = _of_last_year(found, data, "value")
+    elif isinstance(found, np.ndarray | list) and shape_of(found) == (iters,):
+        values = shaped(np.asarray(found)[:, None], data, "value")
+    else:
+        values = shaped(found, data, "value")
+    if iters not in shape_of(found):
+        # A mean over the iterations has lost its noise, and scores too well. A count of years is no such mean.
+        doubt(
+            "it gave one value for all the iterations, which flatters it if that is their mean; to average over "
+            "years, name the axis, as in data.index[-3:].mean(axis=0)",
+            np.isfinite(values) & (values != np.round(values)),
+        )
+    return values
 
 
 def _trend(name: object) -> int:

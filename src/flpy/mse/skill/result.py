@@ -78,7 +78,8 @@ class SkillStudy(Displayed, Saveable):
         data = self.data
         if scenario is None and data.sizes["scenario"] > 1 and "scenario" in scores.POOLS[self.pool]:
             raise InvalidValueError("SkillStudy.roc: there are several scenarios; name one, or list those to pool.")
-        for dim, wanted in (("scenario", scenario), ("indicator", indicator), ("year", period)):
+        data = data.isel(year=scores.period_rows("SkillStudy.roc", data["year"].values.tolist(), period))
+        for dim, wanted in (("scenario", scenario), ("indicator", indicator)):
             data = data.isel({dim: select("SkillStudy.roc", dim, data[dim].values.tolist(), wanted)})
         labels, values = data["label"].values.ravel(), (data["observed"] * data["direction"]).values.ravel()
         known = ~np.isnan(labels + values)

@@ -110,7 +110,13 @@ class Roc(Saveable):
     def at(self, threshold: float) -> pd.Series:
         """The `sensitivity`, `specificity` and true skill `tss` of calling scores of at least `threshold` positive."""
         thresholds, tpr, fpr = self._curve
-        point = np.count_nonzero(thresholds >= check_number("Roc.at", "threshold", threshold)) - 1
+        threshold = check_number("Roc.at", "threshold", threshold)
+        if threshold > 0 >= thresholds[1]:
+            warn(
+                f"Roc.at: no score is above 0, so none reaches {threshold:g}. If the indicator was negated because "
+                f"its low values raise the alarm, as a study's is, give {-threshold:g}."
+            )
+        point = np.count_nonzero(thresholds >= threshold) - 1
         return pd.Series({"sensitivity": tpr[point], "specificity": 1 - fpr[point], "tss": tpr[point] - fpr[point]})
 
     def to_frame(self) -> pd.DataFrame:

@@ -13,10 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import streams
-from flpy.core.arrays import Array, Floats, Mask, ratio_or_nan
+from flpy.core.arrays import Array, Floats, Mask, Positions, ratio_or_nan
 from flpy.core.axes import Values, by_name, named_items
-from flpy.core.errors import InvalidValueError, within
+from flpy.core.errors import InvalidValueError, warn, within
 from flpy.core.labels import select
+from flpy.mse.arguments import Years
 from flpy.mse.skill import roc
 
 DIMS = ("scenario", "indicator", "year")
@@ -76,6 +77,18 @@ class Resamples:
         top, bottom = (cases.reshape(-1, len(self.weights)).sum(axis=0) for cases in (part & whole, whole))
         resampled = np.array([top, bottom], float) @ self.weights
         return float(ratio_or_nan(top.sum(), bottom.sum())), ratio_or_nan(*resampled)
+
+
+def period_rows(owner: str, years: Sequence[int], period: Years) -> Positions:
+    """The positions of a user's `period` among `years`, in order. A pair looks like a span, but is only two years."""
+    rows = np.sort(select(owner, "year", years, period))
+    if isinstance(period, tuple) and len(rows) == 2 and rows[1] - rows[0] > 1:
+        first, last = (years[row] for row in rows)
+        warn(
+            f"{owner}: period is only the two years {first} and {last}. For the years between them too, give "
+            f"range({first}, {last + 1}); for just the two, give a list."
+        )
+    return rows
 
 
 def known_cases(scores: Array, labels: Array) -> Mask:

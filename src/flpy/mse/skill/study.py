@@ -1,5 +1,6 @@
 """`indicator_skill`: observe each scenario, and hold each indicator against its truth."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,6 @@ from flpy.core.axes import Values
 from flpy.core.checks import check_choice, check_number, check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, warn, within
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import select
 from flpy.core.slips import with_hints
 from flpy.mse.arguments import Years, named
 from flpy.mse.observation import sources as runs
@@ -20,7 +20,7 @@ from flpy.mse.observation.model import ObservationModel
 from flpy.mse.operating import reference_points as points
 from flpy.mse.operating.truth import SURVEY_INDICATORS, Source, units_of
 from flpy.mse.skill import scores
-from flpy.mse.skill.indicators import OVERFISHING, GivenIndicators, Indicator, as_indicators
+from flpy.mse.skill.indicators import OVERFISHING, PARTIAL_MEAN, GivenIndicators, Indicator, as_indicators
 from flpy.mse.skill.result import SkillStudy
 from flpy.mse.skill.truths import OWNER, GivenTruth, OwnTruth, Scene, Truth
 from flpy.surveys import lengths
@@ -95,7 +95,7 @@ def indicator_skill(
     shared = sorted(set.intersection(*(set(source.years) for source in sources.values())))
     if not shared:
         raise InvalidValueError(f"{OWNER}: the scenarios have no year in common; give them the same years.")
-    years = np.sort(np.array(shared)[select(OWNER, "year", shared, period)])
+    years = np.array(shared)[scores.period_rows(OWNER, shared, period)]
     shape = (len(sources), len(tests), len(years), count)
     check_memory(OWNER, 32.0 * count * (bootstrap + np.prod(shape[:3])), "Use fewer iterations, years or resamples.")
     data = _frame(sources, tests, years, count)
@@ -104,7 +104,8 @@ def indicator_skill(
     )
 
     observed, true, labels = (np.empty(shape) for _ in range(3))
-    early, doubts = np.zeros(shape[:3], bool), dict[tuple[str, str], Array]()
+    early, doubts = np.zeros(shape[:3], bool), Counter[tuple[str, str]]()
+    estimates, means = Counter[str](), Counter[str]()
     notes: list[str] = []
     for s, (scenario, source) in enumerate(sources.items()):
         observer = runs.observer_of(observation, source, range(count), seed)
@@ -116,8 +117,9 @@ def indicator_skill(
                     states[test.truth] = test.truth.cases(scene)
                 observed[s, i], (true[s, i], labels[s, i]) = reading.values, states[test.truth]
                 early[s, i, reading.early] = True
-                for text, counts in reading.doubts.items():
-                    doubts[test.name, text] = doubts.get((test.name, text), 0) + np.array(counts)
+                doubts.update({(test.name, text): n for text, n in reading.doubts.items() if n})
+                estimates[test.name] += reading.estimates
+                means[test.name] += reading.means
             notes += [f"In scenario {scenario!r}: " * (len(sources) > 1) + text for text in scene.points.doubts()]
 
     dims = (*scores.DIMS, "iter")
@@ -133,7 +135,10 @@ def indicator_skill(
         data[name] = scores.DIMS, table[name].to_numpy(float, copy=True).reshape(shape[:3]), {"units": units}
     data = data.assign(cases)
     notes += _gaps(data, pool, early) + _presumed(data, tests)
-    notes += [f"For {name!r}, in {n:,} of {of:,} cases, {text}." for (name, text), (n, of) in doubts.items() if n]
+    notes += [
+        f"For {name!r}, in {n:,} of {(means if text == PARTIAL_MEAN else estimates)[name]:,} cases, {text}."
+        for (name, text), n in doubts.items()
+    ]
     if notes:
         warn(f"{OWNER}: " + " ".join(notes), "indicator_skill")
     return SkillStudy(

@@ -141,6 +141,8 @@ class OwnTruth:
         found: Any = self.function(TrueSeries(scene, unknown))
         if isinstance(found, Mapping):
             found = pd.Series(dict(found))
+        if isinstance(found, pd.Series) and found.index.nlevels > 1:
+            found = found.astype(float).to_xarray() if found.dtype == bool else found.to_xarray()
         if isinstance(found, xr.DataArray) and "species" in found.dims:
             raise InvalidValueError(
                 "the truth differs by species; choose one with species=, or end it with .any('species').", field="truth"
@@ -157,7 +159,12 @@ class OwnTruth:
             raise InvalidValueError(
                 "the truth must return True or False, as in lambda true: true['f'] > true['fmsy'].", field="truth"
             )
-        labels = conform("the truth", "truth", found.astype(float), {"year": years, "iter": range(count)}, gaps=True)
+        found = found.astype(float)
+        if isinstance(found, xr.DataArray) and "year" in found.indexes:
+            given = found.indexes["year"]
+            if given.is_unique and given.isin(years).all():
+                found = found.reindex(year=years)  # a change from the year before has no first year
+        labels = conform("the truth", "truth", found, {"year": years, "iter": range(count)}, gaps=True)
         labels = np.where(unknown, np.nan, labels)[scene.rows]  # a comparison with NaN would pass for False
         return labels, labels
 

@@ -16,6 +16,7 @@ from flpy.core.labels import select
 from flpy.mse.arguments import Names, Years
 from flpy.mse.skill.result import SkillStudy
 from flpy.mse.skill.roc import Roc
+from flpy.mse.skill.scores import period_rows
 from flpy.mse.skill.truths import same_truth
 from flpy.plot import style
 from flpy.plot.mse.evaluation import NAMES
@@ -103,7 +104,7 @@ class SkillPlots(style.Plots):
     def _data(self, indicators: Names, period: Years) -> xr.Dataset:
         data = self._study.data
         chosen = select("plot", "indicator", data["indicator"].values.tolist(), indicators)
-        return data.isel(indicator=chosen, year=np.sort(select("plot", "year", data["year"].values.tolist(), period)))
+        return data.isel(indicator=chosen, year=period_rows("plot", data["year"].values.tolist(), period))
 
     def _grid(
         self, data: xr.Dataset, ax: Panels, size: tuple[float, float], **share: bool | str
