@@ -300,3 +300,40 @@ def test_the_invented_stock_is_its_simulation_and_the_fit_finds_its_truth():
         table, true = fit.interval(name), getattr(truth, name)().values[:, 0]
         assert ((table["lower"] < true) & (true < table["upper"])).mean() > 0.8
     assert fit.estimates["observation_sd[catch]"] == pytest.approx(0.15, rel=0.1)
+
+
+def invented_with_catches(value, **where):
+    stock, surveys = flpy.datasets.invented_stock()
+    catch = stock.catch_n.copy()
+    catch.loc[where] = value
+    return stock.evolve(catch_n=catch, landings_n=catch, discards_n=0 * catch), surveys
+
+
+def test_a_closed_fishery_is_flagged_since_the_model_fishes_on():
+    with pytest.warns(flpy.FlpyWarning, match="zero_catches.*In 2023-2024, up to 100%"):
+        fit = flpy.fit_catch_at_age(*invented_with_catches(0, year=[2023, 2024]))
+    with pytest.warns(flpy.FlpyWarning, match="1 of 2 peels"):
+        assert [peel.reliable for peel in fit.retrospective(2).peels] == [False, True]
+    earlier = flpy.fit_catch_at_age(*invented_with_catches(0, year=[2005, 2006]))
+    assert earlier.reliable
+    assert "In 2005-2006," in earlier.flags["zero_catches"].message
+    assert not flpy.fit_catch_at_age(*invented_with_catches(np.nan, year=[2005, 2006])).flags
+    assert not flpy.fit_catch_at_age(*invented_with_catches(0, year=2005, age=8)).flags
+
+
+def test_an_age_whose_catch_is_unknown_is_not_taken_as_unfished_without_a_word():
+    data = invented_with_catches(np.nan, age=4)
+    with pytest.warns(flpy.FlpyWarning, match="unknown_catches.*at age 4 is unknown"):
+        flpy.fit_catch_at_age(*data)
+    assert not flpy.fit_catch_at_age(*data, settings={"f_groups": ["4-5", "7+"]}).flags
+    youngest = flpy.fit_catch_at_age(*invented_with_catches(np.nan, age=1))
+    assert (youngest.reliable, list(youngest.flags)) == (True, ["unknown_catches"])
+    assert not flpy.fit_catch_at_age(*invented_with_catches(0, age=1)).flags
+
+
+def test_settings_that_do_not_match_the_data_warn():
+    stock, surveys = flpy.datasets.invented_stock()
+    with pytest.warns(flpy.FlpyWarning, match="there are no weights"):
+        flpy.fit_catch_at_age(stock, surveys, settings={"catch": {"weights_are": "variances"}})
+    with pytest.warns(flpy.FlpyWarning, match="is a plus group, as the settings say"):
+        flpy.fit_catch_at_age(stock.evolve(plus_group=False), surveys, settings={"plus_group": True})

@@ -9,6 +9,7 @@ from flpy.assessment.estimate import estimate_of, first_fit, no_mode
 from flpy.assessment.fit import CatchAtAgeFit, fit_from
 from flpy.assessment.flags import unused_flag
 from flpy.assessment.inputs import OWNER, Surveys, check_fittable, data_of, surveys_by_name
+from flpy.assessment.model.data import Data
 from flpy.assessment.model.design import Design, settings_by_series
 from flpy.assessment.model.problem import Problem
 from flpy.assessment.model.starts import cold_start
@@ -70,8 +71,7 @@ def fit_catch_at_age(
         settings = settings.evolve(surveys=dict(zip(named, settings_by_series(settings, list(named))[1:], strict=True)))
     data = data_of(stock, named, settings)
     design = Design(settings, data)
-    if stock.fbar_ages not in (data.fbar_ages, (stock.ages[0], stock.ages[-1])):
-        warn(f"{OWNER}: mean F is over the settings' fbar_ages, {data.fbar_ages}, not the stock's, {stock.fbar_ages}.")
+    _warn_of_mismatch(stock, data, design)
     check_type(OWNER, "start", start, Mapping, pd.Series, type(None))
     values = {} if start is None else {str(name): x for name, x in start.items() if name not in HEADLINES}
     given = {key: design.searched("start", key, value) for key, value in design.named("start", values)}
@@ -79,6 +79,19 @@ def fit_catch_at_age(
     if message := unreliable(fit):
         warn(f"{OWNER}: {message}", "fit")
     return fit
+
+
+def _warn_of_mismatch(stock: Stock, data: Data, design: Design) -> None:
+    """Say where the settings overrule what the stock was given, or expect data that are not there."""
+    if stock.fbar_ages not in (data.fbar_ages, (stock.ages[0], stock.ages[-1])):
+        warn(f"{OWNER}: mean F is over the settings' fbar_ages, {data.fbar_ages}, not the stock's, {stock.fbar_ages}.")
+    if data.plus_group and not stock.plus_group:
+        warn(f"{OWNER}: the last age is a plus group, as the settings say, although the stock says that it is not.")
+    if data.weights is None and any(given.weights_are == "variances" for given in design.series_settings):
+        warn(
+            f"{OWNER}: the settings take weights as known variances (SAM's fixVarToWeight), but there are no weights, "
+            "so every variance is estimated. SAM's users attach them in their scripts; add them to the settings."
+        )
 
 
 def fit_at(

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from flpy.assessment.groups import written
+from flpy.assessment.model import data as d
 from flpy.assessment.model.parameters import KINDS
 from flpy.assessment.model.problem import Problem
-from flpy.assessment.model.quantities import log_errors, totals
+from flpy.assessment.model.quantities import caught, log_errors, numbers_and_f, totals
 from flpy.assessment.model.starts import cohort_states
 from flpy.assessment.model.uncertainty import Solution
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, ratio
 from flpy.fitting.flags import FitFlag
 
 CONVERGED_GAIN = 1e-4  # within a hundredth of a standard error of the minimum
@@ -17,6 +19,7 @@ RIVAL_GAP = 2.0  # another optimum matters if its objective is less than this mu
 DIFFERENT = 0.01  # and its SSB or mean F differs by this share in some year
 _WIDEST_PARAMETER = 5.0
 _WIDEST_SSB = 1.0
+_MOST_UNCAUGHT = 0.1  # of a year's fitted catch, at ages whose reported catch is 0
 
 
 def _flag(name: str, message: str, values: Mapping[str, float], serious: bool = True) -> FitFlag:
@@ -43,6 +46,8 @@ def flags_of(problem: Problem, solution: Solution) -> list[FitFlag]:
         *_held(problem, solution),
         *_precision(problem, solution),
         *_mode(problem, solution),
+        *_zero_catches(problem, solution),
+        *_unknown_catches(problem),
     ]
 
 
@@ -144,6 +149,43 @@ def _precision(problem: Problem, solution: Solution) -> Iterator[FitFlag]:
             f"The data hardly determine the size of the stock: the standard error of log SSB in {data.years[-1]} is "
             f"{se:.2g}. A longer or more precise survey is needed.",
             {"se_log_ssb": se},
+        )
+
+
+def _zero_catches(problem: Problem, solution: Solution) -> Iterator[FitFlag]:
+    """The model takes a catch of 0 for an unknown one, and so fishes on through a closure."""
+    data, fished = problem.data, problem.data.series[0].years
+    if not (cells := [cell for cell in data.zero_catches if cell[0] in fished]):
+        return
+    is_zero = np.zeros(data.observed[0].shape, bool)
+    is_zero[tuple((np.array(cells) - (data.years.start, data.ages.start)).T)] = True
+    weight = np.where(np.isnan(data.biology[d.CATCH_WEIGHT]), *data.biology[[d.STOCK_WEIGHT, d.CATCH_WEIGHT]])
+    catch = caught(*numbers_and_f(solution.point.states, problem.design.f_state), data.biology[d.M]) * weight
+    shares = ratio((catch * is_zero).sum(axis=1), catch.sum(axis=1))
+    if years := np.array(data.years)[shares > _MOST_UNCAUGHT].tolist():
+        yield _flag(
+            "zero_catches",
+            f"In {written(years)}, up to {shares.max():.0%} of the fitted catch is at ages whose reported catch is 0. "
+            "The model takes a 0 for an unknown catch, and carries F on from other years and ages. If those catches "
+            "are unknown, make them NaN. If there was no fishing, F is too high there: give small catches instead.",
+            {"share": shares.max()},
+            serious=years[-1] == fished[-1],
+        )
+
+
+def _unknown_catches(problem: Problem) -> Iterator[FitFlag]:
+    """By default an age without catches is unfished, which is a guess if they were never reported as 0."""
+    data, is_fished = problem.data, problem.design.f_state >= 0
+    if problem.design.settings.unfished_ages is not None or is_fished.all():
+        return
+    reported = {age for _, age in data.zero_catches}
+    if ages := [age for age, fished in zip(data.ages, is_fished, strict=True) if not fished and age not in reported]:
+        yield _flag(
+            "unknown_catches",
+            f"The catch at age {written(ages)} is unknown in every year, and the model takes F there to be 0. If that "
+            "is right, say so with unfished_ages. If not, let it share the F of another age with f_groups.",
+            {},
+            serious=ages[-1] > data.ages[int(is_fished.argmax())],
         )
 
 

@@ -208,9 +208,9 @@ def data_of(stock: Stock, surveys: Mapping[str, Survey], settings: CatchAtAgeSet
     rows = slice(years.start - stock.years.start, years.stop - stock.years.start)
     biology = np.array([_vector(stock, name)[rows] for name in BIOLOGY])
     fbar_ages = settings.fbar_ages or stock.fbar_ages
-    return Data(
-        ages, years, series, observed, biology, plus_group, fbar_ages, None if np.isnan(weights).all() else weights
-    )
+    zeros = tuple((stock.years[year], ages[age]) for year, age in np.argwhere(catch == 0).tolist())
+    any_weights = None if np.isnan(weights).all() else weights
+    return Data(ages, years, series, observed, biology, plus_group, fbar_ages, any_weights, zeros)
 
 
 def check_fittable(owner: str, data: Data, design: Design) -> None:

@@ -46,6 +46,7 @@ class Data(NamedTuple):
         plus_group: Whether the last age also holds all older fish.
         fbar_ages: The first and last age of mean F.
         weights: The observations' weights, shaped as they are and with NaN for none; or None if there are none.
+        zero_catches: The (year, age) of each catch that was reported as 0, and so is a gap in `observed`.
     """
 
     ages: range
@@ -56,6 +57,7 @@ class Data(NamedTuple):
     plus_group: bool
     fbar_ages: tuple[int, int]
     weights: Array | None = None
+    zero_catches: tuple[tuple[int, int], ...] = ()
 
     def until(self, last_years: Sequence[int]) -> Self:
         """These data without what each series holds after its own entry of `last_years`."""
