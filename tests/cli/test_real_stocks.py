@@ -13,6 +13,7 @@ from tests.cli.pages import Page
 from tests.io import synthesis_example
 
 pytestmark = pytest.mark.usefixtures("no_figures")
+SYNTHETIC = Path(__file__).parents[1] / "assessment" / "synthetic"
 NO_DIAGNOSTICS = "[diagnostics]\nretrospective = 0\nhindcast = 0\njitter = 0\nself_test = 0\nleave_one_out = false\n"
 MSE = 'format = 1\nkind = "mse"\nprocedures.a = { name = "constant_f", f = 0.2 }\nmse = { iters = 3, years = 2 }\n'
 
@@ -84,6 +85,35 @@ def test_a_sam_folder_is_assessed_with_its_own_settings(flpy_command, shared):
     stock, surveys = flpy.io.read_lowestoft("nscod", fbar_ages=(2, 4)), flpy.io.read_surveys("nscod")
     fit = flpy.fit_catch_at_age(stock, surveys, settings=flpy.io.read_sam_settings("nscod/model.cfg"))
     np.testing.assert_allclose(flpy.load("nscod/results/saved/fit.nc").fbar(), fit.fbar())
+
+
+def assessment_of(file, model=""):
+    text = f'format = 1\nkind = "assessment"\n[stock]\nfile = "{file}"\n[model]\n{model}\n{NO_DIAGNOSTICS}'
+    Path("study.toml").write_text(text)
+    return "study.toml"
+
+
+def test_a_saved_sam_fit_brings_its_settings_and_weights(flpy_command):
+    shutil.copyfile(SYNTHETIC / "fit.rds", "fit.rds")
+    flpy_command("run", assessment_of("fit.rds"), "-o", "out")
+    official = flpy.io.read_sam_fit("fit.rds")
+    np.testing.assert_allclose(flpy.load("out/saved/fit.nc").ssb(), official.ssb(), rtol=1e-4)
+    flpy_command("run", assessment_of("fit.rds", "file = false"), "-o", "default")
+    assert flpy.load("default/saved/fit.nc").settings.f_groups is None
+
+
+@pytest.mark.parametrize("file", ["sam", "sam/cn.dat"])
+def test_what_else_a_sam_folder_holds_is_used_or_named(flpy_command, file):
+    shutil.copytree(SYNTHETIC, "sam", copy_function=shutil.copyfile)
+    first, last = flpy.io.read_sam_settings("sam/model.cfg").fbar_ages
+    assert f"fbar_ages=({first}, {last})" in flpy_command("check", file).out
+    for name in ("tag.dat", "survey_cv.dat"):
+        Path("sam", name).write_text("1 2 3")
+    flpy_command("run", assessment_of(file), "-o", "out")
+    assert flpy.load("out/saved/fit.nc").settings.fbar_ages == (first, last)
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert "no use for the tags" in report
+    assert "The fit does not use" in report
 
 
 def test_a_study_chooses_years_and_holds_the_steepness(flpy_command):

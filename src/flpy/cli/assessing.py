@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from flpy import io
@@ -9,13 +10,17 @@ from flpy.assessment import CatchAtAgeFit, CatchAtAgeSettings, fit_catch_at_age
 from flpy.assessment.inputs import check_fittable, data_of
 from flpy.assessment.model.design import Design
 from flpy.cli import schema
+from flpy.cli.console import collected
 from flpy.cli.inputs import fitter_of, stock_of, surveys_of, values_by_age
 from flpy.cli.sections import Section
 from flpy.cli.stages import Job, Results, Stages, each_that_works, keywords
 from flpy.core.checks import check_numbers
-from flpy.core.errors import warn
+from flpy.core.errors import FlpyError, InvalidValueError, listing, warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.labels import select
+from flpy.io.formats.lowestoft.stock import sam_folder, unread_files
+from flpy.io.formats.sam_settings import configuration_beside
+from flpy.io.recognise import form_of, recognise
 from flpy.production.diagnostics.bootstrap import check_bootstrap_size
 from flpy.production.diagnostics.forecast import check_forecast_size
 from flpy.production.diagnostics.retrospective import most_peels
@@ -113,10 +118,8 @@ def age_fitter_of(top: Section) -> Callable[[], CatchAtAgeFit]:
     data, model = top.section("stock", schema.STOCK_FILE), top.section("model", schema.MODEL)
     chosen = top.section("surveys", schema.SURVEYS)
     # SAM's settings know the surveys by their order in the file, so they are matched before any is left out.
-    surveys, settings = surveys_of(chosen, data), CatchAtAgeSettings()
-    if name := model.get("file", _beside(data)):
-        with model.blame("file" if "file" in model else None):
-            settings = io.read_sam_settings(model.file("file", name), surveys=surveys)
+    surveys = surveys_of(chosen, data)
+    settings = _sam_settings(model, data, surveys)
     with chosen.blame("which"):
         listed = list(surveys)
         surveys = {listed[i]: surveys[listed[i]] for i in select("Study", "survey", listed, chosen.get("which"))}
@@ -125,8 +128,9 @@ def age_fitter_of(top: Section) -> Callable[[], CatchAtAgeFit]:
         with data.blame("years"):
             surveys = {name: survey.window(years[0], years[-1]) for name, survey in surveys.items()}
     settings = settings.evolve(surveys={name: x for name, x in settings.surveys.items() if name in surveys})
-    settings = _edited(settings.evolve(**({"fbar_ages": None} if "fbar_ages" in data else {})), model, surveys)
+    settings = _edited(settings.evolve(**dict.fromkeys(data.only("fbar_ages", "plus_group"))), model, surveys)
     stock = stock_of(data, **({"fbar_ages": settings.fbar_ages} if settings.fbar_ages else {}))
+    _warn_of_unread(data, chosen, model)
     starts = model.count("starts", 1)
     with model.blame():
         tables = data_of(stock, surveys, settings)
@@ -139,11 +143,37 @@ def age_fitter_of(top: Section) -> Callable[[], CatchAtAgeFit]:
     return fit
 
 
-def _beside(stock: Section) -> str | None:
-    """The name of the `model.cfg` in the stock's folder, if there is one."""
-    folder = stock.get("file", "").replace("\\", "/").rstrip("/")
-    names = (f"{folder}/{name}" for name in ("model.cfg", "conf/model.cfg", "../conf/model.cfg"))
-    return next((name for name in names if folder and (stock.source.folder / name).is_file()), None)
+def _sam_settings(model: Section, stock: Section, surveys: dict[str, Survey]) -> CatchAtAgeSettings:
+    """The settings in the file that `model` names; or else those that came with the stock, if any did."""
+    given = Path(stock.get("file", "").replace("\\", "/"))
+    beside = configuration_beside(given, stock.source.folder) if "file" in stock else None
+    if name := model.get("file", beside and beside.as_posix()):
+        with model.blame("file" if "file" in model else None):
+            return io.read_sam_settings(model.file("file", name), surveys=surveys)
+    if "file" in model or "file" not in stock:
+        return CatchAtAgeSettings()
+    path = stock.file("file", stock.get("file"), or_folder=True)
+    with stock.blame("file"):
+        if not (form_of(path) == "r" and recognise(path).is_sam_fit):
+            return CatchAtAgeSettings()
+        with collected():  # the study's own fit raises the flags
+            try:
+                settings = io.read_sam_fit(path).settings
+            except FlpyError as error:
+                advice = "To fit another model to its data, write file = false under [model]."
+                raise InvalidValueError(f"{error} {advice}") from None
+    return settings
+
+
+def _warn_of_unread(stock: Section, *others: Section) -> None:
+    """A SAM folder may hold data that only its R script knows of, such as weights of observations."""
+    if "file" in stock and (folder := sam_folder(stock.file("file", stock.get("file"), or_folder=True))):
+        named = repr([section.values for section in (stock, *others)])
+        if names := [path.name for path in unread_files(folder) if path.name not in named]:
+            warn(
+                f"The fit does not use {listing(names)}, in the stock's folder. If SAM's assessment does, this is "
+                "another model: see its R script."
+            )
 
 
 def _edited(settings: CatchAtAgeSettings, model: Section, surveys: dict[str, Survey]) -> CatchAtAgeSettings:

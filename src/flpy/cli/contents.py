@@ -14,6 +14,7 @@ from flpy.cli.console import collected, quoted, say
 from flpy.cli.sections import as_toml
 from flpy.core.axes import describe
 from flpy.core.errors import FlpyError, counted
+from flpy.io.formats.sam_settings import configuration_beside, fbar_ages_in
 from flpy.io.recognise import Contents, read_stock, recognise
 from flpy.production.fit.data import CatchSeries
 from flpy.stock import Stock
@@ -90,9 +91,11 @@ def _told(title: str, lines_of: Callable[..., list[str]], *arguments: object) ->
 def _stock(path: Path, found: Contents, name: str) -> list[str]:
     # A report is not read without the ages of mean F, and nothing that is said here depends on them.
     fields: dict[str, Any] = {"fbar_ages": (1, 1)} if found.form == "synthesis" else {}
+    fields |= {"fbar_ages": ages} if (ages := _fbar_ages(path, found)) else {}
     stock = read_stock(path, form=found.form, which=name if found.form == "r" else None, **fields)
     iters = f", {counted(stock.iters, 'iteration')}" * (stock.iters > 1)
     lines = [f"ages {describe(stock.ages)}{'+' * stock.plus_group}, years {describe(stock.years)}{iters}."]
+    lines += ["Mean F is over ages {} to {}, as its model.cfg says.".format(*ages)] if ages else []
     use = "It has no numbers and F to start from. With surveys it can be assessed: see `flpy init assessment`."
     with contextlib.suppress(FlpyError):
         year = vectors_of(stock).last_assessed_year(name)
@@ -102,6 +105,14 @@ def _stock(path: Path, found: Contents, name: str) -> list[str]:
         return [f"{lines[0]} {use.partition(', so')[0].partition('. ')[0]}."]
     gaps = vectors_of(stock).unknown_in_words([x for x in AT_AGE if x in vectors_of(stock).given])
     return [*lines, *([f"Unknown: {gaps}."] if gaps else []), use]
+
+
+def _fbar_ages(path: Path, found: Contents) -> tuple[int, int] | None:
+    """The ages of mean F in the configuration that lies beside SAM's files."""
+    with contextlib.suppress(FlpyError):  # such as one for the older ADMB program
+        if found.form == "sam" and (configuration := configuration_beside(path)):
+            return fbar_ages_in(configuration)
+    return None
 
 
 def _in_year(stock: Stock, year: int, *, with_f: bool) -> str:
@@ -139,12 +150,14 @@ def _how_to_read(path: Path, found: Contents) -> None:
     file, python, study = as_toml(path.as_posix(), limit=None), [], []
     if found.stocks:
         which = as_toml(found.stocks[0], limit=None) if len(found.stocks) > 1 else None
-        needs_ages = found.form not in ("r", "flpy")
-        options = f", which={which}" * bool(which) + ", fbar_ages=(first, last)" * needs_ages
+        needs_ages, ages = found.form not in ("r", "flpy"), _fbar_ages(path, found)
+        first, last = ages or ("first", "last")
+        options = f", which={which}" * bool(which) + f", fbar_ages=({first}, {last})" * needs_ages
         reader = "flpy.io.read_sam_stock" if found.is_sam_fit else _READERS[found.form]
         python.append(f"stock = {reader}({file}{options})")
         study = ["[stock]", f"file = {file}", *[f"which = {which}"] * bool(which)]
-        study += ["fbar_ages = [first, last]  # the ages of mean F, which the file does not record"] * needs_ages
+        source = "from model.cfg" if ages else "which the file does not record"
+        study += [f"fbar_ages = [{first}, {last}]  # the ages of mean F, {source}"] * needs_ages
     if found.surveys:
         python.append(f"{'survey = flpy.load' if found.saved else 'surveys = flpy.io.read_surveys'}({file})")
     for title, lines in (("In a study file:", study), ("In Python:", python)):

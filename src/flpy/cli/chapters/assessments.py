@@ -124,6 +124,7 @@ def jitter(result: Jitter, chapter: Chapter) -> None:
         )
     elif "multiple_optima" in result.best.flags:
         chapter.warnings.append(result.best.flags["multiple_optima"].message)
+    chapter.draw("ends", "Where each search ended, beside the fit.", result.plot.ends)
     chapter.table("starts", "Where each search ended.", _titled(result.to_frame()), shown=False)
 
 
@@ -139,6 +140,8 @@ def self_test(result: SelfTest, chapter: Chapter) -> None:
         if converged.any()
         else "No refit to data that were simulated from the fit converged."
     )
+    if converged.any():
+        chapter.draw("refits", "How far the refits lie from the truth behind their data.", result.plot.errors)
     chapter.table("errors", "The median relative error, and the share of 95% intervals with the truth.", _titled(table))
 
 

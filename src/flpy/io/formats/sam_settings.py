@@ -1,6 +1,7 @@
 """SAM's configuration, `model.cfg`, as the settings of a catch-at-age model."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -57,13 +58,30 @@ def read_sam_settings(path: FilePath, *, surveys: Iterable[str] | None = None) -
         surveys: The surveys or their names, in the order of the file's keys. Without them, the settings apply to
             whichever surveys are fitted, in their order.
     """
-    file = existing_file(path)
-    text = read_bytes(file, 10_000_000).decode("utf-8-sig", errors="replace")
+    text = _text(path)
     if surveys is not None and (isinstance(surveys, str) or not np.iterable(surveys)):
         raise WrongTypeError("read_sam_settings: surveys must be the surveys or a list of names.", field="surveys")
     names = None if surveys is None else [str(getattr(one, "name", one)) for one in surveys]
     with within(str(path)):
         return settings_from(read_entries(text), names)
+
+
+def _text(path: FilePath) -> str:
+    return read_bytes(existing_file(path), 10_000_000).decode("utf-8-sig", errors="replace")
+
+
+def configuration_beside(data: Path, start: Path = Path()) -> Path | None:
+    """The `model.cfg` that belongs to a stock's folder or its `cn.dat`, if there is one. Both are seen from `start`."""
+    folder = data.parent if data.name.casefold() == "cn.dat" else data
+    paths = (folder / name for name in ("model.cfg", "conf/model.cfg", "data/model.cfg", "../conf/model.cfg"))
+    return next((path for path in paths if (start / folder).is_dir() and (start / path).is_file()), None)
+
+
+def fbar_ages_in(path: FilePath) -> tuple[int, int] | None:
+    """The ages of mean F in a configuration, whatever else it asks for."""
+    with within(str(path)):
+        ages = _Configuration(read_entries(_text(path))).numbers("fbarRange")
+    return (ages[0], ages[1]) if len(ages) == 2 else None
 
 
 def read_entries(text: str) -> Entries:

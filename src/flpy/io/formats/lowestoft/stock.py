@@ -55,6 +55,7 @@ _UNITS_IN_TITLES = {
     },
     "wt": {"kg": r"kgs?|kilos?|kilogram(me)?s?", "g": r"gram(me)?s?|(?<=\()g(?=\))|in g"},
 }
+_TAGS = re.compile(r"(tag|recap).*\.(dat|txt|csv)$", re.IGNORECASE)
 _NO_NAME = "Unnamed stock"  # FLR cannot read an index without a title
 _LARGEST_INDEX = 20_000
 
@@ -85,6 +86,13 @@ def sam_folder(path: Path) -> Path | None:
     if path.name.casefold() == "cn.dat" and path.is_file():
         return path.parent
     return next((place for place in (path, locate(path, "data")) if place and locate(place, "cn.dat")), None)
+
+
+def unread_files(folder: Path) -> list[Path]:
+    """The `.dat` files of a SAM folder that are neither the stock's, nor the surveys', nor tags."""
+    known = {*_SAM_FILES, "survey", "la"}  # the last has total landings, which SAM does not read either
+    files = (path for path in sorted(folder.iterdir()) if path.suffix.casefold() == ".dat")
+    return [path for path in files if path.stem.casefold() not in known and not _TAGS.match(path.name)]
 
 
 def listed_files(index: FilePath, encoding: str | None = None) -> tuple[str, dict[str, Path | None]]:
@@ -222,6 +230,8 @@ def _units(title: str, slot: str) -> str:
 def _sam_slots(folder: Path, fields: Mapping[str, object]) -> Slots:
     """Names decide, since the quantity codes in these files are often dummies."""
     files = {slot: path for stem, slot in _SAM_FILES.items() if (path := locate(folder, f"{stem}.dat"))}
+    if tags := sorted(path.name for path in folder.iterdir() if _TAGS.match(path.name)):
+        warn(f"{folder}: flpy has no use for the tags in {listing(tags)}, so an assessment will differ from SAM's.")
     slots: Slots = {}
     for slot, path in files.items():
         if FIELDS.get(slot) not in fields and ("landed" in files or slot not in ("landings.wt", "discards.wt")):
