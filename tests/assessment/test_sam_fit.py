@@ -62,6 +62,7 @@ def test_an_option_that_flpy_lacks_still_leaves_the_stock(saved):
         ("opt", "objective", lambda x: x + 0.01, "SAM's objective is 45.57017, but flpy's is 45.56017"),
         ("data", "fleetTypes", lambda x: np.array([0, 0, 2, 3]), "several catch fleets"),
         ("data", "fleetTypes", lambda x: np.array([0, 2, 5, 3]), "type 5, such as tags"),
+        ("pl", "logSdLogN", lambda x: x - np.array([0, 11]), "survival_sd is only .* rounding"),
         ("data", "corList", lambda x: [np.eye(2)], "supplied correlation matrices"),
         ("pl", "logN", lambda x: None, "absent or has another shape"),
     ],

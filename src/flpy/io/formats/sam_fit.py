@@ -36,6 +36,7 @@ _VECTORS = {
     "discards_weight": "disMeanWeight",
 }
 _SAME = 1e-4  # in the objective, and in the log of a total
+_VANISHED_SD = 1e-5
 _STOCK_ALONE = "flpy.io.read_sam_stock may still read its numbers and F."
 
 
@@ -65,9 +66,15 @@ def read_sam_fit(path: FilePath, **fields: Any) -> CatchAtAgeFit:
         states = np.vstack([_numbers(saved["pl"]["logN"]), log_f]).T
         fit = fit_at("the fit", stock, surveys, settings, lambda x: theta_from(entries, x, saved["pl"]), states)
         if not abs(fit.objective - (theirs := _numbers(saved["opt"]["objective"]).item())) < _SAME:
+            sds = fit.estimates[fit.estimates.index.str.match(r"[a-z]+_sd\b")]
+            cause = (
+                f"Its {sds.idxmin()} is only {sds.min():.1g}, so rounding may have spoilt both."
+                if sds.min() < _VANISHED_SD
+                else "So the fit has an option that flpy lacks, or is from a version of SAM with another model."
+            )
             raise FileError(
-                f"SAM's objective is {theirs:.5f}, but flpy's is {fit.objective:.5f} at the same parameters. So the "
-                f"fit has an option that flpy lacks, or is from a version of SAM with another model. {_STOCK_ALONE}"
+                f"SAM's objective is {theirs:.5f}, but flpy's is {fit.objective:.5f} at the same parameters. {cause} "
+                f"{_STOCK_ALONE}"
             )
         _check_totals(saved, fit.stock)
     if message := unreliable(fit):
