@@ -337,3 +337,13 @@ def test_settings_that_do_not_match_the_data_warn():
         flpy.fit_catch_at_age(stock, surveys, settings={"catch": {"weights_are": "variances"}})
     with pytest.warns(flpy.FlpyWarning, match="is a plus group, as the settings say"):
         flpy.fit_catch_at_age(stock.evolve(plus_group=False), surveys, settings={"plus_group": True})
+
+
+def test_many_zeros_in_a_survey_get_a_note():
+    stock, surveys = flpy.datasets.invented_stock()
+    for name, share in (("Spring", 5 / 35), ("Acoustic", 4 / 20)):
+        index = surveys[name].index
+        emptied = surveys[name].evolve(index=index.where(index["year"] < 2021, 0))
+        fit = flpy.fit_catch_at_age(stock, surveys | {name: emptied})
+        assert fit.reliable
+        assert fit.flags["survey_zeros"].values == pytest.approx({name: share}, abs=0.01)

@@ -17,6 +17,8 @@ from flpy.fitting.flags import FitFlag
 CONVERGED_GAIN = 1e-4  # within a hundredth of a standard error of the minimum
 RIVAL_GAP = 2.0  # another optimum matters if its objective is less than this much higher,
 DIFFERENT = 0.01  # and its SSB or mean F differs by this share in some year
+OF_THE_DATA = {"zero_catches", "unknown_catches", "survey_zeros"}  # flags that say nothing against the search
+_MOST_ZEROS = 0.1  # of a survey's values
 _WIDEST_PARAMETER = 5.0
 _WIDEST_SSB = 1.0
 _MOST_UNCAUGHT = 0.1  # of a year's fitted catch, at ages whose reported catch is 0
@@ -48,6 +50,7 @@ def flags_of(problem: Problem, solution: Solution) -> list[FitFlag]:
         *_mode(problem, solution),
         *_zero_catches(problem, solution),
         *_unknown_catches(problem),
+        *_survey_zeros(problem),
     ]
 
 
@@ -186,6 +189,23 @@ def _unknown_catches(problem: Problem) -> Iterator[FitFlag]:
             "is right, say so with unfished_ages. If not, let it share the F of another age with f_groups.",
             {},
             serious=ages[-1] > data.ages[int(is_fished.argmax())],
+        )
+
+
+def _survey_zeros(problem: Problem) -> Iterator[FitFlag]:
+    shares = {}
+    for one, observed in zip(problem.data.series, problem.data.observed, strict=True):
+        zeros = sum(year in one.years for year in one.zero_years)
+        if zeros and (share := zeros / (zeros + np.isfinite(observed).sum())) > _MOST_ZEROS:
+            shares[one.name] = share
+    if shares:
+        told = " and ".join(f"{share:.0%} of the values of {name!r}" for name, share in shares.items())
+        yield _flag(
+            "survey_zeros",
+            f"{told} are 0, and are left out. If they mean that no fish were found, the fit misses the survey's "
+            "lowest values, and may put the stock too high. If they mean that there was no survey, make them NaN.",
+            shares,
+            serious=False,
         )
 
 

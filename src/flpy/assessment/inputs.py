@@ -100,8 +100,9 @@ def _series(name: str, survey: Survey, given: SeriesSettings, stock: Stock, plus
             name, "has no timing. Say when in the year it is taken, as in survey.evolve(timing=(0.5, 0.75))."
         )
     timing = sum(survey.timing or ()) / 2
+    zeros = tuple(survey.years[i] for i in np.nonzero(index_of(survey) == 0)[-1].tolist())
     if measures:
-        return Series(name, ages[:1], survey.years, timing, measures=measures, summed_ages=seen)
+        return Series(name, ages[:1], survey.years, timing, measures=measures, summed_ages=seen, zero_years=zeros)
     is_oldest = seen[-1] == ages[-1]
     said = survey.plus_group if given.plus_group is None else given.plus_group
     if is_oldest and said not in (None, plus_group):
@@ -110,7 +111,7 @@ def _series(name: str, survey: Survey, given: SeriesSettings, stock: Stock, plus
             f"reaches the last age, {ages[-1]}, which is {'' if plus_group else 'not '}a plus group in the catch, but "
             f"{'is not' if plus_group else 'is'} one in the survey. Make the two agree, or leave that age out.",
         )
-    return Series(name, seen, survey.years, timing, plus_group if is_oldest else bool(said))
+    return Series(name, seen, survey.years, timing, plus_group if is_oldest else bool(said), zero_years=zeros)
 
 
 def _place(table: Array, one: Series, values: Array, ages: range, years: range) -> None:

@@ -37,7 +37,8 @@ def peeled(owner: str, full: Estimate, peels: int, common_last_year: bool) -> li
         ]
         where = f"{owner}, peel {dropped} (ask for fewer peels to avoid it)"
         # The peel before is the nearer start, unless something is wrong with it.
-        fits.append(refit(where, data.until(ends), fits[-1] if fits and not fits[-1].flags else full))
+        is_sound = fits and fits[-1].flags.keys() <= flags.OF_THE_DATA
+        fits.append(refit(where, data.until(ends), fits[-1] if is_sound else full))
     return fits
 
 

@@ -23,6 +23,7 @@ class Series(NamedTuple):
         plus_group: Whether its last age also holds all older fish.
         measures: For a yearly index, one of `settings.MEASURES`.
         summed_ages: For a yearly index, the ages that it sees, if it does not see all.
+        zero_years: For a survey, the year of each of its values that is 0, and so is a gap in the data.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Series(NamedTuple):
     plus_group: bool = False
     measures: str | None = None
     summed_ages: range | None = None
+    zero_years: tuple[int, ...] = ()
 
 
 class Data(NamedTuple):
