@@ -81,3 +81,11 @@ def test_the_engine_refuses_arrays_of_other_shapes():
     for arrays in ((catchability[:, :1], numbers), (catchability, numbers[:, :1]), (catchability, numbers[0])):
         with pytest.raises(InvalidValueError, match="Simulation"):
             Simulation([community], *arrays)
+
+
+def test_an_r_list_of_efforts_may_hold_vectors_of_one_value():
+    sea, fleet = flpy.datasets.north_sea()
+    steady = {gear: np.array([0.5]) for gear in fleet.names}
+    assert sea.project(fleet, steady, years=2).effort().values.tolist() == [[0.5] * 4] * 2
+    varied = sea.project(fleet, steady | {"Otter": np.array([1.0, 2.0])}).effort()
+    assert varied.sel(gear=["Otter", "Beam"]).values.tolist() == [[1, 0.5], [2, 0.5]]

@@ -1,7 +1,7 @@
 """One run of a community, with every step kept."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -22,7 +22,7 @@ from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import RATE, align, labelled, name_key
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.by_year import in_years, split_by_name
-from flpy.fishing.effort import Effort
+from flpy.fishing.effort import Effort, with_numbers
 from flpy.fishing.fleet import fleet_schedule
 
 _OWNER = "Community.project"
@@ -65,6 +65,8 @@ def plan_period(
     **span: int | None,
 ) -> FishingPeriod:
     """The fishing that a user's arguments describe. `span` is `years` and `first_year`."""
+    if span["years"] is not None and isinstance(effort, Mapping):
+        effort = with_numbers(effort)
     tables, schedule = tables_of(community), fleet_schedule(_OWNER, fleet, effort)
     grid, given_steps = (None, None) if f is None else length_grid(_OWNER, "f", tables, f)
     steps = tables.steps_per_year

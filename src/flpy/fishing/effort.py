@@ -123,6 +123,11 @@ class EffortSchedule(Saveable, Displayed):
 Effort: TypeAlias = EffortSchedule | Values
 
 
+def with_numbers(effort: Mapping[Any, Values]) -> dict[Any, Values]:
+    """Efforts with each array of one value, which is how R stores a number, made a number."""
+    return {gear: x.item() if isinstance(x, np.ndarray) and x.size == 1 else x for gear, x in effort.items()}
+
+
 def as_schedule(owner: str, effort: Effort, gears: Sequence[str]) -> EffortSchedule:
     """A schedule from a schedule, a table, a mapping by gear or by year, or one number for every gear."""
     if isinstance(effort, EffortSchedule):
@@ -147,6 +152,8 @@ def as_schedule(owner: str, effort: Effort, gears: Sequence[str]) -> EffortSched
                 f"{owner}: effort needs gear names; give a dict such as {{{gears[0]!r}: 1.0, ...}}.", field="effort"
             )
         series = dict.fromkeys(gears, effort if dated else check_number(owner, "effort", effort, at_least=0))
+    if any(shape_of(values) not in ((), (1,)) for values in series.values()):  # else it is a schedule of one year
+        series = with_numbers(series)
     series = {gear: over_years(owner, f"effort of {gear!r}", values) for gear, values in series.items()}
     labels = {year for values in series.values() for year in year_labels(owner, "effort", values) or ()}
     if not labels:
