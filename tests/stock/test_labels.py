@@ -24,8 +24,8 @@ FORMS = {
 
 
 @functools.cache
-def varied():
-    return cod_stock().project(f=np.linspace(0, 0.8, 12), recruitment_sd=0.1, iters=3, seed=1)
+def varied(scale=1.0):
+    return cod_stock(cod(ssb0=1000 * scale)).project(f=np.linspace(0, 0.8, 12), recruitment_sd=0.1, iters=3, seed=1)
 
 
 @functools.cache
@@ -91,7 +91,7 @@ ARGUMENTS = {
     "Target value": ("year", lambda x: projected("targets")(flpy.Target("f", x))),
     "Target max": ("year", lambda x: projected("targets", f=1.0)(flpy.Target("f", max=x, in_years=LABELS["year"]))),
     "Target min": ("year", lambda x: projected("targets", f=0.0)(flpy.Target("f", min=x, in_years=LABELS["year"]))),
-    "fit break_ssb": ("iter", lambda x: varied().fit_recruitment("hockey_stick", break_ssb=x).curve.slope),
+    "fit break_ssb": ("iter", lambda x: varied(0.01).fit_recruitment("hockey_stick", break_ssb=x).curve.slope),
     "fit steepness": ("iter", lambda x: varied().fit_recruitment(steepness=x, spr0=0.01).curve.slope),
     "fit spr0": ("iter", lambda x: varied().fit_recruitment(steepness=0.9999, spr0=x).curve.slope),
     "pool f": ("year", observed(MODELS["from_production"], "f", first_year=2001)),

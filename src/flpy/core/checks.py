@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import attrs
@@ -12,6 +12,7 @@ from flpy.core.arrays import read_only
 from flpy.core.errors import InvalidValueError, WrongTypeError, unknown_name, warn
 
 Validator = Callable[[Any, Any, Any], None]
+_LARGEST_ERROR = 4.0  # as the sd of a log, a typical year would be out by a factor of 55
 
 
 def owner_name(instance: object) -> str:
@@ -129,6 +130,13 @@ def check_type(owner: str, field: str, value: Any, *kinds: type) -> Any:
         wanted = " or ".join("None" if kind is type(None) else kind.__name__ for kind in kinds)
         raise WrongTypeError(f"{owner}: {field} must be {wanted}, not {type(value).__name__}.", field=field)
     return value
+
+
+def warn_of_per_cent(owner: str, errors: Mapping[str, Any]) -> None:
+    """Warn of standard deviations of a log, or relative biases, so large that they were probably meant in per cent."""
+    for field, values in errors.items():
+        if (largest := np.max(values)) > _LARGEST_ERROR:
+            warn(f"{owner}: {field} is {largest:g}, which is huge. If you mean {largest:g}%, give {largest / 100:g}.")
 
 
 def field_converter(check: Callable[..., Any], optional: bool, options: dict[str, Any]) -> Any:

@@ -85,7 +85,7 @@ def evaluated(
     `at` holds the lengths or ages that it is called on, which decide the order of a labelled result.
     """
     try:
-        values = np.asarray(_in_order(owner, curve, call(), at), dtype=float)
+        values = np.asarray(in_order_of_inputs(owner, curve, call(), at), dtype=float)
     except FlpyError:
         raise
     except (TypeError, ValueError) as error:
@@ -96,7 +96,8 @@ def evaluated(
     return checked_output(owner, curve, values, shape)
 
 
-def _in_order(owner: str, curve: object, values: Values, at: Array | None) -> Values:
+def in_order_of_inputs(owner: str, curve: object, values: Values, at: Array | None) -> Values:
+    """A labelled result of a curve in the order of `at`, the rising lengths or ages that it was called on."""
     if isinstance(values, np.ndarray):
         return values
     if isinstance(values, xr.DataArray) and values.ndim == 1:

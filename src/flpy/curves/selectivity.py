@@ -88,6 +88,9 @@ class DoubleNormal(_Curve):
         return np.exp2(-np.square((x - self.peak) / width))
 
 
+WEAK_SELECTIVITY = 0.1  # of a curve's highest value
+
+
 def highest_value(curve: Selectivity) -> Floats | None:
     """The most that a smooth built-in curve gives anywhere; None for any other."""
     if type(curve) is LogGaussian:

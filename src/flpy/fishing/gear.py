@@ -16,11 +16,10 @@ from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn, w
 from flpy.core.labels import align, check_unique, labelled, name_key
 from flpy.core.records import FrozenDict, Saveable
 from flpy.curves.base import Curve, evaluated, unboxed
-from flpy.curves.selectivity import Selectivity, highest_value, registry
+from flpy.curves.selectivity import WEAK_SELECTIVITY, Selectivity, highest_value, registry
 from flpy.fishing.by_year import are_numbers, split_by_name
 
 NEGLIGIBLE_SELECTIVITY = 1e-5
-WEAK_SELECTIVITY = 0.1  # of the curve's highest value
 Pattern: TypeAlias = Selectivity | Array | xr.DataArray  # a curve, or a table with a value a length class or age
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats
 from flpy.core.axes import Values, as_yearly, by_iter, by_year, count_years, iters_given, shape_of, year_labels
-from flpy.core.checks import check_type, check_whole, check_years
+from flpy.core.checks import check_type, check_whole, check_years, warn_of_per_cent
 from flpy.core.errors import InvalidValueError
 
 OWNER = "ProductionModel.project"
@@ -29,6 +29,7 @@ class Noise(NamedTuple):
         if len(replaced_by) + bool(np.any(sd) or np.any(rho)) > 1:
             spare = replaced_by[1] if len(replaced_by) > 1 else f"{name}_sd"
             raise InvalidValueError(f"{OWNER}: {replaced_by[0]} replaces the random errors; drop {spare}.", field=spare)
+        warn_of_per_cent(OWNER, {f"{name}_sd": sd})
         return cls(name, sd, rho, check_type(OWNER, "bias_correct", bias_correct, bool))
 
     def deviances(self, log_errors: Array | None, seed: int | None, years: range, iters: int) -> Array:

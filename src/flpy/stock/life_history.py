@@ -145,6 +145,7 @@ class LifeHistory(Parameters, Displayed):
             warn(f"{owner}: {slip}", "units")
         all_but_0 = (max(span[0], min(1, span[-1])), span[-1])
         at = at_age.vectors(owner, self, span, *times)
+        at_age.warn_if_hardly_selected(owner, self, at["selectivity"])
         model = Equilibrium(
             ages=span,
             fbar_ages=as_fbar_ages(owner, all_but_0 if fbar_ages is None else fbar_ages, span),

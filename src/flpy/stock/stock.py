@@ -33,6 +33,7 @@ from flpy.stock.fields import AgeStructured, AtAge, checked_later, vectors_of
 from flpy.stock.gaps import summed, times
 from flpy.stock.projection import recent
 from flpy.stock.projection.future import Fishing
+from flpy.stock.projection.plausibility import warn_of_a_closed_fishery
 from flpy.stock.projection.project import Recruitment, project, years_to_project
 from flpy.stock.projection.targets import Target, gather
 from flpy.stock.recruitment import bootstrap
@@ -273,7 +274,8 @@ class Stock(AgeStructured):
         """This stock with all fish from `age` on in one plus group.
 
         Numbers and catches are summed. Weights, maturity and rates are averaged so that biomass, SSB and
-        catch keep their values. If `fbar_ages` ran past `age`, it now ends there.
+        catch keep their values. If `fbar_ages` ran past `age`, it now ends there. The catches are then
+        stored, and no longer follow a new `n` or `f`, so make such edits first.
         """
         return self.evolve(**reshape.with_plus_group(f"{owner_name(self)}.with_plus_group", self._vectors, age))
 
@@ -353,6 +355,7 @@ class Stock(AgeStructured):
         owner = f"{owner_name(self)}.equilibrium"
         means = recent.mean_vectors(owner, self._vectors, recent_years, as_flbrp=True)
         recent.check_fished(owner, means.get("selectivity"))
+        warn_of_a_closed_fishery(owner, self._vectors, recent_years, means["selectivity"])
         shared: dict[str, Any] = means | {name: getattr(self, name) for name in (*_SHARED, "iters")}
         # The curve of a life history is true by assumption, whatever SSB its stock has had.
         if (recruitment is not None or self.life_history is None) and "ssb" in frames.known_totals(self._vectors):

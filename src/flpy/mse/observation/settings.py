@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from flpy.core.checks import check_type, instance_of, number, one_of, whole
-from flpy.core.errors import InvalidValueError
+from flpy.core.checks import check_type, instance_of, number, one_of, warn_of_per_cent, whole
+from flpy.core.errors import InvalidValueError, warn
 from flpy.core.records import FrozenDict, Record, Saveable, build, given_fields
 from flpy.mse.operating.truth import SURVEY_INDICATORS, LengthSampling
 from flpy.surveys import lengths
@@ -64,6 +64,13 @@ class ObservationSettings(Saveable):
     survey_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
     lfi_threshold: float = attrs.field(default=40.0, converter=number(at_least=0))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+
+    def __attrs_post_init__(self) -> None:
+        names = ("catch_sd", "catch_bias", "index_sd", "length_cv", "survey_sd")
+        errors = {name: getattr(self, name) for name in names}
+        warn_of_per_cent(_OWNER, errors | {f"the sd of {name!r}": index["sd"] for name, index in self.indices.items()})
+        if (creep := max(index.creep for index in every_index(self).values())) >= 1:
+            warn(f"{_OWNER}: creep is {creep:g} a year, which is huge. If you mean {creep:g}%, give {creep / 100:g}.")
 
 
 def every_index(settings: ObservationSettings) -> dict[str, AbundanceIndex]:

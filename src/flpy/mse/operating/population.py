@@ -9,6 +9,7 @@ import xarray as xr
 
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats, Mask, for_iters, read_only
+from flpy.core.checks import warn_of_per_cent
 from flpy.core.errors import FlpyWarning, InvalidValueError, TooLargeError, listing, topic_of, warn
 from flpy.core.jobs.execution import stop_if_cancelled
 from flpy.core.jobs.memory import check_memory
@@ -73,6 +74,7 @@ class Population(Source, Generic[State]):
         first = self._first_year(first)
         self.years = range(first, first + len(self.past_years) + self.fished_years)
         self.warnings: list[str] = []  # what was warned of while it was built
+        warn_of_per_cent(_OWNER, {"recruitment_sd" if noise.on == "recruitment" else "process_sd": noise.sd})
         check_span(_OWNER, self.fished_years)
         size = 8.0 * self.iters * (3 * self.width + 2 * len(self.years) * len(self.gears))
         check_memory(_OWNER, size, "Use fewer iterations, or a shorter history.")
@@ -157,7 +159,8 @@ class Population(Source, Generic[State]):
 
     def notes(self) -> list[str]:
         """What else an evaluation should say of this model."""
-        return self.warnings
+        own_limit = "ssb_limit" in self.options.points and not self.doubts()
+        return self.warnings + (reference.limit_in_other_units(self.points) if own_limit else [])
 
     def details(self) -> list[str]:
         """Further lines for the model's summary, if they are quick to work out."""

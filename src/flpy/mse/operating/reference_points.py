@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Array, Floats, read_only
+from flpy.core.arrays import Array, Floats, ratio_or_nan, read_only
 from flpy.core.axes import Values, axis_name, by_iter, check_by_name, in_order, with_labels
 from flpy.core.checks import check_choice, check_numbers, check_type
 from flpy.core.errors import InvalidValueError
@@ -20,6 +20,7 @@ GivenPoint: TypeAlias = Floats | Mapping[str, float] | xr.DataArray
 POINTS = (*MSY_POINTS, "ssb_limit")
 OPTIONAL_POINTS = ("msy_landings",)  # only a stock that discards needs it
 _OWNER = "reference_points"
+_LOWEST_LIMIT = 0.001  # of unfished SSB
 
 
 def check_given(given: Mapping[str, Values] | None) -> FrozenDict[str, GivenPoint] | None:
@@ -88,6 +89,18 @@ def resolve(
         raise InvalidValueError(
             f"{_OWNER}: each must fit (iter, species), here {shape}. Check the model's parameter_sets."
         ) from None
+
+
+def limit_in_other_units(points: Mapping[str, Array]) -> list[str]:
+    """The note on a user's limit that SSB could never reach, or hardly fall below."""
+    share = ratio_or_nan(points["ssb_limit"], points["ssb0"])
+    odd = ((share > 1) | ((share > 0) & (share < _LOWEST_LIMIT))).all(axis=0)
+    if not odd.any():
+        return []
+    return [
+        f"Your ssb_limit is {np.median(share[:, odd]):.2g} times unfished SSB, and every risk is measured against it. "
+        "It must be an SSB in the model's own units, not a share."
+    ]
 
 
 def required(purpose: str, points: Mapping[str, Array], name: str) -> Array:

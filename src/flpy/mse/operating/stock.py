@@ -19,6 +19,7 @@ from flpy.stock import Equilibrium, LifeHistory, RecruitmentBootstrap, Recruitme
 from flpy.stock.curve_iterations import take_curve
 from flpy.stock.gaps import runs
 from flpy.stock.projection import recent
+from flpy.stock.projection.plausibility import warn_of_jumps
 from flpy.stock.recruitment.deviances import continued, last_residual
 from flpy.stock.stock import biology_of, msy_of, states_of, vectors_of
 from flpy.stock.vectors import SOURCES, Vectors
@@ -187,6 +188,7 @@ class StockPopulation(AgePopulation):
         self._initial = final._replace(survivors=np.where(np.isnan(seen), final.survivors, seen))
         model = stock.equilibrium(recruitment, recent_years=recent_years)
         recent.check_recruitment_age(owner, stock, biology_of(model).mature_weight)
+        warn_of_jumps(owner, self._past, model.recruitment)
         self.has_discards = _discards(self._past)
         super().__init__(history, noise, model, growth)
         self._residual: Array | None = None

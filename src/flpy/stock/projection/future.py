@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from flpy.core.arrays import Array, pick, ratio, stack
 from flpy.core.axes import Values, conform
@@ -14,7 +15,10 @@ from flpy.fishing.gear import catchability_of, curves_for
 from flpy.stock.curve_iterations import curve_iters
 from flpy.stock.engine import Biology
 from flpy.stock.projection import recent
+from flpy.stock.projection.plausibility import warn_of_a_closed_fishery
 from flpy.stock.vectors import Vectors
+
+_LENGTH_SLACK = 0.1
 
 
 class Fishing(NamedTuple):
@@ -106,6 +110,8 @@ def plan_future(owner: str, stock: Vectors, span: range, recent_years: int, fish
         vectors["selectivity"] = stock.scaled_selectivity(owner, given)
     else:
         recent.check_fished(owner, pick(vectors["selectivity"], slice(len(span)), 1))
+        if span[-1] > stock.years[-1]:
+            warn_of_a_closed_fishery(owner, stock, recent_years, vectors["selectivity"][:, -1])
     future = Future(stock, vectors, () if fleet is None else fleet.names, by_gear)
     common_iters(owner, {"the stock": stock.iters, "selectivity": future.iters})
     return future
@@ -145,7 +151,16 @@ def _catchability(owner: str, gear: Gear, species: str, ages: range, length: Arr
         x = length
     counts = {f"curve {i} of gear {gear.name!r}": curve_iters(owner, curve) for i, curve in enumerate(curves, start=1)}
     shape = (*x.shape[:2], common_iters(owner, {"the stock": x.shape[2], **counts}))
-    return catchability_of(gear, species, lambda curve: curve(x), shape)
+    classes = _classes(gear, species, ages, length)
+    return catchability_of(gear, species, lambda curve: curve(x), shape, classes=classes)
+
+
+def _classes(gear: Gear, species: str, ages: range, length: Array | None) -> tuple[Array, Array]:
+    """What the labels of a gear's tables must match: the ages, or for a gear by length roughly their lengths."""
+    labels = [table["at"].values for table, _ in curves_for(gear, species) if isinstance(table, xr.DataArray)]
+    if gear.by == "age" or length is None or all(np.array_equal(given, ages) for given in labels):
+        return np.array(ages, dtype=float), np.array(ages, dtype=float)
+    return (1 - _LENGTH_SLACK) * length.min(axis=(1, 2)), (1 + _LENGTH_SLACK) * length.max(axis=(1, 2))
 
 
 def warn_of_weightless_catch(owner: str, ages: range, biology: Biology) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats, Mask, over_ages, pick, ratio, sealed, stack
 from flpy.core.axes import Values, as_yearly, by_year, conform, count_years, describe, iters_given, year_labels
-from flpy.core.checks import check_number, check_type, check_whole, check_years
+from flpy.core.checks import check_number, check_type, check_whole, check_years, warn_of_per_cent
 from flpy.core.errors import InvalidValueError, counted, listing, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import common_iters
@@ -18,6 +18,7 @@ from flpy.stock.engine import DEFAULT_MAX_F, YIELDS, Outcome, State, Year
 from flpy.stock.equations import catch_numbers, survivors
 from flpy.stock.projection import targets as controls
 from flpy.stock.projection.future import Fishing, Future, plan_future, warn_of_weightless_catch
+from flpy.stock.projection.plausibility import warn_of_jumps, warn_of_reopened_years
 from flpy.stock.projection.recent import had_catch
 from flpy.stock.projection.targets import Rule, Target
 from flpy.stock.recruitment.deviances import continued, last_residual
@@ -83,6 +84,9 @@ def project(
         state = state._replace(survivors=np.where(np.isnan(known), state.survivors, known))
         run.new_recruits = np.isnan(known[0])
     run.go(state)
+    warn_of_jumps(owner, history, curve)
+    if span[0] in stock.years and fishing.fleet is None and fishing.selectivity is None:
+        warn_of_reopened_years(owner, stock, span, run.f[:, len(history.years) :])
     if run.unreachable.any():
         missed = [year for year, row in zip(span, run.unreachable, strict=True) if row.any()]
         warn(
@@ -150,6 +154,7 @@ def _deviances(
         if given is not None:
             raise InvalidValueError(f"{owner}: deviances and recruitment_sd both set the deviances; give one.")
         sd = conform(owner, "recruitment_sd", sd, {"iter": None}, at_least=0)
+        warn_of_per_cent(owner, {"recruitment_sd": sd})
         seed = streams.resolve_seed(owner, seed)
         draws = streams.normal(seed, "recruitment", years, range(iters))[..., 0]
         if from_last_residual:
@@ -264,7 +269,10 @@ class _Run:
         share = new["discard_share"]
         if any(name in history.given for name in CATCH_NUMBERS):
             caught = catch_numbers(n[:, lengths[0] :], f[:, lengths[0] :], new["m"])
-            new |= {"catch_n": caught, "landings_n": caught * (1 - share), "discards_n": caught * share}
+            new["catch_n"] = caught
+            # Parts that only followed from the catch must still follow it after an edit.
+            if "landings_n" in history.given or "discards_n" in history.given:
+                new |= {"landings_n": caught * (1 - share), "discards_n": caught * share}
         if "catch_weight" in history.given:
             new["catch_weight"] = (1 - share) * new["landings_weight"] + share * new["discards_weight"]
         deviances = self.deviances[: lengths[1]].copy()

@@ -6,14 +6,13 @@ from flpy.core.arrays import Array, Mask, ratio
 from flpy.core.axes import describe
 from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError, warn
-from flpy.stock.engine import YIELDS
 from flpy.stock.fields import AgeStructured, vectors_of
 from flpy.stock.gaps import place, runs
+from flpy.stock.projection.plausibility import NEARLY_CLOSED, warn_of_slips
 from flpy.stock.vectors import Vectors
 
-_CATCH_TOLERANCE = 0.05
-_NEARLY_CLOSED = 0.1  # of the highest mean F among the years that are averaged
 _NEARLY_ALIKE = 0.05  # of the peak of selectivity
+_LOW_F = 0.5  # of the highest mean F among the years that are averaged
 _TRACE = 0.01  # of the catch at an age
 _OWN_PARENTS = 0.001  # the share of unfished SSB that age 0 may have
 _WHOLE = np.ones((1, 1))
@@ -22,8 +21,9 @@ _WHOLE = np.ones((1, 1))
 def mean_vectors(owner: str, stock: Vectors, recent_years: int, *, as_flbrp: bool = False) -> dict[str, Array]:
     """Each vector (age, iter) averaged over the last years. Selectivity is 0 where no year was fished.
 
-    Values that are unknown, and weights of 0, are left out. One warning says which, if they could have mattered.
-    `as_flbrp` scales each year's F before averaging, where that gives nearly the same pattern.
+    Values that are unknown, sizes of 0, and years that were filled with 0 are left out. One warning says which, if
+    they could have mattered.
+    `as_flbrp` scales each year's F before averaging, where no year had a low F and that gives nearly the same pattern.
     """
     years = _RecentYears(owner, stock, check_whole(owner, "recent_years", recent_years))
     return _means(years, years, years, as_flbrp)
@@ -42,7 +42,6 @@ def _means(
     years: "_RecentYears", fishing: "_RecentYears", discarding: "_RecentYears", as_flbrp: bool
 ) -> dict[str, Array]:
     owner, stock = years.owner, years.stock
-    _warn_of_parts_that_do_not_add_up(owner, years.recent)
     special = ("selectivity", "discard_share", "landings_weight", "discards_weight")
     names = [name for name in (*stock.biology_names, "catch_length") if name in stock and name not in special]
     means = {name: years.mean(name) for name in names}
@@ -55,6 +54,7 @@ def _means(
     for each in dict.fromkeys((years, fishing, discarding)):
         if each.notes:
             warn(f"{owner}: the means of {describe(each.recent.years)} leave out {'; '.join(each.notes)}.", "gaps")
+    warn_of_slips(owner, years.recent, means)
     return means
 
 
@@ -136,7 +136,10 @@ class _RecentYears:
             return mean
         level = recent["f"][rows].mean(axis=0)
         scaled = _mean_where(ratio(recent["f"], level), known & (level > 0)) if pattern is None else own
-        return np.where(np.abs(scaled - mean).max(axis=0) <= _NEARLY_ALIKE * mean.max(axis=0), scaled, mean)
+        # The young are many, so a change in their F that is small beside the peak can still move MSY by a tenth.
+        has_low_year = ((level > 0) & (level < _LOW_F * np.fmax.reduce(level))).any(axis=0)
+        alike = np.abs(scaled - mean).max(axis=0) <= _NEARLY_ALIKE * mean.max(axis=0)
+        return np.where(alike & ~has_low_year, scaled, mean)
 
     def discard_share(self, fished: Mask) -> Array:
         """The mean of the years that had a catch. What little a closed fishery takes is no guide."""
@@ -145,7 +148,7 @@ class _RecentYears:
         usable = had_catch(recent) & ~unknown
         if "f" in recent and share.shape[1] > 1:
             level = recent.mean_f(recent["f"])
-            closed = usable & (level > 0) & (level < _NEARLY_CLOSED * np.fmax.reduce(level))
+            closed = usable & (level > 0) & (level < NEARLY_CLOSED * np.fmax.reduce(level))
             closed &= (usable & ~closed).any(axis=1, keepdims=True)
             usable = usable & ~closed
             if (closed & ~np.isclose(share, _mean_where(share, usable)[:, None], atol=1e-3)).any():
@@ -171,7 +174,11 @@ class _RecentYears:
 
 
 def _usable(name: str, values: Array) -> Mask:
-    return values > 0 if name.endswith("_weight") else ~np.isnan(values)
+    if name.endswith(("_weight", "_length")):
+        return values > 0
+    # Files fill a year without data with 0, and no stock has a year in which no age dies or spawns.
+    is_filled = (values == 0).all(axis=0) if name in ("m", "maturity", "spawning_output") else False
+    return ~(np.isnan(values) | is_filled)
 
 
 def _whole_years(values: Array) -> Mask:
@@ -189,19 +196,6 @@ def _latest(values: Array, usable: Mask) -> tuple[Array, Mask]:
     latest = np.take_along_axis(values, usable.argmax(axis=1, keepdims=True), axis=1)[:, 0]
     found = usable.sum(axis=1) > 0
     return np.where(found, latest, 0.0), found
-
-
-def _warn_of_parts_that_do_not_add_up(owner: str, recent: Vectors) -> None:
-    """The future is built from landings and discards, so a catch that is not their sum would jump."""
-    if recent.given.keys().isdisjoint({"catch_n", "catch_weight"}) or "catch_n" not in recent:
-        return
-    catch, landings, discards = map(recent.total, YIELDS)
-    gap = ratio(np.abs(catch - landings - discards), np.maximum(catch, landings + discards)).max()  # 0 if unknown
-    if gap > _CATCH_TOLERANCE:
-        warn(
-            f"{owner}: in {describe(recent.years)} the catch differs from landings plus discards by up to {gap:.0%}. "
-            "The weights of landings and discards are used, not catch_weight; check all three, and their numbers."
-        )
 
 
 def had_catch(stock: Vectors) -> Mask:

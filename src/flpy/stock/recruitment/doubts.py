@@ -15,6 +15,7 @@ _REMEDIES = (
 _OTHER_POINTS = "Fish at a lower F, such as that of the point 'f0.1' or 'spr.30'."
 _HIGHEST_FMSY = 2.0  # per year: five in six fish would be caught
 _HIGHEST_SSB_RATIO = 10.0
+_FAR_BREAK = 100.0  # times the highest or lowest SSB
 _FLAT = 1e-5  # SSB per recruit at the crash, over that without fishing
 
 
@@ -33,6 +34,13 @@ def of_fit(curve: Curve, ssb: Array, converged: Mask, at_bound: Mask, assumed: s
         if cases.any():
             edge = f"The stock-recruit fit is at the edge of the curve's range{_where(cases)}"
             found.append(f"{edge}: {_why_at_bound(curve, assumed, is_rising, ends[int(is_rising), cases].mean())}")
+    if assumed == "break_ssb" and isinstance(curve, curves.HockeyStick):
+        bend = curve.plateau / curve.slope
+        if (far := (bend > _FAR_BREAK * ends[1]) | (bend < ends[0] / _FAR_BREAK)).any():
+            found.append(
+                f"The hockey stick's break is far outside the SSB that was seen{_where(far)}, which is "
+                f"{ends.min():.4g} to {ends.max():.4g}. Give break_ssb in the same units."
+            )
     return tuple(found)
 
 

@@ -96,10 +96,14 @@ class RecruitmentFit(Saveable, Displayed):
 
     @property
     def recruitment_rho(self) -> xr.DataArray:
-        """The autocorrelation of the residuals from one year to the next, by iteration."""
+        """The autocorrelation of the residuals from one year to the next, by iteration; NaN if no years adjoin."""
         residuals = self._residuals
         pairs = (residuals[1:] * residuals[:-1])[np.diff(self.years) == 1]
-        return self._by_iter("recruitment_rho", ratio(pairs.sum(axis=0), np.square(residuals).sum(axis=0)))
+        # A pair that a gap has broken is unknown, and must not count as one without any correlation.
+        total = pairs.mean(axis=0) * (len(residuals) - 1) if len(pairs) else np.full(self.iters, np.nan)
+        rho = ratio(total, np.square(residuals).sum(axis=0))
+        limit = np.cos(np.pi / (len(residuals) + 1))  # the most that a series without gaps can show
+        return self._by_iter("recruitment_rho", np.clip(rho, -limit, limit))
 
     @property
     def log_likelihood(self) -> xr.DataArray:

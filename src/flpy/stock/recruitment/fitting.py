@@ -117,7 +117,13 @@ def _as_frame(owner: str, table: pd.DataFrame | Mapping[str, Values]) -> pd.Data
         frame = pd.DataFrame(table)
     except ValueError as error:
         raise InvalidValueError(f"{owner}: the columns make no table ({error}).", field="table") from None
-    if any(option_key(column) in _HEADINGS["year"] for column in frame):
+    if years := [column for column in frame if option_key(column) in _HEADINGS["year"]]:
+        has_labels = isinstance(table, Mapping) and option_key(frame.index.name) in _HEADINGS["year"]
+        if has_labels and frame.index.tolist() != frame[years[0]].tolist():
+            raise InvalidValueError(
+                f"{owner}: the column {years[0]!r} contradicts the years that label the others; leave it out.",
+                field="table",
+            )
         return frame
     if all(isinstance(label, str) and label.isdecimal() for label in frame.index):  # R's row names are text
         frame = frame.set_axis(frame.index.astype(int))

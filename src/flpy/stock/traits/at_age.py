@@ -6,10 +6,10 @@ from flpy.core.arrays import Array, Floats
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
 from flpy.curves import maturity
-from flpy.curves.base import checked_output
+from flpy.curves.base import checked_output, in_order_of_inputs
 from flpy.curves.growth import age_at_length, length_at_age, weight_at_length
 from flpy.curves.natural_mortality import Fish
-from flpy.curves.selectivity import DoubleNormal
+from flpy.curves.selectivity import WEAK_SELECTIVITY, DoubleNormal, highest_value
 from flpy.stock.curve_iterations import Curve
 from flpy.stock.traits.parameters import Parameters
 
@@ -33,13 +33,14 @@ def vectors(
         curve = DoubleNormal(
             peak=fish.selectivity_peak, left_width=fish.selectivity_left, right_width=fish.selectivity_right
         )
-    selected = curve(catch_length if fish.selectivity_by == "length" else age + catch_time)
+    sizes = catch_length if fish.selectivity_by == "length" else age + catch_time
+    selected = _checked(owner, curve, curve(sizes), sizes, fish.iters)
     return {
         "length": length,
         "stock_weight": weight,
         "maturity": mature * (age > 0),
         "m": _mortality(owner, fish, age + mortality_time),
-        "selectivity": _checked(owner, curve, selected, len(age)),
+        "selectivity": selected,
         "catch_length": catch_length,
         "catch_weight": catch_weight,
     }
@@ -77,7 +78,7 @@ def _mortality(owner: str, fish: Parameters, age: Array) -> Array:
             f"{owner}: with t0 = {np.max(fish.t0):g} the fish has no length at age {age[0, 0]:g}, so its M is "
             "infinite. Raise mortality_time, start ages later, or lower t0."
         )
-    return _checked(owner, fish.natural_mortality, m, len(age))
+    return _checked(owner, fish.natural_mortality, m, size, fish.iters)
 
 
 def mortality_at_l50(fish: Parameters) -> Array:
@@ -102,5 +103,21 @@ def warn_if_swamped(owner: str, ages: range, m: Array, mortality_time: float, sh
         )
 
 
-def _checked(owner: str, curve: Curve, values: Floats, n_ages: int) -> Array:
-    return checked_output(owner, curve, values, (n_ages, np.shape(values)[-1] if np.ndim(values) else 1))
+def warn_if_hardly_selected(owner: str, fish: Parameters, selectivity: Array) -> None:
+    """Selectivity is scaled to mean F, which would hide a curve whose rise lies beyond the oldest fish."""
+    highest = 1.0 if fish.selectivity is None else highest_value(fish.selectivity)
+    if highest is not None and 0 < (best := np.max(selectivity / highest)) < WEAK_SELECTIVITY:
+        warn(
+            f"{owner}: selectivity is at most {best:.2g} of its peak at these ages. It is read as a curve of "
+            f"{fish.selectivity_by}; check selectivity_by, and that its parameters are in years or cm.",
+            "selectivity",
+        )
+
+
+def _checked(owner: str, curve: Curve, values: Floats, inputs: Array, iters: int) -> Array:
+    """A curve's values (age, iter), from its `inputs` (age, iter)."""
+    if inputs.shape[1] == 1:
+        values = np.asarray(in_order_of_inputs(owner, curve, values, inputs[:, 0]))
+        # A look-up gives a flat list by age, which would otherwise pass for as many iterations.
+        values = values[:, None] if values.shape == (len(inputs),) and iters != len(inputs) else values
+    return checked_output(owner, curve, values, (len(inputs), np.shape(values)[-1] if np.ndim(values) else 1))
