@@ -17,7 +17,7 @@ from flpy.mse.observation.observer import Observations, Observer
 from flpy.mse.observation.settings import ObservationSettings
 from flpy.mse.operating.model import OperatingModel, population_of
 from flpy.mse.operating.truth import SURVEY_INDICATORS, last_known
-from flpy.mse.performance import CLOSURE
+from flpy.mse.performance import CLOSURE, viable
 from flpy.mse.procedures.base import Procedure
 from flpy.mse.procedures.deciding import consult, given_previous, settle
 from flpy.mse.procedures.returned import shaped
@@ -106,7 +106,7 @@ class World:
         self.deviances = deviances[-job.years :]
         self.observer = Observer(job.observation, population, self.years, iters, job.seed)
         self.observer.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}
-        self.managed = population.managed & (self.observer.points["ssb0"] != 0)  # no advice counts for the extinct
+        self.managed = population.managed & viable(self.observer.points["ssb0"])  # no advice counts for the extinct
         self.closed_below = CLOSURE * self.observer.points["msy"] * (np.nan if scenario.doubtful else 1.0)
 
 

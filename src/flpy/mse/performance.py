@@ -55,6 +55,12 @@ WEIGHTS = ("catch", "landings", "discards", "unused_quota", "over_quota")
 _WHERE_KNOWN = ("catch_change", "p_stable", "discard_share")  # a fishery that is closed throughout has none of these
 
 
+def viable(ssb0: Array) -> Mask:
+    """The species (iter, species) that count: those that persist unfished, or all if none does."""
+    alive = ssb0 != 0
+    return alive | ~alive.any(axis=-1, keepdims=True)
+
+
 def by_iteration(series: Mapping[str, Array], rows: Positions, managed: Mask | bool = True) -> dict[str, Array]:
     """Each statistic's value (iter), from one procedure's series (year, iter, species) and the years at `rows`.
 
@@ -68,10 +74,10 @@ def by_iteration(series: Mapping[str, Array], rows: Positions, managed: Mask | b
     closed = CLOSURE * np.where(np.isnan(msy), np.fmax.reduce(total), msy)
     change = 100 * np.abs(ratio_or_nan(total[rows], np.where(total[rows - 1] < closed, 0, total[rows - 1])) - 1)
     change[rows == 0] = np.nan
-    alive = series["ssb0"] != 0
+    alive = viable(series["ssb0"])
     fished, advised = alive & (series["fmsy"] != 0), alive & managed
     low = np.where(alive, _less(ssb, series["ssb_limit"]), 0.0)
-    small = np.where(alive, _less(ssb, series["ssbmsy"] * (1 - ROUNDING)), np.nan)
+    small = np.where(series["ssb0"] != 0, _less(ssb, series["ssbmsy"] * (1 - ROUNDING)), np.nan)
     gentle = 1 - _less(series["fmsy"] * (1 + ROUNDING), f)
     depletion = ratio_or_nan(ssb, series["ssb0"])
     catch, landings, discards = (_known_mean(series[x][rows].sum(axis=-1)) for x in ("catch", "landings", "discards"))

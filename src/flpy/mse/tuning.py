@@ -23,7 +23,8 @@ from flpy.mse.procedures.base import Composed, Procedure, Spelling, as_procedure
 
 _OWNER = "tune"
 _MOST_TRIALS = 60
-_PROBES = (0.25, 0.5, 0.75)  # shares of the range that are tried when its ends agree
+# Shares of the range that are tried when its ends agree. Under a generous upper bound, a peak lies near the lower.
+_PROBES = (0.25, 0.5, 0.75, 1 / 16, 1 / 64)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -114,7 +115,7 @@ def tune(
 
     The value is on the safe side: a risk is at most its target, and `p_green` at least. With several scenarios,
     the worst counts. The statistic is assumed to cross the target once. If it is on the same side at both bounds,
-    three values between them are tried, and the result says either that the range cannot reach the target or how to
+    five values between them are tried, and the result says either that the range cannot reach the target or how to
     narrow it. A warning also says so if the statistic jumps over its target.
 
     Args:
@@ -177,7 +178,7 @@ def tune(
         other = next((probe for probe in inner if attempt(probe)[0] != low_safe), None)
         if other is None:
             side = ", though all are on its safe side." if low_safe else "."
-            notes.append(f"{gives}. By these and three values between, this range cannot reach {target:g}{side}")
+            notes.append(f"{gives}. By these and five values between, this range cannot reach {target:g}{side}")
         else:
             notes.append(
                 f"{gives}, but {trials[other][0]:.3g} at {other:g}, so it crosses {target:g} more than once. "
