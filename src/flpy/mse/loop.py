@@ -102,7 +102,7 @@ class World:
         self.iters, self.seed, self.past = iters, job.seed, len(population.years)
         self.years = range(population.years.start, population.years.stop + job.years)
         deviances = population.deviances(job.seed, job.years, iters)
-        self.history = population.history(scenario.efforts, deviances, iters, job.seed)
+        self.history = population.history(scenario.efforts, deviances, job.seed, iters)
         self.deviances = deviances[-job.years :]
         self.observer = Observer(job.observation, population, self.years, iters, job.seed)
         self.observer.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}

@@ -86,7 +86,7 @@ class AssessedPopulation(StockPopulation):
         if given.tac is not None:
             self._check_tac(given.tac)
 
-    def history(self, efforts: Array, deviances: Array, iters: range, seed: int) -> list[Step[StockState]]:
+    def history(self, efforts: Array, deviances: Array, seed: int, iters: range) -> list[Step[StockState]]:
         steps, years = self.past(iters), range(self.past_years.stop, self.past_years.stop + len(deviances))
         state = steps[-1][0]._replace(schedule=self.schedule(seed, years, iters))
         if self._given.tac is None:

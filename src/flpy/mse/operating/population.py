@@ -109,7 +109,7 @@ class Population(Source, Generic[State]):
         """Each of `past_years`."""
         return []
 
-    def history(self, efforts: Array, deviances: Array, iters: range, seed: int) -> list[Step[State]]:
+    def history(self, efforts: Array, deviances: Array, seed: int, iters: range) -> list[Step[State]]:
         """Every year before management. `deviances` run from the first simulated year to the last of all.
 
         A kind that has more process error draws it here, from `seed`, and keeps it in its state.
@@ -136,7 +136,7 @@ class Population(Source, Generic[State]):
         return streams.lognormal_deviances(draws, sd, rho, bias_correct=self.noise.mean_one)
 
     def truth(self, iters: range, seed: int) -> list[TrueYear]:
-        return [year for _, year in self.history(self.efforts, self.deviances(seed, 0, iters), iters, seed)]
+        return [year for _, year in self.history(self.efforts, self.deviances(seed, 0, iters), seed, iters)]
 
     def true_points(self) -> Mapping[str, Array]:
         return self.points
