@@ -248,6 +248,11 @@ def study_sections():
     yield "series of model", schema.SERIES, {}
     counts = {"retrospective": assessing._PEELS, "jitter": assessing._STARTS, "self_test": assessing._SELF_TESTS}
     yield "diagnostics of assessment", schema.AGE_DIAGNOSTICS, {key: shown(count) for key, count in counts.items()}
+    yield "reference_points", schema.REFERENCE_POINTS, defaults(flpy.ices_reference_points)
+    yield "advice", schema.ADVICE, defaults(flpy.catch_options)
+    yield "data", schema.RULE_DATA, defaults(flpy.advise)
+    yield "lengths", schema.LENGTHS, defaults(flpy.io.read_lengths)
+    yield "life_history of data_limited", schema.LENGTH_BIOLOGY, {}
     yield "forecast", schema.FORECAST, defaults(flpy.results.ProductionFit.forecast)
     yield "observation", schema.OBSERVATION, defaults(flpy.ObservationModel)
     yield "mse", schema.MSE, defaults(flpy.evaluate) | iters

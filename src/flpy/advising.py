@@ -11,6 +11,7 @@ import xarray as xr
 from flpy.core.checks import check_number, check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn, within
 from flpy.core.labels import check_unique, name_key, select
+from flpy.core.slips import with_hints
 from flpy.core.verbs import UNNAMED
 from flpy.fitting.priors import names_in
 from flpy.io.formats.catch_series import opened
@@ -30,6 +31,7 @@ Data: TypeAlias = FilePath | pd.DataFrame | pd.Series | xr.Dataset | Survey | Ma
 _MOST_YEARS = 2000
 
 
+@with_hints
 def advise(
     procedure: Callable[..., Any] | Spelling,
     data: Data,

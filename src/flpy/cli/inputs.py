@@ -10,17 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from flpy import io
+from flpy.assessment import CatchAtAgeFit
 from flpy.cli import schema
 from flpy.cli.sections import Section
 from flpy.community import Community
 from flpy.core.checks import check_choice
+from flpy.core.errors import FlpyError, warn
 from flpy.core.labels import check_unique, select
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule, effort_values
 from flpy.io.formats.rfiles import is_r_data
 from flpy.io.formats.slots import FIELDS, Slot, stock_from_slots
 from flpy.io.formats.taf import by_age
-from flpy.io.recognise import FORMS, form_of, read_stock
+from flpy.io.recognise import FORMS, form_of, read_stock, recognise
+from flpy.io.saving.saved import load
 from flpy.io.source import first_bytes
 from flpy.production import ProductionFit, fit_production
 from flpy.production.fit.data import CatchSeries
@@ -101,6 +104,39 @@ def stock_of(section: Section, **defaults: Any) -> Stock:
         if form not in _WITH_FBAR_AGES and "fbar_ages" not in fields:
             section.require("fbar_ages", "[2, 6]")
         return read_stock(path, form=form, **fields)
+
+
+def _form_and_path(section: Section) -> tuple[str | None, Path]:
+    if "file" not in section:
+        return None, Path()
+    path = section.file("file", section.get("file"), or_folder=True)
+    with section.blame("file"):
+        return section.get("form") or form_of(path), path
+
+
+def is_sam_folder(section: Section) -> bool:
+    """Whether the stock's file is a folder of SAM's inputs, which hold no assessment."""
+    return _form_and_path(section)[0] == "sam"
+
+
+def saved_fit_of(section: Section) -> CatchAtAgeFit | None:
+    """The fit that flpy or SAM saved in the stock's file, if it holds one that flpy can go on from."""
+    form, path = _form_and_path(section)
+    with section.blame("file"):
+        if form == "flpy" and isinstance(fit := load(path), CatchAtAgeFit):
+            fixed = section.without("file", "form")
+        elif form == "r" and recognise(path).is_sam_fit:
+            fixed = section.without("file", "form", "name", "units")
+            try:
+                fit = io.read_sam_fit(path, **section.only("name", "units"))
+            except FlpyError as error:
+                warn(f"Only the numbers and F of SAM's fit are used, without their uncertainty or flags. {error}")
+                return None
+        else:
+            return None
+    if fixed:
+        raise section.error("the file holds a finished fit, which this key cannot change; leave it out.", min(fixed))
+    return fit
 
 
 def surveys_of(section: Section, stock: Section) -> dict[str, Survey]:

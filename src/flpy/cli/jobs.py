@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from flpy.cli import assessing, schema
+from flpy.cli import advising, assessing, schema
 from flpy.cli.inputs import community_of, effort_of
 from flpy.cli.populations import operating_models
 from flpy.cli.sections import Section
@@ -173,6 +173,8 @@ _KINDS: dict[str, Callable[[Section, int], Job]] = {
     "nash": _nash,
     "production": assessing.production,
     "assessment": assessing.catch_at_age,
+    "advice": advising.from_assessment,
+    "data_limited": advising.from_procedure,
     "skill": _skill,
     "mse": _mse,
 }

@@ -24,7 +24,9 @@ from flpy.core.slips import with_hints
 from flpy.core.version import VERSION
 from flpy.io.source import as_path
 
+OPENING = "opening"  # the topic of a warning that belongs at the very top of the page
 _MOST_ROWS = 120
+_NUMBER_AS_TEXT = re.compile(r"([-+]?[\d,.]+%?|above|below|at)?")
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "matplotlib")
 
 
@@ -70,6 +72,7 @@ class Report:
 
     chapters: dict[str, Chapter]
     _other_warnings: list[str] = attrs.Factory(list)
+    _other_openings: list[str] = attrs.Factory(list)
 
     @classmethod
     def of(cls, results: Mapping[Any, Any]) -> Self:
@@ -85,7 +88,13 @@ class Report:
     def add_warnings(self, topics: Mapping[str, str | None]) -> None:
         """Add the warnings that were issued on the way, unless a chapter already covers their topic."""
         covered = {topic for chapter in self.chapters.values() for topic in chapter.covers}
-        self._other_warnings += [message for message, topic in topics.items() if topic not in covered]
+        self._other_warnings += [message for message, topic in topics.items() if topic not in {*covered, OPENING}]
+        self._other_openings += [message for message, topic in topics.items() if topic == OPENING]
+
+    @property
+    def openings(self) -> list[str]:
+        """The sentences at the top of the page, such as the advice."""
+        return [chapter.opening for chapter in self.chapters.values() if chapter.opening] + self._other_openings
 
     def _labelled(self, part: str) -> list[str]:
         several = len(self.chapters) > 1
@@ -150,7 +159,10 @@ class Report:
 def _laid_out(frame: pd.DataFrame, exact: bool) -> dict[str, Any]:
     """A table's first rows as text, and which of its columns are numbers. Inputs are `exact`, not rounded."""
     part = frame.head(_MOST_ROWS)
-    numeric = [dtype.kind in "fiu" for dtype in part.dtypes]
+    numeric = [
+        column.dtype.kind in "fiu" or all(isinstance(x, str) and _NUMBER_AS_TEXT.fullmatch(x) for x in column)
+        for _, column in part.items()
+    ]
     cells = [_cells(column.tolist(), str(name), exact) for name, column in part.items()]
     return {
         "head": list(map(str, part)),

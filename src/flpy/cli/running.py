@@ -123,7 +123,9 @@ def run(
         chapter.result.save(folder.stage / "saved" / f"{stem}.nc")
         for table in chapter.tables:
             path = folder.stage / "tables" / f"{stem}-{table.name}.csv"
-            write_table(table.frame, path, decimal=first.get("csv_decimal", "."))
+            write_table(
+                table.frame if table.written is None else table.written, path, decimal=first.get("csv_decimal", ".")
+            )
         for picture in chapter.pictures:
             (folder.stage / "figures" / f"{stem}-{picture.name}.png").write_bytes(picture.png)
     page = report.html(title or studies[0].title, seed=seed, studies=texts, files=files, beside_tables=True)
@@ -134,6 +136,8 @@ def run(
 
 
 def _summarise(report: Report) -> None:
+    for opening in report.openings:
+        say(opening, "\n")
     if report.warnings:
         typer.echo()
     for warning in report.warnings:

@@ -162,6 +162,49 @@ SERIES = {
     "plus_group": SWITCH,
 }
 AGE_DIAGNOSTICS = {**_all(WHOLE, "retrospective hindcast jitter self_test"), "leave_one_out": SWITCH}
+
+_YEARS = either(WHOLE, SPAN)
+PUBLISHED_POINTS = _all(NUMBER, "fmsy fmsy_lower fmsy_upper fp05 fpa flim bpa")
+REFERENCE_POINTS = {
+    **PUBLISHED_POINTS,
+    **_all(either(NUMBER, TEXT), "blim msy_btrigger"),
+    **_all(NUMBER, "ssb_sd bpa_factor s5 fpa_factor recruitment_rho f_cv f_phi ssb_cv"),
+    **_all(TEXT, "maximise compat"),
+    "recruitment": either(TEXT, TEXTS),
+    **_all(NUMBERS, "leave_out f"),
+    "trim": either(NUMBER, PAIR),
+    **_all(_YEARS, "biology_years fishery_years"),
+    **_all(SWITCH, "constant_biology constant_fishery"),
+    **_all(WHOLE, "extra_lag replicates years kept_years"),
+}
+ADVICE = {
+    **_all(either(TEXT, BY_NAME), "intermediate numbers"),
+    "recruits": either(NUMBER, NUMBERS, _named(either(NUMBER, TEXT), "numbers by year, as in { 2025 = 500 }")),
+    **_all(_YEARS, "recruit_years biology_years selectivity_years discard_years"),
+    **_all(NUMBER, "tac previous_advice f_after recruitment_sd"),
+    **_all(TEXT, "tac_on rule_ssb"),
+    "extra": _named(either(NUMBER, NUMBERS, TEXT), "lists by name, as in { f = [0.2, 0.3] }"),
+    "discard_ages": SPAN,
+    **_all(WHOLE, "draws last_data_year"),
+    "allow_unreliable": SWITCH,
+}
+RULE_DATA = {
+    "file": FILE,
+    **_all(TEXT, "index name"),
+    "catch": either(TEXT, TEXTS),
+    "previous": NUMBER,
+    "years": SPAN,
+    **_all(WHOLE, "year managed_since"),
+    "allow_unreliable": SWITCH,
+}
+LENGTHS = {
+    "file": FILE,
+    **_all(NUMBER, "width lc sample_size"),
+    **_all(TEXT, "layout mode"),
+    **_all(SWITCH, "header lower_limits"),
+    "years": NUMBERS,
+}
+LENGTH_BIOLOGY = {**_all(NUMBER, "linf k l50 l95 m_over_k cv_linf fecundity_power m_power"), "sd": BY_NAME}
 PRODUCTION = {**_all(NUMBER, "r k"), "shape": either(TEXT, NUMBER), "units": TEXT}
 
 _HISTORY = {
@@ -217,6 +260,8 @@ KINDS: dict[str, Schema] = {
     "nash": _all(GROUP, "community nash"),
     "production": _all(GROUP, "fit diagnostics forecast"),
     "assessment": _all(GROUP, "stock surveys model diagnostics"),
+    "advice": _all(GROUP, "stock surveys model diagnostics reference_points advice"),
+    "data_limited": _all(GROUP, "data procedure lengths life_history"),
     "skill": {**_SIMULATED, "skill": GROUP},
     "mse": {**_SIMULATED, "mse": GROUP, "procedures": _named(PLUGIN, 'a section for each, with name = "..." in it')},
 }

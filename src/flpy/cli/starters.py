@@ -12,15 +12,18 @@ from flpy.core.files import data_path
 from flpy.io import read_table, write_table
 from flpy.io.formats.lowestoft.stock import sam_folder
 
-_EXAMPLE_ONLY = re.compile(r'^(fbar_ages|units|file = "surveys.csv")', re.MULTILINE)
+_EXAMPLE_ONLY = re.compile(r'^(fbar_ages|units|last_data_year|tac|file = "surveys.csv")', re.MULTILINE)
 _NORTH_SEA = ("north_sea/species.csv", "north_sea/diet.csv", "north_sea/gears.csv")
 _AT_AGE = "catage wcatch landfrac wstock natmort maturity propf propm surveys"
+_INVENTED_STOCK = tuple(f"invented_stock/{name}.csv" for name in _AT_AGE.split())
 TABLES = {
     "community": (*_NORTH_SEA, "studies/effort.csv"),
     "factorial": _NORTH_SEA,
     "nash": _NORTH_SEA,
     "production": ("studies/catch.csv",),
-    "assessment": tuple(f"invented_stock/{name}.csv" for name in _AT_AGE.split()),
+    "assessment": _INVENTED_STOCK,
+    "advice": _INVENTED_STOCK,
+    "data_limited": ("studies/series.csv", "invented_lengths/lengths.csv"),
     "skill": ("studies/fish.csv", "studies/fishing.csv"),
     "mse": ("studies/fish.csv",),
 }
@@ -32,7 +35,7 @@ def write_starter(kind: str, folder: Path, *, decimal: str = ".", name: str = FI
     check_choice("flpy init", "--decimal", decimal, (".", ","))
     if os.path.lexists(folder) and not folder.is_dir():
         raise FileError(f"{folder}: this is a file; name a folder for the study.")
-    is_sam = kind == "assessment" and folder.is_dir() and sam_folder(folder)
+    is_sam = kind in ("assessment", "advice") and folder.is_dir() and sam_folder(folder)
     tables = {} if is_sam else {folder / Path(table).name: data_path(table) for table in TABLES[kind]}
     for path in (folder / name, *tables):
         if os.path.lexists(path):

@@ -32,17 +32,22 @@ class FitFlag(Record):
         return f"FitFlag({self.name}{', serious' if self.serious else ''}: {self.message})"
 
 
-class Fitted(Protocol):
-    """What a fit of any model offers."""
+class Flagged(Protocol):
+    """Any result that has flags."""
 
     @property
     def flags(self) -> Mapping[str, FitFlag]: ...
+
+
+class Fitted(Flagged, Protocol):
+    """What a fit of any population model offers."""
+
     @property
     def objective(self) -> float: ...
     def yearly(self) -> xr.Dataset: ...
 
 
-def serious_flags(*fits: Fitted) -> list[str]:
+def serious_flags(*fits: Flagged) -> list[str]:
     """The names of the flags that make any of these fits unreliable."""
     return list(dict.fromkeys(name for fit in fits for name, flag in fit.flags.items() if flag.serious))
 

@@ -11,6 +11,7 @@ from flpy.core.checks import check_choice, check_number, check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, warn, within
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import common_iters
+from flpy.core.slips import with_hints
 from flpy.length_based.estimates import check_biology, estimate
 from flpy.length_based.fit import LbsprFit
 from flpy.length_based.flags import flags_of
@@ -22,6 +23,7 @@ _UNCERTAIN = ("linf", "m_over_k", "l50", "cv_linf")
 _DRAWS = 500
 
 
+@with_hints
 def fit_lbspr(
     lengths: LengthTable,
     *,

@@ -13,6 +13,7 @@ from flpy.core.checks import check_choice, check_number
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.records import FrozenDict, Saveable, as_tuple, frozen_arrays
+from flpy.core.slips import with_hints
 from flpy.length_based.fit import LENGTH_UNIT
 from flpy.surveys import lengths as by_length
 from flpy.surveys.frequencies import Frequencies, LengthTable, as_frequencies, regrouped
@@ -116,6 +117,7 @@ class LengthIndicatorTable(Saveable, Displayed):
         return Summary("\n".join([heading, *self.warnings]), pd.DataFrame(cells, lights.index), max_rows=30)
 
 
+@with_hints
 def length_indicator_table(
     lengths: LengthTable,
     *,

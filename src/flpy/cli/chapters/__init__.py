@@ -5,11 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from flpy import assessment, community, mse, production, stock
-from flpy.cli.chapters import assessments, communities, management, pools, skills, stocks, studies
+from flpy import assessment, community, length_based, mse, production, stock
+from flpy.advice import CatchOptions, IcesReferencePoints
+from flpy.cli.chapters import advice, assessments, communities, lengths, management, pools, skills, stocks, studies
 from flpy.cli.chapters.parts import Chapter, heading
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError, counted
+from flpy.mse.real.result import ProcedureAdvice
 from flpy.stock.vectors import UNKNOWN_UNITS
 from flpy.surveys.survey import Survey
 
@@ -44,6 +46,11 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     assessment.Jitter: assessments.jitter,
     assessment.SelfTest: assessments.self_test,
     Survey: assessments.survey,
+    CatchOptions: advice.catch_options,
+    IcesReferencePoints: advice.reference_points,
+    ProcedureAdvice: advice.procedure_advice,
+    length_based.LengthIndicatorTable: lengths.indicators,
+    length_based.LbsprFit: lengths.lbspr,
     mse.Evaluation: management.evaluation,
     mse.Tuning: management.tuning,
     mse.SkillStudy: skills.skill,

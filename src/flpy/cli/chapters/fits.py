@@ -8,7 +8,7 @@ import pandas as pd
 
 from flpy.cli.chapters.parts import Chapter, joined, number
 from flpy.core.errors import counted
-from flpy.fitting.flags import Fitted, serious_flags
+from flpy.fitting.flags import Fitted, Flagged, serious_flags
 
 _HEADINGS = {"estimate": "Estimate", "lower": "Lower 95%", "upper": "Upper 95%", "units": "Units", "role": "Role"}
 
@@ -35,7 +35,7 @@ def estimates(frame: pd.DataFrame, *, reliable: bool) -> pd.DataFrame:
     return table if reliable else table.assign(Reliable=False)
 
 
-def add_flags(fit: Fitted, chapter: Chapter) -> None:
+def add_flags(fit: Flagged, chapter: Chapter) -> None:
     """The fit's flags, as warnings and notes."""
     chapter.covers = ("fit",)
     if serious_flags(fit):

@@ -21,12 +21,18 @@ _BLANK_UNITS = ("1", "", None)
 
 @attrs.frozen
 class Table:
-    """A table with units in its headings. One that is not `shown` is only written as CSV."""
+    """A table with units in its headings. One that is not `shown` is only written as CSV.
+
+    Attributes:
+        written: The numbers for the CSV file, if `frame` holds them as rounded text.
+    """
 
     name: str
     caption: str
     frame: pd.DataFrame
     shown: bool = True
+    written: pd.DataFrame | None = None
+    before_figures: bool = False
 
 
 @attrs.frozen
@@ -44,6 +50,8 @@ class Chapter:
     """One result in words, figures and tables. The names of those are flpy's own, and become file names.
 
     Attributes:
+        opening: A sentence for the top of the page.
+        leads: Whether the whole chapter comes before the findings of the others.
         warnings: What must be read before the findings.
         notes: Lesser flags.
         covers: The topics of the Python warnings that `warnings` already tell.
@@ -53,6 +61,8 @@ class Chapter:
 
     result: Any
     title: str = ""
+    opening: str = ""
+    leads: bool = False
     findings: list[str] = attrs.Factory(list)
     warnings: list[str] = attrs.Factory(list)
     notes: list[str] = attrs.Factory(list)
@@ -67,9 +77,19 @@ class Chapter:
         """The seed behind the result, if it drew anything."""
         return self.settings.get("seed")
 
-    def table(self, name: str, caption: str, frame: pd.DataFrame, *, shown: bool = True) -> None:
+    def table(
+        self,
+        name: str,
+        caption: str,
+        frame: pd.DataFrame,
+        *,
+        shown: bool = True,
+        written: pd.DataFrame | None = None,
+        before_figures: bool = False,
+    ) -> None:
         """Add a table, with its index as columns."""
-        self.tables.append(Table(name, caption, flat(frame), shown))
+        exact = None if written is None else flat(written)
+        self.tables.append(Table(name, caption, flat(frame), shown, exact, before_figures))
 
     def input(self, caption: str, frame: pd.DataFrame) -> None:
         """Add a table of inputs."""
