@@ -14,8 +14,6 @@ from tests.cli.test_real_stocks import NO_DIAGNOSTICS, assessed
 pytestmark = pytest.mark.usefixtures("no_figures")
 HEAD = 'format = 1\nkind = "advice"\nseed = 1\n'
 PUBLISHED = "[reference_points]\nfmsy = 0.2\nmsy_btrigger = 200000\nblim = 65000\n"
-# A process error on its bound of almost 0 is a serious flag.
-UNRELIABLE = '[model]\nbounds = { "process_sd[1]" = [0.01, 0.02] }\n'
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +68,11 @@ def test_a_saved_fit_brings_its_uncertainty(flpy_command, fit):
 def test_an_unreliable_fit_gives_no_advice_unless_overruled(flpy_command, starter, overruled):
     edits = [('blim = "bloss"', "blim = 65000\nfmsy = 0.2\nmsy_btrigger = 2e5")]
     edits += [("# allow_unreliable", "allow_unreliable")] * overruled
-    flpy_command("run", starter("advice", *edits, more=UNRELIABLE + NO_DIAGNOSTICS), "-o", "out")
+    study = starter("advice", *edits, more=NO_DIAGNOSTICS)
+    catches = pd.read_csv(study.with_name("catage.csv"), index_col=0)
+    catches.loc[2024] = 0  # the model cannot tell a closure from a gap, and flags that
+    catches.to_csv(study.with_name("catage.csv"))
+    flpy_command("run", study, "-o", "out")
     assert not flpy.load("out/saved/fit.nc").reliable
     opening = Page("out/report.html").sections["opening"]
     assert Path("out/saved/advice.nc").exists() == overruled == ("no more than" in opening)

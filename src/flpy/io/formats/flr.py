@@ -1,6 +1,7 @@
 """FLR's stocks and indices, from R's own files."""
 
 import hashlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -234,7 +235,8 @@ def _slot(source: str, name: str, quant: Quant) -> Slot:
 def whole_labels(source: str, slot: str, dim: str, labels: ArrayLike) -> np.ndarray:
     """Ages, years or iterations as whole numbers. An age may be written "10+"."""
     codes, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
-    numbers = pd.to_numeric(np.array([str(x).removesuffix("+") for x in distinct], object), errors="coerce")
+    texts = [re.sub(r"\+$|,00?$", "", str(x)) for x in distinct]  # a column that is read as text keeps its "1,0"
+    numbers = pd.to_numeric(np.array(texts, object), errors="coerce")
     for label in distinct[~(np.abs(numbers) < 1e9) | (numbers != np.round(numbers))][:1]:
         raise InvalidValueError(f"{source}: {slot} has the {dim} {listing([label])}; it must be a whole number.")
     return numbers.astype(np.int64)[codes]
