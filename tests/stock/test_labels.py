@@ -154,3 +154,16 @@ def test_parameters_of_draws_are_matched_by_name():
     for option in ({"sd": sd.rename({"k": "kk"})}, {"cov": cov[:1]}):
         with pytest.raises(flpy.FlpyError):
             cod().draw(4, **option)
+
+
+@pytest.mark.parametrize("by", ["iter", "ssb"])
+def test_a_curve_may_give_its_recruits_by_label(by):
+    stock = cod_stock().project(f=xr.DataArray([0.1, 0.3, 0.2], {"iter": [0, 1, 2]}), years=3)
+
+    def shuffled(ssb):
+        if np.ndim(ssb) != 1:
+            return 2 * ssb
+        return pd.Series(2 * ssb, index=ssb if by == "ssb" else None).iloc[[2, 0, 1]]
+
+    labelled, plain = (stock.project(f=0.2, years=2, recruitment=curve) for curve in (shuffled, lambda ssb: 2 * ssb))
+    xr.testing.assert_equal(labelled.recruits(), plain.recruits())

@@ -151,3 +151,9 @@ def test_a_table_of_arrays_is_lined_up_by_year(history):
     xr.testing.assert_allclose(fit.fitted(), history.fit_recruitment().fitted())
     with pytest.raises(flpy.FlpyError, match="contradicts the years"):
         flpy.fit_recruitment({"year": history.years, "ssb": ssb[::-1], "recruits": recruits[::-1]}, lag=1)
+
+
+def test_natural_mortality_in_per_cent_is_named():
+    stock = flpy.LifeHistory(linf=60).equilibrium().stock(f=0.2, years=5)
+    with pytest.warns(flpy.FlpyWarning, match="in per cent"):
+        stock.evolve(m=20).project(f=0.2, years=1)

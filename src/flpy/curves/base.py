@@ -121,6 +121,22 @@ def in_order_of_inputs(owner: str, curve: object, values: Values, at: Array | No
     )
 
 
+def in_order_of_iters(values: Values, ssb: Array) -> Values:
+    """The recruits that a curve gave for `ssb` (iter). Labels that are those SSBs, or the iterations, decide."""
+    if isinstance(values, xr.DataArray) and values.ndim == 1:
+        values = values.to_series()
+    if not isinstance(values, Mapping | pd.Series):
+        return values
+    series = pd.Series(dict(values)) if isinstance(values, Mapping) else values
+    if np.array_equal(series.index, ssb):
+        return series.to_numpy()
+    if len(series) == ssb.size and set(series.index) == set(ssb.flat):
+        return series.loc[ssb].to_numpy()
+    if set(series.index) == set(range(len(series))):
+        return series.sort_index().to_numpy()
+    return series.to_numpy()  # a look-up keeps the labels of its own table, in the order that was asked for
+
+
 def checked_output(owner: str, curve: object, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """A curve's values broadcast to `shape`, if they are all finite and none is negative."""
     values = np.asarray(values, dtype=float)

@@ -20,7 +20,7 @@ import numpy as np
 
 from flpy.core.arrays import Array, Floats, Mask, Positions, over_ages, pick
 from flpy.core.roots import find_root
-from flpy.curves.base import checked_output
+from flpy.curves.base import checked_output, in_order_of_iters
 from flpy.stock.equations import TINY, grow_older
 
 DEFAULT_MAX_F = 4.0
@@ -202,7 +202,8 @@ class Year:
     def _with_recruits(self, f: Floats) -> Array:
         n = self.state.survivors.copy()
         ssb = self.state.ssb[0] if self.state.ssb else self.biology.ssb(n, f)
-        n[0] += checked_output("recruitment", self.recruitment, self.recruitment(ssb), ssb.shape) * self.deviances
+        recruits = in_order_of_iters(self.recruitment(ssb), ssb)
+        n[0] += checked_output("recruitment", self.recruitment, np.asarray(recruits), ssb.shape) * self.deviances
         return n
 
 

@@ -17,6 +17,7 @@ NEARLY_CLOSED = 0.1  # of the mean F of an ordinary year
 _CATCH_TOLERANCE = 0.05
 _CATCH_FACTOR = 3.0  # an assessment fits the catch far better than this
 _WEIGHT_FACTOR = 20.0
+_M_IN_PERCENT = 10.0  # a year, which leaves one fish in 22,000
 _RECRUIT_FACTOR = 100.0
 _OTHER_PATTERN = 0.25  # of the peak of selectivity
 _YEARS_COMPARED = 10
@@ -26,6 +27,8 @@ def warn_of_slips(owner: str, recent: Vectors, means: Mapping[str, Array]) -> No
     """Warn of what looks wrong in the `recent` years of a stock, whose `means` are to be its future."""
     _warn_of_parts_that_do_not_add_up(owner, recent)
     _warn_of_weights_in_other_units(owner, recent, means)
+    if (lowest := np.fmin.reduce(means["m"], axis=0).max()) >= _M_IN_PERCENT:
+        warn(f"{owner}: M is at least {lowest:.3g} a year at every age. Is it in per cent? Give 0.2 for 20%.", "units")
 
 
 def warn_of_jumps(owner: str, history: Vectors, curve: Curve) -> None:
