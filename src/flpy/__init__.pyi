@@ -4,6 +4,7 @@ from .advising import advise
 from .assessment import CatchAtAgeSettings, fit_catch_at_age
 from .cli.report import report
 from .community import Community, Species
+from .community.history import fit_community
 from .community.studies import (
     Ensemble,
     Factor,
@@ -55,6 +56,7 @@ __all__ = [
     "factorial",
     "fit_aspm",
     "fit_catch_at_age",
+    "fit_community",
     "fit_lbspr",
     "fit_production",
     "fit_production_batch",

@@ -14,7 +14,7 @@ from flpy.stock.life_history import LifeHistory
 from flpy.stock.stock import Stock
 from flpy.surveys.survey import Survey
 
-__all__ = ["argentea", "invented_lengths", "invented_stock", "nephrops", "north_sea"]
+__all__ = ["argentea", "invented_lengths", "invented_sea", "invented_stock", "nephrops", "north_sea"]
 
 
 def north_sea(
@@ -44,6 +44,24 @@ def invented_stock() -> tuple[Stock, dict[str, Survey]]:
 
     folder, units = data_path("invented_stock"), {"numbers": "thousands", "weight": "kg", "biomass": "t"}
     return read_taf(folder, fbar_ages=(3, 6), name="Invented stock", units=units), read_surveys(folder / "surveys.csv")
+
+
+def invented_sea() -> tuple[Community, Fleet, dict[str, pd.DataFrame]]:
+    """Four invented species, two gears and their simulated history from 1995 to 2024, for `fit_community`.
+
+    The history has the tables `effort`, `ssb` and `catch` (tonnes) and `survey` (an index of biomass), each with a row
+    a year. The community's recruitment and the fleet's catchability are first guesses, not those behind the data.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet, history = flpy.datasets.invented_sea()
+        >>> list(history["ssb"].columns)
+        ['Sprat', 'Whiting', 'Cod']
+    """
+    names = ("species", "diet", "gears", "effort", "ssb", "catch", "survey")
+    species, diet, gears, *tables = (pd.read_csv(data_path("invented_sea", f"{name}.csv")) for name in names)
+    history = {name: table.set_index("year") for name, table in zip(names[3:], tables, strict=True)}
+    return Community.from_frame(species, diet=diet), Fleet.from_frame(gears), history
 
 
 def invented_lengths() -> pd.DataFrame:

@@ -2,7 +2,8 @@
 
 from flpy.advice import CatchOptions, IcesReferencePoints
 from flpy.assessment import CatchAtAgeFit, CatchAtAgeHindcast, CatchAtAgeRetrospective, Jitter, LeaveOneOut, SelfTest
-from flpy.community import CommunityRun
+from flpy.community import CommunityRun, CommunityRuns
+from flpy.community.history import CommunityFit, CommunityHindcast, CommunityRetrospective
 from flpy.community.studies import (
     Calibration,
     ConditionalMsy,
@@ -42,7 +43,11 @@ __all__ = [
     "CatchAtAgeHindcast",
     "CatchAtAgeRetrospective",
     "CatchOptions",
+    "CommunityFit",
+    "CommunityHindcast",
+    "CommunityRetrospective",
     "CommunityRun",
+    "CommunityRuns",
     "ConditionalMsy",
     "Draws",
     "EnsembleRun",

@@ -131,6 +131,30 @@ def ensemble_run():
 
 
 @example
+def community_runs():
+    return community().project(fleet(), effort_schedule(), recruitment_sd=0.3, iters=2, seed=1)
+
+
+@example
+def community_fit():
+    run = community().project(fleet(), 0.2, years=5, first_year=2020, start=steady_state(), recruitment_sd=0.3, seed=1)
+    ssb = run.yearly()["ssb"]
+    return flpy.fit_community(
+        community(), fleet(), 0.2, ssb=ssb, indices={"Spring": ssb.sel(species=[PREY])}, observation_sd=0.1, spin_up=9
+    )
+
+
+@example
+def community_retrospective():
+    return community_fit().retrospective(1)
+
+
+@example
+def community_hindcast():
+    return community_fit().hindcast(1)
+
+
+@example
 def traits():
     names = ("Loo", "K", "tm", "M")
     return Traits(name="A b", taxon=("A", "b"), rank="species", traits=names, mean=[4, -1, 1, -1], cov=np.eye(4) / 9)
@@ -377,6 +401,7 @@ def lemarns_run():
 # Settings under which a kind's stored arrays mean something else. A file of inputs alone has a folder to itself,
 # since those in `saved/` are compared with the one example of their kind.
 VARIANTS = {
+    "ensemble.drawn": lambda: community_fit().draw(2, seed=1),
     "production_fit.state_space": state_space_fit,
     "production_fit.timed": timed_fit,
     "community_run.lemarns": lemarns_run,

@@ -9,13 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from flpy.community.deviances import Noise, recruitment_deviances
 from flpy.community.diet import diet_weights
 from flpy.community.engine.predation import size_preference
 from flpy.community.engine.rates import tables_of
 from flpy.community.indicators import Levels
+from flpy.community.iterations import CommunityRuns, run_iterations
 from flpy.community.parameters import Parameters, as_species
 from flpy.community.plausibility import warn_of_implausible
-from flpy.community.projection import Start, first_step, plan_period, recruitment_deviances, run_period, start_numbers
+from flpy.community.projection import Start, first_step, plan_period, run_period, start_numbers
 from flpy.community.run import CommunityRun, Names
 from flpy.community.samples import sample_indicators
 from flpy.community.species import Species, species_from_frame, species_row
@@ -25,7 +27,7 @@ from flpy.core.checks import check_type
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import RATE, labelled, select
+from flpy.core.labels import RATE, common_iters, labelled, select
 from flpy.core.records import build
 from flpy.fishing import Fleet
 from flpy.fishing.effort import Effort
@@ -139,9 +141,12 @@ class Community(Parameters, Displayed):
         f: Values | None = None,
         deviances: Values | None = None,
         recruitment_sd: Values | None = None,
+        recruitment_rho: Values | None = None,
+        recruitment_correlation: Values | None = None,
+        iters: int | None = None,
         seed: int | None = None,
-    ) -> CommunityRun[Self]:
-        """Run the community forward, keeping every step.
+    ) -> CommunityRun[Self] | Any:  # not a plain union, which would make every user of one run assert its type
+        """Run the community forward, keeping every step; or in many iterations, keeping every year.
 
         Args:
             fleet: The gears. Without a fleet or `f`, nothing is fished.
@@ -155,16 +160,35 @@ class Community(Parameters, Displayed):
             f: F per year, besides the fleet's: a DataArray over any of `time` (a value a step), `species` and
                 `length`, or a dict by species of a number, a value a class, or a (step, class) array.
             deviances: Multipliers of recruitment: by year, by species, or a table with a row a year and a column
-                a species.
+                a species. For many iterations, a DataArray over `iter` and any of `year` and `species`.
             recruitment_sd: In place of `deviances`, the log-scale standard deviation of random ones with a mean of 1:
-                one number, or one for each species. Years and species are independent.
+                one number, or one for each species.
+            recruitment_rho: Their autocorrelation from one year to the next, likewise; by default 0.
+            recruitment_correlation: The correlation between species of each year's fresh random part: one number for
+                every pair, or a square table of some species by name. By default species are independent.
+            iters: How many iterations to draw. More of them leave the first ones as they were.
             seed: Fixes those draws. The run records it.
+
+        Returns:
+            A `CommunityRun`; or `CommunityRuns`, if `iters` is given, or `deviances` or `start` has several.
         """
-        period = plan_period(self, fleet, effort, f, start, years=years, first_year=first_year)
+        owner, several = "Community.project", isinstance(start, CommunityRuns)
+        starts = list(start.final_numbers().drop_vars("iter")) if isinstance(start, CommunityRuns) else [start]
+        earlier = start[0] if isinstance(start, CommunityRuns) else start
+        period = plan_period(self, fleet, effort, f, earlier, years=years, first_year=first_year)
         span = range(period.first_year, period.first_year + period.years)
-        multipliers, seed = recruitment_deviances(self.names, span, deviances, recruitment_sd, seed)
-        numbers = start_numbers("Community.project", self, start)
-        return run_period(self, period.evolve(deviances=multipliers), numbers, seed)
+        noise = Noise(recruitment_sd, recruitment_rho, recruitment_correlation, seed)
+        count = len(starts) if several and iters is None and recruitment_sd is not None else iters
+        multipliers, seed = recruitment_deviances(self.names, span, count, deviances, noise)
+        numbers = np.stack([start_numbers(owner, self, one) for one in starts])
+        drawn = 1 if multipliers is None else multipliers.shape[1]
+        if iters is None and drawn == 1 and not several:
+            period = period if multipliers is None else period.evolve(deviances=multipliers[:, 0])
+            return run_period(self, period, numbers[0], seed)
+        shape = len(span), common_iters(owner, {"start": len(starts), "recruitment": drawn}), len(self)
+        return run_iterations(
+            self, period, numbers, np.broadcast_to(1.0 if multipliers is None else multipliers, shape), seed
+        )
 
     def one_step(
         self,

@@ -13,15 +13,13 @@ from flpy.community.length_grid import length_grid
 from flpy.community.parameters import Parameters
 from flpy.community.period import FishingPeriod
 from flpy.community.run import C, CommunityRun
-from flpy.core import streams
 from flpy.core.arrays import Array, pick, sealed
-from flpy.core.axes import Values, by_name
+from flpy.core.axes import Values
 from flpy.core.checks import check_whole, check_years
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import RATE, align, labelled, name_key
+from flpy.core.labels import RATE, labelled
 from flpy.fishing import EffortSchedule, Fleet
-from flpy.fishing.by_year import in_years, split_by_name
 from flpy.fishing.effort import Effort, with_numbers
 from flpy.fishing.fleet import fleet_schedule
 
@@ -44,6 +42,8 @@ def start_numbers(owner: str, community: Parameters, start: Start) -> Array:
         return start.cell_numbers[-1]
     if hasattr(start, "final_numbers"):
         start = start.final_numbers()
+    if isinstance(start, xr.DataArray) and start.sizes.get("iter", 1) > 1:
+        raise InvalidValueError(f"{owner}: start has {start.sizes['iter']:,} iterations; choose one, as in runs[0].")
     grid, _ = length_grid(owner, "start", tables, start)
     if len(grid) != 1:
         raise InvalidValueError(f"{owner}: start holds {len(grid)} times; choose one, as in .isel(time=-1).")
@@ -146,30 +146,9 @@ def first_step(run: CommunityRun) -> xr.Dataset:
     return xr.Dataset({name: values.reset_coords(drop=True) for name, values in stages.items()})
 
 
-def recruitment_deviances(
-    names: Sequence[str], years: range, given: Values | None, sd: Values | None, seed: int | None
-) -> tuple[Array | None, int | None]:
-    """Multipliers by (year, species), if there are any, and the seed of those that were drawn."""
-    if sd is not None:
-        if given is not None:
-            raise InvalidValueError(f"{_OWNER}: deviances and recruitment_sd both set the deviances; give one.")
-        sd = split_by_name(_OWNER, "recruitment_sd", sd, "species", names) or sd
-        sd = by_name(_OWNER, "recruitment_sd", sd, "species", names, at_least=0, at_most=10)
-        seed = streams.resolve_seed(_OWNER, seed)
-        # Keyed by name, so that a species keeps its draws whichever others there are.
-        draws = [streams.normal(seed, f"recruitment/{name_key(name)}", years, range(1))[:, 0] for name in names]
-        return streams.lognormal_deviances(np.hstack(draws), sd), seed
-    if seed is not None:
-        warn(f"{_OWNER}: seed has no effect, for recruitment is not random here; give recruitment_sd to make it so.")
-    if given is None:
-        return None, None
-    series = split_by_name(_OWNER, "deviances", given, "species", names) or dict.fromkeys(names, given)
-    columns = [in_years(_OWNER, f"deviances of {name!r}", values, years) for name, values in series.items()]
-    return np.column_stack(columns)[:, align(f"{_OWNER}, deviances", "species", list(series), names)], None
-
-
 def stopped_at(start: Start) -> tuple[EffortSchedule | None, int | None]:
-    """If `start` is a run, its last schedule and the year that follows it."""
+    """If `start` is a run or a fit, its last schedule and the year that follows it."""
+    start = getattr(start, "run", start) if hasattr(start, "flags") else start
     return (start.periods[-1].effort, start.last_year + 1) if isinstance(start, CommunityRun) else (None, None)
 
 

@@ -63,6 +63,11 @@ class RecruitmentRule:
             )
         return recruits.reshape(ssb.shape)
 
+    def of_species(self, position: int, ssb: Array) -> Array:
+        """One species' recruits, for SSB of any shape. They are not checked."""
+        recruits = self._species[position].recruitment(ssb.reshape(-1, 1) * self._per_tonne[position])
+        return (np.broadcast_to(recruits, (ssb.size, 1)) * self._fish[position]).reshape(ssb.shape)
+
 
 def _stacked(curves: list[Recruitment]) -> Recruitment | None:
     """One curve whose parameters are arrays over `curves`, or None if their class cannot work that way."""

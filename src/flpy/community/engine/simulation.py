@@ -104,13 +104,20 @@ class Simulation:
         return twin
 
     def advance(
-        self, effort: Array, *, deviances: Array | None = None, direct_f: Array | None = None, keep_steps: bool = False
+        self,
+        effort: Array,
+        *,
+        deviances: Array | None = None,
+        recruits: Array | None = None,
+        direct_f: Array | None = None,
+        keep_steps: bool = False,
     ) -> Year:
         """Run one year, and leave `numbers` and `ssb` (tonnes) as they are at its end.
 
         Args:
             effort: By (member, gear), or by gear for all members. The caller has checked it.
             deviances: Multipliers of recruitment, by (member, species).
+            recruits: Fish by (member, species), in place of those of the curves.
             direct_f: Further F per year, by (step, cell).
             keep_steps: Whether to record every step.
         """
@@ -119,25 +126,25 @@ class Simulation:
         members, width = self._numbers.shape
         exposure = np.empty((members, width))
         history = np.empty((2, members, self.steps * keep_steps, width))
-        recruits, catch = self._year(effort, deviances, direct_f, exposure, history)
+        recruits = self._recruitment(self.ssb) if recruits is None else recruits
+        if deviances is not None:
+            recruits = recruits * deviances
+        catch = self._year(effort, recruits, direct_f, exposure, history)
         live = len(self.cells)
         return Year(recruits, catch, exposure[:, :live], history[0, ..., :live], history[1, ..., :live])
 
-    def skip(self, effort: Array) -> None:
+    def skip(self, effort: Array, *, recruits: Array | None = None) -> None:
         """As `advance`, to the same state, but sooner: for a year whose catch is not wanted."""
-        self._year(effort, None, None, _NOTHING, _NO_HISTORY)
+        self._year(effort, self._recruitment(self.ssb) if recruits is None else recruits, None, _NOTHING, _NO_HISTORY)
 
-    def _year(
-        self, effort: Array, deviances: Array | None, direct_f: Array | None, exposure: Array, history: Array
-    ) -> tuple[Array, Array]:
+    def _year(self, effort: Array, recruits: Array, direct_f: Array | None, exposure: Array, history: Array) -> Array:
         from flpy.community.engine.kernel import advance_year
 
         stop_if_cancelled()
         efforts = np.empty((len(self._numbers), self._catchability.shape[1]))
         efforts[:] = effort
-        recruits = self._recruitment(self.ssb)
-        if deviances is not None:
-            recruits *= deviances
+        if recruits.shape != self.ssb.shape:
+            raise InvalidValueError("Simulation: give recruits for each member and species.")
         totals = np.empty((2, *self.ssb.shape))
         advance_year(
             self._operator,
@@ -147,7 +154,7 @@ class Simulation:
             self._catchability,
             efforts,
             _NOTHING if direct_f is None else direct_f,
-            recruits,
+            np.ascontiguousarray(recruits),
             self.steps,
             self._numbers,
             totals,
@@ -157,4 +164,4 @@ class Simulation:
             self._terms,
         )
         self.ssb = totals[0]
-        return recruits, totals[1]
+        return totals[1]

@@ -1,6 +1,6 @@
 """A community fitted to observed stocks and catches."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import attrs
@@ -14,13 +14,14 @@ from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
 from flpy.community.projection import Start, start_numbers
 from flpy.community.studies.arguments import check_duration, observations
+from flpy.community.studies.batches.past import scaled_gear
 from flpy.community.studies.steady import SteadyState, settle
 from flpy.core.arrays import Array, Mask, frozen_array, matmul, ratio_or_nan
 from flpy.core.axes import Values
 from flpy.core.checks import check_choice, check_number, check_type
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, listing, warn
-from flpy.core.labels import labelled, name_key
+from flpy.core.labels import labelled
 from flpy.core.records import Saveable, as_tuple
 from flpy.core.slips import with_hints
 from flpy.fishing import EffortSchedule, Fleet
@@ -161,13 +162,7 @@ class _Problem:
     def fleet_at(self, row: Array) -> Fleet | None:
         if self.fleet is None or not row[self.count : -1].any():
             return self.fleet
-        times = dict(zip(map(name_key, self.community.names), np.exp(row[self.count : -1]), strict=True))
-        gears = []
-        for gear in self.fleet:
-            given = gear.catchability
-            old = given if isinstance(given, Mapping) else dict.fromkeys(gear.species, given)
-            gears.append(gear.evolve(catchability={s: np.multiply(q, times[name_key(s)]) for s, q in old.items()}))
-        return Fleet(gears)
+        return Fleet([scaled_gear(gear, self.community.names, np.exp(row[self.count : -1])) for gear in self.fleet])
 
     def tonnes(self, rows: Array, start: Array, spin_up: int) -> Array:
         """What each row of parameters gives, by (row, quantity, species)."""

@@ -6,9 +6,11 @@ are not listed: a file knows them by their registered names.
 
 from flpy import advice, assessment, community, fishing, length_based, mse, production, stock
 from flpy.assessment.settings import SeriesSettings
-from flpy.community import studies
+from flpy.community import history, studies
+from flpy.community.history.design import Design
 from flpy.community.period import FishingPeriod
 from flpy.community.studies.batches.jobs import Origin
+from flpy.community.studies.batches.past import Past
 from flpy.community.studies.batches.summaries import Recipe
 from flpy.community.studies.msy.game import Game
 from flpy.io.formats.fishlife import Traits
@@ -66,6 +68,12 @@ RESULTS: dict[str, type] = {
     "ensemble_run": studies.EnsembleRun,
     "recipe": Recipe,
     "origin": Origin,
+    "past": Past,
+    "community_runs": community.CommunityRuns,
+    "community_fit_design": Design,
+    "community_fit": history.CommunityFit,
+    "community_retrospective": history.CommunityRetrospective,
+    "community_hindcast": history.CommunityHindcast,
     "traits": Traits,
     "target": stock.Target,
     "production_run": production.ProductionRun,

@@ -11,15 +11,16 @@ from flpy.community import Community, CommunityRun
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation, Year
 from flpy.community.studies import SteadyState
-from flpy.core.arrays import Array, Floats, Mask, for_iters
+from flpy.core.arrays import Array, Floats, Mask, for_iters, pick
 from flpy.core.errors import InvalidValueError, listing, unknown_name
+from flpy.core.jobs.execution import stop_if_cancelled
 from flpy.core.labels import name_key, select
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import effort_values
 from flpy.fishing.quotas import Choice, StoppingRule, exhaust_quotas
 from flpy.mse.operating import community_points
 from flpy.mse.operating import reference_points as reference
-from flpy.mse.operating.community_batch import Simulations, simulate
+from flpy.mse.operating.community_batch import FittedPast, Simulations, simulate
 from flpy.mse.operating.history import History
 from flpy.mse.operating.lengths import CommunityLengths
 from flpy.mse.operating.population import Population, ProcessError, Step
@@ -36,6 +37,7 @@ _LIMIT = (0.1, "ssb0")
 
 class _State(NamedTuple):
     simulation: Simulation | Simulations
+    catchability: Array  # each iteration's multiple of the fleet's, by (iter or 1, species)
     usual: Floats = 1.0  # the history's last effort (iter, gear), as a multiple of the reference effort
     last: tuple[Array, Array] | None = None  # last year's effort multiples, and its catch rates per unit of biomass
 
@@ -57,6 +59,7 @@ class CommunityPopulation(Population[_State]):
 
     A species' F is its F at full selectivity. The reference effort fixes each species' selectivity for the reference
     points, and each gear's share of its quota. Unless it is given, it is that of the history's last year with fishing.
+    Members that were drawn from a fit bring their own past, and their own catchability of each species.
     """
 
     chunk_size: ClassVar[int] = 100
@@ -74,6 +77,7 @@ class CommunityPopulation(Population[_State]):
         stop_at: str,
         quota_species: Sequence[str] | None,
         reference_effort: Array | None,
+        past: FittedPast | None = None,
     ) -> None:
         if len(set(map(_layout, members))) != 1:
             raise InvalidValueError(
@@ -87,6 +91,8 @@ class CommunityPopulation(Population[_State]):
         positions = np.arange(len(self.species))
         self.managed = np.isin(positions, select(_OWNER, "quota species", self.species, quota_species))
         self.width = len(self.lengths.cells)
+        self._past, self.past_years = past, past.years if past else range(0)
+        self._multiples = past.catchability if past else np.ones((1, len(self.species)))
         super().__init__(history, noise)
         self._membership = self.lengths.cells.species == positions[:, None]
         self._by_class = tables_of(members[0]).catchability_by_class(fleet)
@@ -94,6 +100,7 @@ class CommunityPopulation(Population[_State]):
         peak = self._by_class.max(axis=(1, 2))
         self._ceiling = self.max_f / np.where(peak > 0, peak, 1e-100)  # where a gear alone exerts `max_f`
         efforts, self._given_reference = self.given_efforts()[:, 0], reference_effort
+        efforts = np.vstack([past.efforts, efforts]) if past else efforts
         self._fished = efforts[efforts.any(axis=1)]
         last = self._fished[-1] if len(self._fished) else np.ones(len(fleet))
         self._reference_effort = last if reference_effort is None else reference_effort
@@ -105,29 +112,49 @@ class CommunityPopulation(Population[_State]):
     def gears(self) -> tuple[str, ...]:
         return self._fleet.names
 
-    def start(self, iters: range) -> _State:
+    def _with_numbers(self, numbers: Array, iters: range) -> _State:
         members = self._members if len(self._members) == 1 else self._members[iters.start : iters.stop]
+        multiples = pick(self._multiples, slice(iters.start, iters.stop), 0)
+        gears = self._catchability * multiples[:, None, self.lengths.cells.species]
         # One further gear for each species fishes it alone, for forecasts.
-        catchability = np.vstack([self._catchability, self._membership * self._selectivity])
-        numbers = np.array([state.cell_numbers for state in self._unfished])
-        return _State(simulate(members, catchability, for_iters(numbers, iters)))
+        alone = np.tile(self._membership * self._selectivity, (len(gears), 1, 1))
+        return _State(simulate(members, np.hstack([gears, alone]), for_iters(numbers, iters)), multiples)
+
+    def _at_unfished(self, iters: range) -> _State:
+        return self._with_numbers(np.array([state.cell_numbers for state in self._unfished]), iters)
+
+    def start(self, iters: range) -> _State:
+        return self._with_numbers(self._past.end, iters) if self._past else self._at_unfished(iters)
+
+    def past(self, iters: range) -> list[Step[_State]]:
+        if self._past is None:
+            return []
+        state, steps = self._with_numbers(self._past.start, iters), []
+        for effort, deviances in zip(self._past.efforts, for_iters(self._past.deviances, iters, axis=1), strict=True):
+            stop_if_cancelled()
+            steps.append(self._at_effort(state, np.tile(effort, (len(iters), 1)), deviances, np.inf))
+            state = steps[-1][0]
+        return steps
 
     def equilibrium(self) -> Mapping[str, Array]:
         """The Nash equilibrium of the species' yields, and their unfished SSB."""
-        found = {"ssb0": self.start(range(self.parameter_sets)).simulation.ssb}
+        found = {"ssb0": self._at_unfished(range(self.parameter_sets)).simulation.ssb}
         if not self._has_own_msy:
             found |= {name: np.array([nash.points[name] for nash in self._nash]) for name in _NASH_POINTS}
         return found
 
     def at_f(self, state: _State, f: Array, deviances: Array) -> Step[_State]:
         present = self.lengths.cells.by_species(state.simulation.numbers) > 0
-        allowed = f / np.where(present & (self._reference_f > 0), self._reference_f, np.nan)
+        allowed = f / np.where(present & (self._reference_f > 0), self._reference_f * state.catchability, np.nan)
         choice = attrs.evolve(self._rule, usual=state.usual)(allowed[:, None, :])
         tried = self._try(state, choice.multiple * self._reference_effort, deviances)
         return self._step(state, tried, choice, self._rule.capped(choice))
 
     def at_effort(self, state: _State, effort: Array, deviances: Array) -> Step[_State]:
-        ceiling, usual = self._ceiling, self._reference_effort
+        return self._at_effort(state, effort, deviances, self._ceiling)
+
+    def _at_effort(self, state: _State, effort: Array, deviances: Array, ceiling: Floats) -> Step[_State]:
+        usual = self._reference_effort
         tried = self._try(state, np.minimum(effort, ceiling), deviances)
         choice = Choice(np.ones(effort.shape), np.full(effort.shape, np.nan))
         if self._given_reference is None:
@@ -138,20 +165,21 @@ class CommunityPopulation(Population[_State]):
 
     def at_catch(self, state: _State, catch: Array, deviances: Array) -> Step[_State]:
         biomass = state.simulation.numbers * self.lengths.tonnes
-        rates = self._by_gear(biomass)
+        own = state.catchability[:, self.lengths.cells.species]
+        rates = self._by_gear(biomass * own)
         total = rates.sum(axis=1, keepdims=True)
         total = np.where(total > 0, total, np.inf)
-        partial_f = self._by_gear(biomass * (self._reference_effort @ self._catchability)) / total
+        partial_f = self._by_gear(biomass * own * own * (self._reference_effort @ self._catchability)) / total
 
         def fish(multiple: Array) -> tuple[Array, _Trial]:
             tried = self._try(state, multiple * self._reference_effort, deviances)
-            return self._by_gear(tried.outcome.exposure), tried
+            return self._by_gear(tried.outcome.exposure * own), tried
 
         multiple, relative_rate = state.last or (np.zeros(rates.shape[:2]), 1.0)
         guess, rule = (multiple, rates * relative_rate), attrs.evolve(self._rule, usual=state.usual)
         choice, tried, unsettled = exhaust_quotas(rule, catch[:, None] * rates / total, partial_f, guess, fish)
         after, year = self._step(state, tried, choice, unsettled | self._rule.capped(choice))
-        relative_rate = self._by_gear(tried.outcome.exposure) / np.where(rates > 0, rates, np.inf)
+        relative_rate = self._by_gear(tried.outcome.exposure * own) / np.where(rates > 0, rates, np.inf)
         return after._replace(last=(choice.multiple, relative_rate)), year
 
     def unit_effort(self, history: Sequence[TrueYear]) -> Array:
@@ -164,7 +192,7 @@ class CommunityPopulation(Population[_State]):
     def forecast(self, state: _State, f: Array) -> tuple[_State, Array]:
         simulation = state.simulation.copy()
         year = simulation.advance(np.hstack([np.zeros((len(f), len(self._fleet))), np.minimum(f, self.max_f)]))
-        return _State(simulation), year.catch
+        return _State(simulation, state.catchability), year.catch
 
     def _try(self, state: _State, effort: Array, deviances: Array) -> _Trial:
         simulation = state.simulation.copy()
@@ -173,14 +201,15 @@ class CommunityPopulation(Population[_State]):
     def _step(self, before: _State, tried: _Trial, choice: Choice, unmet: Mask) -> Step[_State]:
         (simulation, effort, outcome), cells = tried, self.lengths.cells
         biomass = before.simulation.numbers * self.lengths.tonnes
-        return _State(simulation, before.usual), TrueYear(
+        f = np.einsum("ig,gc->ic", effort, self._catchability) * before.catchability[:, cells.species]
+        return _State(simulation, before.catchability, before.usual), TrueYear(
             ssb=before.simulation.ssb,
             biomass=cells.by_species(biomass),
             vulnerable=cells.by_species(biomass * self._selectivity),
             catch=outcome.catch,
-            f=np.einsum("ig,gsc->isc", effort, self._by_class).max(axis=-1),
+            f=np.einsum("ig,gsc->isc", effort, self._by_class).max(axis=-1) * before.catchability,
             recruits=outcome.recruits,
-            composition=Composition(biomass, outcome.exposure * np.einsum("ig,gc->ic", effort, self._catchability)),
+            composition=Composition(biomass, outcome.exposure * f),
             fleet=FleetYear(effort, choice.choke, unmet),
         )
 
@@ -227,7 +256,7 @@ class CommunityPopulation(Population[_State]):
     def unfished(self) -> Mapping[str, Array]:
         if "ssb0" in self.options.points:
             return reference.resolve(self.options.points, dict, self.species, self.iters, self.limit)
-        return {"ssb0": self.start(range(self.parameter_sets)).simulation.ssb}
+        return {"ssb0": self._at_unfished(range(self.parameter_sets)).simulation.ssb}
 
     @property
     def _has_own_msy(self) -> bool:

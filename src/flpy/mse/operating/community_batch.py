@@ -1,14 +1,54 @@
-"""Communities that share their cells and weights but not their predation, stepped side by side."""
+"""The members of a community's operating model: their fitted past, and their simulations side by side."""
 
 import copy
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from flpy.community import Community
+from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation, Year, batch_key
-from flpy.core.arrays import Array
+from flpy.community.studies.ensembles.ensemble import Ensemble, past_of
+from flpy.core.arrays import Array, pick
+from flpy.core.errors import InvalidValueError
+from flpy.core.labels import name_key, select
+from flpy.fishing import Fleet
+
+
+class FittedPast(NamedTuple):
+    """What members that were drawn from a fit bring to an operating model."""
+
+    years: range
+    efforts: Array  # (year, gear)
+    catchability: Array  # multiples of the fleet's, by (member, species)
+    start: Array  # fish by (member, cell)
+    deviances: Array  # (year, member, species)
+    end: Array
+
+
+def fitted_past(owner: str, ensemble: Ensemble, fleet: Fleet) -> FittedPast | None:
+    """The past of an ensemble that has one. `fleet` must be the fit's, as it was given or as it was fitted."""
+    if (past := past_of(ensemble)) is None or past.period.fleet is None:
+        return None
+    members, known, first = ensemble.members, past.period.fleet, ensemble.members[:1]
+    same = set(map(name_key, fleet.names)) == set(map(name_key, known.names))
+    if same:
+        order = select(owner, "gear", known.names, fleet.names)
+        given, own = (past.catchability_of(ensemble.community, one, first) for one in (fleet, known))
+        multiples = past.multiples(fleet, members)
+        # Each species takes its multiple from the gears that catch it, and these must agree.
+        catches = tables_of(ensemble.community).cells.by_species(given[0]) > 0
+        by_species = multiples[:, catches.argmax(axis=0), np.arange(len(past.species))]
+        same = np.allclose(given, own[:, order], rtol=1e-9, atol=0)
+        same &= not ((multiples != by_species[:, None]) & catches).any()
+    if not same:
+        raise InvalidValueError(
+            f"{owner}: these members' history was fished by the fit's fleet, and this is another; give fit.fleet.",
+            field="fleet",
+        )
+    efforts, deviances = past.period.effort_by_year()[:, order], past.deviances[members].swapaxes(0, 1)
+    return FittedPast(past.years, efforts, by_species, past.start[members], deviances, past.end[members])
 
 
 class Simulations:
@@ -18,7 +58,9 @@ class Simulations:
         self, groups: list[list[int]], members: Sequence[Community], catchability: Array, numbers: Array
     ) -> None:
         self._groups, self._order = groups, np.argsort(np.concatenate(groups))
-        self._parts = [Simulation([members[i] for i in group], catchability, numbers[group]) for group in groups]
+        self._parts = [
+            Simulation([members[i] for i in group], pick(catchability, group, 0), numbers[group]) for group in groups
+        ]
 
     def _joined(self, parts: Sequence[Array]) -> Array:
         return np.concatenate(parts)[self._order]
@@ -50,7 +92,10 @@ class Simulations:
 
 
 def simulate(members: Sequence[Community], catchability: Array, numbers: Array) -> Simulation | Simulations:
-    """A simulation of one community for all rows of `numbers`, or of one for each."""
+    """A simulation of one community for all rows of `numbers`, or of one for each.
+
+    `catchability` is by (member or 1, gear, cell).
+    """
     groups: dict[object, list[int]] = {}
     for position, member in enumerate(members):
         groups.setdefault(batch_key(member), []).append(position)

@@ -24,6 +24,7 @@ from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.mse.operating.assessed import AssessedPopulation, Conditioning
 from flpy.mse.operating.community import CommunityPopulation
+from flpy.mse.operating.community_batch import fitted_past
 from flpy.mse.operating.history import History, Path, check_path
 from flpy.mse.operating.labelled import by_label, refuse_species
 from flpy.mse.operating.pool import PoolPopulation
@@ -260,7 +261,8 @@ class OperatingModel(Saveable):
         """A length-based community in a mixed fishery, starting unfished. A species' F is that at full selectivity.
 
         Args:
-            community: A `Community`; or an `Ensemble` or a list, with one an iteration.
+            community: A `Community`; or an `Ensemble` or a list, with one an iteration. Members that were drawn from a
+                fit begin with their own history, to which `effort` and `years` add.
             fleet: The `Fleet` that fishes it.
             effort: The history, in place of `f`: a number, a dict by gear, a table or an `EffortSchedule`.
             stop_at: A gear stops when it has taken its share of the `"first"` quota, of the `"last"`, or of a named
@@ -628,4 +630,13 @@ class CommunityOperatingModel(_BuiltIn):
         noise = self._noise(tuple(members[0].names))
         reference = None if self.reference_effort is None else np.array(list(self.reference_effort.values()))
         fishery = self.fleet, self.effort, self.stop_at, self.quota_species, reference
-        return CommunityPopulation(history, noise, members, *fishery)
+        owner = f"{_OWNER}.from_community"
+        past = fitted_past(owner, self.community, self.fleet) if isinstance(self.community, Ensemble) else None
+        if past and self.depletion is not None:
+            raise InvalidValueError(f"{owner}: these members' history sets their depletion.", field="depletion")
+        if past and self.years is None and not self.effort.n_years and set(self.effort.effort.values()) != {1}:
+            raise InvalidValueError(
+                f"{owner}: these members have a history of their own; say for how many further years effort holds.",
+                field="years",
+            )
+        return CommunityPopulation(history, noise, members, *fishery, past)

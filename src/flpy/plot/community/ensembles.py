@@ -42,7 +42,10 @@ class EnsemblePlots(style.Plots):
         by_column = {name: setting for setting, choices in settings for name in setting.columns(choices)}
         figure, axes = style.panels(frame.shape[1], ax, size=(3.0, 2.4))
         for panel, (name, values) in zip(axes, frame.items(), strict=True):
-            setting = by_column[str(name)]
+            if (setting := by_column.get(str(name))) is None:  # the catchability of members drawn from a fit
+                panel.hist(values, bins=20, color=style.COLOURS[0])
+                panel.set(xlabel=textwrap.fill(f"{style.text(name)} (multiplier)", 32), ylabel="Members")
+                continue
             levels: Any = setting.level_names or setting.levels
             are_numbers = isinstance(levels, np.ndarray)
             levels = np.unique(levels) if are_numbers else setting.level_names or range(len(levels))

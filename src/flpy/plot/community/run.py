@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 
-from flpy.community import CommunityRun
+from flpy.community import CommunityRun, CommunityRuns
 from flpy.community.indicators import Levels
 from flpy.community.run import Names, Times
-from flpy.core.checks import check_whole
+from flpy.core.checks import check_choice, check_whole
 from flpy.core.errors import InvalidValueError
 from flpy.plot import series, style
 from flpy.plot.community.fishing import Panels
@@ -25,6 +25,13 @@ Years: TypeAlias = int | Sequence[int] | None
 _OWNER = "CommunityRun.plot"
 _JANUARY = " on 1 January"
 _WIDEST_LINEAR_RANGE = 30
+YEARLY_LABELS = {
+    "ssb": "SSB on 1 January (tonnes)",
+    "biomass": "Biomass on 1 January (tonnes)",
+    "catch": "Catch (tonnes)",
+    "recruits": "Recruits (fish)",
+    "f": "F at full selectivity (per year)",
+}
 
 
 def _by_species(values: xr.DataArray, label: str, panels: bool, ax: Any) -> Axes | Figure:
@@ -346,3 +353,30 @@ class CommunityRunPlots(style.Plots):
         causes = pd.Index(["Background (M1)", "Predation (M2)", "Fishing (F)"], name="cause")
         rates = xr.concat([m1, m2, f], causes).where(weight > 0)
         return series.facets(rates, "length", "species", f"Mortality (per year), {when}", ax, stacked=True, own_x=True)
+
+
+@attrs.frozen(repr=False)
+class CommunityRunsPlots(style.Plots):
+    """Figures of a community's run in many iterations."""
+
+    _runs: CommunityRuns
+    _main = "trajectories"
+
+    def trajectories(
+        self, quantity: str = "ssb", *, species: Names = None, years: Sequence[int] | None = None, ax: Panels = None
+    ) -> Figure:
+        """The "ssb", "biomass", "catch" or "recruits" of each species: the median, with 50% and 90% bands."""
+        label = YEARLY_LABELS[check_choice("plot", "quantity", quantity, ("ssb", "biomass", "catch", "recruits"))]
+        values = getattr(self._runs, quantity)(species=species).transpose("species", ...)
+        figure, axes = style.panels(len(values), ax, size=(2.5, 1.8) if len(values) > 9 else (3.4, 2.5), sharex=True)
+        for panel, own in zip(axes, values, strict=True):
+            style.iterations(panel, own["year"].values, own.values)
+            panel.set_title(style.text(own["species"].item()), fontsize="medium")
+            panel.set_ylim(bottom=0)
+            style.compact_numbers(panel)
+            style.whole_years(panel)
+        style.show_years(axes, years)
+        style.label_panels(figure, axes, "Year", label, shared=ax is None)
+        if ax is None and self._runs.iters > 1:
+            figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+        return figure

@@ -11,6 +11,7 @@ from flpy.community.community import Community
 from flpy.community.engine.simulation import Simulation
 from flpy.community.period import FishingPeriod
 from flpy.community.run import CommunityRun
+from flpy.community.studies.batches.past import Past
 from flpy.community.studies.batches.summaries import Recipe, against_unfished, largest_chunk, summarise
 from flpy.core.arrays import Array
 from flpy.core.jobs.execution import Execution, even_chunks
@@ -24,16 +25,21 @@ class Origin(Record):
     Attributes:
         numbers: Fish by species and length, or None for each member's default.
         periods: The fishing that follows, before the runs themselves.
+        after_history: Whether each member begins at the end of its own history, in place of `numbers`.
     """
 
     numbers: xr.DataArray | None = None
     periods: tuple[FishingPeriod, ...] = attrs.field(default=(), converter=as_tuple)
+    after_history: bool = False
 
-    def replayed(self, community: Community) -> CommunityRun | xr.DataArray | None:
+    def replayed(
+        self, community: Community, past: Past | None = None, member: int = 0
+    ) -> CommunityRun | xr.DataArray | None:
         """What `Community.project` takes as `start` to begin here: the run of the last period, if there is one."""
-        start: CommunityRun | xr.DataArray | None = self.numbers
+        start = past.run(community, member) if past and self.after_history else self.numbers
         for p in self.periods:
-            start = community.project(p.fleet, p.effort, years=p.years, first_year=p.first_year, start=start)
+            fleet = past.fleet_of(p.fleet, member) if past else p.fleet
+            start = community.project(fleet, p.effort, years=p.years, first_year=p.first_year, start=start)
         return start
 
 

@@ -154,7 +154,7 @@ def summarise(
     Args:
         simulation: The batch, at its start.
         communities: Those that gave it its tables: one, or one a run.
-        catchability: By (gear, cell).
+        catchability: By (gear, cell) or (run, gear, cell).
         efforts: By (run, year, gear); either of the first two may have length 1.
         recipe: What to keep.
     """

@@ -18,6 +18,7 @@ from flpy.community.projection import Start, run_span, start_numbers, stopped_at
 from flpy.community.run import CommunityRun
 from flpy.community.studies.arguments import check_length, observations
 from flpy.community.studies.batches.jobs import Origin
+from flpy.community.studies.batches.past import Past
 from flpy.community.studies.batches.results import Summarised
 from flpy.community.studies.batches.summaries import INDICATORS, make_recipe
 from flpy.community.studies.ensembles.factors import Factor, Factors, as_factors, drawn, label_of, levels_of
@@ -26,10 +27,10 @@ from flpy.community.studies.ensembles.members import Members
 from flpy.community.studies.steady import labelled_numbers
 from flpy.core import streams
 from flpy.core.arrays import Array, Mask, read_only
-from flpy.core.axes import Values, axis_name
+from flpy.core.axes import Values, axis_name, describe
 from flpy.core.checks import as_array, check_number, check_type, check_whole, instance_of
 from flpy.core.display import Displayed, Summary
-from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.errors import InvalidValueError, WrongTypeError, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import align, check_unique, labelled, select
@@ -61,7 +62,8 @@ class Ensemble(Displayed, Saveable):
     """Versions of a community, made by `from_grid`, `from_draws` or `from_frame`. `ensemble[7]` is member 7.
 
     Members keep their labels, which count from 0, through every filter. `factorial` and `run_scenarios` take an
-    ensemble in place of a community.
+    ensemble in place of a community. The members that `CommunityFit.draw` gives also have their own catchability and
+    `history`, from whose end they go on.
 
     Attributes:
         community: The community that the factors change.
@@ -78,6 +80,7 @@ class Ensemble(Displayed, Saveable):
     members: NDArray[np.int64] = attrs.field(converter=_labels)
     seed: int | None = None
     rejected: Mapping[str, int] = attrs.field(factory=dict, converter=FrozenDict)
+    _past: Past | None = attrs.field(default=None, alias="_past")
 
     def __attrs_post_init__(self) -> None:
         counts = [len(setting.levels) for setting in self._builder.settings]
@@ -161,6 +164,12 @@ class Ensemble(Displayed, Saveable):
     def __iter__(self) -> Iterator[Community]:
         return map(self._builder.build, self.choices.tolist())
 
+    def history(self, member: int) -> CommunityRun[Community]:
+        """The fitted years of one member that was drawn from a fit, with every step. It serves as a `start`."""
+        if self._past is None:
+            raise InvalidValueError(f"{_OWNER}.history: only members that were drawn from a fit have a history.")
+        return self._past.run(self[member], int(member))
+
     def select(self, members: ArrayLike) -> Self:
         """The ensemble of the members with these labels."""
         check_length(f"{_OWNER}.select", "members", members)
@@ -195,7 +204,8 @@ class Ensemble(Displayed, Saveable):
             effort: As in `Community.project`; by default, 1.
             years: How many years to run; by default, as many as `effort` covers.
             start: A run of this ensemble (or of the one it was filtered from), for each member to go on from its own
-                end; or one state for all, as in `Community.project`. By default, each member's `initial_numbers()`.
+                end; or one state for all, as in `Community.project`. By default, the end of each member's `history`
+                if it has one, and otherwise its `initial_numbers()`.
             first_year: The label of the first year, as in `Community.project`.
             average_years: Summaries are means over this many last years.
             lfi_threshold: The length in cm above which a fish is large.
@@ -210,7 +220,8 @@ class Ensemble(Displayed, Saveable):
         schedule = fleet_schedule(owner, fleet, effort)
         tables_of(self.community).catchability(fleet)  # refuses a gear for an unknown species
         origin, gears = ensemble_origin(owner, self, start), fleet.names if fleet else ()
-        first_year, years = run_span(owner, [schedule] if schedule else [], ended(start), first_year, years, None)
+        schedules = [schedule] if schedule else []
+        first_year, years = run_span(owner, schedules, ended(start, self), first_year, years, None)
         unavailable = ("relative_ssb", "at_risk", *(() if fleet else ("catch_by_gear",)))
         recipe = make_recipe(
             owner, years, first_year, average_years, lfi_threshold, keep, ("ssb", "ssb_trend"), unavailable
@@ -230,6 +241,9 @@ class Ensemble(Displayed, Saveable):
         columns: dict[str, Any] = {}
         for setting, choices in zip(self._builder.settings, self.choices.T, strict=True):
             columns |= setting.columns(choices)
+        if self._past is not None:
+            varied = zip(self._past.species, self._past.catchability[self.members].T, strict=True)
+            columns |= {f"catchability: {name}": values for name, values in varied if (values != 1).any()}
         return pd.DataFrame(columns, index=pd.Index(self.members, name="member"))
 
     def to_dataset(self) -> xr.Dataset:
@@ -250,6 +264,7 @@ class Ensemble(Displayed, Saveable):
         heading = f"Ensemble of {len(self):,} members, varying {', '.join(map(label_of, self.factors))}" + (
             f"; rejected: {failures}" if failures else ""
         )
+        heading += f"; each has its own history of {describe(self._past.years)}" if self._past else ""
         return Summary(heading, self.to_frame(), max_rows=10, brief=True)
 
 
@@ -422,7 +437,8 @@ class _Replay:
 
     def yearly(self, row: int) -> xr.Dataset:
         member = builder_of(self.ensemble).build(self.ensemble.choices[row].tolist())
-        return cast(CommunityRun, self.end.replayed(member)).yearly()
+        run = self.end.replayed(member, past_of(self.ensemble), int(self.ensemble.members[row]))
+        return cast(CommunityRun, run).yearly()
 
     def __call__(self, rows: range) -> dict[str, Array]:
         members = [self.yearly(row) for row in rows]
@@ -432,6 +448,11 @@ class _Replay:
 def builder_of(ensemble: Ensemble) -> Members:
     """What builds an ensemble's members, which is no part of the public interface."""
     return ensemble._builder
+
+
+def past_of(ensemble: Ensemble) -> Past | None:
+    """The members' histories, if they were drawn from a fit."""
+    return ensemble._past
 
 
 def as_observed(run: EnsembleRun, quantity: str) -> xr.DataArray:
@@ -446,9 +467,8 @@ def run_members(
 ) -> tuple[dict[str, np.ndarray], Ensemble, tuple[int, ...]]:
     """The summaries of an `EnsembleJob`; the members that ran; and the labels of the others."""
     labels = ensemble.members
-    arrays, ran = EnsembleJob(builder=ensemble._builder, choices=ensemble.choices, labels=labels, **job).run(
-        owner, execution
-    )
+    task = EnsembleJob(builder=ensemble._builder, choices=ensemble.choices, labels=labels, past=ensemble._past, **job)
+    arrays, ran = task.run(owner, execution)
     return arrays, ensemble if ran.all() else ensemble.select(labels[ran]), tuple(labels[~ran].tolist())
 
 
@@ -456,16 +476,20 @@ def ensemble_origin(owner: str, ensemble: Ensemble, start: Start | EnsembleRun) 
     """The origin for what a user gave as `start`."""
     community = ensemble.community
     if start is None:
-        return Origin()
+        return Origin(after_history=ensemble._past is not None)
     if not isinstance(start, EnsembleRun):
+        if ensemble._past is not None and stopped_at(start)[1] == ensemble._past.years.stop:
+            warn(f"{owner}: every member begins from the one state in start. Leave it out for each to use its own.")
         return Origin(numbers=labelled_numbers(community, start_numbers(owner, community, start)))
     if start.ensemble.community != community or start.ensemble.factors != ensemble.factors:
         raise InvalidValueError(f"{owner}: start is a run of another ensemble; project this one to get its start.")
     return start.end
 
 
-def ended(start: Start | EnsembleRun) -> tuple[EffortSchedule | None, int | None]:
-    """If `start` is a run of any kind, its last schedule and the year that follows it."""
+def ended(start: Start | EnsembleRun, model: Community | Ensemble) -> tuple[EffortSchedule | None, int | None]:
+    """If `start` is a run of any kind, or is left to a history, its last schedule and the year that follows it."""
+    if start is None and isinstance(model, Ensemble) and model._past is not None:
+        return model._past.period.effort, model._past.years.stop
     if not isinstance(start, EnsembleRun):
         return stopped_at(start)
     last = start.end.periods[-1]

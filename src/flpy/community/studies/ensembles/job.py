@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from flpy.community.engine.rates import tables_of
 from flpy.community.projection import start_numbers
 from flpy.community.studies.batches.jobs import Origin
+from flpy.community.studies.batches.past import Past
 from flpy.community.studies.batches.summaries import Recipe, against_unfished, died_out, largest_chunk, summarise
 from flpy.community.studies.ensembles.members import Batch, Members
 from flpy.core.arrays import Array, Mask, Positions
@@ -27,6 +28,7 @@ class EnsembleJob:
     builder: Members
     choices: NDArray[np.int32]
     labels: NDArray[np.int64]
+    past: Past | None
     fleet: Fleet | None
     efforts: Array  # (scenario, year or 1, gear)
     origin: Origin | None  # None is the end of the unfished spin-up
@@ -52,7 +54,9 @@ class EnsembleJob:
 
         def fill(batch: Batch) -> None:
             rows = np.flatnonzero(np.isin(ranks - ranks[0], batch.positions))
-            found = self._summaries(batch, np.searchsorted(batch.positions, ranks[rows] - ranks[0]), scenarios[rows])
+            labels = self.labels[self._order[ranks[0] + batch.positions]]
+            members = np.searchsorted(batch.positions, ranks[rows] - ranks[0])
+            found = self._summaries(batch, labels, members, scenarios[rows])
             for name in shapes:
                 arrays[name][rows] = found[name]
             arrays["ran"][rows] = True
@@ -69,14 +73,36 @@ class EnsembleJob:
                         fill(batch.take([row]))
         return arrays
 
-    def _summaries(self, batch: Batch, members: Positions, scenarios: Positions) -> dict[str, Any]:
+    def _catchability(self, batch: Batch, fleet: Fleet | None, labels: NDArray[np.int64]) -> Array:
+        if self.past is None:
+            return tables_of(batch.predation).catchability(fleet)
+        return self.past.catchability_of(batch.predation, fleet, labels)
+
+    def _brought_to(self, batch: Batch, labels: NDArray[np.int64], origin: Origin) -> Array:
+        """Fish by (member, cell) at an origin."""
+        if origin.after_history and self.past:
+            numbers = self.past.end[labels]
+        elif origin.numbers is None:
+            numbers = _default_numbers(batch)
+        else:
+            numbers = np.tile(start_numbers("Ensemble", batch.predation, origin.numbers), (len(batch.tables), 1))
+        for period in origin.periods:
+            simulation = batch.simulation(self._catchability(batch, period.fleet, labels), numbers)
+            for effort in period.effort_by_year():
+                simulation.skip(effort)
+            numbers = simulation.numbers
+        return numbers
+
+    def _summaries(
+        self, batch: Batch, labels: NDArray[np.int64], members: Positions, scenarios: Positions
+    ) -> dict[str, Any]:
         unfished = self.unfished
         if self.spin_up is not None and (unfished is None or self.origin is None):
             numbers, own = _spun_up(batch, self.spin_up)
             unfished = own[members] if unfished is None else unfished
         if self.origin is not None:
-            numbers = _brought_to(batch, self.origin)
-        runs, catchability = batch.take(members), tables_of(batch.predation).catchability(self.fleet)
+            numbers = self._brought_to(batch, labels, self.origin)
+        runs, catchability = batch.take(members), self._catchability(batch, self.fleet, labels[members])
         simulation = runs.simulation(catchability, numbers[members])
         found = summarise(simulation, runs.tables, catchability, self.efforts[scenarios], self.recipe)
         if unfished is None:
@@ -123,24 +149,14 @@ def _report_extinct(owner: str, names: tuple[str, ...], gone: Mask) -> None:
         )
 
 
-def _brought_to(batch: Batch, origin: Origin) -> Array:
-    """Fish by (member, cell) at an origin."""
-    if origin.numbers is None:
-        numbers = np.stack([tables_of(community).initial_numbers for community in batch.tables])
-    else:
-        numbers = np.tile(start_numbers("Ensemble", batch.predation, origin.numbers), (len(batch.tables), 1))
-    for period in origin.periods:
-        simulation = batch.simulation(tables_of(batch.predation).catchability(period.fleet), numbers)
-        for effort in period.effort_by_year():
-            simulation.skip(effort)
-        numbers = simulation.numbers
-    return numbers
+def _default_numbers(batch: Batch) -> Array:
+    return np.stack([tables_of(community).initial_numbers for community in batch.tables])
 
 
 def _spun_up(batch: Batch, years: int) -> tuple[Array, Array]:
     """Fish by (member, cell) after `years` unfished, and SSB by (member, species) over the last of them."""
     no_gears = tables_of(batch.predation).catchability(None)
-    simulation = batch.simulation(no_gears, _brought_to(batch, Origin()))
+    simulation = batch.simulation(no_gears, _default_numbers(batch))
     recipe = Recipe(years=years, first_year=1, average_years=1, lfi_threshold=0.0, keep=())
     ssb = summarise(simulation, batch.tables, no_gears, np.zeros((1, 1, 0)), recipe)["ssb"]
     return simulation.numbers, ssb * ~died_out(batch.predation, simulation.numbers)

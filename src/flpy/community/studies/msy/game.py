@@ -15,12 +15,13 @@ from flpy.community.engine.simulation import Simulation
 from flpy.community.projection import Start, start_numbers
 from flpy.community.studies.arguments import check_duration
 from flpy.community.studies.batches.summaries import died_out
+from flpy.community.studies.ensembles.ensemble import Ensemble
 from flpy.community.studies.msy import search
 from flpy.community.studies.steady import unfished_state
 from flpy.core.arrays import Array, Floats, Mask, Positions, frozen_array, matmul
 from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_choice, check_numbers, check_type
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.jobs.execution import Execution, even_chunks
 from flpy.core.labels import check_unique, labelled, select
 from flpy.core.records import Record
@@ -195,6 +196,12 @@ def make_game(
     bounds: Values,
 ) -> Game:
     """A game from a user's arguments."""
+    if isinstance(community, Ensemble):
+        raise WrongTypeError(
+            f"{owner}: it takes one community at a time. Give ensemble[i], and for a member that was drawn from a fit "
+            "also start=ensemble.history(i).",
+            field="community",
+        )
     check_type(owner, "community", community, Community)
     tables_of(community).catchability(check_type(owner, "fleet", fleet, Fleet))  # refuses an unknown species
     if check_choice(owner, "by", by, ("species", "gear")) == "species":

@@ -13,7 +13,7 @@ from flpy.community.run import CommunityRun, Names
 from flpy.community.studies.batches.jobs import Origin
 from flpy.community.studies.batches.results import Summarised
 from flpy.community.studies.batches.summaries import INDICATORS
-from flpy.community.studies.ensembles.ensemble import Ensemble
+from flpy.community.studies.ensembles.ensemble import Ensemble, past_of
 from flpy.core.arrays import Array, Positions
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError
@@ -93,10 +93,12 @@ class ScenarioStudy(Displayed, Summarised):
             raise InvalidValueError(f"{_OWNER}.project: member is {member}, but {remedy}.")
         (row,) = select(_OWNER, "scenario", self.efforts["scenario"].values.tolist(), [scenario])
         community = self.community if self.ensemble is None or member is None else self.ensemble[member]
-        start = self.origin.replayed(community)
+        past, label = None if self.ensemble is None else past_of(self.ensemble), int(member or 0)
+        start = self.origin.replayed(community, past, label)
+        fleet = past.fleet_of(self.fleet, label) if past else self.fleet
         schedule = EffortSchedule(dict(zip(self.fleet.names, self.efforts.values[row].T.tolist(), strict=True)))
         return community.project(
-            self.fleet, schedule, years=self.recipe.years, first_year=self.recipe.first_year, start=start
+            fleet, schedule, years=self.recipe.years, first_year=self.recipe.first_year, start=start
         )
 
     def to_dataset(self) -> xr.Dataset:

@@ -16,7 +16,14 @@ from flpy.community.run import CommunityRun
 from flpy.community.studies.arguments import check_duration, check_length, has_names
 from flpy.community.studies.batches.jobs import CommunityJob, Origin
 from flpy.community.studies.batches.summaries import Recipe, died_out, make_recipe
-from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun, ended, ensemble_origin, run_members
+from flpy.community.studies.ensembles.ensemble import (
+    Ensemble,
+    EnsembleRun,
+    ended,
+    ensemble_origin,
+    past_of,
+    run_members,
+)
 from flpy.community.studies.scenarios.result import Labels, ScenarioStudy, labelled_efforts
 from flpy.community.studies.steady import labelled_numbers, unfished_state
 from flpy.core.arrays import Array
@@ -65,7 +72,7 @@ def factorial(
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     risk = _risk(owner, community, fleet, risk_threshold, unfished_ssb, spin_up)
     by_gear = _levels(owner, levels, fleet.names)
-    first_year, years = run_span(owner, [], ended(start), first_year, years, _YEARS)
+    first_year, years = run_span(owner, [], ended(start, community), first_year, years, _YEARS)
     recipe = make_recipe(owner, years, first_year, average_years, lfi_threshold, keep)
     count = math.prod(map(len, by_gear))
     recipe.check_fits(owner, count * _members(community), _base(community).names, fleet.names)
@@ -104,7 +111,8 @@ def run_scenarios(
         efforts: A table with a row a scenario and a column a gear, labelled by its index or a `scenario` column;
             or a list, or a dict by name, of whatever `Community.project` takes as effort, schedules included.
         years: The length of each run; by default, what the schedules cover, or else 50.
-        start: As in `Community.project` or `Ensemble.project`; by default, the unfished state.
+        start: As in `Community.project` or `Ensemble.project`; by default, the unfished state, or the end of each
+            member's history if they were drawn from a fit.
         first_year: The label of the first year, as in `Community.project`.
         average_years: Summaries are means over this many last years; for a stock, over the end of every step.
         lfi_threshold: The length in cm above which a fish is large.
@@ -133,7 +141,7 @@ def run_scenarios(
         raise InvalidValueError(f"{owner}: there are no scenarios; give at least one.")
     check_unique(owner, "scenario", labels)
     schedules = given if isinstance(given, list) else []
-    first_year, years = run_span(owner, schedules, ended(start), first_year, years, _YEARS)
+    first_year, years = run_span(owner, schedules, ended(start, community), first_year, years, _YEARS)
     recipe = make_recipe(owner, years, first_year, average_years, lfi_threshold, keep)
     recipe.check_fits(owner, len(labels) * _members(community), _base(community).names, gears)
     if schedules:
@@ -267,7 +275,7 @@ def _study(
     runs = {"scenario": labels}
     if isinstance(model, Ensemble):
         years = risk.spin_up or _YEARS
-        given = None if start is None else ensemble_origin(owner, model, start)
+        given = None if start is None and past_of(model) is None else ensemble_origin(owner, model, start)
         origin = given or Origin(
             periods=[FishingPeriod(years=years, first_year=1, fleet=None, effort=None, direct_f=None)]
         )

@@ -1,0 +1,95 @@
+"""Draws from a fit, and the studies that go on from their last year."""
+
+import numpy as np
+import pytest
+
+import flpy
+from flpy.curves import selectivity
+from flpy.mse.operating.model import population_of
+from tests.community.history.sea import FLEET, usual_draws, usual_fit
+
+
+def test_draws_spread_as_the_intervals_say():
+    logs = np.log([usual_draws().history(member).ssb(species="Cod", time=range(2010, 2025)) for member in range(60)])
+    table = usual_fit().interval("ssb", species="Cod")
+    np.testing.assert_allclose(logs.std(axis=0)[:, 0], table["se_log"], rtol=0.3)
+    np.testing.assert_allclose(logs.mean(axis=0)[:, 0], np.log(table["estimate"]), atol=0.04)
+
+
+def test_more_draws_leave_the_first_ones():
+    np.testing.assert_allclose(usual_fit().draw(3, seed=1).to_frame(), usual_draws().to_frame().head(3), rtol=1e-6)
+
+
+def test_each_member_goes_on_from_its_own_end_with_its_own_catchability():
+    draws = usual_draws().select([9, 4, 31])
+    study = flpy.run_scenarios(draws, FLEET, {"Low": 0.5}, years=4, keep="yearly_catch")
+    run = draws.project(FLEET, 0.5, years=4, keep="yearly_catch")
+    history = draws.history(4)
+    alone = draws[4].project(history.periods[0].fleet, 0.5, years=4, start=history).catch()
+    assert list(alone["year"]) == [2025, 2026, 2027, 2028]
+    for found in (
+        study.catch(yearly=True).sel(member=4, scenario="Low"),
+        study.project("Low", member=4).catch(),
+        run.catch(yearly=True).sel(member=4),
+        run.yearly()["catch"].isel(iter=1),
+    ):
+        np.testing.assert_allclose(found, alone, rtol=1e-8)
+        assert list(found["year"]) == list(alone["year"])
+    twice = draws.project(FLEET, 0.5, years=2, start=draws.project(FLEET, 0.5, years=2))
+    np.testing.assert_allclose(twice.ssb(), run.ssb(), rtol=1e-10)
+
+
+def test_the_fitted_catchability_counts_once_whichever_fleet_is_given():
+    draws, fitted = usual_draws().select([1, 2]), usual_fit().fleet
+    catches = [draws.project(fleet, 0.5, years=2).catch() for fleet in (FLEET, fitted)]
+    np.testing.assert_allclose(*catches, rtol=1e-10)
+    halved = flpy.Fleet([fitted["Pelagic"], fitted["Trawl"].scaled(0.5)])
+    np.testing.assert_allclose(draws.project(halved, {"Pelagic": 0.5, "Trawl": 1}, years=2).catch(), catches[0])
+    with pytest.raises(flpy.FlpyError, match="unclear how each member's own applies"):
+        draws.project(flpy.Fleet([fitted["Pelagic"].scaled(0.5)]), years=1)
+    rod = flpy.Fleet([flpy.Gear("Rod", {"Cod": selectivity.Logistic()}, catchability=0.1)])
+    np.testing.assert_allclose(draws.project(rod, years=1).yearly()["f"].sel(species="Cod"), 0.1)
+
+
+def test_one_start_for_all_members_is_doubted():
+    with pytest.warns(flpy.FlpyWarning, match="Leave it out"):
+        usual_draws().select([1]).project(FLEET, years=1, start=usual_fit())
+
+
+def test_a_fit_is_a_start():
+    fit = usual_fit()
+    assert fit.run.join(fit.community.project(fit.fleet, years=2, start=fit)).years == range(2010, 2027)
+    study = flpy.run_scenarios(fit.community, fit.fleet, [1], years=1, start=fit, keep="yearly_ssb")
+    np.testing.assert_allclose(study.ssb(yearly=True).sel(time=2025, scenario=0), fit.run.ssb(time=2025)[0])
+    with pytest.raises(flpy.FlpyError, match=r"ensemble.history\(i\)"):
+        flpy.nash_equilibrium(usual_draws(), FLEET)
+
+
+@pytest.mark.parametrize("fleet", [lambda: FLEET, lambda: usual_fit().fleet])
+def test_an_operating_model_has_each_members_history_and_catchability(fleet):
+    draws = usual_draws().select([7, 3])
+    population = population_of(flpy.OperatingModel.from_community(draws, fleet()))
+    steps = population.history(population.efforts, np.ones((0, 2, 4)), range(2))
+    assert population.years == range(2010, 2025)
+    for name in ("ssb", "catch", "f", "recruits"):
+        found = np.array([getattr(year, name)[1] for _, year in steps])
+        np.testing.assert_allclose(found, draws.history(3).yearly()[name][:, 0], rtol=1e-8)
+    state, calm = steps[-1][0], np.ones((2, 4))
+    f = population.at_f(state, np.full((2, 4), 0.1), calm)[1].f
+    np.testing.assert_allclose([f[:, 0], f[:, 1:].max(axis=1)], 0.1)
+    quota = 0.5 * steps[-1][1].catch
+    used = population.at_catch(state, quota, calm)[1].catch / quota
+    np.testing.assert_allclose([used[:, 0], used[:, 1:].max(axis=1)], 1, rtol=1e-3)
+
+
+def test_an_operating_model_refuses_what_contradicts_the_history():
+    draws = usual_draws().select([1])
+    for fleet, options, message in [
+        (FLEET.drop_gear("Trawl"), {}, "give fit.fleet"),
+        (FLEET, {"depletion": 0.3}, "sets their depletion"),
+        (FLEET, {"effort": 0.5}, "how many further years"),
+    ]:
+        with pytest.raises(flpy.FlpyError, match=message):
+            flpy.OperatingModel.from_community(draws, fleet, **options)
+    longer = flpy.OperatingModel.from_community(draws, FLEET, effort=0.5, years=2)
+    assert population_of(longer).years == range(2010, 2027)
