@@ -19,6 +19,7 @@ YEARS = pd.RangeIndex(1995, 2025, name="year")
 SDS = {"ssb": 0.15, "catch": 0.1, "survey": 0.25}
 RECRUITMENT_SD, LEVEL = 0.4, 0.9
 FREED = {"other_food_tonnes": 1e6, "natural_mortality_m: Cod": 0.2}
+FEWEST_TONNES = 1000  # a sea in which any SSB is observed below this is drawn again
 TRAWL = np.interp(YEARS, [1995, 2006, 2012, 2024], [0.7, 1.7, 1.5, 0.5])
 EFFORT = pd.DataFrame({"Pelagic": 1 + 0.5 * np.sin(np.arange(len(YEARS)) / 3), "Trawl": TRAWL}, YEARS).round(2)
 
@@ -43,12 +44,14 @@ def simulated(scales, slopes, catchabilities, seed):
     return run, {name: x.to_pandas() * rng.lognormal(0, SDS[name], x.shape) for name, x in tables.items()}
 
 
-def replicate(seed, sparse):
+def replicate(seed, sparse, slope_sd):
     """Whether each interval holds the truth, and the log error of its estimate."""
     community, fleet = first_guess()
     names, rng = community.names, np.random.default_rng([seed, 1])
-    scales, slopes, catchabilities = (rng.lognormal(0, sd, len(names)) for sd in (0.7, 0.5, 0.3))
-    run, data = simulated(scales, slopes, catchabilities, seed)
+    data = None
+    while data is None or data["ssb"].min(axis=None) < FEWEST_TONNES:
+        scales, slopes, catchabilities = (rng.lognormal(0, sd, len(names)) for sd in (0.7, slope_sd, 0.3))
+        run, data = simulated(scales, slopes, catchabilities, seed)
     options = {"ssb": data["ssb"], "catch": data["catch"], "workers": 1, "progress": False}
     if sparse:
         options |= {"ssb": data["ssb"][["Cod", "Sprat"]], "indices": data["survey"].loc[2005:], "free": list(FREED)}
@@ -90,12 +93,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--sparse", action="store_true", help="give two species no SSB, and free other food and an M1")
+    parser.add_argument("--slope-sd", type=float, default=1.5, help="of the true log slopes; by default the prior's")
     parser.add_argument("--write", type=Path, metavar="FOLDER", help="write the invented sea's history instead")
     options = parser.parse_args()
     if options.write:
         return write(options.write)
     warnings.simplefilter("ignore", flpy.FlpyWarning)  # unreliable fits are counted, and kept
-    results = pd.concat(replicate(seed, options.sparse) for seed in range(options.replicates))
+    results = pd.concat(replicate(seed, options.sparse, options.slope_sd) for seed in range(options.replicates))
     table = results.groupby("quantity", sort=False).agg({"coverage": "mean", "log_error": "median"})
     print(f"{options.replicates} fits, {results['reliable'].mean():.0%} reliable")
     return print(table.assign(met=table["coverage"].between(0.8, 0.97)).round(3).to_string())

@@ -69,7 +69,7 @@ def test_a_fit_is_a_start():
 def test_an_operating_model_has_each_members_history_and_catchability(fleet):
     draws = usual_draws().select([7, 3])
     population = population_of(flpy.OperatingModel.from_community(draws, fleet()))
-    steps = population.history(population.efforts, np.ones((0, 2, 4)), range(2))
+    steps = population.history(population.efforts, np.ones((0, 2, 4)), range(2), 1)
     assert population.years == range(2010, 2025)
     for name in ("ssb", "catch", "f", "recruits"):
         found = np.array([getattr(year, name)[1] for _, year in steps])
@@ -93,3 +93,16 @@ def test_an_operating_model_refuses_what_contradicts_the_history():
             flpy.OperatingModel.from_community(draws, fleet, **options)
     longer = flpy.OperatingModel.from_community(draws, FLEET, effort=0.5, years=2)
     assert population_of(longer).years == range(2010, 2027)
+
+
+def test_an_evaluation_goes_on_from_a_fit(tmp_path):
+    fit, points = usual_fit(), {"fmsy": 0.4, "ssbmsy": 1e5, "msy": 1e5}
+    model = flpy.OperatingModel.from_assessment(fit, draws=2, seed=1, reference_points=points)
+    assert model.recruitment_sd["Cod"] == pytest.approx(fit.estimates["recruitment_sd: Cod"])
+    model.save(tmp_path / "model.nc")
+    assert flpy.load(tmp_path / "model.nc") == model
+    result = flpy.evaluate(model, flpy.ObservationModel(), flpy.procedures.ConstantF(0.1), years=2, seed=1)
+    ssb = result.to_dataset()["ssb"].sel(year=2025, iter=1).squeeze()
+    np.testing.assert_allclose(ssb, usual_draws().history(1).ssb(time=2025)[0], rtol=1e-6)
+    alone = population_of(flpy.OperatingModel.from_assessment(fit, draws=None))
+    np.testing.assert_allclose(alone.past(range(3))[-1][1].ssb[2], fit.ssb()[-1], rtol=1e-9)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from flpy.community.history.curves import Curves, Posterior
-from flpy.community.history.design import CURVE, INDEX_SCALE, SCALE, SLOPE, START_RECRUITMENT, Design
+from flpy.community.history.design import CURVE, INDEX_SCALE, SCALE, SLOPE, START_F, START_RECRUITMENT, Design
 from flpy.community.history.model import Histories, Model
 from flpy.core.arrays import Array, Positions, matmul
 from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.execution import Execution
 
-_STEP = 1e-5
+_STEP, _NUDGE = 1e-5, 0.01
 
 
 class Linear(NamedTuple):
@@ -99,13 +99,14 @@ class Problem:
         up, down = (self.curves.log_recruits(log_ssb + slope - scale + x, rounded=True)[0] for x in (_STEP, -_STEP))
         return (up - down) / (2 * _STEP)
 
-    def linear(self, theta: Array, histories: Histories) -> Linear:
+    def linear(self, theta: Array, histories: Histories, steepness: Array | None = None) -> Linear:
+        """The model at theta, whose run has every state. Its curves may be given a `steepness` from elsewhere."""
         design, model = self.design, self.model
         derivatives = model.derivatives(theta, histories, self._execution)
         jacobian = np.zeros((len(self.groups), model.size))
         years, series = np.nonzero(design.seen)
         jacobian[self.observations] = derivatives[:, years, design.columns[series]].T
-        steepness = self.steepness(theta[None], histories.outputs)
+        steepness = self.steepness(theta[None], histories.outputs) if steepness is None else steepness
         deviations = jacobian[self.deviations].reshape(*steepness.shape, -1)
         deviations[:] = -steepness[..., None] * derivatives[:, self._spawning[:, None], design.species].transpose(
             1, 2, 0
@@ -126,6 +127,34 @@ class Problem:
         """That of Gauss and Newton, which the priors keep positive definite."""
         weighted = jacobian / self.scales(sds)[:, None]
         return matmul(weighted.T, weighted)
+
+    @functools.cached_property
+    def structural(self) -> Positions:
+        """The entries of theta that change how strongly recruits show in the data, such as catchability and M1."""
+        model, named = self.model, len(self.model.estimated)
+        return np.flatnonzero((model.onsets[:named] < 0) & (model.kinds[model.estimated] != START_F))
+
+    def tilt(self, linear: Linear, sds: Array) -> Array:
+        """The gradient, by entry of theta, of what integrating out the other entries adds to the objective.
+
+        That is half the log determinant of their Hessian (Laplace's approximation). Without it the search would favour
+        whatever lets small deviations explain much, such as a high F, and weakly informed parameters would be biased.
+        """
+        from scipy.linalg import cho_factor, cho_solve
+
+        tilt, hessian = np.zeros(self.model.size), self.hessian(linear.jacobian, sds)
+        others = np.setdiff1d(np.arange(len(tilt)), self.structural)
+        root = cho_factor(hessian[np.ix_(others, others)])
+        before = linear.jacobian[:, others]
+        influence = cho_solve(root, before.T).T / np.square(self.scales(sds))[:, None]
+        steepness = self.steepness(linear.theta[None], linear.histories.outputs)  # held, for it jumps at a kink
+        for entry in self.structural:
+            theta = linear.theta.copy()
+            theta[entry] += _NUDGE
+            theta[others] -= _NUDGE * cho_solve(root, hessian[others, entry])
+            after = self.linear(theta, self.model.run(theta[None], every_state=True), steepness).jacobian[:, others]
+            tilt[entry] = ((after - before) * influence).sum() / _NUDGE
+        return tilt
 
     def curve_posteriors(self, thetas: Array, outputs: Array, sds: Array) -> list[Posterior]:
         """Of each observed species' curve, given each member's history."""

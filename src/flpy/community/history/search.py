@@ -25,6 +25,8 @@ _MOST_ROUNDS = 40
 _STEPS = 4  # of the optimiser in a round
 _SD_PASSES = 3
 _QUIET_SECONDS = 2.0
+_STALE = 0.01  # a structural entry's move, times its standard error
+_NONE = np.empty(0)
 _MOST = 32.0  # log recruits to begin from, for a curve without a plateau
 
 
@@ -36,10 +38,13 @@ class Solution(NamedTuple):
     promise: float = np.inf  # of a further Newton step
     change: float = np.inf  # the last, in the log of any standard deviation
     radius: float = 4.0  # of the region in which the optimiser trusts its model
+    tilt: Array = _NONE  # as `Problem.tilt` last gave it
+    tilted_at: Array = _NONE  # the structural entries and the log sds at that time
+    stale: bool = True  # whether they have since moved enough to matter
 
     @property
     def converged(self) -> bool:
-        return self.promise < CLOSE and self.change < _SETTLED
+        return self.promise < CLOSE and self.change < _SETTLED and not self.stale
 
 
 def sd_priors(design: Design) -> Array:
@@ -107,7 +112,7 @@ class _Surface:
         self._problem, self._on_step = problem, on_step
         self._ran: tuple[Array, Histories | None] | None = None
         self._linear: Linear | None = None
-        self.sds = np.empty(0)
+        self.sds = self.tilt = _NONE
 
     def histories(self, theta: Array) -> Histories | None:
         if self._ran is None or not np.array_equal(theta, self._ran[0]):
@@ -127,21 +132,25 @@ class _Surface:
         if (histories := self.histories(theta)) is None:
             return np.inf
         residuals = self._problem.residuals(theta, histories.outputs, self.sds) / self._problem.scales(self.sds)
-        return float(np.square(residuals).sum() / 2)
+        return float(np.square(residuals).sum() / 2 + self.tilt @ theta)
 
     def gradient(self, theta: Array) -> Array:
         linear, problem = self.linear(theta), self._problem
         residuals = problem.residuals(theta, linear.histories.outputs, self.sds)
-        return matmul(residuals / np.square(problem.scales(self.sds)), linear.jacobian)
+        return matmul(residuals / np.square(problem.scales(self.sds)), linear.jacobian) + self.tilt
 
     def hessian(self, theta: Array) -> Array:
         return self._problem.hessian(self.linear(theta).jacobian, self.sds)
 
     def promise(self, theta: Array) -> float:
-        from scipy.linalg import cho_factor, cho_solve
-
         gradient = self.gradient(theta)
-        return float(gradient @ cho_solve(cho_factor(self.hessian(theta)), gradient) / 2)
+        return float(gradient @ _solved(self.hessian(theta), gradient) / 2)
+
+
+def _solved(hessian: Array, values: Array) -> Array:
+    from scipy.linalg import cho_factor, cho_solve
+
+    return cho_solve(cho_factor(hessian), values)
 
 
 def freedom(problem: Problem, jacobian: Array, sds: Array) -> tuple[Array, Array]:
@@ -154,13 +163,14 @@ def freedom(problem: Problem, jacobian: Array, sds: Array) -> tuple[Array, Array
     return np.bincount(problem.groups, left, len(sds))[: len(sds)].astype(float), whitened
 
 
-def _better_sds(problem: Problem, linear: Linear, sds: Array) -> Array:
+def _better_sds(problem: Problem, linear: Linear, sds: Array, tilt: Array) -> Array:
     """Steps towards the sds that are most probable with all else integrated out (MacKay 1992), on the linear model."""
     unknown, (medians, spreads) = np.isnan(problem.design.sds), sd_priors(problem.design)
     residuals = problem.residuals(linear.theta, linear.histories.outputs, sds)
     for _ in range(_SD_PASSES * bool(unknown.any())):
-        (left, whitened), scales = freedom(problem, linear.jacobian, sds), problem.scales(sds)
-        remaining = residuals - scales * matmul(matmul(whitened, residuals / scales), whitened)
+        left, scales = freedom(problem, linear.jacobian, sds)[0], problem.scales(sds)
+        gradient = matmul(residuals / np.square(scales), linear.jacobian) + tilt
+        remaining = residuals - matmul(linear.jacobian, _solved(problem.hessian(linear.jacobian, sds), gradient))
         squares, logs = np.bincount(problem.groups, np.square(remaining), len(sds))[: len(sds)], np.log(sds)
         for _ in range(20):
             misfit = squares * np.exp(-2 * logs)
@@ -172,7 +182,11 @@ def _better_sds(problem: Problem, linear: Linear, sds: Array) -> Array:
 def _round(problem: Problem, surface: _Surface, now: Solution, number: int) -> Solution:
     from scipy.optimize import minimize
 
-    surface.sds, path = now.sds, [now.theta]
+    structural = problem.structural
+    if now.stale:
+        tilt = problem.tilt(surface.linear(now.theta), now.sds)
+        now = now._replace(tilt=tilt, tilted_at=np.append(now.theta[structural], np.log(now.sds)))
+    surface.sds, surface.tilt, path = now.sds, now.tilt, [now.theta]
 
     def stop_when_close(theta: Array) -> None:
         if not np.array_equal(theta, path[-1]):
@@ -192,13 +206,16 @@ def _round(problem: Problem, surface: _Surface, now: Solution, number: int) -> S
     )
     theta, moves = path[-1], np.linalg.norm(np.diff(path, axis=0), axis=1)
     linear, promise = surface.linear(theta), surface.promise(theta)
-    sds = _better_sds(problem, linear, now.sds)
+    sds = _better_sds(problem, linear, now.sds, now.tilt)
     change, radius = float(np.abs(np.log(sds / now.sds)).max()), float(np.clip(4 * moves.max(initial=0), 0.1, 8))
     if change < _SETTLED:
         sds = now.sds
     if number < 2 and change >= _SETTLED:
         theta = _with_best_curves(problem, theta, linear.histories.outputs, sds)
-    return Solution(theta, sds, promise, change, radius)
+    moved, rescaled = np.split(np.abs(np.append(theta[structural], np.log(sds)) - now.tilted_at), [len(structural)])
+    variances = _solved(problem.hessian(linear.jacobian, sds), np.eye(len(theta))[:, structural])[structural].diagonal()
+    stale = bool(np.any(np.sqrt(variances) * (moved + 0.3 * rescaled.max()) > _STALE))
+    return Solution(theta, sds, promise, change, radius, now.tilt, now.tilted_at, stale)
 
 
 def search(problem: Problem, execution: Execution, start: Solution | None = None) -> tuple[Solution, Linear]:
@@ -214,7 +231,7 @@ def search(problem: Problem, execution: Execution, start: Solution | None = None
         for number in range(_MOST_ROUNDS):
             chunk = range(number, number + 1)
             if kept := store and store.read(chunk):
-                now = Solution(**{name: x if x.ndim else float(x) for name, x in kept.items()})  # type: ignore[arg-type]
+                now = Solution(**{name: x if x.ndim else x.item() for name, x in kept.items()})  # type: ignore[arg-type]
             else:
                 now = _round(problem, surface, now, number)
                 store = _kept(store, chunk, now)

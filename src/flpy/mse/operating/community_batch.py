@@ -9,9 +9,11 @@ import numpy as np
 from flpy.community import Community
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation, Year, batch_key
+from flpy.community.history.fit import CommunityFit, point_estimate, recruitment_variation
 from flpy.community.studies.ensembles.ensemble import Ensemble, past_of
 from flpy.core.arrays import Array, pick
-from flpy.core.errors import InvalidValueError
+from flpy.core.checks import check_whole
+from flpy.core.errors import InvalidValueError, warn
 from flpy.core.labels import name_key, select
 from flpy.fishing import Fleet
 
@@ -25,6 +27,16 @@ class FittedPast(NamedTuple):
     start: Array  # fish by (member, cell)
     deviances: Array  # (year, member, species)
     end: Array
+
+
+def members_of(
+    owner: str, fit: CommunityFit, draws: int | None, seed: int | None
+) -> tuple[Ensemble, dict[str, object]]:
+    """Draws from a fit, or else its estimates; and the options that carry on its recruitment's variation."""
+    if draws is None and not fit.reliable:  # drawing gives its own warning
+        warn(f"{owner}: the fit is not reliable, so neither is this operating model; see its flags.")
+    members = point_estimate(fit) if draws is None else fit.draw(check_whole(owner, "draws", draws), seed=seed)
+    return members, dict(zip(("recruitment_sd", "recruitment_rho"), recruitment_variation(fit), strict=True))
 
 
 def fitted_past(owner: str, ensemble: Ensemble, fleet: Fleet) -> FittedPast | None:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from flpy.assessment import CatchAtAgeFit
 from flpy.community import Community
+from flpy.community.history import CommunityFit
 from flpy.community.studies import Ensemble
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats
@@ -24,7 +25,7 @@ from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import as_schedule
 from flpy.mse.operating.assessed import AssessedPopulation, Conditioning
 from flpy.mse.operating.community import CommunityPopulation
-from flpy.mse.operating.community_batch import fitted_past
+from flpy.mse.operating.community_batch import fitted_past, members_of
 from flpy.mse.operating.history import History, Path, check_path
 from flpy.mse.operating.labelled import by_label, refuse_species
 from flpy.mse.operating.pool import PoolPopulation
@@ -99,15 +100,22 @@ class OperatingModel(Saveable):
 
     @staticmethod
     def from_assessment(
-        fit: CatchAtAgeFit | ProductionFit, *, draws: int | None = 1000, seed: int | None = None, **options: Any
+        fit: CatchAtAgeFit | ProductionFit | CommunityFit,
+        *,
+        draws: int | None = 1000,
+        seed: int | None = None,
+        **options: Any,
     ) -> "OperatingModel":
         """The stock that a fit found, with one iteration for each joint draw of its states and parameters.
 
         A production fit takes the options of `from_production`. A catch-at-age fit takes `max_f`, `reference_points`
         and those below. Its history ends with the year after the last catch, in which the first decision is made.
 
+        A community's fit takes the options of `from_community`. Each observed species' recruitment goes on varying
+        with the standard deviation and autocorrelation that the fit found.
+
         Args:
-            fit: The result of `fit_catch_at_age`, `io.read_sam_fit` or `fit_production`.
+            fit: The result of `fit_catch_at_age`, `io.read_sam_fit`, `fit_production` or `fit_community`.
             draws: The number of iterations; None gives the best estimates alone.
             seed: The seed of those draws; by default a fresh one, which the model keeps.
             **options: Any of these.
@@ -130,7 +138,10 @@ class OperatingModel(Saveable):
             100
         """
         owner = f"{_OWNER}.from_assessment"
-        check_type(owner, "fit", fit, CatchAtAgeFit, ProductionFit)
+        check_type(owner, "fit", fit, CatchAtAgeFit, ProductionFit, CommunityFit)
+        if isinstance(fit, CommunityFit):
+            members, found = members_of(owner, fit, draws, seed)
+            return build(CommunityOperatingModel, owner, found | options, community=members, fleet=fit.fleet)
         if isinstance(fit, CatchAtAgeFit):
             built = build(AssessedOperatingModel, owner, options, fit=fit, draws=draws, seed=seed)
             if not fit.reliable:
