@@ -69,7 +69,7 @@ def test_a_fit_is_a_start():
 def test_an_operating_model_has_each_members_history_and_catchability(fleet):
     draws = usual_draws().select([7, 3])
     population = population_of(flpy.OperatingModel.from_community(draws, fleet()))
-    steps = population.history(population.efforts, np.ones((0, 2, 4)), range(2), 1)
+    steps = population.history(population.efforts, np.ones((0, 2, 4)), 1, range(2))
     assert population.years == range(2010, 2025)
     for name in ("ssb", "catch", "f", "recruits"):
         found = np.array([getattr(year, name)[1] for _, year in steps])

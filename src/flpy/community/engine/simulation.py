@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from flpy.community.engine.cells import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, aligned_zeros, padded
+from flpy.community.engine.cells import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, RESIDUAL, aligned_zeros, padded
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.recruitment import RecruitmentRule
 from flpy.community.parameters import Parameters
@@ -44,6 +44,7 @@ class Simulation:
         predation: A community with the same cells and weights, whose diet and size preference are used instead.
         recruitment: One community, or one a member, whose recruitment is used instead.
         other_food_tonnes: By member, in place of the communities' own.
+        m1_times: Multipliers of their background mortality, by (member, species).
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Simulation:
         predation: Parameters | None = None,
         recruitment: Sequence[Parameters] | None = None,
         other_food_tonnes: Array | None = None,
+        m1_times: Array | None = None,
     ) -> None:
         tables = [tables_of(community) for community in communities]
         feeding = tables[0] if predation is None else tables_of(predation)
@@ -72,7 +74,12 @@ class Simulation:
             raise InvalidValueError("Simulation: members must share length classes, weights, diet and step.")
         self.cells, self.steps = tables[0].cells, tables[0].steps_per_year
         self._operator, self._groups = tuple(feeding.predation), max(feeding.predation.links.shape)
-        self._tables = self._padded(np.stack([each.for_kernel for each in tables]))
+        rows = np.stack([each.for_kernel for each in tables])
+        if m1_times is not None:
+            rows = np.broadcast_to(rows, (len(numbers), *rows.shape[1:])).copy()
+            m1 = np.stack([each.m1 for each in tables]) / self.steps
+            rows[:, RESIDUAL] += (m1_times[:, self.cells.species] - 1) * m1
+        self._tables = self._padded(rows)
         self._other_food = other_food_tonnes * GRAMS_PER_TONNE
         self._catchability = self._padded(catchability)
         alone = len(recruitment) == 1

@@ -1,6 +1,8 @@
 """Fit a community to its history."""
 
+import inspect
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -90,38 +92,54 @@ def fit_community(
         >>> fit.reliable, fit.ssb().dims
         (True, ('year', 'species'))
     """
+    design = _design_of(locals())
     execution = Execution(workers=workers, checkpoint=checkpoint, progress=progress)
+    fit = fitted(with_sized_priors(design), execution)
+    if message := unreliable(fit):
+        warn(f"{OWNER}: {message}", "fit")
+    return fit
+
+
+def check_inputs(*arguments: object, **options: object) -> Design:
+    """Refuse whatever `fit_community` would, without the search."""
+    call = inspect.signature(fit_community).bind(*arguments, **options)
+    call.apply_defaults()
+    return _design_of(call.arguments)
+
+
+def _design_of(given: Mapping[str, Any]) -> Design:
+    """From the arguments of `fit_community`, by name."""
+    community, fleet = given["community"], given["fleet"]
     names = check_type(OWNER, "community", community, Community).names
     check_type(OWNER, "fleet", fleet, Fleet)
-    totals = {"ssb": ssb, "biomass": biomass, "catch": catch}
+    totals = {name: given[name] for name in ("ssb", "biomass", "catch")}
     series = [one for name, x in totals.items() if x is not None for one in inputs.read_series(name, x, names)]
-    surveyed = inputs.read_indices(indices, names)
+    surveyed = inputs.read_indices(given["indices"], names)
     if not (series := series + surveyed):
         raise InvalidValueError(f"{OWNER}: there are no observations; give ssb, biomass, catch or indices.")
-    fleet, first_year, efforts = inputs.fishing(community, fleet, effort, f, series)
+    fleet, first_year, efforts = inputs.fishing(community, fleet, given["effort"], given["f"], series)
     tables, pairs = tables_of(community), [(one.source, one.position) for one in series]
     fished = efforts @ tables.cells.by_species(tables.catchability(fleet, quiet=True))
     observed, unused = inputs.log_observations(community, series, range(first_year, first_year + len(efforts)), fished)
     species = np.unique([one.position for one in series])
-    recruitment_sds = inputs.given_sds("recruitment_sd", recruitment_sd, names)[species]
+    recruitment_sds = inputs.given_sds("recruitment_sd", given["recruitment_sd"], names)[species]
     design = Design(
         community=community,
         fleet=fleet,
         first_year=first_year,
         efforts=efforts,
-        start=None if start is None else start_numbers(OWNER, community, start),
-        spin_up=check_duration(OWNER, "spin_up", spin_up),
+        start=None if given["start"] is None else start_numbers(OWNER, community, given["start"]),
+        spin_up=check_duration(OWNER, "spin_up", given["spin_up"]),
         series=pairs,
         observed=observed,
-        index_weights=inputs.index_weights(community, surveyed, index_of),
-        sds=np.concatenate([inputs.observation_sds(observation_sd, series, names), recruitment_sds]),
-        parameters=parameter_table(community, pairs, fished > 0, start is not None, free, fixed, priors),
+        index_weights=inputs.index_weights(community, surveyed, given["index_of"]),
+        sds=np.concatenate([inputs.observation_sds(given["observation_sd"], series, names), recruitment_sds]),
+        parameters=parameter_table(
+            community, pairs, fished > 0, given["start"] is not None, given["free"], given["fixed"], given["priors"]
+        ),
         unused=unused,
     )
     size = len(design.parameters) + len(efforts) * len(species)
     numbers = size * (len(efforts) * (len(TOTALS) * len(names) + 5 * len(series)) + 10 * size)
     check_memory(OWNER, 8.0 * numbers, "Fit fewer years or species.")
-    fit = fitted(with_sized_priors(design), execution)
-    if message := unreliable(fit):
-        warn(f"{OWNER}: {message}", "fit")
-    return fit
+    return design

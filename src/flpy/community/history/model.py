@@ -5,13 +5,12 @@ observed species in each year, with those of the run-in first. Searching on recr
 the curve, means that no observed stock can collapse, and that the curve's kink never enters a run.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
-from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.predation import product
 from flpy.community.engine.rates import tables_of
@@ -29,7 +28,6 @@ from flpy.community.history.design import (
     Design,
 )
 from flpy.core.arrays import Array, Positions
-from flpy.core.errors import collected
 from flpy.core.jobs.execution import Execution
 
 TINY = 1e-100  # stands for none, where a log is needed
@@ -91,8 +89,9 @@ class Model:
         design, logs, cells = self.design, self.logs(thetas), self._tables.cells
         scale, slope, q, start_f = (np.exp(self.spread(logs, kind)) for kind in (SCALE, SLOPE, CATCHABILITY, START_F))
         own = np.exp(self.log_recruits(thetas))
-        communities = self._with_m1(np.exp(self.spread(logs, M1)))
+        m1 = np.exp(self.spread(logs, M1)) if M1 in self.kinds else None
         food = design.community.other_food_tonnes * np.exp(self.spread(logs, OTHER_FOOD)[:, 0])
+        simulate = functools.partial(Simulation, [design.community], other_food_tonnes=food, m1_times=m1)
 
         def recruits(simulation: Simulation, row: int) -> Array:
             fish = self.curve(simulation.ssb, scale, slope)
@@ -103,12 +102,12 @@ class Model:
         numbers = np.tile(numbers, (len(thetas), 1))
         if since is None and self.run_in:
             f = (design.efforts[:1] @ self._catchability) * (q * start_f)[:, None, cells.species]
-            simulation, effort = Simulation(communities, f, numbers, other_food_tonnes=food), np.ones(1)
+            simulation, effort = simulate(f, numbers), np.ones(1)
             for _ in range(design.spin_up):
                 simulation.skip(effort, recruits=recruits(simulation, 0))
             numbers = simulation.numbers
         catchability = self._catchability * (q[:1] if (q == q[0]).all() else q)[:, None, cells.species]
-        simulation = Simulation(communities, catchability, numbers, other_food_tonnes=food)
+        simulation = simulate(catchability, numbers)
         count, years = len(design.community), range(first, len(design.years))
         outputs, states = np.empty((len(thetas), len(years), 3 * count + self._gauges.shape[1])), [numbers]
         for year in years:
@@ -119,22 +118,6 @@ class Model:
             if every_state or year == years[-1]:
                 states.append(simulation.numbers.copy())
         return Histories(np.log(np.maximum(outputs, TINY, out=outputs), out=outputs), np.stack(states))
-
-    def _with_m1(self, multiples: Array) -> list[Community]:
-        community = self.design.community
-        if (multiples == 1).all():
-            return [community]
-        distinct, chosen = np.unique(multiples, axis=0, return_inverse=True)
-        built = []
-        for row in distinct.tolist():
-            curves = [
-                fish.natural_mortality if x == 1 else attrs.evolve(curve := fish.natural_mortality, m=curve.m * x)  # type: ignore[misc,attr-defined]
-                for fish, x in zip(community, row, strict=True)
-            ]
-            with collected():  # any doubt about the community was told when it was built
-                species = [fish.evolve(natural_mortality=curve) for fish, curve in zip(community, curves, strict=True)]
-                built.append(community.evolve(species=species))
-        return built if len(built) == 1 else [built[at] for at in chosen.ravel()]
 
     def derivatives(self, theta: Array, base: Histories, execution: Execution) -> Array:
         """Of the outputs, by (entry of theta, year, output). `base` is theta's own run, with every state."""

@@ -27,7 +27,7 @@ from flpy.core.arrays import Array, Mask
 from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError, unknown_name, within
 from flpy.core.labels import name_key, select
-from flpy.curves import recruitment
+from flpy.curves import natural_mortality, recruitment
 from flpy.fitting.priors import Priors, check_priors, entries, names_in
 
 FLAT = 100.0
@@ -58,6 +58,8 @@ def _own_value(kind: str, species: Species, observed: bool, fished: Mask, has_st
     if kind == SLOPE:
         return (type(curve) in _SLOPED and getattr(curve, "slope")) or "its curve has no slope to vary"  # noqa: B009
     if kind == M1:
+        if type(species.natural_mortality).__module__ != natural_mortality.__name__:
+            return "its mortality curve is your own"  # and so may not be in proportion to m
         return getattr(species.natural_mortality, "m", None) or "its mortality curve has no m above 0"
     if kind == START_RECRUITMENT:
         return 1.0 if observed else "it has no observations"
