@@ -201,6 +201,24 @@ def test_an_unreliable_fit_needs_overruling():
     assert "unreliable" in result.plot.summary().get_suptitle()
 
 
+def test_the_stock_and_the_draws_of_an_unreliable_fit_need_overruling_too(tmp_path):
+    flag = flpy.results.FitFlag(name="poor", message="A poor fit.", serious=True, values={})
+    poor = attrs.evolve(fit(), flags={"poor": flag})
+    poor.stock.save(tmp_path / "stock.nc")
+    mixed = fit().draw(2, seed=1).join_iters(poor.draw(2, seed=1))
+    for doubtful in (poor.stock, poor.stock.window(last=2024), flpy.load(tmp_path / "stock.nc"), mixed):
+        assert "not reliable (poor)" in repr(doubtful)
+        with pytest.raises(flpy.FlpyError, match=r"behind this stock is not reliable \(poor\)"):
+            flpy.catch_options(doubtful, FIT_POINTS)
+        with pytest.raises(flpy.FlpyError, match="gives no advice"):
+            flpy.ices_reference_points(doubtful, blim="bloss")
+    with pytest.warns(flpy.FlpyWarning, match="NOT RELIABLE"):
+        assert not flpy.catch_options(poor.stock, FIT_POINTS, last_data_year=2024, allow_unreliable=True).reliable
+    model = flpy.OperatingModel.from_stock(poor.stock.window(last=2024), recruitment=Constant(recruits=1e5))
+    assert "not reliable (poor)" in repr(model)
+    assert flpy.fit_catch_at_age(poor.stock, poor.surveys).stock.assessment_flags == ()
+
+
 def test_the_rounded_table():
     result = options(stock().evolve(name="<b>"), tac=5000, previous_advice=0, extra={"f": "range"})
     text = result.to_frame(rounded=True)

@@ -53,6 +53,14 @@ def test_status_is_held_against_each_point(flpy_command):
     np.testing.assert_allclose(pd.read_csv("out/tables/advice-status.csv")["ssb"][:3], ssb)
 
 
+def test_the_stock_of_an_unreliable_fit_gives_no_advice(flpy_command):
+    assessed().evolve(assessment_flags=["not_converged"]).save("stock.nc")
+    Path("study.toml").write_text(f'{HEAD}stock.file = "stock.nc"\n{PUBLISHED}')
+    said = flpy_command("run", ".", "-o", "out")
+    assert "No advice is given" in said.out + said.err
+    assert not Path("out/saved/advice.nc").exists()
+
+
 def test_a_saved_fit_brings_its_uncertainty(flpy_command, fit):
     fit.save("fit.nc")
     study = f'{HEAD}stock.file = "fit.nc"\nadvice = {{ draws = 50, recruits = {{ 2026 = 9e4 }} }}\n'

@@ -273,7 +273,8 @@ def recruitment_bootstrap():
 @example
 def ices_reference_points():
     options = {"recruitment": recruitment_bootstrap(), "f": np.linspace(0, 2, 9), "years": 30, "kept_years": 10}
-    return flpy.ices_reference_points(catch_at_age_fit().stock, blim=7e4, seed=1, **options)
+    stock = catch_at_age_fit().stock.evolve(assessment_flags=())
+    return flpy.ices_reference_points(stock, blim=7e4, seed=1, **options)
 
 
 @example

@@ -13,7 +13,6 @@ from flpy.core.arrays import Array
 from flpy.core.axes import describe
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, collected, topic_of, warn
-from flpy.fitting.flags import serious_flags
 from flpy.stock.fields import vectors_of
 from flpy.stock.stock import Stock
 from flpy.stock.vectors import CATCH_NUMBERS, SOURCES, Vectors
@@ -42,7 +41,7 @@ class Assessed:
         whole: The best estimates in all years, with one iteration: the medians, if the stock has several.
         last_year: The last data year.
         why_last: Why later years are not data years, if there are any and the user did not say.
-        reliable: False if the fit is unreliable, and the user overruled that.
+        reliable: False if the fit, or that behind the stock, is unreliable, and the user overruled that.
         ignored: The parts of the catch that do not add up to it, which `whole` lacks.
     """
 
@@ -109,10 +108,11 @@ def assessed(owner: str, source: Stock | CatchAtAgeFit, last_data_year: int | No
             field="stock",
         )
     fit, stock = (source, source.stock) if isinstance(source, CatchAtAgeFit) else (None, source)
-    if fit is not None and (flags := serious_flags(fit)):
+    if flags := stock.assessment_flags:
         if not allow_unreliable:
+            subject, reason = ("the fit", f"{fit.flags[flags[0]]} ") if fit else ("the fit behind this stock", "")
             raise InvalidValueError(
-                f"{owner}: the fit is not reliable ({', '.join(flags)}), so it gives no advice. {fit.flags[flags[0]]} "
+                f"{owner}: {subject} is not reliable ({', '.join(flags)}), so it gives no advice. {reason}"
                 "Mend the fit, or overrule this with allow_unreliable=True.",
                 field="allow_unreliable",
             )
@@ -130,7 +130,7 @@ def assessed(owner: str, source: Stock | CatchAtAgeFit, last_data_year: int | No
         whole=catches.without(whole, ignored),
         last_year=year,
         why_last=why,
-        reliable=fit is None or fit.reliable,
+        reliable=not flags,
         ignored=ignored,
     )
 

@@ -370,6 +370,7 @@ class CatchAtAgeFit(Displayed, Saveable):
             fbar_ages=data.fbar_ages,
             plus_group=data.plus_group,
             selectivity=None,
+            assessment_flags=serious_flags(self),
             seed=seed,
         )
 

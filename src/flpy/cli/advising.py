@@ -22,6 +22,7 @@ from flpy.core.errors import FlpyError, collected, warn
 from flpy.core.jobs.execution import Execution
 from flpy.length_based import fit_lbspr, length_indicator_table
 from flpy.mse.procedures.base import as_procedure
+from flpy.stock import Stock
 from flpy.stock.fields import vectors_of
 
 _SHARED = ("last_data_year", "allow_unreliable")
@@ -37,10 +38,10 @@ def from_assessment(top: Section, seed: int) -> Job:
     def job(execution: Execution) -> Results:
         results = assess(execution)
         source = results.get("fit") or results.pop("stock")
-        if isinstance(source, CatchAtAgeFit) and (doubt := _doubt(source, results)):
+        if doubt := _doubt(source, results):
             if not section.get("allow_unreliable"):
                 warn(f"No advice is given, because {doubt}. {_OVERRULE.format('advice')}", OPENING)
-                return results
+                return results or {"stock": source}
             warn(f"This advice is NOT RELIABLE: {doubt}, and that was overruled.", OPENING)
         points: Any = given.values
         if not is_published:
@@ -79,11 +80,13 @@ def _assessment(top: Section, seed: int) -> Job:
     return assessing.catch_at_age(top, seed)
 
 
-def _doubt(fit: CatchAtAgeFit, results: Results) -> str:
-    """Why the fit should give no advice, if there is a reason."""
-    if not fit.reliable:
+def _doubt(source: CatchAtAgeFit | Stock, results: Results) -> str:
+    """Why the assessment should give no advice, if there is a reason."""
+    if isinstance(source, Stock):
+        return "the assessment behind the stock is not reliable" * bool(source.assessment_flags)
+    if not source.reliable:
         return "the assessment is not reliable"
-    is_beaten = "jitter" in results and fit.objective - results["jitter"].best.objective > SAME_OBJECTIVE
+    is_beaten = "jitter" in results and source.objective - results["jitter"].best.objective > SAME_OBJECTIVE
     return "other starting values gave the assessment a better fit" * is_beaten
 
 

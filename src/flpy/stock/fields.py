@@ -131,9 +131,9 @@ def stock_fields(owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
     check_unique(owner, "gear", given["gears"])
     reported = check_type(owner, "reported", given["reported"] or {}, Mapping)
     figures = {str(name): check_number(owner, f"reported {name}", x) for name, x in reported.items()}
-    return (
-        {"years": years, "reported": FrozenDict(figures)} | records | _shared_fields(owner, given, ages, yearly, counts)
-    )
+    flags = tuple(map(str, check_type(owner, "assessment_flags", given["assessment_flags"], tuple, list)))
+    own = {"years": years, "reported": FrozenDict(figures), "assessment_flags": flags}
+    return own | records | _shared_fields(owner, given, ages, yearly, counts)
 
 
 def equilibrium_fields(owner: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -95,6 +95,7 @@ class Stock(AgeStructured):
         shortfall_weight: What it recorded for `shortfall(relative=False)`.
         gear_share: Each gear's share of F, which `project` records for `catch_by_gear`.
         reported: Figures that the assessment behind this stock printed, such as `msy`, for comparison only.
+        assessment_flags: The serious flags of the fit that gave its numbers and F. A stock with any gives no advice.
         seed: The seed of the last recruitment deviances that were drawn, if any.
     """
 
@@ -113,6 +114,7 @@ class Stock(AgeStructured):
     gears: tuple[str, ...] = attrs.field(default=(), converter=tuple)
     _gear_share: Values | None = None
     reported: Mapping[str, float] = attrs.field(default=None, converter=checked_later)
+    assessment_flags: tuple[str, ...] = ()
     seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
 
     n = AtAge()
@@ -207,7 +209,7 @@ class Stock(AgeStructured):
         series = {key: np.broadcast_to(vectors.total(name), shape)[..., None] for key, name in names.items()}
         data = yearly_dataset(series, self.years, [self.name or UNNAMED], self.units["biomass"], self.units["numbers"])
         data["ssb"].attrs["units"] = unit_of(self.units, "ssb")
-        return data.assign_attrs(as_attrs(self.recruitment_doubts))
+        return data.assign_attrs(as_attrs(doubts_of(self)))
 
     def table(self, vector: str = "n", *, iter: int | None = None) -> pd.DataFrame:
         """A vector such as `"n"`, `"f"` or `"catch_n"` with a row an age and a column a year.
@@ -267,6 +269,7 @@ class Stock(AgeStructured):
             recruitment_doubts=tuple(dict.fromkeys(doubt for each in stocks for doubt in each.recruitment_doubts)),
             life_history=join_life_histories(owner, [each.life_history for each in stocks], counts),
             reported=self.reported if all(other.reported == self.reported for other in others) else None,
+            assessment_flags=tuple(dict.fromkeys(flag for each in stocks for flag in each.assessment_flags)),
             seed=self.seed if all(other.seed == self.seed for other in others) else None,
         )
 
@@ -454,15 +457,13 @@ class Stock(AgeStructured):
         if "spawning_output" not in self._vectors.given:
             del vectors["spawning_output"]
         by_gear = {"catch_by_gear": self.catch_by_gear(), "fbar_by_gear": self.fbar_by_gear()} if self.gears else {}
-        notes = {"fbar_ages": list(self.fbar_ages), "plus_group": int(self.plus_group)} | as_attrs(
-            self.recruitment_doubts
-        )
+        notes = {"fbar_ages": list(self.fbar_ages), "plus_group": int(self.plus_group)} | as_attrs(doubts_of(self))
         return xr.Dataset(vectors | self._totals() | by_gear, attrs=notes | ({"name": self.name} if self.name else {}))
 
     def summary(self) -> pd.DataFrame:
         """The yearly totals, with a row for each year and iteration."""
         frame = xr.Dataset(self._totals()).to_dataframe().reset_index()
-        frame.attrs = {**as_attrs(self.recruitment_doubts)}
+        frame.attrs = {**as_attrs(doubts_of(self))}
         return frame
 
     @property
@@ -479,7 +480,7 @@ class Stock(AgeStructured):
         )
         if unknown := self._vectors.unknown_in_words():
             heading += f"\nUnknown: {unknown}"
-        return Summary(below(heading, self.recruitment_doubts), frames.medians(self._vectors.last_years(5)))
+        return Summary(below(heading, doubts_of(self)), frames.medians(self._vectors.last_years(5)))
 
     def _with_doubts(self, recruitment: CurveOrFit | None) -> dict[str, Any]:
         """The fields for this curve or fit, or else for the stock's own curve."""
@@ -729,3 +730,14 @@ def biology_of(model: Equilibrium) -> Biology:
 def msy_of(model: Equilibrium) -> dict[str, Array]:
     """What `Equilibrium.msy_points` holds, as arrays (iter,)."""
     return model._states.msy()
+
+
+def unreliable_source(stock: Stock) -> list[str]:
+    """The doubt about a stock that came from an unreliable fit."""
+    flags = ", ".join(stock.assessment_flags)
+    return [f"The stock's numbers and F come from a fit that is not reliable ({flags})."] if flags else []
+
+
+def doubts_of(stock: Stock) -> list[str]:
+    """All that a stock's printouts and tables warn of."""
+    return [*unreliable_source(stock), *stock.recruitment_doubts]

@@ -6,6 +6,7 @@ import pandas as pd
 from flpy.cli.chapters.parts import Chapter, heading, joined, moved, number, spread
 from flpy.core.errors import collected, counted
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentFit, Stock
+from flpy.stock.stock import doubts_of
 
 _MEDIANS = "Numbers are medians over {:,} iterations."
 
@@ -35,7 +36,7 @@ def stock(result: Stock, chapter: Chapter) -> None:
             if len(path)
             else f"{label} is unknown in every year."
         )
-    chapter.warnings += result.recruitment_doubts
+    chapter.warnings += doubts_of(result)
     if len(gaps := result.gaps()):
         chapter.table("gaps", "Unknown values.", gaps, shown=False)
     if result.iters > 1:

@@ -96,6 +96,7 @@ def read_sam_stock(path: FilePath, **fields: Any) -> Stock:
         _check_totals(saved, stock)
         if _numbers(saved["opt"]["convergence"]).any():
             warn(f"{path}: SAM says that this fit did not converge.", "fit")
+            return stock.evolve(assessment_flags=["not_converged"])
     return stock
 
 

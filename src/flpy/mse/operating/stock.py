@@ -21,7 +21,7 @@ from flpy.stock.gaps import runs
 from flpy.stock.projection import recent
 from flpy.stock.projection.plausibility import warn_of_jumps
 from flpy.stock.recruitment.deviances import continued, last_residual
-from flpy.stock.stock import biology_of, msy_of, states_of, vectors_of
+from flpy.stock.stock import biology_of, msy_of, states_of, unreliable_source, vectors_of
 from flpy.stock.vectors import SOURCES, Vectors
 
 Recruitment: TypeAlias = Callable[[Array], Array] | RecruitmentFit | RecruitmentBootstrap
@@ -236,7 +236,8 @@ class StockPopulation(AgePopulation):
         return after._replace(stock=stock), np.where(unknown[:, None], np.nan, catch)
 
     def notes(self) -> list[str]:
-        notes, stock, after = super().notes(), self._stock, self.past_years.stop
+        stock, after = self._stock, self.past_years.stop
+        notes = [*unreliable_source(stock), *super().notes()]
         if after in stock.years:
             unknown = vectors_of(stock).window(after, stock.years[-1]).unknown_in_words(SOURCES["ssb"])
             notes.append(
