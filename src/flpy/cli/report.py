@@ -43,6 +43,12 @@ def report(results: object, path: str | os.PathLike[str], *, title: str | None =
 
     Returns:
         The path of the file.
+
+    Examples:
+        >>> import flpy
+        >>> run = flpy.ProductionModel(r=0.4, k=1000).project(harvest_rate=0.2, years=20)
+        >>> flpy.report(run, "report.html", title="A steady harvest").name
+        'report.html'
     """
     check_type("report", "title", title, str, type(None))
     file = as_path(path)

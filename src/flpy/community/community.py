@@ -58,6 +58,15 @@ class Community(Parameters, Displayed):
         spectrum_intercept: The default start has `spectrum_intercept length^spectrum_slope` fish in a class.
         spectrum_slope: The exponent of that spectrum.
         compat: `"lemarns"` gives the numbers of LeMaRns 0.1.3, its four faults included.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> run = community.project(fleet, effort=0.5, years=10)
+        >>> run.catch().dims
+        ('year', 'species')
+        >>> community.evolve_species("Cod", k=0.18)["Cod"].k
+        0.18
     """
 
     def __attrs_post_init__(self) -> None:

@@ -63,6 +63,15 @@ class Species(Saveable):
         maturity_slope: Steepness of the maturity ogive, per cm.
         recruitment_scale: Stretches the recruitment curve `R` to `scale R(ssb / scale)`. That multiplies its
             plateau and keeps its slope at the origin.
+
+    Examples:
+        >>> import flpy
+        >>> from flpy.curves.recruitment import BevertonHolt
+        >>> curve = BevertonHolt(slope=2, density_dependence=0.4)
+        >>> hake = flpy.Species("Hake", linf=104, k=0.17, weight_a=0.0051, weight_b=3.07, l50=43, recruitment=curve)
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> len(community.add_species(hake, eats=["Sprat", "Herring"], eaten_by=["Cod"]).names)
+        22
     """
 
     name: str = attrs.field(validator=is_name)

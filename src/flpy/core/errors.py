@@ -38,6 +38,14 @@ class FlpyError(Exception):
     Attributes:
         field: The argument or field that is at fault, if the error is about one.
         path: The names of what holds that field, outermost first, such as `("procedures", "My rule")`.
+
+    Examples:
+        >>> import flpy
+        >>> try:
+        ...     flpy.ProductionModel(r=-0.4, k=1000)
+        ... except flpy.FlpyError as error:
+        ...     print(error.field)
+        r
     """
 
     def __init__(self, *args: object, field: str | None = None, path: tuple[str, ...] = ()) -> None:
@@ -76,7 +84,16 @@ class TooLargeError(FlpyError, MemoryError):
 
 
 class FlpyWarning(UserWarning):
-    """A result was computed, but something about it needs the user's attention."""
+    """A result was computed, but something about it needs the user's attention.
+
+    Examples:
+        >>> import flpy
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     run = flpy.ProductionModel(r=0.4, k=1000).project(catch=400, years=10)  # the stock collapses
+        >>> caught[0].category is flpy.FlpyWarning
+        True
+    """
 
     _topic: str | None = None
 

@@ -48,6 +48,14 @@ class EffortSchedule(Saveable, Displayed):
     Attributes:
         effort: By gear: one number for every year, or a list with one a year.
         first_year: The calendar year of the first value. Without it the schedule begins wherever the run does.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> effort = {"Industrial": 1, "Otter": [1, 0.8, 0.6], "Beam": 1, "Pelagic": 0.5}
+        >>> run = community.project(fleet, flpy.EffortSchedule(effort, first_year=2024))
+        >>> run.catch()["year"].values.tolist()
+        [2024, 2025, 2026]
     """
 
     effort: Mapping[str, Any] = attrs.field(converter=_by_gear)

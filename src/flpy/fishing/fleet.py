@@ -41,6 +41,14 @@ class Fleet(Saveable, Displayed):
 
     Attributes:
         gears: The gears, in the order in which results list them.
+
+    Examples:
+        >>> import flpy
+        >>> from flpy.curves.selectivity import KnifeEdge
+        >>> trawl = flpy.Gear("Trawl", {"Cod": KnifeEdge(minimum=30)}, catchability=0.4)
+        >>> rod = flpy.Gear("Rod", {"Cod": KnifeEdge(minimum=35)}, catchability=0.01)
+        >>> flpy.Fleet([trawl, rod])
+        Fleet of Trawl (1 species), Rod (1 species)
     """
 
     gears: tuple[Gear, ...] = attrs.field(converter=_gears)

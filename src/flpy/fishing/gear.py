@@ -96,6 +96,14 @@ class Gear(Saveable):
         catchability: F per year at full selectivity and an effort of 1: one number, or one for each species
             (a list, where the species has a list of curves).
         by: Whether the curves are of `"length"` (cm) or `"age"` (years). A community needs length.
+
+    Examples:
+        >>> import flpy
+        >>> from flpy.curves.selectivity import Logistic
+        >>> curves = {"Cod": Logistic(midpoint=40, slope=0.3), "Haddock": Logistic(midpoint=30, slope=0.4)}
+        >>> trawl = flpy.Gear("Trawl", curves, catchability={"Cod": 0.5, "Haddock": 0.3})
+        >>> flpy.Fleet([trawl])
+        Fleet of Trawl (2 species)
     """
 
     name: str = attrs.field(validator=is_name)

@@ -34,6 +34,14 @@ def compare_fits(fits: Mapping[str, Any]) -> pd.DataFrame:
     """A table with a row for each named fit: its verdict, AIC, headline estimates and flags.
 
     `delta_aic` is the excess over the lowest AIC. It is NaN for least squares, and for all if the data differ.
+
+    Examples:
+        >>> import flpy
+        >>> rates = [0.05] * 5 + [0.35] * 10 + [0.1] * 10
+        >>> run = flpy.ProductionModel(r=0.4, k=1000).project(harvest_rate=rates, index_sd=0.1, seed=1)
+        >>> fits = {shape: flpy.fit_production(run.observations(), shape=shape) for shape in ["schaefer", "fox"]}
+        >>> flpy.compare_fits(fits)["msy"].round().to_dict()
+        {'schaefer': 101.0, 'fox': 91.0}
     """
     rows, shown, data = {}, {}, set()
     for name, fit in check_type(_OWNER, "fits", fits, Mapping).items():

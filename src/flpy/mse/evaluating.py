@@ -59,6 +59,15 @@ def evaluate(
         executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
         checkpoint: A folder in which finished chunks are kept, so that the same job resumes.
         progress: Whether to show a bar; by default, only once the job has taken two seconds.
+
+    Examples:
+        >>> import flpy
+        >>> fish = flpy.LifeHistory(linf=60, k=0.19, steepness=0.8)
+        >>> om = flpy.OperatingModel.from_life_history(fish, depletion=0.35, recruitment_sd=0.4)
+        >>> rules = {"Hockey stick": flpy.procedures.HockeyStick(), "rfb": flpy.procedures.Rfb()}
+        >>> result = flpy.evaluate(om, flpy.ObservationModel(index_sd=0.2), rules, years=10, iters=50, seed=1)
+        >>> result.performance()["catch_over_msy"].round(1).to_dict()
+        {'Hockey stick': 1.2, 'rfb': 0.8}
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     seed = seed_for(_OWNER, seed, execution)

@@ -137,6 +137,15 @@ def tune(
         executor: A `concurrent.futures` executor or a Dask client.
         checkpoint: A folder in which each trial keeps its finished chunks.
         progress: Whether to show a bar for each trial.
+
+    Examples:
+        >>> import flpy
+        >>> fish = flpy.LifeHistory(linf=60, k=0.19, steepness=0.8)
+        >>> om = flpy.OperatingModel.from_life_history(fish, depletion=0.35, recruitment_sd=0.4)
+        >>> rule, search = flpy.procedures.ConstantF(), {"parameter": "f", "bounds": (0.1, 1), "target": 0.05}
+        >>> tuned = flpy.tune(om, flpy.ObservationModel(), rule, **search, years=15, iters=100, seed=1)
+        >>> tuned.reached, round(tuned.value, 1)  # the highest F with a risk of 5%
+        (True, 0.6)
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     seed = seed_for(_OWNER, seed, execution)

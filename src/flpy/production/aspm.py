@@ -189,6 +189,15 @@ def fit_aspm(
         index_selectivity: Selectivity at age by index, for those that do not share the fishery's.
         index_timing: When in the year the indices are taken, from 0 to 1; one value, or one for each by name.
         method: "lognormal" or "least_squares".
+
+    Examples:
+        >>> import flpy
+        >>> rates = [0.05] * 5 + [0.35] * 10 + [0.1] * 10
+        >>> run = flpy.ProductionModel(r=0.4, k=1000).project(harvest_rate=rates, index_sd=0.1, seed=1)
+        >>> biology = {"weight": [0.1, 0.3, 0.5, 0.7], "maturity": [0, 0.5, 1, 1], "selectivity": [0.1, 0.6, 1, 1]}
+        >>> fit = flpy.fit_aspm(run.observations(), natural_mortality=0.3, steepness=0.7, **biology)
+        >>> fit.reliable, round(fit.model.msy)
+        (True, 99)
     """
     if method == "state_space":
         raise InvalidValueError(f"{_OWNER}: there is no state-space form of this model; use method='lognormal'.")

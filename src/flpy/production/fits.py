@@ -106,6 +106,14 @@ def fit_production(
         thorough: Whether to add 100 quasi-random starts.
         thresholds: Changes to the limits at which flags are raised.
         units: The units of the catch, for labels only.
+
+    Examples:
+        >>> import flpy
+        >>> rates = [0.05] * 5 + [0.35] * 10 + [0.1] * 10
+        >>> run = flpy.ProductionModel(r=0.4, k=1000).project(harvest_rate=rates, index_sd=0.1, seed=1)
+        >>> fit = flpy.fit_production(run.observations())  # a table of year, catch and index
+        >>> fit.reliable, round(fit.model.msy)  # the true MSY is 100
+        (True, 101)
     """
     options = options_among(locals())
     series = CatchSeries.from_frame("fit_production", table, index_se, indices)

@@ -78,6 +78,14 @@ class ProductionModel(Saveable):
         k: Carrying capacity, in `units`.
         shape: The exponent `p`, above -1. 1 or "schaefer" is the logistic model, and 0 or "fox" is Fox's.
         units: The units of biomass and catch, for labels only.
+
+    Examples:
+        >>> import flpy
+        >>> model = flpy.ProductionModel(r=0.4, k=1000)
+        >>> model.msy, model.bmsy
+        (100.0, 500.0)
+        >>> round(model.project(harvest_rate=0.1, years=100).biomass()[-1].item())
+        750
     """
 
     r: Floats = attrs.field(converter=number_by_iter(above=0))

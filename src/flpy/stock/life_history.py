@@ -58,6 +58,14 @@ class LifeHistory(Parameters, Displayed):
         name: The species' name, by which gears know it.
         units: The units of `numbers`, `weight` and `biomass`, for labels only.
         seed: The seed of the draws, if this came from `draw`.
+
+    Examples:
+        >>> import flpy
+        >>> fish = flpy.LifeHistory(linf=60, k=0.2, l50=32)
+        >>> round(float(fish.a50), 1)  # the age at maturity is derived
+        3.1
+        >>> fish.draw(100, sd={"k": 0.1}, seed=1).iters
+        100
     """
 
     @classmethod

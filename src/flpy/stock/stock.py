@@ -97,6 +97,14 @@ class Stock(AgeStructured):
         reported: Figures that the assessment behind this stock printed, such as `msy`, for comparison only.
         assessment_flags: The serious flags of the fit that gave its numbers and F. A stock with any gives no advice.
         seed: The seed of the last recruitment deviances that were drawn, if any.
+
+    Examples:
+        >>> import flpy
+        >>> biology = {"m": 0.2, "maturity": [0, 0.5, 1], "stock_weight": [0.2, 0.8, 1.5]}
+        >>> numbers = [[900, 1100], [500, 600], [400, 450]]  # a row an age, a column a year
+        >>> stock = flpy.Stock(ages=[1, 2, 3], years=[2023, 2024], n=numbers, f=[0.1, 0.3, 0.3], **biology)
+        >>> stock.ssb().sel(year=2024).item()
+        915.0
     """
 
     years: range = attrs.field(default=None, converter=checked_later)
@@ -556,6 +564,12 @@ class Equilibrium(AgeStructured):
         name: The stock's name.
         units: The units of `numbers`, `weight` and `biomass`, and of `ssb` if it differs, for labels only. None
             stands for a unit that is not known.
+
+    Examples:
+        >>> import flpy
+        >>> model = flpy.LifeHistory(linf=60, k=0.2, natural_mortality=0.25).equilibrium(fbar_ages=(4, 10))
+        >>> round(model.reference_points()["f"].sel(point="msy").item(), 2)
+        0.39
     """
 
     ages: range

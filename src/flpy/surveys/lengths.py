@@ -199,6 +199,13 @@ def length_indicators(
     Returns:
         A row a sample and a column an indicator; those that lack `linf` or `k` are left out. Lengths are in
         cm and `bheqz`, total mortality, is per year. A sample without fish gives NaN.
+
+    Examples:
+        >>> import flpy
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"length": [12.5, 17.5, 22.5, 27.5, 32.5], 2024: [4, 38, 61, 20, 5]})
+        >>> round(flpy.length_indicators(table, linf=40, k=0.3)["lmean"].item(), 1)
+        22.2
     """
     owner = "length_indicators"
     check_choice(owner, "definitions", definitions, DEFINITIONS)

@@ -261,6 +261,14 @@ def calibrate(
         average_years: The observations are means over this many last years.
         tolerance: The relative error within which a target counts as met.
         max_factor: The most that a parameter may be multiplied or divided by.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> observed = {"Cod": 150_000, "Herring": 1_200_000}  # tonnes
+        >>> fitted = flpy.calibrate(community, fleet, 0.5, ssb=observed).community
+        >>> round(flpy.steady_state(fitted, fleet, 0.5).ssb().sel(species="Cod").item(), -3)
+        150000.0
     """
     check_type(_OWNER, "community", community, Community)
     schedule = fleet_schedule(_OWNER, fleet, effort)

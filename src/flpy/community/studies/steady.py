@@ -160,6 +160,13 @@ def steady_state(
         start: As in `Community.project`; by default, `community.initial_numbers()`.
         tolerance: The relative change in a year that counts as none.
         max_years: When to give up, and to judge whether the community cycles.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> state = flpy.steady_state(community, fleet, 0.5)
+        >>> state.status, round(state.ssb().sel(species="Cod").item(), -3)
+        ('fixed_point', 8000.0)
     """
     state = settle(
         check_type(_OWNER, "community", community, Community),

@@ -65,6 +65,13 @@ def load(path: FilePath) -> Any:
     """The model or result that `.save` wrote to `path`. Nothing in the file is imported or run.
 
     A curve of your own must be registered before a model that uses it is loaded.
+
+    Examples:
+        >>> import flpy
+        >>> model = flpy.ProductionModel(r=0.4, k=1000)
+        >>> path = model.save("model.nc")
+        >>> flpy.load("model.nc") == model
+        True
     """
     import h5py
 

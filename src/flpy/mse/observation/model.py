@@ -42,6 +42,13 @@ class ObservationModel(ObservationSettings):
         survey_sd: Error of a community survey: one multiplier for each species, and another for each length class.
         lfi_threshold: The length (cm) above which a fish is large.
         bias_correct: Whether errors have mean 1, rather than median 1.
+
+    Examples:
+        >>> import flpy
+        >>> stock = flpy.LifeHistory(linf=60).equilibrium().stock(f=0.2, years=10)
+        >>> seen = flpy.ObservationModel(index_sd=0.2, length_samples=500).observe(stock, seed=1)
+        >>> dict(seen["index"].sizes)
+        {'year': 10, 'iter': 1, 'species': 1}
     """
 
     def observe(self, run: sources.Observable, *, iters: int | None = None, seed: int | None = None) -> xr.Dataset:

@@ -74,6 +74,13 @@ class OperatingModel(Saveable):
             age-structured stock twice its FMSY if that is more.
         reference_points: Your own values for any of `fmsy`, `ssbmsy`, `msy`, `ssb0` and `ssb_limit`: a
             number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssbmsy`.
+
+    Examples:
+        >>> import flpy
+        >>> fish = flpy.LifeHistory(linf=60, k=0.19, steepness=0.8)
+        >>> om = flpy.OperatingModel.from_life_history(fish, depletion=0.35, recruitment_sd=0.4)
+        >>> round(om.reference_points()["fmsy"].item(), 2)
+        0.28
     """
 
     f: Path | None = attrs.field(default=None, converter=[_for_all_species, check_path])

@@ -156,6 +156,11 @@ def roc(labels: Values, scores: Values) -> Roc:
 
     Returns:
         The curve, with `auc`, `tss` and the best `threshold`. These are NaN, with a warning, for one class.
+
+    Examples:
+        >>> import flpy
+        >>> flpy.roc([True, True, False, False], [0.9, 0.4, 0.7, 0.1]).auc
+        0.75
     """
     labels, scores = (pd.Series(dict(x)) if isinstance(x, Mapping) else x for x in (labels, scores))
     result = Roc(labels, matched("roc, scores", "case", scores, labels))

@@ -79,6 +79,15 @@ def indicator_skill(
         bootstrap: The number of resamples of whole iterations, for intervals; 0 for none.
         level: The level of those intervals.
         seed: Seed of the observations and resamples; by default a fresh one, kept in the result.
+
+    Examples:
+        >>> import flpy
+        >>> fish = flpy.LifeHistory(linf=60, k=0.19)
+        >>> om = flpy.OperatingModel.from_life_history(fish, f=[0.5] * 15 + [2] * 15, relative=True)
+        >>> observation = flpy.ObservationModel(index_sd=0.3)
+        >>> study = flpy.indicator_skill(om, observation, "index", truth="f > fmsy", pool="years", iters=50, seed=1)
+        >>> round(study.auc().item(), 1)
+        0.9
     """
     check_type(OWNER, "observation", observation, ObservationModel)
     seed, bootstrap = streams.resolve_seed(OWNER, seed), check_whole(OWNER, "bootstrap", bootstrap, at_least=0)

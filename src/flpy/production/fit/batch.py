@@ -218,6 +218,14 @@ def fit_production_batch(
         start: An earlier batch of the same replicates. The usual starts are tried only where it does not end well.
         standard_errors: Whether to add standard errors, and the flags that need them.
         first_year: The label of the first year of unlabelled arrays; by default 1.
+
+    Examples:
+        >>> import flpy
+        >>> rates = [0.05] * 5 + [0.35] * 10 + [0.1] * 10
+        >>> run = flpy.ProductionModel(r=0.4, k=1000).project(harvest_rate=rates, index_sd=0.1, seed=1, iters=50)
+        >>> batch = flpy.fit_production_batch(run.catch(), run.index())
+        >>> round(batch.to_frame()["msy"].median())  # the true MSY is 100
+        101
     """
     if method == "state_space":
         raise InvalidValueError(f"{_OWNER}: state-space fits are made one at a time; use fit_production.")

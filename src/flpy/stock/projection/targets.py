@@ -73,6 +73,14 @@ class Target(Record):
         max: The highest level allowed.
         in_years: The years in which this holds. Default: those that label the levels, or else all.
         relative_to: A year, or `"previous"`. The levels then multiply the same quantity in that year.
+
+    Examples:
+        >>> import flpy
+        >>> stock = flpy.LifeHistory(linf=60).equilibrium().stock(f=0.4, first_year=2024)
+        >>> targets = [flpy.Target("f", 0.1), flpy.Target("catch", min=0.85, relative_to="previous")]
+        >>> catch = stock.project(years=5, targets=targets).catch()
+        >>> round((catch.sel(year=2025) / catch.sel(year=2024)).item(), 2)  # the bound holds the cut to 15%
+        0.85
     """
 
     quantity: str = attrs.field(converter=_quantity)

@@ -61,6 +61,14 @@ def fit_recruitment(
             them with their parents. A table with years needs it.
         spr0: Unfished SSB per recruit, in the table's units. `steepness` and `steepness_prior` need it.
         units: The units of `ssb` and of `numbers`, for labels only.
+
+    Examples:
+        >>> import flpy
+        >>> import pandas as pd
+        >>> pairs = pd.DataFrame({"ssb": [20, 40, 60, 100, 150, 200, 300], "recruits": [27, 48, 52, 70, 72, 83, 84]})
+        >>> fit = flpy.fit_recruitment(pairs, "beverton_holt")
+        >>> round(float(fit.curve(100)))  # recruits from an SSB of 100
+        67
     """
     owner = "fit_recruitment"
 

@@ -72,6 +72,13 @@ class Ensemble(Displayed, Saveable):
         members: The members' labels.
         seed: The seed of the draws, if there were any.
         rejected: How many members failed each test of the filters so far. One member may fail several.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> ensemble = flpy.Ensemble.from_grid(community, [flpy.Factor("prey_ratio", [-2.5, -2.25, -2])])
+        >>> len(ensemble), ensemble[0].prey_ratio
+        (3, -2.5)
     """
 
     community: Community = attrs.field(validator=instance_of(Community))

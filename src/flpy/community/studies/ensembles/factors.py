@@ -101,6 +101,14 @@ class Factor(Record):
         prey: For `"diet"`, the prey whose weights are changed; by default, all.
         independent: Whether each species (or each entry of the diet) gets a draw of its own.
         name: What tables call the factor; by default, the parameter and the species.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> growth = flpy.Factor("k", times=[0.9, 1, 1.1], species="Cod")
+        >>> diet = flpy.Factor("diet", times=[0, 1], species="Cod", prey="Herring")
+        >>> len(flpy.Ensemble.from_grid(community, [growth, diet]))
+        6
     """
 
     parameter: str = attrs.field(validator=is_name)

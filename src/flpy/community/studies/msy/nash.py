@@ -41,6 +41,14 @@ def conditional_fmsy(
 
     `others` is where they are held: one number, or one for each by name. The other arguments are those of
     `nash_equilibrium`. It warns of an optimum on a bound or at the crash F, and of a player with nothing to gain.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> held = dict.fromkeys(["Industrial", "Pelagic"], (0.5, 0.5))  # search only the two trawls
+        >>> best = flpy.conditional_fmsy(community, fleet, 0.5, by="gear", bounds=held)
+        >>> round(best.effort.sel(gear="Otter").item(), 1)
+        0.9
     """
     owner = "conditional_fmsy"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
@@ -96,6 +104,14 @@ def nash_equilibrium(
         executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
         checkpoint: A folder from which the same job resumes.
         progress: Whether to show a bar; by default, only for a slow job.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> held = dict.fromkeys(["Industrial", "Pelagic"], (0.5, 0.5))  # only the two trawls play
+        >>> nash = flpy.nash_equilibrium(community, fleet, by="gear", bounds=held)
+        >>> nash.converged, round(nash.effort.sel(gear="Otter").item(), 1)
+        (True, 0.9)
     """
     owner = "nash_equilibrium"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)

@@ -136,6 +136,14 @@ def yield_curves(
 
     `others` is where they are held: one number, or one for each by name. `points` are spread evenly over `bounds`.
     The other arguments are those of `nash_equilibrium`.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> curves = flpy.yield_curves(community, fleet, 0.3, bounds=(0, 1), points=11).to_frame()
+        >>> cod = curves.query("species == 'Cod'").set_index("f")["payoff"]
+        >>> round(float(cod.idxmax()), 1)  # the F with the largest catch
+        0.4
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     game = make_game(_OWNER, community, fleet, by, years, start, prices, bounds)

@@ -67,6 +67,13 @@ def factorial(
 
     `levels` is a list of efforts for all gears, or a dict with a list (or one fixed effort) for each. The other
     arguments are those of `run_scenarios`.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> study = flpy.factorial(community, fleet, levels=[0, 1], years=20)
+        >>> len(study.to_frame())  # two efforts for each of four gears
+        16
     """
     owner = "factorial"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
@@ -128,6 +135,13 @@ def run_scenarios(
         executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
         checkpoint: A folder from which the same job resumes.
         progress: Whether to show a bar; by default, only for a slow job.
+
+    Examples:
+        >>> import flpy
+        >>> community, fleet = flpy.datasets.north_sea()
+        >>> study = flpy.run_scenarios(community, fleet, {"Light": 0.25, "Heavy": 1.5}, years=20)
+        >>> study.to_frame()["stocks_at_risk"].to_dict()
+        {'Light': 0, 'Heavy': 2}
     """
     owner = "run_scenarios"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
