@@ -18,7 +18,7 @@ import flpy
 from flpy.core.registry import REGISTRIES
 
 FOLDER = Path(__file__).parents[1] / "vignettes"
-SCRIPTS = sorted(FOLDER.glob("[0-9][0-9]_*.py"))
+SCRIPTS = sorted(FOLDER.glob("[0-9][0-9]_*.py"))  # numbered from 0
 UNMET = "(evaluate|tune): .*could not fish as advised"
 
 
@@ -40,7 +40,7 @@ def run(tmp_path, monkeypatch):
     def run(number, expected=None):
         with contextlib.chdir(tmp_path), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", flpy.FlpyWarning)
-            variables = runpy.run_path(str(SCRIPTS[number - 1]))
+            variables = runpy.run_path(str(SCRIPTS[number]))
         messages = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
         for pattern, count in (expected or {}).items():
             found = [message for message in messages if re.search(pattern, message)]
@@ -56,6 +56,17 @@ def run(tmp_path, monkeypatch):
 
 def between(values, low, high):
     return bool(np.all((low <= np.asarray(values)) & (np.asarray(values) <= high)))
+
+
+def test_first_half_hour(run):
+    v = run(0, {UNMET: 1})
+    msy = v.model.msy_points().squeeze()
+    assert (round(msy["msy"].item(), -1), round(msy["fmsy"].item(), 2)) == (750, 0.26)
+    assert round(msy["ssbmsy"].item() / 10_000, 2) == 0.28
+    assert v.stock.catch().max() > msy["msy"] > v.stock.catch()[-1]
+    assert v.future.ssb().isel(year=-1).median() > 2 * v.ssb.sel(year=2025)
+    assert list(v.scores.index[v.scores["risk3"] <= 0.05]) == ["Aim at MSY"]
+    assert (v.scores[["catch", "catch_change"]].idxmax() == "Aim at MSY").all()
 
 
 def test_lemans(run):
@@ -181,6 +192,10 @@ def test_indicator_skill(run):
     assert between(index["Kick"].loc[52:], 0.85, 0.98)
     assert index["Trend"].loc[67:].mean() > index["Trend"].loc[51:55].mean() + 0.25
 
+    pooled = v.pooled.to_frame().set_index("indicator")
+    assert pooled["auc"].idxmax() == "lmean" and pooled.loc["lmean", "threshold"] == approx(9.65, abs=0.01)
+    assert between(pooled.loc["lmean", ["sensitivity", "specificity"]], 0.87, 0.93)
+
 
 def test_mse(run):
     v = run(7, {UNMET: None})
@@ -233,10 +248,23 @@ def test_extending_flpy(run):
     assert tuning.reached
 
 
+def test_data_poor_stock(run):
+    v = run(9, {UNMET: 1})
+    assert (v.screening.lights().loc[2024] == "red").sum() == 5
+    assert v.fit.reliable and v.spr.loc[[2017, 2024], "spr"].round(2).tolist() == [0.45, 0.17]
+    assert v.spr.loc[2024, "spr_upper"] < 0.4
+    risk, catch = (v.scores[name].unstack("scenario") for name in ("risk3", "catch_over_msy"))
+    assert (risk.loc["Same catch"] > 0.95).all() and (risk.loc["2 over 3"] > 0.05).all()
+    assert (risk.loc[["rfb", "rb"]] <= 0.05).all(axis=None)
+    assert (catch.idxmax() == "2 over 3").all() and (catch.loc["rb"] < 0.05).all()
+    assert between(catch.loc["rfb"], 0.25, 0.5)
+    assert round(v.advice.advised_catch) == 739
+    assert [round(1 - v.advice.working[step], 2) for step in "rb"] == [0.14, 0.23]
+
+
 def test_the_gallery_has_each_title_and_a_small_figure():
     gallery = (FOLDER / "README.md").read_text(encoding="utf-8")
-    assert len(SCRIPTS) == 8
-    for number, script in enumerate(SCRIPTS, 1):
+    for number, script in enumerate(SCRIPTS[1:9], 1):
         title = script.read_text(encoding="utf-8").splitlines()[1].removeprefix("# # ")
         assert f"[{number}. {title}]({script.name})" in gallery
         assert f"figures/{script.stem}.png" in gallery
@@ -253,10 +281,12 @@ def test_a_vignette_opens_as_a_notebook(script):
             compile(cell.source, script.name, "exec")
 
 
-def test_rendering_gives_a_page_that_needs_no_network(tmp_path):
+def test_rendering_gives_a_page_with_output_and_figures(tmp_path):
     for package in ("jupytext", "nbconvert", "ipykernel"):
         pytest.importorskip(package)
-    subprocess.run([sys.executable, FOLDER / "render.py", "8", "--output", tmp_path], check=True, capture_output=True)
-    page, index = ((tmp_path / name).read_text(encoding="utf-8") for name in ("08_extending_flpy.html", "index.html"))
-    assert page.count('src="data:image/png') == 3 and 'src="http' not in page
-    assert 'href="08_extending_flpy.html"' in index and index.count('src="data:image/png') == 8
+    subprocess.run([sys.executable, FOLDER / "render.py", "0", "--output", tmp_path], check=True, capture_output=True)
+    page = (tmp_path / "00_first_half_hour.md").read_text(encoding="utf-8")
+    assert "```text\nIn 2025 the SSB is 10% of its unfished level.\n```" in page
+    assert "```text\nFlpyWarning: evaluate: " in page
+    assert {tmp_path / name for name in re.findall(r"\((figures/.*)\)", page)} == set(tmp_path.glob("figures/*"))
+    assert len(list(tmp_path.glob("figures/*"))) == 5

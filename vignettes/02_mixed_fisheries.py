@@ -167,3 +167,19 @@ plt.show()
 #
 # In this sea the risk comes mostly from the two trawls, through cod and plaice. Holding otter effort to 0.5 and beam
 # effort to 1 protects both at little cost in tonnes, and anglers at this level hardly change the picture.
+#
+# ## With LeMaRns' own North Sea
+#
+# flpy's North Sea has the same species as LeMaRns', but an illustrative diet table and selectivity. To use that
+# package's own data, which flpy downloads once, change one line:
+#
+# ```py
+# community, fleet = flpy.datasets.north_sea(source="lemarns")
+# ```
+#
+# The indicators then tell much the same story, but the risk is far greater. Many more stocks are at risk, and beam
+# trawls endanger more of them than otter trawls do. The rays go first: cuckoo ray is at risk at every level of beam
+# effort that we tried, so the only safe scenarios have no beam trawling at all. Monkfish falls together with cod. When
+# otter effort rises and falls, cod collapses, and has hardly begun to recover by the end. Anglers still matter little.
+#
+# So do not carry the safe efforts above over to the real North Sea. They belong to the illustrative one.

@@ -119,3 +119,17 @@ print(outcome.loc[["Cod", "Plaice", "Haddock", "Saithe", "Herring"]].round(2))
 # In the model, yes: there is an equilibrium, although six species end on the bound and not at a peak. But this fleet
 # cannot deliver it. Gears that each seek their own largest catch fish cod at more than twice its equilibrium F, and
 # leave 12% of its unfished SSB where a fishery of its own would leave 34%.
+#
+# ## With LeMaRns' own North Sea
+#
+# flpy's North Sea has the same species as the LeMaRns package's, but an illustrative diet table and selectivity. To use
+# that package's own data, which flpy downloads once, change one line:
+#
+# ```py
+# community, fleet = flpy.datasets.north_sea(source="lemarns")
+# ```
+#
+# The answer is the same, but sharper. There is again an equilibrium, and now every species but sprat has a true peak
+# within the search. Sandeel and starry ray still sit at the edge of a cliff. Cod, monkfish and the rays can bear much
+# less fishing than they do here. So when the gears seek their own largest catch, cod is not just depleted: it all but
+# disappears.

@@ -4,7 +4,8 @@
 # For most of the world's stocks we have little more than a life history, some lengths and perhaps an index. To learn
 # what those can tell us, simulate a stock whose truth is known, fish it in different ways, and score each indicator as
 # one would a medical test. This is the study of Laurence Kell's FLR life-history vignette, for the silver cyprinid of
-# Lake Victoria, *Rastrineobola argentea*. We draw its six figures, and then change one small assumption.
+# Lake Victoria, *Rastrineobola argentea*. We draw its six figures, change one small assumption, and then look
+# for a threshold that a manager could use.
 
 # %%
 import matplotlib.pyplot as plt
@@ -175,11 +176,33 @@ axes[0].legend(loc="upper left")
 plt.show()
 
 # %% [markdown]
+# ## One threshold for every year
+#
+# So far each year has had its own ROC curve, and so its own best threshold. A manager needs one threshold, to use in
+# any year and without knowing the scenario. To score that, *pool* the cases: put every year of both scenarios into a
+# single curve. We use the mid-year stock, from the year in which F first changes.
+
+# %%
+pooled = flpy.indicator_skill(midyear_runs, observation, questions, pool="both", period=range(51, 72), seed=1)
+print(pooled.to_frame().set_index("indicator")[["auc", "threshold", "sensitivity", "specificity"]].round(2))
+
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
+pooled.plot.roc(ax=axes)
+plt.show()
+
+# %% [markdown]
+# Mean length is the best of the three. A rule that raises the alarm below about 9.65 cm catches nine in ten cases of
+# high F (its *sensitivity*), and stays quiet in nine in ten of the others (its *specificity*). But that threshold was
+# chosen with hindsight, and mean length moves by only a few millimetres either side of it. A small error in the assumed
+# growth, or in the measuring, would spoil it. [The manual](../docs/skill.md#a-threshold-of-your-own) shows how to score
+# a threshold that was fixed beforehand.
+#
 # ## The answer
 #
 # Mean length and the harvest rate both notice a jump in F within a year, whichever timing of M we use. The index's poor
 # score came from that timing and not from the index: with M at mid-year, its AUC after a kick is about 0.9 from the
-# second year on, and under a trend it improves as the stocks draw apart.
+# second year on, and under a trend it improves as the stocks draw apart. Over all years together, mean length is the
+# most skilful.
 #
 # These scores flatter every indicator. Recruitment never varies here, and "above the mean" is not a reference point.
 # For a harder test, give the projections a `recruitment_sd`, and ask about `"f > fmsy"`.

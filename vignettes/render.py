@@ -1,4 +1,4 @@
-"""Run the vignettes and write them as HTML pages: `python vignettes/render.py [NUMBER ...] [--figures]`."""
+"""Run the vignettes and write each as Markdown, with its output: `python vignettes/render.py [NUMBER ...]`."""
 
 import argparse
 import base64
@@ -6,26 +6,40 @@ import io
 import os
 import re
 import tempfile
+import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 import jupytext
-from nbconvert import HTMLExporter
+from nbconvert import MarkdownExporter
 from nbconvert.preprocessors import ExecutePreprocessor
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell, new_notebook
 from PIL import Image
 from traitlets.config import Config
 
 HERE = Path(__file__).resolve().parent
-THUMBNAIL = (640, 420)
-STYLE = """<style>
-main { max-width: 62rem; margin: auto; }
-.jp-RenderedMarkdown { font-size: 16px; line-height: 1.55; }
-.jp-RenderedMarkdown table { margin-left: 0; font-size: 15px; table-layout: auto; }
-.jp-RenderedMarkdown td, .jp-RenderedMarkdown th { text-align: left; max-width: none; }
-.jp-RenderedText pre { word-break: normal; }
-.jp-RenderedText[data-mime-type="application/vnd.jupyter.stderr"] { background: #fff6dd; }
-</style>"""
+WIDEST = 1000  # pixels
+COLOURS = 256
+TEMPLATE = """{% extends "markdown/index.md.j2" %}
+{% block input %}
+```python
+{{ cell.source }}
+```
+{% endblock %}
+{% block stream %}
+```text
+{{ output.text.rstrip() }}
+```
+{% endblock %}
+{% block data_text scoped %}
+```text
+{{ output.data["text/plain"].rstrip() }}
+```
+{% endblock %}
+{% block data_png %}
+![{{ output.metadata.alt }}]({{ output.metadata.path }})
+{% endblock %}
+"""
 
 
 def execute(script: Path) -> NotebookNode:
@@ -38,61 +52,76 @@ def execute(script: Path) -> NotebookNode:
             kernel_name="python3", timeout=600, coalesce_streams=True, config=Config(KernelManager=Config(kernel))
         )
         runner.preprocess(notebook, {"metadata": {"path": folder}})
-    heading = script.stem
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            heading = [heading, *re.findall(r"^#+ (.*)", cell.source, re.MULTILINE)][-1]
-        cell.metadata["alt"] = f"Figure for the section: {heading}"
-        for output in cell.get("outputs", []):
-            if output.get("name") == "stderr":
-                # A warning comes between the kernel's temporary file name and a line of source.
-                output.text = re.sub(r"^.*?:\d+: (\w*Warning: .*\n)(  .*\n)?", r"\1", output.text, flags=re.MULTILINE)
     return notebook
 
 
-def to_html(notebook: NotebookNode) -> str:
-    """One page that needs no network, with the notebook's first heading as its title."""
-    exporter = HTMLExporter(
-        exclude_input_prompt=True, exclude_output_prompt=True, embed_images=True, mathjax_url="", require_js_url=""
-    )
-    title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
-    page, _ = exporter.from_notebook_node(notebook, {"metadata": {"name": title, "path": str(HERE)}})
-    return page.replace("</head>", f"{STYLE}</head>", 1)
+def tidy_messages(notebook: NotebookNode) -> None:
+    """Keep the warnings, but not what is true only of this run: file names, progress and notes of compiling."""
+    for cell in notebook.cells:
+        for output in list(cell.get("outputs", [])):
+            if output.get("name") == "stderr":
+                found = re.findall(r"^.*?:\d+: (\w*Warning: .*)", output.text, flags=re.MULTILINE)
+                output.text = "\n".join(textwrap.fill(warning, 110, subsequent_indent="  ") for warning in found)
+                if not found:
+                    cell.outputs.remove(output)
 
 
-def save_thumbnail(notebook: NotebookNode, path: Path) -> None:
-    """Shrink the figure of the cell tagged `gallery`."""
-    (cell,) = (cell for cell in notebook.cells if "gallery" in cell.metadata.get("tags", []))
-    png = next(output.data["image/png"] for output in cell.outputs if "image/png" in output.get("data", {}))
-    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
-    image.thumbnail(THUMBNAIL, Image.Resampling.LANCZOS)
-    image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
+def name_figures(notebook: NotebookNode, stem: str) -> Iterator[tuple[str, bytes]]:
+    """Give each figure a path and a description. The first of the cell tagged `gallery` has no number."""
+    heading, count = stem, 0
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            heading = [heading, *re.findall(r"^#+ (.*)", cell.source, re.MULTILINE)][-1]
+        figures = [output for output in cell.get("outputs", []) if "image/png" in output.get("data", {})]
+        for output in figures:
+            count += 1
+            in_gallery = output is figures[0] and "gallery" in cell.metadata.get("tags", [])
+            output.metadata.path = f"figures/{stem}.png" if in_gallery else f"figures/{stem}-{count}.png"
+            output.metadata.alt = f"Figure for the section: {heading}"
+            yield output.metadata.path, base64.b64decode(output.data["image/png"])
+
+
+def save_small(png: bytes, path: Path) -> None:
+    """A palette takes a figure to about a third of its size."""
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.thumbnail((WIDEST, image.height), Image.Resampling.LANCZOS)
+    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
+
+
+def render(script: Path, folder: Path) -> Path:
+    """Write a vignette's page and figures into `folder`, in place of any that it had."""
+    notebook = execute(script)
+    tidy_messages(notebook)
+    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    for old in (folder / "figures").glob(f"{script.stem}*.png"):
+        old.unlink()
+    for name, png in name_figures(notebook, script.stem):
+        save_small(png, folder / name)
+
+    settings = {
+        "NbConvertBase": {"display_data_priority": ["image/png", "text/plain"]},
+        "ExtractOutputPreprocessor": {"enabled": False},
+    }
+    text, _ = MarkdownExporter(raw_template=TEMPLATE, config=Config(settings)).from_notebook_node(notebook)
+    text = re.sub(r" +$", "", text, flags=re.MULTILINE)
+    text = re.sub(r"\n{3,}(?=```|!\[)|(?<=```)\n{3,}|(?<=\.png\))\n{3,}", "\n\n", text).strip()
+    footer = f"This page is made from [{script.name}]({script.name}), which you can run and change."
+    page = folder / f"{script.stem}.md"
+    page.write_text(f"{text}\n\n{footer}\n", encoding="utf-8", newline="\n")
+    return page
 
 
 def main() -> None:
-    """Render the vignettes that the command line names, or all of them, and the gallery."""
+    """Render the vignettes that the command line names, or all of them."""
     scripts = {int(path.name[:2]): path for path in sorted(HERE.glob("[0-9][0-9]_*.py"))}
-    parser = argparse.ArgumentParser(description="Run the vignettes and write them as HTML pages.")
+    parser = argparse.ArgumentParser(description="Run the vignettes and write them as Markdown pages with figures.")
     parser.add_argument("numbers", nargs="*", type=int, help="the vignettes to render; by default all")
-    parser.add_argument("--figures", action="store_true", help="also refresh the gallery's figures")
-    parser.add_argument("--output", type=Path, default=HERE.parent / "build" / "vignettes", help="where the pages go")
+    parser.add_argument("--output", type=Path, default=HERE, help="where the pages go; by default beside the scripts")
     options = parser.parse_args()
     if unknown := sorted(set(options.numbers) - set(scripts)):
         parser.error(f"there is no vignette {unknown[0]}; choose from {min(scripts)} to {max(scripts)}")
-
-    options.output.mkdir(parents=True, exist_ok=True)
-    for script in (scripts[number] for number in options.numbers or scripts):
-        notebook = execute(script)
-        page = options.output / f"{script.stem}.html"
-        page.write_text(to_html(notebook), encoding="utf-8")
-        if options.figures:
-            save_thumbnail(notebook, HERE / "figures" / f"{script.stem}.png")
-        print(page)
-
-    gallery = re.sub(r"\((\d\d_\w+)\.py\)", r"(\1.html)", (HERE / "README.md").read_text(encoding="utf-8"))
-    index = options.output / "index.html"
-    index.write_text(to_html(new_notebook(cells=[new_markdown_cell(gallery)])), encoding="utf-8")
-    print(index)
+    for number in options.numbers or scripts:
+        print(render(scripts[number], options.output), flush=True)
 
 
 if __name__ == "__main__":
