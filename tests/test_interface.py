@@ -22,6 +22,7 @@ from docs import interface
 from flpy.assessment.settings import SURVEYS_ONLY, SeriesSettings
 from flpy.cli import assessing, jobs, schema
 from flpy.cli.commands import app
+from flpy.cli.communities import jobs as communities
 from flpy.cli.study_file import read_study
 from flpy.core.errors import UnknownNameError
 from flpy.core.registry import Registry
@@ -242,6 +243,13 @@ def study_sections():
     yield "projection", schema.PROJECTION, {"years": shown(jobs._PROJECTION_YEARS)}
     yield "factorial", schema.FACTORIAL, defaults(flpy.factorial, "levels")
     yield "nash", schema.NASH, defaults(flpy.nash_equilibrium)
+    yield "history", schema.HISTORY, defaults(flpy.fit_community) | {"draws": shown(communities._DRAWS)}
+    peels = dict.fromkeys(("retrospective", "hindcast"), shown(communities._PEELS))
+    yield "diagnostics of community_fit", schema.HISTORY_DIAGNOSTICS, peels | {"horizon": "1"}
+    yield "calibration", schema.CALIBRATION, defaults(flpy.calibrate, "effort")
+    usual = {"spin_up": shown(communities._YEARS), "persistence": "True", "factor": "2.0", "average_years": "1"}
+    yield "ensemble", schema.ENSEMBLE, usual
+    yield "each of factors", schema.FACTOR, defaults(flpy.Factor)
     yield "diagnostics", schema.DIAGNOSTICS, dict.fromkeys(("retrospective", "hindcast"), shown(assessing._PEELS))
     yield "surveys", schema.SURVEYS, {}
     yield "model", schema.MODEL, {}

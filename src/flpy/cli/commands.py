@@ -106,15 +106,18 @@ def init(
     """Write a study and its tables, ready to run and edit.
 
     \b
-    community     project a length-based community under fishing effort
-    factorial     run every combination of the gears' efforts
-    nash          find the multispecies equivalent of FMSY
-    production    assess a stock from its catches and indices
-    assessment    assess a stock from catches and surveys at age
-    advice        go on to reference points and catch options
-    data_limited  give advice by a rule, from an index and lengths
-    skill         score indicators as tests of overfishing
-    mse           compare management procedures by simulation
+    community      project a length-based community under fishing effort
+    factorial      run every combination of the gears' efforts
+    nash           find the multispecies equivalent of FMSY
+    community_fit  fit a community to its history, with uncertainty
+    calibration    match a community to one period's SSB and catch
+    ensemble       vary a community, and keep the plausible members
+    production     assess a stock from its catches and indices
+    assessment     assess a stock from catches and surveys at age
+    advice         go on to reference points and catch options
+    data_limited   give advice by a rule, from an index and lengths
+    skill          score indicators as tests of overfishing
+    mse            compare management procedures by simulation
     """
     with _plain_errors():
         from flpy.cli.starters import write_starter

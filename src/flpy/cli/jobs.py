@@ -1,16 +1,17 @@
 """Each kind of study, as a job. Preparing one checks all that can be known without running it."""
 
-import contextlib
 import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 from flpy.cli import advising, assessing, schema
+from flpy.cli.communities import jobs as communities
+from flpy.cli.communities.scenarios import scenarios_of
 from flpy.cli.inputs import community_of, effort_of
 from flpy.cli.populations import operating_models
 from flpy.cli.sections import Section
-from flpy.cli.stages import Job, Results, keywords
+from flpy.cli.stages import Job, Results, keywords, rehearsed
 from flpy.community import Community, studies
 from flpy.core.errors import FlpyError, listing, warn
 from flpy.core.jobs.execution import Execution
@@ -22,24 +23,6 @@ from flpy.mse.procedures.base import as_procedure
 
 _PROJECTION_YEARS = 30
 _ITERS = 200
-
-
-class _Accepted(Exception):
-    """A long job passed its checks, and was about to begin."""
-
-
-class _Refusing:
-    """An executor that runs nothing."""
-
-    def submit(self, *_: object) -> None:
-        raise _Accepted
-
-
-def _rehearsed(job: Job) -> Job:
-    """`job`, once it has passed the checks that come before its first chunk."""
-    with contextlib.suppress(_Accepted):
-        job(Execution(executor=_Refusing(), progress=False))
-    return job
 
 
 def _unfished(community: Community, spin_up: int | None) -> Any:
@@ -75,19 +58,7 @@ def _community(top: Section, seed: int) -> Job:
 
 def _factorial(top: Section, seed: int) -> Job:
     community, fleet = community_of(top.section("community", schema.COMMUNITY))
-    section = top.section("factorial", schema.FACTORIAL)
-    if "scenarios" in section:
-        if "levels" in section:
-            raise section.error("levels and scenarios are both given; keep one.")
-        run = functools.partial(studies.run_scenarios, community, fleet, section.table("scenarios"))
-    else:
-        run = functools.partial(studies.factorial, community, fleet, levels=section.require("levels", "[0, 1, 2]"))
-
-    def job(execution: Execution) -> Results:
-        with section.blame("scenarios" if "scenarios" in section else None):
-            return {"factorial": run(**section.without("levels", "scenarios"), **keywords(execution, "factorial"))}
-
-    return _rehearsed(job)
+    return rehearsed(functools.partial(scenarios_of(top), community, fleet, None))
 
 
 def _nash(top: Section, seed: int) -> Job:
@@ -100,7 +71,7 @@ def _nash(top: Section, seed: int) -> Job:
             options = {"start": _unfished(community, spin_up), **section.without("spin_up")}
             return {"nash": studies.nash_equilibrium(community, fleet, **options, **keywords(execution, "nash"))}
 
-    return _rehearsed(job)
+    return rehearsed(job)
 
 
 def _observation(top: Section) -> ObservationModel:
@@ -164,13 +135,16 @@ def _mse(top: Section, seed: int) -> Job:
                     raise listed.error(str(error), place[1]) from None
                 raise
 
-    return _rehearsed(job)
+    return rehearsed(job)
 
 
 _KINDS: dict[str, Callable[[Section, int], Job]] = {
     "community": _community,
     "factorial": _factorial,
     "nash": _nash,
+    "community_fit": communities.community_fit,
+    "calibration": communities.calibration,
+    "ensemble": communities.ensemble,
     "production": assessing.production,
     "assessment": assessing.catch_at_age,
     "advice": advising.from_assessment,

@@ -90,6 +90,29 @@ NASH = {
     "tolerance": NUMBER,
     **_all(WHOLE, "years max_rounds spin_up"),
 }
+HISTORY = {
+    "effort": EFFORT,
+    **_all(FILE, "f ssb biomass catch"),
+    "indices": either(FILE, _named(FILE, 'a file for each survey, as in { Spring = "spring.csv" }')),
+    "index_of": either(TEXT, _named(TEXT, 'one for each survey, as in { Eggs = "ssb" }')),
+    "observation_sd": either(NUMBER, _named(ONE_OR_EACH, "numbers by kind of data, as in { ssb = 0.2 }")),
+    "recruitment_sd": ONE_OR_EACH,
+    "free": TEXTS,
+    "fixed": either(TEXTS, BY_NAME),
+    "priors": PAIRS_BY_NAME,
+    **_all(WHOLE, "spin_up draws"),
+}
+HISTORY_DIAGNOSTICS = _all(WHOLE, "retrospective hindcast horizon")
+_OBSERVED = {"effort": EFFORT, "observed": FILE, **_all(BY_NAME, "ssb biomass catch"), "average_years": WHOLE}
+CALIBRATION = {**_OBSERVED, "estimate": TEXTS, **_all(NUMBER, "tolerance max_factor")}
+ENSEMBLE = {**_OBSERVED, **_all(WHOLE, "members years spin_up"), "persistence": SWITCH, "factor": NUMBER}
+FACTOR = {
+    "parameter": TEXT,
+    **_all(NUMBERS, "values times"),
+    "sd_log": NUMBER,
+    **_all(either(TEXT, TEXTS), "species prey"),
+    "independent": SWITCH,
+}
 
 FIT = {
     **_all(FILE, "data index index_se"),
@@ -258,6 +281,9 @@ KINDS: dict[str, Schema] = {
     "community": _all(GROUP, "community projection"),
     "factorial": _all(GROUP, "community factorial"),
     "nash": _all(GROUP, "community nash"),
+    "community_fit": _all(GROUP, "community history diagnostics factorial"),
+    "calibration": _all(GROUP, "community calibration"),
+    "ensemble": {**_all(GROUP, "community ensemble factorial"), "factors": GROUPS},
     "production": _all(GROUP, "fit diagnostics forecast"),
     "assessment": _all(GROUP, "stock surveys model diagnostics"),
     "advice": _all(GROUP, "stock surveys model diagnostics reference_points advice"),

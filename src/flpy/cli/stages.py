@@ -1,5 +1,6 @@
 """What every kind of job is made of."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -28,3 +29,21 @@ def each_that_works(stages: Mapping[str, Callable[[], Any]]) -> Results:
                 raise
             warn(f"The {name} could not be made. {error}")
     return results
+
+
+class _Accepted(Exception):
+    """A long job passed its checks, and was about to begin."""
+
+
+class _Refusing:
+    """An executor that runs nothing."""
+
+    def submit(self, *_: object) -> None:
+        raise _Accepted
+
+
+def rehearsed(job: Job) -> Job:
+    """`job`, once it has passed the checks that come before its first chunk."""
+    with contextlib.suppress(_Accepted):
+        job(Execution(executor=_Refusing(), progress=False))
+    return job

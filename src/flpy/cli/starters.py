@@ -14,12 +14,16 @@ from flpy.io.formats.lowestoft.stock import sam_folder
 
 _EXAMPLE_ONLY = re.compile(r'^(fbar_ages|units|last_data_year|tac|file = "surveys.csv")', re.MULTILINE)
 _NORTH_SEA = ("north_sea/species.csv", "north_sea/diet.csv", "north_sea/gears.csv")
+_INVENTED_SEA = ("invented_sea/species.csv", "invented_sea/diet.csv", "invented_sea/gears.csv")
 _AT_AGE = "catage wcatch landfrac wstock natmort maturity propf propm surveys"
 _INVENTED_STOCK = tuple(f"invented_stock/{name}.csv" for name in _AT_AGE.split())
 TABLES = {
     "community": (*_NORTH_SEA, "studies/effort.csv"),
     "factorial": _NORTH_SEA,
     "nash": _NORTH_SEA,
+    "community_fit": (*_INVENTED_SEA, *(f"invented_sea/{name}.csv" for name in ("effort", "ssb", "catch", "survey"))),
+    "calibration": (*_INVENTED_SEA, "invented_sea/observed.csv"),
+    "ensemble": (*_INVENTED_SEA, "invented_sea/effort.csv", "invented_sea/observed.csv"),
     "production": ("studies/catch.csv",),
     "assessment": _INVENTED_STOCK,
     "advice": _INVENTED_STOCK,

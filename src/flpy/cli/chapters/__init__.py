@@ -7,8 +7,20 @@ import xarray as xr
 
 from flpy import assessment, community, length_based, mse, production, stock
 from flpy.advice import CatchOptions, IcesReferencePoints
-from flpy.cli.chapters import advice, assessments, communities, lengths, management, pools, skills, stocks, studies
+from flpy.cli.chapters import (
+    advice,
+    assessments,
+    communities,
+    histories,
+    lengths,
+    management,
+    pools,
+    skills,
+    stocks,
+    studies,
+)
 from flpy.cli.chapters.parts import Chapter, heading
+from flpy.community import history
 from flpy.community import studies as community_studies
 from flpy.core.errors import WrongTypeError, counted
 from flpy.mse.real.result import ProcedureAdvice
@@ -20,6 +32,9 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     community.CommunityRun: communities.projection,
     community_studies.SteadyState: communities.steady_state,
     community_studies.Calibration: communities.calibration,
+    history.CommunityFit: histories.fit,
+    history.CommunityRetrospective: histories.retrospective,
+    history.CommunityHindcast: histories.hindcast,
     community_studies.ScenarioStudy: studies.scenarios,
     community_studies.NashEquilibrium: studies.optimum,
     community_studies.ConditionalMsy: studies.optimum,

@@ -204,7 +204,10 @@ def ensemble(result: Ensemble, chapter: Chapter) -> None:
     chapter.title = "Ensemble"
     members = result.to_frame()
     chapter.findings.append(f"{counted(len(result), 'member')} differ in {joined(members.columns)}.")
-    chapter.table("members", "The members' parameters.", members)
+    if result.rejected:
+        failures = joined(f"{count:,} for {test}" for test, count in result.rejected.items())
+        chapter.findings.append(f"These are the members that passed the filters. Rejected: {failures}.")
+    chapter.table("members", "The members' parameters.", members, shown=len(members) <= 30)
     chapter.draw("parameters", "How many members have each value.", result.plot.parameters)
     add_inputs(chapter, result.community, None)
 

@@ -65,7 +65,8 @@ def read_series(source: str, table: Values, names: Sequence[str]) -> list[Series
             f"{{{names[0]!r}: {{2020: 5000, 2021: 5500}}}}.",
             field=source,
         )
-    positions, found = select(f"{OWNER}, {source}", "species", names, list(columns)), []
+    with within(None, source):
+        positions, found = select(f"{OWNER}, {source}", "species", names, list(columns)), []
     for position, (name, column) in zip(positions.tolist(), columns.items(), strict=True):
         field = f"{source} of {name!r}"
         column = over_years(OWNER, field, column)
