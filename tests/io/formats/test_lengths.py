@@ -112,3 +112,10 @@ def test_the_files_of_the_r_package(name):
     cells = pd.read_csv(path, header=0 if name.endswith("Head") else None)
     assert table.sum().tolist() == (cells.count() if "Raw" in name else cells.sum().iloc[1:]).tolist()
     assert (table.columns[-1] == 2015) == name.endswith("Head")
+
+
+@pytest.mark.parametrize("layout", [None, "raw"])
+def test_fish_under_a_blank_heading_are_not_taken_for_classes(layout, tmp_path):
+    path = written(tmp_path, RAW.dropna().rename(columns={2020: ""}).to_csv(index=False))
+    with pytest.raises(flpy.FlpyError, match=r"first column has no heading.*head it with their year"):
+        read_lengths(path, width=4, layout=layout)

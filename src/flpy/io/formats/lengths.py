@@ -216,7 +216,15 @@ def _labelled(owner: str, frame: pd.DataFrame, layout: str | None) -> pd.DataFra
                 f"{owner}: the first column has no heading, and may hold lengths or row numbers. {_SAY_LAYOUT}",
                 field="layout",
             )
-        return frame.rename(columns={first: "year" if are_calendar_years(map(year_in, frame[first])) else "length"})
+        if are_calendar_years(map(year_in, frame[first])):
+            return frame.rename(columns={first: "year"})
+        under_years = are_calendar_years(map(year_in, frame.columns[1:]))
+        if layout == "raw" or (layout is None and under_years and not frame[first].dropna().is_unique):
+            raise InvalidValueError(
+                f"{owner}: the first column has no heading. If it holds the lengths of single fish, head it with their "
+                "year. If it holds the mid-points of classes, give each of them once."
+            )
+        return frame.rename(columns={first: "length"})
     if is_named or any(axis_name(name) == "year" for name in frame):
         return frame
     if layout == "frequencies":
