@@ -63,7 +63,7 @@ def advise(
         index: The column of the main index, if the headings leave doubt; or the index itself, by year.
         catch: The column of catches, or the columns to add up, if no heading says which.
         linf: Asymptotic length, in the unit of the lengths. In the loop this and the next three come from the
-            operating model; give those that the procedure needs.
+            operating model; give those that the procedure needs. They may also be columns or entries of `data`.
         k: Growth rate, per year.
         l50: Length at 50% maturity.
         l95: Length at 95% maturity.
@@ -81,7 +81,9 @@ def advise(
     """
     rule = as_procedure(procedure)
     check_type(OWNER, "name", name, str, type(None))
-    life = {"linf": linf, "k": k, "l50": l50, "l95": l95}
+    if isinstance(data, str | os.PathLike):
+        data = opened(data, None, None, None, None)  # type: ignore[assignment]
+    data, life = _life_history(data, {"linf": linf, "k": k, "l50": l50, "l95": l95})
     growth = {key: check_number(OWNER, key, value, above=0) for key, value in life.items() if value is not None}
     request = Request(
         None if previous is None else check_number(OWNER, "previous", previous, at_least=0),
@@ -104,8 +106,6 @@ def advise(
 
 def _parts(data: Data) -> tuple[pd.DataFrame, FilePath | LengthTable | None]:
     """The table by year, and the lengths if the data hold any."""
-    if isinstance(data, str | os.PathLike):
-        data = opened(data, None, None, None, None)  # type: ignore[assignment]
     if isinstance(data, xr.Dataset):
         return _observed(data)
     if isinstance(data, Survey):
@@ -127,6 +127,24 @@ def _parts(data: Data) -> tuple[pd.DataFrame, FilePath | LengthTable | None]:
         )
     with within(None, "data"):
         return _by_own_times(tables.by_year(OWNER, "table", tables.one_table(OWNER, data))), None
+
+
+def _life_history(data: Data, given: Mapping[str, float | None]) -> tuple[Data, dict[str, Any]]:
+    """The data without any life history that they hold, and that life history with the arguments added."""
+    life: dict[str, Any] = dict(given)
+    if isinstance(data, xr.Dataset) or not isinstance(data, pd.DataFrame | Mapping):
+        return data, life
+    found = {key: name_key(str(key)) for key in data if name_key(str(key)) in given}
+    if "linf" not in found.values():  # alone, k may be a carrying capacity
+        return data, life
+    for key, name in found.items():
+        values = pd.Series(np.ravel(data[key])).dropna().unique().tolist()
+        if life[name] is None and len(values) > 1:
+            raise InvalidValueError(f"{OWNER}: the data have several values of {key!r}; give {name}=.", field=name)
+        life[name] = values[0] if life[name] is None and values else life[name]
+    if isinstance(data, pd.DataFrame):
+        return data.drop(columns=list(found)), life
+    return {key: part for key, part in data.items() if key not in found}, life
 
 
 def _by_own_times(table: pd.DataFrame) -> pd.DataFrame:

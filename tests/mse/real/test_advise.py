@@ -220,3 +220,28 @@ def test_your_own_rule_shows_its_own_working():
     assert [len(one.plot().axes) for one in (advice, *others)] == [2, 2, 1] and others[1].advised_catch is None
     plt.close("all")
     assert np.isclose(others[1].value, 0.2)
+
+
+def test_the_data_may_hold_the_life_history():
+    expected = flpy.advise(mp.Rfb(), TABLE, lengths=LENGTHS, previous=100, **FISH)
+    series = dict(TABLE.set_index("year").items())
+    assert flpy.advise(mp.Rfb(), {**series, "lengths": LENGTHS, **FISH}, previous=100).value == expected.value
+    table = TABLE.assign(Linf=60, K=[0.15] + [np.nan] * 6)
+    assert flpy.advise(mp.Rfb(), table, lengths=LENGTHS, previous=100).working == expected.working
+    assert flpy.advise(mp.Rfb(), table, lengths=LENGTHS, previous=100, linf=70).working["linf"] == 70
+    with pytest.raises(flpy.FlpyError, match="several values of 'linf'"):
+        flpy.advise(mp.Rfb(), TABLE.assign(linf=range(60, 67)), lengths=LENGTHS, k=0.15)
+
+
+@pytest.mark.parametrize(
+    ("cpue", "fish", "expected"),
+    [
+        (0, 1, "index is 0 in 2021, which is taken to mean that no fish"),
+        (999, 1, "index is 999 in 2021, and at most 10 in any other year"),
+        (11, 0.1, "lengths of 2024 are those of only 21 fish"),
+    ],
+)
+def test_data_that_the_rule_takes_at_face_value_are_doubted(cpue, fish, expected):
+    table = TABLE.assign(cpue=TABLE["cpue"].mask(TABLE["year"] == 2021, cpue))
+    with pytest.warns(flpy.FlpyWarning, match=expected):
+        flpy.advise(mp.Rfb(), table, lengths=(LENGTHS * fish).round(), previous=100, **FISH)

@@ -16,6 +16,7 @@ from flpy.mse.procedures.doubts import used_unreliable_fit
 from flpy.mse.procedures.estimators import Shortcut
 from flpy.mse.procedures.harvest_rules import ConstantF
 from flpy.mse.procedures.returned import shaped
+from flpy.mse.real.doubts import doubts_of_data
 from flpy.mse.real.records import RealData, RealRecords
 from flpy.mse.real.result import ProcedureAdvice
 
@@ -56,6 +57,7 @@ def decide(procedure: Procedure, given: RealData, years: range, request: Request
         )
     if failed.item():
         notes = ["The rule gave no advice, so this is the procedure's fallback.", *notes, *_uneven_series(records)]
+    notes += doubts_of_data(records)
     is_given = request.previous is not None or procedure.previous is not None
     if is_catch:
         notes += _doubts_of_previous(procedure, given, records, previous, is_given, value)
