@@ -144,6 +144,11 @@ def test_your_own_sea(run):
     assert {name.split()[0] for name in strong.index} == {"other_food_tonnes", "recruitment_scale", "diet"}
     assert (v.influence.drop(strong.index) < 5).all()
 
+    low, high = v.fitted_spread.quantile(0.05), v.fitted_spread.quantile(0.95)
+    assert v.fit.reliable and v.draws.history(v.draws.members[0]).years == range(2005, 2025)
+    assert low["hake SSB"] > 100 and low["hake catch"] > 0
+    assert low["anchovy catch"] < 3 * high["anchovy catch"] < 0
+
 
 def test_surplus_production(run):
     v = run(5, {"stock collapsed": 2, "fit_production: .*not reliable": 7, "fit_aspm: .*not reliable": 1})

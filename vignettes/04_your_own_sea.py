@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 import flpy
@@ -188,6 +189,58 @@ by_food = spread.groupby(members["other_food_tonnes"]).median()
 print(by_food.round())
 
 # %% [markdown]
+# ## If you have a history
+#
+# So far we have had one number for each species, and have assumed that the bay has settled. With yearly records we need
+# not assume that: `fit_community` fits the model to the whole history, and estimates each year's recruits as well.
+#
+# Our bay has no records, so we invent twenty years of them, in which trawling first rose and then fell back. We run the
+# calibrated bay with variable recruitment, and add errors of about 15% to its SSB and 10% to its catch. Each table has
+# a row a year. You would read your own with `flpy.io.read_table("ssb.csv").set_index("year")`.
+
+# %%
+years = range(2005, 2025)
+effort = pd.DataFrame({"Seine": 1.0, "Trawl": np.interp(years, [2005, 2015, 2024], [0.5, 1.4, 1])}, index=years)
+past = bay.project(fleet, effort, start=flpy.steady_state(bay, fleet, effort.loc[2005]), recruitment_sd=0.3, seed=1)
+
+truth, random = past.yearly().isel(iter=0), np.random.default_rng(1)
+ssb_table = truth["ssb"].to_pandas() * random.lognormal(sigma=0.15, size=(20, 5))
+catch_table = truth["catch"].to_pandas() * random.lognormal(sigma=0.1, size=(20, 5))
+print(ssb_table.tail(3).round())
+
+# %% [markdown]
+# Now forget the calibration, and start again from the first guess. We also let the fit estimate the amount of other
+# food, since it mattered so much above.
+
+# %%
+fit = flpy.fit_community(first_guess, first_fleet, effort, ssb=ssb_table, catch=catch_table, free="other_food_tonnes")
+print(fit)
+
+fit.plot.fit()
+plt.show()
+
+# %% [markdown]
+# The fit is reliable, and follows the records. `draw` turns its uncertainty into an ensemble, whose members each go on
+# from their own state at the end of 2024. As before, we keep those in which every species persists without fishing.
+# Then we ask our question once more.
+
+# %%
+draws = fit.draw(100, seed=1).project(years=50).filter(persistence=True)
+ahead = flpy.run_scenarios(draws, fit.fleet, plans, years=30)
+fitted_spread = pd.DataFrame(
+    {
+        "hake SSB": percent_change(ahead.ssb()).sel(species="Hake").to_series(),
+        "hake catch": percent_change(ahead.catch()).sel(species="Hake").to_series(),
+        "anchovy catch": percent_change(ahead.catch()).sel(species="Anchovy").to_series(),
+    }
+)
+print(fitted_spread.quantile([0.05, 0.5, 0.95]).round())
+
+# %% [markdown]
+# The rows are the 5%, 50% and 95% points of the change. Hake SSB again more than doubles, and its catch now rises in
+# nearly every member. The anchovy loss is still poorly known. And these ranges are too narrow for a real bay, because
+# the fit was given the very diet and mortality that made the records.
+#
 # ## The answer
 #
 # Yes, half the trawling would rebuild the hake, and the seiners would pay for it. How much they would pay depends on
