@@ -1,5 +1,6 @@
 """From a study file to advice."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,33 @@ def test_a_mistake_in_the_life_history_is_found_there(flpy_command, starter):
     assert (
         "life_history.linf" in flpy_command("check", starter("data_limited", ("linf = 60", "linf = -6")), status=1).err
     )
+
+
+def test_init_beside_an_assessed_stock_advises_on_that_stock(flpy_command):
+    Path("mine").mkdir()
+    assessed().save("mine/whiting 2015.nc")
+    flpy_command("init", "advice", "mine")
+    assert {path.name for path in Path("mine").iterdir()} == {"whiting 2015.nc", "study.toml"}
+    study = Path("mine/study.toml")
+    study.write_text(study.read_text().replace('blim = "bloss"', PUBLISHED.partition("\n")[2]))
+    flpy_command("run", "mine", "-o", "out")
+    assert flpy.load("out/saved/advice.nc").advice_year == assessed().years[-1] + 2
+
+    study.unlink()
+    assessed().save("mine/another.nc")
+    flpy_command("init", "advice", "mine")
+    assert "the key file is missing" in flpy_command("check", "mine", status=1).err
+
+
+def test_init_adds_no_invented_tables_to_a_folder_of_real_ones(flpy_command):
+    Path("taf/data").mkdir(parents=True)
+    Path("taf/data/catage.csv").write_text("Year,1,2\n2020,5,6\n2021,7,8\n")
+    flpy_command("init", "advice", "taf")
+    assert {path.name for path in Path("taf").iterdir()} == {"data", "study.toml"}
+
+    Path("poor").mkdir()
+    pd.DataFrame({"year": range(2018, 2025), "catch": 50, "cpue": 3.0}).to_csv("poor/ling.csv", index=False)
+    flpy.datasets.invented_lengths().to_csv("poor/sizes.csv")
+    flpy_command("init", "data_limited", "poor")
+    study = tomllib.loads(Path("poor/study.toml").read_text())
+    assert (study["data"], study["lengths"]["file"], study["life_history"]) == ({"file": "ling.csv"}, "sizes.csv", {})
