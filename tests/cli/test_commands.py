@@ -236,7 +236,8 @@ def test_a_dask_address_that_does_not_answer_is_a_plain_error(flpy_command, star
 
 def test_the_demo_repeats_itself_and_spares_an_edited_file(flpy_command):
     first = flpy_command("demo").out
-    assert {path.stem for path in Path("flpy-demo/saved").iterdir()} == {"projection", "factorial", "mse"}
+    assert {path.stem for path in Path("flpy-demo/saved").iterdir()} >= {"projection", "factorial", "advice", "mse"}
+    assert first.index("This tour has four studies") < first.index("Warning") < first.index("no more than")
     Path("flpy-demo/notes.txt").write_text("mine")
     assert flpy_command("demo").out == first
     Path("flpy-demo/tables/mse-performance.csv").write_text("edited")

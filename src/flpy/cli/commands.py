@@ -23,8 +23,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_DEMO_KINDS = ("community", "factorial", "mse")
-_DEMO_TITLE = "A tour of flpy: the North Sea and an example stock, not for advice"
+_DEMO_KINDS = ("community", "factorial", "advice", "mse")
+_DEMO_TITLE = "A tour of flpy"
+_DEMO_INTRODUCTION = (
+    "This tour has four studies. Two fish a model of 21 North Sea species, first through time and then at many levels "
+    "of effort. The third takes an invented stock from its files to an assessment and catch advice. The last compares "
+    "management rules by simulation. The data are for learning, not for advice."
+)
 _RESUME = "Interrupted. Finished work is kept: run the same command again to resume."
 _FIT_OPTIONS = {
     "indices": "--index",
@@ -265,10 +270,10 @@ def demo(
     ),
     overwrite: Overwrite = False,
 ) -> None:
-    """Take the tour: the North Sea and an MSE, with a report.
+    """Take the tour: the North Sea, a stock's advice and an MSE, with a report.
 
-    It runs the community, factorial and mse studies that `flpy init` writes. It replaces its own earlier output,
-    and nothing else.
+    It runs the community, factorial, advice and mse studies that `flpy init` writes. It replaces its own earlier
+    output, and nothing else.
     """
     with _plain_errors(_RESUME):
         import tempfile
@@ -280,6 +285,6 @@ def demo(
         with tempfile.TemporaryDirectory() as scratch:
             paths = [starters.write_starter(kind, Path(scratch, kind), name=f"{kind}.toml")[0] for kind in _DEMO_KINDS]
             studies = [study_file.read_study(path) for path in paths]
-            running.run(studies, folder, title=_DEMO_TITLE)
+            running.run(studies, folder, title=_DEMO_TITLE, introduction=_DEMO_INTRODUCTION)
         _point_to(folder.path)
-        typer.echo("To use your own data: flpy init community my-study")
+        typer.echo("To use your own data, start with `flpy check FILE`, or see `flpy init --help`.")

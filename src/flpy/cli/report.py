@@ -97,6 +97,13 @@ class Report:
         self._other_warnings += [message for message, topic in topics.items() if topic not in {*covered, OPENING}]
         self._other_openings += [message for message, topic in topics.items() if topic == OPENING]
 
+    def open_with(self, introduction: str) -> None:
+        """Open a report of several studies with what they are. No one of them then leads."""
+        for chapter in self.chapters.values():
+            chapter.findings[:0] = filter(None, [chapter.opening])
+            chapter.opening, chapter.leads = "", False
+        self._other_openings.insert(0, introduction)
+
     @property
     def openings(self) -> list[str]:
         """The sentences at the top of the page, such as the advice."""

@@ -85,6 +85,7 @@ def run(
     folder: OutputFolder,
     *,
     title: str | None = None,
+    introduction: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     dask: str | None = None,
@@ -115,6 +116,8 @@ def run(
     with collected() as late_warnings:
         report = Report.of(results)
     report.add_warnings(read_warnings | run_warnings | late_warnings)
+    if introduction:
+        report.open_with(introduction)
     for chapter in report.chapters.values():
         for messages in (chapter.warnings, chapter.notes):
             messages[:] = map(first.source.in_own_terms, messages)
