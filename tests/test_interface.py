@@ -109,6 +109,10 @@ FORWARDED = {
     "flpy.LifeHistory.from_flpar": lambda: unset(flpy.LifeHistory),
     "flpy.LifeHistory.plot.at_age": lambda: defaults(flpy.LifeHistory.at_age),
     "flpy.LifeHistory.plot.selectivity": lambda: defaults(flpy.LifeHistory.at_age),
+    "flpy.ObservationModel.from_assessment": lambda: unset(flpy.ObservationModel, "assessment", "past"),
+    "flpy.OperatingModel.from_assessment": lambda: unset(
+        type(saved("assessed_operating_model")), "fit", "f", "relative", "depletion", "years", "first_year"
+    ),
     "flpy.OperatingModel.from_community": lambda: model_options("community"),
     "flpy.OperatingModel.from_life_history": lambda: model_options("life_history"),
     "flpy.OperatingModel.from_production": lambda: model_options("production"),

@@ -206,22 +206,22 @@ def test_mse(run):
     v = run(7, {UNMET: None})
     unfished = v.points.loc["ssb0"]
     assert (v.points.loc["ssb_limit"] / unfished).tolist() == approx([0.1] * 3)
-    history = v.first_look.ssb().sel(year=25, species="Cod", procedure="ICES rule").mean("iter").to_series()
+    history = v.first_look.ssb().sel(year=25, species="Cod", procedure="hockey stick").mean("iter").to_series()
     assert between(history / unfished, 0.24, 0.3)
     status = 0.27 / v.points.loc["SSB at MSY, share of unfished"]
     assert status["Ages"] == approx(1, abs=0.05) and between(status["Pool"], 0.5, 0.6)
     assert (v.untuned.xs("2 over 3", level="procedure")["risk3"] > 0.05).all()
 
     assert v.tuned.notna().all(axis=None)
-    assert v.tuned.loc["ICES rule"].idxmin() == v.tuned.loc["2 over 3"].idxmax() == "Community"
+    assert v.tuned.loc["hockey stick"].idxmin() == v.tuned.loc["2 over 3"].idxmax() == "Community"
     assert v.tuned.loc["Fixed effort"].idxmin() == "Pool"
     assert (v.risk["Ages"] <= 0.05).all() and (v.risk.max(axis="columns") > 0.1).all()
-    assert v.risk.loc["ICES rule", "Community"] == approx(1 / 6, abs=0.02)
+    assert v.risk.loc["hockey stick", "Community"] == approx(1 / 6, abs=0.02)
     assert between(v.risk.loc["2 over 3", "Community"], 0.44, 0.5) and v.risk.loc["Fixed effort", "Pool"] > 0.9
 
     assert (v.robust["risk3"] <= 0.05).all()
     catch, change = (v.robust[name].unstack("scenario") for name in ("catch_over_msy", "catch_change"))
-    assert (catch.loc["ICES rule"] > 0.9).all() and (change.loc["ICES rule"] >= 40).all()
+    assert (catch.loc["hockey stick"] > 0.9).all() and (change.loc["hockey stick"] >= 40).all()
     assert (catch.loc["2 over 3"] < 0.5).all()
     assert (change.idxmin() == "Fixed effort").all() and catch.loc["Fixed effort", "Pool"] == approx(0.6, abs=0.03)
 

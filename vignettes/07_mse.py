@@ -48,8 +48,8 @@ print(points.round(2))
 #
 # ## Three procedures
 #
-# - The **ICES rule** sets a catch at a target F, which it reduces when SSB is low. A stand-in for an assessment tells
-#   it the true reference points, and SSB with 30% error.
+# - The **hockey stick** sets a catch at a target F, which it reduces when SSB is low. A stand-in for an assessment
+#   tells it the true reference points, and SSB with 30% error.
 # - **2 over 3** has only a survey index. It moves the catch by the ratio of the last two values to the three before,
 #   and makes a precautionary cut, the buffer, every third year.
 # - **Fixed effort** ignores the data, and fishes at a multiple of the effort before management began.
@@ -60,7 +60,7 @@ print(points.round(2))
 # %%
 observation = flpy.ObservationModel(index_sd=0.2, catch_sd=0.05)
 rules = {
-    "ICES rule": procedures.HockeyStick(estimator=procedures.Shortcut(sd=0.3)),
+    "hockey stick": procedures.HockeyStick(estimator=procedures.Shortcut(sd=0.3)),
     "2 over 3": procedures.TwoOverThree(buffer=0, buffer_interval=3),
     "Fixed effort": procedures.ConstantEffort(),
 }
@@ -86,7 +86,7 @@ print(untuned.round(2))
 # We do that for each procedure on each cod, which makes nine searches and is the slow part of this page.
 
 # %%
-dials = {"ICES rule": ("target", (0.5, 2)), "2 over 3": ("buffer", (0, 0.5)), "Fixed effort": ("effort", (0.5, 2.5))}
+dials = {"hockey stick": ("target", (0.5, 2)), "2 over 3": ("buffer", (0, 0.5)), "Fixed effort": ("effort", (0.5, 2.5))}
 goal = {"statistic": "risk3", "target": 0.05, "last": 10, "species": "Cod", "tolerance": 0.04}
 
 tuned = pd.DataFrame(index=list(rules), columns=list(models), dtype=float)
@@ -125,7 +125,7 @@ ax.legend(title="True model")
 plt.show()
 
 # %% [markdown]
-# A risk of 5% becomes about one in six for the ICES rule in the community, and nearly one in two for 2 over 3. The
+# A risk of 5% becomes about one in six for the hockey stick in the community, and nearly one in two for 2 over 3. The
 # effort that the age-structured cod can bear is almost certain to take the pool below its limit.
 #
 # ## Safe on all three
@@ -149,9 +149,9 @@ plt.show()
 # ## The answer
 #
 # Not reliably: each procedure that was tuned on the age-structured cod fails on at least one of the others. Once all
-# are safe everywhere, the ICES rule takes over 90% of MSY from every cod, but its catch changes by 40% or more in an
+# are safe everywhere, the hockey stick takes over 90% of MSY from every cod, but its catch changes by 40% or more in an
 # average year. 2 over 3 pays for knowing so little with more than half of the MSY. Fixed effort is the steadiest, but
 # gets only about 60% of the pool's MSY.
 #
-# Two of the three have an unfair advantage: the ICES rule is told the true FMSY, and effort here sets F exactly. And
+# Two of the three have an unfair advantage: the hockey stick is told the true FMSY, and effort here sets F exactly. And
 # with 100 iterations a risk of 5% has a standard error of 2 points, so use 1,000 or more for real advice.

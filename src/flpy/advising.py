@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.assessment import CatchAtAgeFit
+from flpy.assessment.inputs import Surveys, surveys_by_name
 from flpy.core.checks import check_number, check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, warn, within
 from flpy.core.labels import check_unique, name_key, select
@@ -17,25 +19,29 @@ from flpy.fitting.priors import names_in
 from flpy.io.formats.catch_series import opened
 from flpy.io.formats.lengths import is_headed_as_lengths, read_lengths
 from flpy.io.source import FilePath
+from flpy.mse.observation.by_age import main_survey, recent_ages
 from flpy.mse.procedures.base import Spelling, as_procedure
 from flpy.mse.real.decision import Request, decide
-from flpy.mse.real.records import OWNER, RealData
+from flpy.mse.real.records import OWNER, RealAges, RealData, last_catch_year
 from flpy.mse.real.result import ProcedureAdvice
 from flpy.production.fit import tables
 from flpy.production.fit.data import companions
+from flpy.stock import Stock
 from flpy.surveys.frequencies import Frequencies, LengthTable, as_frequencies, is_length_heading
 from flpy.surveys.lengths import misfits
 from flpy.surveys.survey import Survey
 
 Data: TypeAlias = FilePath | pd.DataFrame | pd.Series | xr.Dataset | Survey | Mapping[str, Any]
+ByAge: TypeAlias = CatchAtAgeFit | Stock | tuple[Stock, Surveys]
 _MOST_YEARS = 2000
 
 
 @with_hints
 def advise(
     procedure: Callable[..., Any] | Spelling,
-    data: Data,
+    data: Data | ByAge,
     *,
+    surveys: Surveys | None = None,
     previous: float | None = None,
     lengths: FilePath | LengthTable | None = None,
     index: str | Survey | pd.Series | None = None,
@@ -58,6 +64,8 @@ def advise(
         data: A table or file with a row a year and columns such as `catch` and `index`, in any form that
             `flpy.io.read_catch_series` reads. Or length frequencies alone, a `Survey` of biomass, a dict of series
             by year and `lengths`, or one iteration of `ObservationModel.observe`. An empty cell is unknown.
+            For an assessment by age, give a catch-at-age fit, or a `Stock` with its `surveys`.
+        surveys: The surveys of a `Stock`, as `fit_catch_at_age` takes them.
         previous: The catch advice in force; by default the procedure's own `previous`, or else the last catch.
         lengths: Length frequencies: a file, or a table as `flpy.io.read_lengths` gives.
         index: The column of the main index, if the headings leave doubt; or the index itself, by year.
@@ -90,18 +98,57 @@ def advise(
         None if year is None else check_whole(OWNER, "year", year, at_least=None),
         None if managed_since is None else check_whole(OWNER, "managed_since", managed_since, at_least=None),
     )
-    table, own_lengths = _parts(data)
+    by_age = _by_age(data, surveys)
+    table, own_lengths = _parts(data) if by_age is None else (_yearly(by_age), None)  # type: ignore[arg-type]
+    if by_age is not None:
+        name, index = name or by_age.stock.name, _main_index(by_age) if index is None else index
     if lengths is not None and own_lengths is not None:
         raise InvalidValueError(f"{OWNER}: the data already hold lengths; leave out lengths=.", field="lengths")
     table, index = _with_index(table, index)
     frequencies = _frequencies(own_lengths if lengths is None else lengths, growth.get("linf"))
-    given = RealData(table, names_in(OWNER, "catch", catch), index, frequencies, growth, name or UNNAMED)
+    given = RealData(table, names_in(OWNER, "catch", catch), index, frequencies, growth, name or UNNAMED, by_age)
     span = _span(given, years)
     with within(OWNER):
         advice = decide(rule, given, span, request)
     if advice.warnings:
         warn(f"{OWNER}: {' '.join(advice.warnings)}", OWNER)
     return advice
+
+
+def _by_age(data: object, surveys: Surveys | None) -> RealAges | None:
+    """The data by age, if they are of that kind."""
+    if isinstance(data, tuple) and len(data) == 2 and isinstance(data[0], Stock) and surveys is None:
+        data, surveys = data
+    if isinstance(data, Stock) != (surveys is not None):
+        raise InvalidValueError(
+            f"{OWNER}: a Stock needs its surveys=, and other data take none. For advice from a stock that has been "
+            "assessed already, use flpy.catch_options.",
+            field="surveys",
+        )
+    if isinstance(data, Stock) and surveys is not None:
+        if data.iters > 1:
+            raise InvalidValueError(f"{OWNER}: the stock has {data.iters} iterations; give one.", field="data")
+        return RealAges(data, surveys_by_name(surveys), None)
+    return RealAges(data.stock, data.surveys, data) if isinstance(data, CatchAtAgeFit) else None
+
+
+def _yearly(given: RealAges) -> pd.DataFrame:
+    """The weight of the catch, and each survey as an index of biomass, as a simulation gives them."""
+    stock, last = given.stock, last_catch_year(given.stock)
+    table = {"catch": stock.catch().isel(iter=0).to_series()}
+    for name, survey in given.surveys.items():
+        index = survey.index
+        if survey.ages is not None:
+            index = index.where(index > 0)
+            index = index.sel(age=recent_ages(index.notnull().values.T))
+            index = (index * stock.stock_weight.isel(iter=0)).sum("age", skipna=False)
+        table[name] = index.to_series()
+    return pd.DataFrame(table).rename_axis("year").sort_index().loc[:last]
+
+
+def _main_index(given: RealAges) -> str | None:
+    """The survey that a simulation of this fit would take for the index."""
+    return None if given.fit is None else main_survey(given.fit, {})
 
 
 def _parts(data: Data) -> tuple[pd.DataFrame, FilePath | LengthTable | None]:

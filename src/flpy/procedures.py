@@ -8,13 +8,16 @@ A procedure is an estimator, a rule and limits. Those here can be built by name,
 from flpy.mse.observation.observer import Observations
 from flpy.mse.procedures.assessment import ProductionAssessment
 from flpy.mse.procedures.base import Advice, Composed, Limits, Procedure, register, registry
+from flpy.mse.procedures.catch_at_age import CatchAtAgeAssessment
 from flpy.mse.procedures.estimators import Estimate, Index, Shortcut, estimators
 from flpy.mse.procedures.harvest_rules import ConstantCatch, ConstantEffort, ConstantF, HockeyStick
+from flpy.mse.procedures.ices import IcesRule
 from flpy.mse.procedures.index_rules import Chr, IndexSlope, IndexSlopeTarget, IndexTarget, Rb, Rfb, TwoOverThree
 from flpy.mse.procedures.lbspr import LbsprAssessment
 
 __all__ = [
     "Advice",
+    "CatchAtAgeAssessment",
     "Chr",
     "Composed",
     "ConstantCatch",
@@ -22,6 +25,7 @@ __all__ = [
     "ConstantF",
     "Estimate",
     "HockeyStick",
+    "IcesRule",
     "Index",
     "IndexSlope",
     "IndexSlopeTarget",

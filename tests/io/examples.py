@@ -417,6 +417,7 @@ def parts():
         selectivity.DoubleNormal: {"peak": 30, "left_width": 8},
         recruitment.StockSynthesis: {"function": 6, "r0": 100, "ssb0": 50, "h": 0.7},
         recruitment.Mixed: {"kind": 1, "slope": 5, "density_dependence": 0.02},
+        procedures.IcesRule: {"points": {"fmsy": 0.3, "msy_btrigger": 90_000, "blim": 65_000}},
         procedures.Composed: {"rule": procedures.TwoOverThree()},
         **{type(curve): given_fields(curve) for curve in RECRUITMENT},
     }

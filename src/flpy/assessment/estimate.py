@@ -101,7 +101,11 @@ def warm_search(data: Data, design: Design, earlier: Point, earlier_years: range
 
     The result can start the next search. It has converged if its `gain` is below `flags.CONVERGED_GAIN`.
     """
-    problem = Problem(data, design)
+    return warm_search_of(Problem(data, design), earlier, earlier_years)
+
+
+def warm_search_of(problem: Problem, earlier: Point, earlier_years: range) -> Point:
+    """The same, for data that are laid out already."""
     return _searched(problem, starts.warm_start(problem, earlier, earlier_years), _LOOP_TOLERANCE)
 
 

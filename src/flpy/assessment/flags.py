@@ -7,9 +7,9 @@ import numpy as np
 from flpy.assessment.groups import written
 from flpy.assessment.model import data as d
 from flpy.assessment.model.parameters import KINDS
-from flpy.assessment.model.problem import Problem
+from flpy.assessment.model.problem import Point, Problem
 from flpy.assessment.model.quantities import caught, log_errors, numbers_and_f, totals
-from flpy.assessment.model.starts import cohort_states
+from flpy.assessment.model.starts import cohort_states, off_plateaus
 from flpy.assessment.model.uncertainty import Solution
 from flpy.core.arrays import Array, ratio
 from flpy.fitting.flags import FitFlag
@@ -21,6 +21,7 @@ OF_THE_DATA = {"zero_catches", "unknown_catches", "survey_zeros"}  # flags that 
 _MOST_ZEROS = 0.1  # of a survey's values
 _WIDEST_PARAMETER = 5.0
 _WIDEST_SSB = 1.0
+_SUSPECT = 1.5  # a parameter with a rough standard error above this may be running to a limit
 _MOST_UNCAUGHT = 0.1  # of a year's fitted catch, at ages whose reported catch is 0
 
 
@@ -52,6 +53,22 @@ def flags_of(problem: Problem, solution: Solution) -> list[FitFlag]:
         *_unknown_catches(problem),
         *_survey_zeros(problem),
     ]
+
+
+def is_suspect(problem: Problem, point: Point) -> bool:
+    """Whether the search that has just ended at `point` might raise a serious flag. It costs next to nothing.
+
+    It goes by the curvature that the search has learnt, and by the error of the last year's numbers at known
+    parameters, each with a wide margin. It cannot see a second mode.
+    """
+    if not point.gain < CONVERGED_GAIN:
+        return True
+    theta, work = point.theta, problem.work
+    is_odd = (theta <= problem.bounds[0]) | (theta >= problem.bounds[1]) | (point.inverse.diagonal() > _SUSPECT**2)
+    end = point.states.size - work.per_year
+    variances = work.covariance[end : end + work.n_ages, work.covariance.shape[1] // 2]
+    is_vague = sorted(variances.tolist())[len(variances) // 2] > (_WIDEST_SSB / 2) ** 2
+    return bool((is_odd & problem.free).any() or is_vague or off_plateaus(problem, theta))
 
 
 def unused_flag(problem: Problem) -> list[FitFlag]:

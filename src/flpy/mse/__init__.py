@@ -4,7 +4,7 @@ from flpy.mse.evaluating import evaluate
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.observation.model import ObservationModel
 from flpy.mse.operating.model import OperatingModel
-from flpy.mse.procedures import assessment, harvest_rules, index_rules, lbspr  # noqa: F401  (they register the built-in procedures)
+from flpy.mse.procedures import assessment, catch_at_age, harvest_rules, ices, index_rules, lbspr  # noqa: F401  (they register the built-in procedures)
 from flpy.mse.skill.roc import Roc, roc
 from flpy.mse.skill.study import SkillStudy, indicator_skill
 from flpy.mse.tuning import Tuning, tune

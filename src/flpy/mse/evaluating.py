@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from flpy.core.checks import check_type, check_years
+from flpy.core.checks import check_type, check_whole, check_years
 from flpy.core.errors import counted, listing, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.jobs.memory import check_memory
@@ -17,6 +17,7 @@ from flpy.mse.arguments import iteration_count, named, seed_for
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.loop import Job, Scenario, total_counts
 from flpy.mse.observation.model import ObservationModel
+from flpy.mse.observation.sources import observer_of
 from flpy.mse.operating.model import OperatingModel, population_of
 from flpy.mse.operating.population import Population, check_span
 from flpy.mse.operating.truth import FLAGS, SURVEY_INDICATORS, units_of
@@ -28,6 +29,7 @@ _DEFAULT_ITERS = 100
 _BYTES_PER_CELL = 300  # about 18 series, held twice while they are labelled
 _BYTES_PER_STATE_CELL = 24  # a year's state, and the numbers in the sea and in the catch
 _MOST_WARNINGS = 5
+_FEWEST_CHUNKS, _SMALLEST_CHUNK = 16, 8
 _BY_GEAR = ("effort", "effort_advice", "choke")
 
 
@@ -96,7 +98,7 @@ def run(
     rules = _procedures(procedures)
     years = check_years(_OWNER, years, min(one.years.stop for one in populations.values()))
     count = iteration_count(_OWNER, populations, iters, _DEFAULT_ITERS)
-    chunk_size = min(one.chunk_size for one in populations.values())
+    chunk_size = _chunk_size(populations.values(), rules.values(), count)
     _check_size(list(populations.values()), years, count, len(rules), min(chunk_size, count))
     doubts = {name: one.doubts() for name, one in populations.items()}
     scenarios = tuple(
@@ -109,6 +111,7 @@ def run(
         data = runs[name] = _dataset(job, s, arrays, count)
         data.attrs = {"warnings": " ".join(doubts[name])} if doubts[name] else {}
         found = [*doubts[name], *population.notes(), *_vanishings(data, population)]
+        found += _observation_notes(observation, population, seed)
         for p in range(len(rules)):
             found += _procedure_notes(data, p, years, total_counts(arrays, s, p))
         notes += [f"In scenario {name!r}: " * (len(populations) > 1) + note for note in found]
@@ -121,6 +124,20 @@ def run(
         runs=runs,
         warnings=tuple(notes),
     )
+
+
+def _chunk_size(populations: Iterable[Population[Any]], rules: Iterable[Procedure], count: int) -> int:
+    """A slow estimator asks for small chunks, so that all cores have work, and checkpoints are frequent."""
+    size = min(one.chunk_size for one in populations)
+    for rule in rules:
+        if (asked := getattr(rule.estimator, "chunk_size", None)) is not None:
+            shared_out = max(-(-count // _FEWEST_CHUNKS), _SMALLEST_CHUNK)
+            size = min(size, check_whole(_OWNER, "the estimator's chunk_size", asked), shared_out)
+    return size
+
+
+def _observation_notes(observation: ObservationModel, population: Population[Any], seed: int) -> list[str]:
+    return observer_of(observation, population, range(1), seed).notes() if observation.past else []
 
 
 def _check_size(populations: list[Population[Any]], years: int, iters: int, procedures: int, chunk: int) -> None:

@@ -15,6 +15,7 @@ from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown
 from flpy.core.labels import RATE, name_key, read_only_dataset, select
 from flpy.core.records import FrozenDict, Saveable
 from flpy.core.verbs import MSY_POINTS
+from flpy.mse import estimates
 from flpy.mse import performance as scores
 from flpy.mse.arguments import Names, Years
 from flpy.mse.observation.model import ObservationModel
@@ -271,6 +272,31 @@ class Evaluation(Displayed, Saveable):
             frame = part.to_dataframe(["procedure", "year", "iter", "species"]).dropna(subset="decision_year")
             frames[scenario] = frame.astype({"decision_year": int, "data_year": int})
         return pd.concat(frames, names=["scenario"]).reset_index()
+
+    def estimates(self) -> pd.DataFrame:
+        """The last SSB and F that each assessment found, beside the true ones, for estimators of SSB.
+
+        `year` is the last year of its data; a production fit's SSB is that at the start of the next. An estimate is
+        NaN where the assessment failed.
+        """
+        frames = {
+            (scenario, procedure): found.to_dataframe(["year", "iter", "species"])
+            for scenario, data in self.runs.items()
+            for procedure, found in estimates.beside_truth(data, self.procedures).items()
+        }
+        return pd.concat(frames, names=["scenario", "procedure"]).reset_index()
+
+    def estimation_error(self) -> pd.DataFrame:
+        """The `bias`, `sd` and `rho` of the estimates of SSB, by procedure. `Shortcut(**row)` has such errors."""
+        rows = {}
+        for scenario, data in self.runs.items():
+            for name, found in estimates.beside_truth(data, self.procedures).items():
+                logs, interval = estimates.log_errors(found, "ssb"), self.procedures[name].interval
+                for s, species in enumerate(found["species"].values.tolist()):
+                    rows[scenario, name, species] = estimates.as_shortcut(
+                        logs[..., s], interval, self.observation.bias_correct
+                    )
+        return estimates.labelled_rows(rows)
 
     def chokes(self) -> pd.DataFrame:
         """For a community: the share of managed years in which each species' advice set each gear's effort.

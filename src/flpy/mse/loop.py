@@ -119,6 +119,7 @@ class Decision(NamedTuple):
     limited: Mask
     doubtful: Mask
     estimate: Array | None
+    f_estimate: Array | None
 
 
 class Future:
@@ -193,12 +194,14 @@ class Future:
                 "catches, such as discards of 0 if there were none, or give the procedure fallback='closure'."
             )
         last = None if ruling.estimate is None else ruling.estimate.biomass[-1]
+        fs = None if ruling.estimate is None else ruling.estimate.f
+        last_f = fs[-1] if fs is not None and len(fs) == count else None
         doubtful = np.zeros(world.managed.shape, bool)
         for text, where in ruling.doubts.items():
             doubtful |= where & world.managed
             self.counts["doubts"][text] += int((where & world.managed).any(axis=-1).sum())
         self.counts["warnings"].update(map(str, warned))
-        return Decision(kind, self.previous, failed, limited, doubtful, last)
+        return Decision(kind, self.previous, failed, limited, doubtful, last, last_f)
 
     def _unit_effort(self) -> Array:
         return self.world.population.unit_effort(self.truth[: self.world.past])
@@ -247,7 +250,9 @@ class Future:
             accounts = _quota_accounts(advice, series["catch"][world.past :], managed) if kind == "catch" else {}
             series |= {name: accounts.get(name, np.full(shape, np.nan)) for name in _ACCOUNTS}
             series |= {name: observer.series(f"true_{name}", count) for name in SURVEY_INDICATORS}
-        series |= {f"observed_{name}": observer.series(name, count) for name in ("catch", *observer.indices)}
+        series |= {
+            f"observed_{name}": observer.series(name, count) for name in ("catch", *observer.indices, *observer.surveys)
+        }
         series[f"{kind}_advice"] = advice
         for name in ("fallback", "limited"):
             flags = np.array([getattr(decision, name) for decision in decisions])
@@ -256,8 +261,9 @@ class Future:
                 flags.any(axis=-1, keepdims=True) if kind == "effort" else flags & managed, shape
             )
         series["doubtful"] = np.array([decision.doubtful for decision in decisions])
-        if decisions[0].estimate is not None:
-            series["estimate"] = np.array([decision.estimate for decision in decisions])
+        for name in ("estimate", "f_estimate"):
+            if all(getattr(decision, name) is not None for decision in decisions):
+                series[name] = np.array([getattr(decision, name) for decision in decisions])
         if fleets:
             series["unmet"] = np.broadcast_to(np.array([fleet.unmet for fleet in fleets])[..., None], shape)
         else:

@@ -39,7 +39,8 @@ PROCEDURES = {
 
 
 def test_every_built_in_procedure_is_compared():
-    assert {name for name in mp.registry if mp.registry[name].__module__.startswith("flpy.")} <= set(PROCEDURES)
+    by_age = {"ices_rule"}  # in test_full_loop.py
+    assert {name for name in mp.registry if mp.registry[name].__module__.startswith("flpy.")} <= {*PROCEDURES, *by_age}
 
 
 @pytest.mark.parametrize("name", PROCEDURES)

@@ -157,7 +157,7 @@ class Assumptions:
     spans: Spans
     recruits: Recruits
     numbers: str | Mapping[int, float]
-    intermediate: tuple[str, float]
+    intermediate: tuple[str, Floats]
     f_after: float | None
 
     def forecast(self, stock: Vectors, deviances: Array | None = None) -> tuple[Forecast, dict[str, str]]:
@@ -188,7 +188,7 @@ class Assumptions:
         """The forecast of the best estimates, if its intermediate year can be fished as was asked."""
         forecast, basis = self.forecast(source.whole)
         warn_of_weightless_catch(OWNER, source.stock.ages, forecast.biology)
-        (quantity, value), year = self.intermediate, self.last_year + 1
+        quantity, value, year = self.intermediate[0], float(self.intermediate[1]), self.last_year + 1
         if forecast.uncaught.any():
             most = getattr(forecast.intermediate, quantity)[0]
             raise InvalidValueError(

@@ -37,7 +37,7 @@ class Points(NamedTuple):
     missing: dict[str, str]
 
 
-def points_of(given: IcesReferencePoints | Mapping[str, float] | pd.Series) -> Points:
+def points_of(given: IcesReferencePoints | Mapping[str, float] | pd.Series, owner: str = OWNER) -> Points:
     """Read the points that a forecast uses, and check that they are in order."""
     values, missing = {}, {}
     if isinstance(given, IcesReferencePoints):
@@ -46,24 +46,24 @@ def points_of(given: IcesReferencePoints | Mapping[str, float] | pd.Series) -> P
     elif isinstance(given, Mapping | pd.Series):
         for key, value in given.items():
             if (name := _SPELLINGS.get(option_key(key))) is None:
-                raise unknown_name(OWNER, "points", key, _USED)
+                raise unknown_name(owner, "points", key, _USED)
             if name in values:
-                raise InvalidValueError(f"{OWNER}: points gives {name} twice; keep one.", field="points")
+                raise InvalidValueError(f"{owner}: points gives {name} twice; keep one.", field="points")
             if name in _USED and not (value is None or (isinstance(value, float) and np.isnan(value))):
-                values[name] = check_number(OWNER, f"points {name}", value, at_least=0)
+                values[name] = check_number(owner, f"points {name}", value, at_least=0)
     else:
         raise WrongTypeError(
-            f"{OWNER}: points must be the result of ices_reference_points or a dict, not {type(given).__name__}.",
+            f"{owner}: points must be the result of ices_reference_points or a dict, not {type(given).__name__}.",
             field="points",
         )
     for name in ("fmsy", "msy_btrigger"):
         if name not in values:
             why = f"it was not found ({missing[name]})" if name in missing else "points lacks it"
-            raise InvalidValueError(f"{OWNER}: the MSY rule needs {name}, but {why}.", field="points")
+            raise InvalidValueError(f"{owner}: the MSY rule needs {name}, but {why}.", field="points")
     for low, high in (("blim", "msy_btrigger"), ("blim", "bpa"), ("fmsy_lower", "fmsy"), ("fmsy", "fmsy_upper")):
         if values.get(low, 0.0) > values.get(high, np.inf):
             raise InvalidValueError(
-                f"{OWNER}: {low} is {values[low]:g}, above the {high} of {values[high]:g}; check both.", field="points"
+                f"{owner}: {low} is {values[low]:g}, above the {high} of {values[high]:g}; check both.", field="points"
             )
     if "fp05" in values:
         values.setdefault("fpa", values["fp05"])

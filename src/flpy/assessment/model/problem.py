@@ -143,6 +143,16 @@ class Problem:
         self.inputs = inputs_of(data, design) if inputs is None else inputs
         self.work = _work(self.inputs, design)
 
+    def for_other(self, data: Data) -> "Problem":
+        """A problem for data that differ only in their observations and biology. It shares whatever it can."""
+        observed = np.where(self.design.places[:, None] >= 0, data.observed, np.nan)
+        if not np.array_equal(np.isnan(observed), np.isnan(self.inputs.observed)):
+            return Problem(data, self.design)
+        biology = np.array(data.biology, float, order="C")
+        other = Problem(data, self.design, self.inputs._replace(observed=observed, biology=biology))
+        other.counts, other.bounds, other.free = self.counts, self.bounds, self.free
+        return other
+
     @cached_property
     def bounds(self) -> Array:
         """The design's bounds, with each parameter that serves no residual held at 0."""

@@ -1,5 +1,7 @@
 """Where a search begins: from the data alone, or from an earlier fit."""
 
+import functools
+
 import numpy as np
 
 from flpy.assessment.kernels import tables as t
@@ -7,7 +9,7 @@ from flpy.assessment.model import data as d
 from flpy.assessment.model.parameters import KINDS
 from flpy.assessment.model.problem import LINK, OFFSET, POWER, SD, Point, Problem
 from flpy.assessment.model.quantities import numbers_and_f, spawning
-from flpy.core.arrays import Array
+from flpy.core.arrays import Array, Positions
 
 _TYPICAL_F = 0.3
 # Roughly the curvature that each residual adds to the objective in a parameter; 1 for the other kinds.
@@ -101,12 +103,15 @@ def off_plateaus(problem: Problem, theta: Array) -> dict[int, float]:
 
     Where an sd is 0, or a correlation 0 or 1, the objective is flat, so a search stays there whatever the data say.
     """
-    return {
-        key: back
-        for key, kind in enumerate(problem.design.kinds)
-        for edge, back in _PLATEAUS.get(kind, ())
-        if (theta[key] - edge) * (edge - back) > 0 and problem.free[key] and problem.design.bounds[0, key] > -100
-    }
+    keys, edges, backs = _plateaus(tuple(problem.design.kinds))
+    is_on = ((theta[keys] - edges) * (edges - backs) > 0) & problem.free[keys] & (problem.design.bounds[0, keys] > -100)
+    return dict(zip(keys[is_on].tolist(), backs[is_on].tolist(), strict=True))
+
+
+@functools.lru_cache(maxsize=64)  # a loop of refits asks for the same ones again and again
+def _plateaus(kinds: tuple[str, ...]) -> tuple[Positions, Array, Array]:
+    rows = np.array([(key, *pair) for key, kind in enumerate(kinds) for pair in _PLATEAUS.get(kind, ())]).reshape(-1, 3)
+    return rows[:, 0].astype(np.intp), rows[:, 1], rows[:, 2]
 
 
 def moved(point: Point, values: dict[int, float]) -> Point:

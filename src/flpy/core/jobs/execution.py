@@ -185,7 +185,12 @@ def _submitter(owner: str, executor: Any, task: Task) -> Callable[[range], futur
 def _on_worker(owner: str, version: str, task: Task | bytes, chunk: range) -> Mapping[str, Any]:
     """Each chunk checks the version, for a worker may join a cluster at any time."""
     _check_version(owner, version, VERSION)
-    return (pickle.loads(task) if isinstance(task, bytes) else task)(chunk)
+    return (_unpacked(task) if isinstance(task, bytes) else task)(chunk)
+
+
+@functools.lru_cache(maxsize=1)  # a task may work out much when it is first used, such as a thousand draws
+def _unpacked(task: bytes) -> Task:
+    return pickle.loads(task)
 
 
 def _check_version(owner: str, callers: str, workers: str | None) -> None:

@@ -1,16 +1,20 @@
 """The observation model as users build it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 import xarray as xr
 
+from flpy.assessment import CatchAtAgeFit
 from flpy.core import streams
-from flpy.core.records import given_fields
-from flpy.mse.observation import sources
+from flpy.core.checks import check_type
+from flpy.core.records import build, given_fields
+from flpy.mse.observation import by_age, sources
 from flpy.mse.observation.settings import ObservationSettings
 from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, units_of
+from flpy.production import ProductionFit
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -42,6 +46,17 @@ class ObservationModel(ObservationSettings):
         survey_sd: Error of a community survey: one multiplier for each species, and another for each length class.
         lfi_threshold: The length (cm) above which a fish is large.
         bias_correct: Whether errors have mean 1, rather than median 1.
+        past: Real series that replace the history's simulated ones: a table or dict by year, with any of `catch`,
+            `index` and the names of `indices`. Each goes on with the catchability, sd and autocorrelation of its
+            residuals from each iteration's history, unless you give it an sd or a rho above 0.
+        assessment: A catch-at-age fit whose catches and surveys are kept and carried on; see `from_assessment`.
+        main_index: The survey, or the one of `indices`, that `index` stands for.
+        intervals: The years between observations, by the name of an index or survey; 0 ends it. By default a real
+            one keeps the rhythm of its last years, and has ended if it missed its last two turns.
+        error_scale: What the estimated sds of real series are multiplied by in the future: a number, or one by name.
+        assumed: What the assessor takes `m`, `maturity`, `stock_weight` and `catch_weight` to be in the future, by
+            name: the `"true"` values, or the mean of the fit's five `"recent"` years. Values by age hold in the past
+            too. By default M is recent, and the others are true.
 
     Examples:
         >>> import flpy
@@ -50,6 +65,35 @@ class ObservationModel(ObservationSettings):
         >>> dict(seen["index"].sizes)
         {'year': 10, 'iter': 1, 'species': 1}
     """
+
+    @staticmethod
+    def from_assessment(fit: CatchAtAgeFit | ProductionFit, **options: Any) -> "ObservationModel":
+        """The real data of a fit as the past, and a future that is observed as they were.
+
+        The surveys of a catch-at-age fit go on with their timing, and with each draw's catchabilities and correlated
+        errors. Each is also an index of biomass by its name. The indices of a production fit go on as `past` describes.
+
+        Args:
+            fit: The result of `fit_catch_at_age`, `io.read_sam_fit` or `fit_production`.
+            **options: Any other attributes, such as `intervals`, `assumed`, `error_scale` and `catch_bias`.
+
+        Examples:
+            >>> import flpy
+            >>> fit = flpy.fit_catch_at_age(*flpy.datasets.invented_stock())
+            >>> flpy.ObservationModel.from_assessment(fit, intervals={"Autumn": 2}).main_index
+            'Acoustic'
+        """
+        check_type(by_age.OWNER, "fit", fit, CatchAtAgeFit, ProductionFit)
+        if isinstance(fit, CatchAtAgeFit):
+            model = build(ObservationModel, by_age.OWNER, options, assessment=fit)
+            return model.evolve(main_index=model.main_index or by_age.main_survey(fit, model.intervals))
+        series, years = fit.series, list(fit.series.years)
+        real = {"catch": series.catch, **dict(zip(series.names, series.indices, strict=True))}
+        others: dict[str, Any] = {name: {} for name in series.names if name != "index"}
+        options = {"main_index": None if "index" in series.names else series.names[0]} | options
+        options["indices"] = others | dict(check_type(by_age.OWNER, "indices", options.get("indices", {}), Mapping))
+        past = {name: xr.DataArray(values, {"year": years}, ["year"]) for name, values in real.items()}
+        return build(ObservationModel, by_age.OWNER, options, past=past)
 
     def observe(self, run: sources.Observable, *, iters: int | None = None, seed: int | None = None) -> xr.Dataset:
         """Observe a finished projection.
@@ -87,5 +131,13 @@ class ObservationModel(ObservationSettings):
 
     def __repr__(self) -> str:
         defaults = given_fields(ObservationModel())
-        changed = [f"{name}={value!r}" for name, value in given_fields(self).items() if value != defaults[name]]
-        return f"ObservationModel({', '.join(changed)})"
+        fields = {name: value for name, value in given_fields(self).items() if value != defaults[name]}
+        shown = {"past": f"<{', '.join(self.past)}>", "assessment": "<a catch-at-age fit>"}
+        lines = [f"ObservationModel({', '.join(f'{name}={shown.get(name, repr(x))}' for name, x in fields.items())})"]
+        if self.assessment is not None:
+            first = self.assessment.years[0]
+            for name, table in by_age.timetables(self.assessment, self.intervals).items():
+                rhythm = {0: "ended", 1: "every year"}.get(table.interval, f"every {table.interval} years")
+                early = ", in time for that year's assessment" * bool(table.is_early and table.interval)
+                lines.append(f"{name}: real to {first + table.last_seen}, and then {rhythm}{early}")
+        return "\n".join(lines)

@@ -4,16 +4,25 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+import attrs
 import numpy as np
 
 from flpy.core import streams
 from flpy.core.arrays import Array, for_iters, ratio_or_nan
+from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError, unknown_name
-from flpy.mse.observation.settings import ObservationSettings, every_index, length_sampling
+from flpy.mse.observation import past
+from flpy.mse.observation.by_age import MEASURED, AgeData, AgeSampler, main_survey
+from flpy.mse.observation.settings import ObservationSettings, error_scale_of, every_index, length_sampling
 from flpy.mse.operating import reference_points
 from flpy.mse.operating.lengths import CommunityLengths
 from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, Lengths, Source, TrueYear, last_known
+from flpy.stock.engine import VECTORS
+from flpy.stock.vectors import CATCH_NUMBERS, Vectors
 from flpy.surveys import lengths as by_length
+
+_STOCK = ("n", "f", *VECTORS)
+_MISFIT = 1.5
 
 
 class Records(Protocol):
@@ -39,6 +48,7 @@ class Records(Protocol):
     def points(self) -> dict[str, Array]: ...
     def series(self, name: str, count: int) -> Array: ...
     def error(self, process: str, sd: float, rho: float = 0.0) -> Array: ...
+    def by_age(self, count: int, data_lag: int) -> AgeData: ...
 
 
 class Observer:
@@ -51,6 +61,7 @@ class Observer:
         self.indices = every_index(observation)
         self.truth: list[TrueYear] = []
         self._errors: dict[tuple[str, float, float], Array] = {}
+        self._future_errors: dict[str, Array] = {}
         self._series: dict[str, tuple[Array, int]] = {}
         # Each gives the years in a slice of the series of that name.
         self._samplers: dict[str, Callable[[Observer, str, slice], Array]] = {
@@ -61,7 +72,23 @@ class Observer:
             **dict.fromkeys(by_length.INDICATORS[observation.length_definitions], Observer._length_indicator),
             **{prefix + name: Observer._survey for name in SURVEY_INDICATORS for prefix in ("", "true_")},
             **{f"true_{name}": Observer._true for name in TOTALS},
+            **{f"true_at_age/{name}": Observer._true_at_age for name in (*_STOCK, "catch_weight", "spawning_output")},
         }
+        self._real = {
+            name: past.placed(name, x, years, source.years, source.species) for name, x in observation.past.items()
+        }
+        self._samplers |= dict.fromkeys(self._real, Observer._continued)
+        self.surveys: list[str] = []
+        self._main, self._ages = observation.main_index, None
+        if observation.assessment is not None:
+            self._ages = AgeSampler(observation, source, years, iters, seed)
+            self._main = self._main or main_survey(observation.assessment, observation.intervals)
+            self.surveys = list(self._ages.timetables)[1:]
+            parts = [f"assessor/{name}" for name in (*MEASURED, *CATCH_NUMBERS)]
+            parts += [prefix + name for name in self._ages.timetables for prefix in ("", "log/")]
+            self._samplers |= dict.fromkeys(parts, Observer._assessed)
+        if self._main not in (None, "index"):
+            self._samplers["index"] = lambda observer, name, span: observer.series(str(self._main), span.stop)[span]
 
     def restart(self, truth: Sequence[TrueYear]) -> None:
         """Begin another future from these years, with the same errors."""
@@ -72,7 +99,7 @@ class Observer:
         """Every series with one value a year that can be observed."""
         lengths = by_length.INDICATORS[self.observation.length_definitions] if self.source.lengths else ()
         survey = SURVEY_INDICATORS if self.has_survey else ()
-        return ["catch", *self.indices, "harvest_rate", *lengths, *survey]
+        return list(dict.fromkeys(["catch", *self.indices, *self.surveys, "harvest_rate", *lengths, *survey]))
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -145,6 +172,80 @@ class Observer:
         view.flags.writeable = False
         return view
 
+    def by_age(self, count: int, data_lag: int) -> AgeData:
+        """An assessment's data: `count` years of catches, and the surveys that have been taken by the decision."""
+        if self._ages is None:
+            raise InvalidValueError(
+                "catches and surveys by age are needed, and this observation model has none. Build it with "
+                "ObservationModel.from_assessment(fit)."
+            )
+        return self._ages.data(self.series, count, min(1, data_lag, len(self.truth) - count))
+
+    def true_stock(self, count: int) -> Vectors | None:
+        """The first `count` years of an age-structured stock, without error."""
+        if (frame := self.source.age_frame) is None:
+            return None
+        names = [*_STOCK, *["spawning_output"] * ("spawning_output" in frame.given)]
+        given = {name: self.series(f"true_at_age/{name}", count).transpose(2, 0, 1) for name in names}
+        return attrs.evolve(frame, years=self.years[:count], iters=len(self.iters), gears=(), given=given)
+
+    def notes(self) -> list[str]:
+        """Where the real catches and those of the history are far apart."""
+        if "catch" not in self._real:
+            return []
+        times = np.exp(self._residuals("catch").mean[0])
+        return [
+            f"The real catches{f' of {name!r}' * (len(times) > 1)} are about {factor:.3g} times those of the operating "
+            "model's history, so the observed catch jumps when they end. Check the units, and the model's size."
+            for name, factor in zip(self.species, times, strict=True)
+            if not 1 / _MISFIT < factor < _MISFIT
+        ]
+
+    def _assessed(self, name: str, span: slice) -> Array:
+        assert self._ages is not None
+        if name in self._ages.timetables:
+            return self._ages.total(self.series, name, span)
+        kind, _, name = name.partition("/")
+        return (self._ages.logs if kind == "log" else self._ages.vector)(self.series, name, span)
+
+    def _true_at_age(self, name: str, span: slice) -> Array:
+        """(year, iter, age)."""
+        assert self.source.age_frame is not None
+        shape, name = (len(self.source.age_frame.ages), len(self.iters)), name.partition("/")[2]
+        return np.array([np.broadcast_to(year.at_age(name), shape).T for year in self.truth[span] if year.at_age])
+
+    def _last_real(self, name: str) -> int:
+        return int(np.flatnonzero(~np.isnan(self._real[name]).all(axis=1))[-1])
+
+    def _expected(self, name: str, span: slice) -> Array:
+        return self._seen("true_catch", span) if name == "catch" else self._level(name, span)
+
+    def _residuals(self, name: str) -> past.Residuals:
+        span = slice(0, self._last_real(name) + 1)
+        return past.residuals_of(name, self._real[name][span], self._expected(name, span))
+
+    def _continued(self, name: str, span: slice) -> Array:
+        """A real series, and after it one with the errors of each iteration's own residuals."""
+        real, last, model = self._real[name], self._last_real(name), self.observation
+        values = np.repeat(real[span, None], len(self.iters), axis=1)
+        if span.stop <= last + 1:
+            return values
+        if name not in self._future_errors:
+            found, is_catch = self._residuals(name), name == "catch"
+            given_sd, given_rho = (model.catch_sd, 0.0) if is_catch else (self.indices[name].sd, self.indices[name].rho)
+            sd, rho = given_sd or found.sd * error_scale_of(model, name), 0.0 if is_catch else given_rho or found.rho
+            draws = streams.normal(self.seed, f"past/{name}", self.years[last:], self.iters, len(self.species))
+            draws[0] = 0.0
+            steps = np.arange(len(draws))[:, None, None] + found.years_since
+            level = np.log1p(model.catch_bias) - model.bias_correct * np.square(sd) / 2 if is_catch else found.mean
+            logs = level + np.power(rho, steps) * found.last * error_scale_of(model, name) + streams.ar1(draws, sd, rho)
+            self._future_errors[name] = np.concatenate([np.ones((last, *logs.shape[1:])), np.exp(logs)])
+        rows = np.flatnonzero(~np.isnan(real).all(axis=1)).tolist()
+        until = max(map(self._last_real, self._real))
+        interval = 1 if name == "catch" else model.intervals.get(name, past.rhythm(rows, until))
+        is_due = past.due(span.stop, last, last, interval)[span, None, None]
+        return np.where(is_due, self._expected(name, span) * self._future_errors[name][span], values)
+
     def _seen(self, name: str, span: slice) -> Array:
         return self.series(name, span.stop)[span]
 
@@ -167,6 +268,16 @@ class Observer:
 
     def _index(self, name: str, span: slice) -> Array:
         index = self.indices[name]
+        values = self._level(name, span) * self.error(f"index/{name}", index.sd, index.rho)[span]
+        if (interval := self.observation.intervals.get(name, 1)) == 1:
+            return values
+        last = len(self.source.years) - 1
+        is_due = past.due(span.stop, last, -1, interval) if interval else np.arange(span.stop) <= last
+        return np.where(is_due[span, None, None], values, np.nan)
+
+    def _level(self, name: str, span: slice) -> Array:
+        """An index without its error."""
+        index = self.indices[name]
         true = self.series(f"true_{index.of}", span.stop)
         level = true[span]
         if index.power != 1:
@@ -174,7 +285,7 @@ class Observer:
             first = np.where(first > 0, first, 1.0)
             level = first * (level / first) ** index.power
         creep = (1 + index.creep) ** np.arange(span.start, span.stop)[:, None, None]
-        return index.catchability * creep * level * self.error(f"index/{name}", index.sd, index.rho)[span]
+        return index.catchability * creep * level
 
     def _lengths(self, name: str, span: slice) -> Array:
         expected = self._frequencies(self.truth[span])
@@ -238,7 +349,7 @@ class Observations:
         self.year = self.years[-1] + data_lag
         self.advice_year = self.year + management_lag
         self.previous = last_known(self.catch) if previous is None else previous
-        self._previous_is_given = previous_is_given
+        self._previous_is_given, self._previous_is_advice = previous_is_given, previous is not None
         self.memory = {} if memory is None else memory
 
     @property
@@ -282,6 +393,13 @@ class Observations:
             raise unknown_name("observations", "series", name, self._observer.names)
         return self._observer.series(name, self._count)
 
+    def assessment_inputs(self, iteration: int) -> dict[str, Any]:
+        """The `stock`, `surveys` and `settings` of one iteration among these, as `fit_catch_at_age` takes them."""
+        iteration = check_whole("assessment_inputs", "iteration", iteration, at_least=0)
+        if iteration >= len(self.previous):
+            raise InvalidValueError(f"assessment_inputs: these data have iterations 0 to {len(self.previous) - 1}.")
+        return age_data_of(self).inputs(iteration)
+
     def require(self, years: int) -> None:
         """Raise unless at least this many years have been observed."""
         if self._count < years:
@@ -307,6 +425,21 @@ def has_only_mean_lengths(data: Observations) -> bool:
 def starts_from_advice(data: Observations) -> bool:
     """Whether the user gave the advice that was in force before the first decision."""
     return isinstance(data, Observations) and data._previous_is_given
+
+
+def knows_advice_in_force(data: Observations) -> bool:
+    """Whether `previous` is a catch that was advised, and not a reported one that stands in for it."""
+    return data._previous_is_given or (data._previous_is_advice and not is_real(data))
+
+
+def age_data_of(data: Observations) -> AgeData:
+    """The catches and surveys by age."""
+    return data._observer.by_age(data._count, data.year - data.years[-1])
+
+
+def true_stock_of(data: Observations) -> Vectors | None:
+    """The truth by age in the observed years, if there is one."""
+    return data._observer.true_stock(data._count) if isinstance(data._observer, Observer) else None
 
 
 class TrueStatus(NamedTuple):

@@ -4,15 +4,34 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import xarray as xr
 
-from flpy.core.checks import check_type, instance_of, number, one_of, warn_of_per_cent, whole
-from flpy.core.errors import InvalidValueError, warn
+from flpy.assessment import CatchAtAgeFit
+from flpy.core.arrays import Array, Floats
+from flpy.core.axes import ByName, Values, conform, number_by_name, with_labels
+from flpy.core.checks import (
+    check_choice,
+    check_numbers,
+    check_type,
+    check_whole,
+    instance_of,
+    number,
+    one_of,
+    warn_of_per_cent,
+    whole,
+)
+from flpy.core.errors import InvalidValueError, unknown_name, warn, within
 from flpy.core.records import FrozenDict, Record, Saveable, build, given_fields
+from flpy.mse.observation.past import as_past
 from flpy.mse.operating.truth import SURVEY_INDICATORS, LengthSampling
 from flpy.surveys import lengths
 
 INDEXED = ("ssb", "vulnerable", "biomass")
+ASSUMED = ("m", "maturity", "stock_weight", "catch_weight")
 _OWNER = "ObservationModel"
+_SERIES = ("index", "catch", "harvest_rate", "lengths", "length", "year", "iter", "species")
+_TAKEN = {*_SERIES, *lengths.UNITS, *SURVEY_INDICATORS}
+_HINTS = {"past": "Declare a further index too, as in indices={'cpue': {'of': 'vulnerable'}}."}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -31,12 +50,28 @@ def _indices(value: Mapping[str, Mapping[str, Any]]) -> FrozenDict[str, FrozenDi
     checked: dict[str, FrozenDict[str, Any]] = {}
     for name, options in check_type(_OWNER, "indices", value, Mapping).items():
         check_type(_OWNER, "the name of an index", name, str)
-        taken = {"index", "catch", "harvest_rate", "lengths", "length", "year", "iter", "species"}
-        if name in {*taken, *lengths.UNITS, *SURVEY_INDICATORS} or name.startswith("true_"):
+        if name in _TAKEN or name.startswith("true_"):
             raise InvalidValueError(f"{_OWNER}: {name!r} names another series; call the index something else.")
         owner = f"{_OWNER}, index {name!r}"
         index = build(AbundanceIndex, owner, check_type(owner, "its options", options, Mapping))
         checked[name] = FrozenDict(given_fields(index))
+    return FrozenDict(checked)
+
+
+def _intervals(value: Mapping[str, int] | None) -> FrozenDict[str, int]:
+    given = check_type(_OWNER, "intervals", {} if value is None else value, Mapping)
+    return FrozenDict({name: check_whole(_OWNER, f"intervals {name!r}", x, at_least=0) for name, x in given.items()})
+
+
+def _assumed(value: Mapping[str, Values | str] | None) -> FrozenDict[str, xr.DataArray | Floats | str]:
+    checked: dict[str, xr.DataArray | Floats | str] = {}
+    for name, given in check_type(_OWNER, "assumed", {} if value is None else value, Mapping).items():
+        field = f"assumed {check_choice(_OWNER, 'assumed', name, ASSUMED)}"
+        if isinstance(given, str):
+            checked[name] = check_choice(_OWNER, field, given, ("true", "recent"))
+        else:
+            given = with_labels(given, ["age"])
+            checked[name] = given if isinstance(given, xr.DataArray) else check_numbers(_OWNER, field, given)
     return FrozenDict(checked)
 
 
@@ -64,6 +99,54 @@ class ObservationSettings(Saveable):
     survey_sd: float = attrs.field(default=0.0, converter=number(at_least=0))
     lfi_threshold: float = attrs.field(default=40.0, converter=number(at_least=0))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+    past: Mapping[str, xr.DataArray] = attrs.field(default=None, converter=as_past)
+    assessment: CatchAtAgeFit | None = attrs.field(default=None, validator=instance_of(CatchAtAgeFit, type(None)))
+    main_index: str | None = attrs.field(default=None, validator=instance_of(str, type(None)))
+    intervals: Mapping[str, int] = attrs.field(default=None, converter=_intervals)
+    error_scale: ByName = attrs.field(default=1.0, converter=number_by_name(at_least=0))
+    assumed: Mapping[str, xr.DataArray | Floats | str] = attrs.field(default=None, converter=_assumed)
+
+    def __attrs_post_init__(self) -> None:
+        indices, surveys = every_index(self), list(self.assessment.surveys) if self.assessment else []
+        own_index = ["index"] * (self.main_index is None and not surveys)
+        real = [*self.past, *surveys, *["catch"] * bool(surveys)]
+        for field, names, known in (
+            ("past", self.past, [*["catch"] * (not surveys), *own_index, *self.indices]),
+            ("main_index", [self.main_index] * (self.main_index is not None), [*self.indices, *surveys]),
+            ("intervals", self.intervals, [*own_index, *self.indices, *surveys]),
+            ("error_scale", self.error_scale if isinstance(self.error_scale, Mapping) else (), real),
+        ):
+            for name in names:
+                if name not in known:
+                    with within(None, field):
+                        raise unknown_name(f"{_OWNER}, {field}", "series", name, known, _HINTS.get(field, ""))
+        for name in set(surveys) & {*self.indices, *_TAKEN} - {"index"}:
+            raise InvalidValueError(f"{_OWNER}: the survey {name!r} has the name of another series; rename one.")
+        idle = {
+            "assumed": self.assumed and not surveys,
+            "error_scale": self.error_scale != 1 and not real,
+            "catch_sd": self.catch_sd and surveys,
+            "an index's catchability": any(indices[name].catchability != 1 for name in indices if name in self.past),
+            "an option that starts with index_": not own_index and indices["index"] != AbundanceIndex(),
+        }
+        for name in filter(idle.get, idle):
+            why = "these series come from real data; error_scale changes their errors" if real else "no data are real"
+            raise InvalidValueError(f"{_OWNER}: {name} would have no effect here, for {why}. Leave it out.")
+        if self.assessment is not None:
+            for name in self.assumed:
+                assumed_by_age(self, name, self.assessment.stock.ages)
+
+
+def assumed_by_age(settings: ObservationSettings, name: str, ages: range) -> Array | str:
+    """What the assessor takes a vector to be: values by age, or `"true"` or `"recent"`."""
+    given = settings.assumed.get(name, "recent" if name == "m" else "true")
+    limits = {"at_least": 0.0} | ({"at_most": 1.0} if name == "maturity" else {})
+    return given if isinstance(given, str) else conform(_OWNER, f"assumed {name}", given, {"age": ages}, **limits)  # type: ignore[arg-type]
+
+
+def error_scale_of(settings: ObservationSettings, name: str) -> float:
+    """What the estimated sd of a real series is multiplied by."""
+    return settings.error_scale.get(name, 1.0) if isinstance(settings.error_scale, Mapping) else settings.error_scale
 
     def __attrs_post_init__(self) -> None:
         names = ("catch_sd", "catch_bias", "index_sd", "length_cv", "survey_sd")

@@ -6,6 +6,7 @@ import numpy as np
 
 from flpy.advice import catches
 from flpy.assessment.fit import CatchAtAgeFit, estimate_in, joint_draws
+from flpy.assessment.model.data import Data
 from flpy.assessment.model.quantities import numbers_and_f
 from flpy.core import streams
 from flpy.core.arrays import Array, Floats, for_iters, ratio, read_only
@@ -65,7 +66,7 @@ class AssessedPopulation(StockPopulation):
         else:
             self.theta, states = joint_draws(fit, range(given.draws), given.seed)
         n, f = (values.transpose(2, 1, 0) for values in numbers_and_f(states, design.f_state))
-        last_catch = data.series[0].years[-1]
+        last_catch = last_catch_of(data)
         self._is_seen = data.years[-1] > last_catch  # whether the fit has the intermediate year
         true = _true_stock(fit.stock, n, f, last_catch, given.recent_years)
         self._intermediate = vectors_of(true).last_years(1) if self._is_seen else None
@@ -145,7 +146,7 @@ class AssessedPopulation(StockPopulation):
         if given is not None:
             return [known[row] for row in select(f"{OWNER}, recruitment_years", "year", known, list(given))]
         after = max(self.estimate.design.settings.recruitment_breaks, default=known[0] - 1)
-        return [year for year in known if after < year <= self.estimate.data.series[0].years[-1]]
+        return [year for year in known if after < year <= last_catch_of(self.estimate.data)]
 
     def _recruitment(self, true: Stock) -> tuple[Recruitment, curves.Recruitment]:
         """What the operating model is given, with any doubts, and the bare curve."""
@@ -190,6 +191,11 @@ class AssessedPopulation(StockPopulation):
         seen = np.nanmedian(self._recent.total("catch"))
         if tac and not seen / 20 < tac < seen * 20:
             warn(f"{OWNER}: tac is {tac:,.6g}, and the recent catch about {seen:,.6g}. Check that they share a unit.")
+
+
+def last_catch_of(data: Data) -> int:
+    """The last year with any catch. Files may fill a later one with zeros."""
+    return data.years[np.flatnonzero(~np.isnan(data.observed[0]).all(axis=1))[-1]]
 
 
 def _or_else(name: str, values: Array, mean: Array) -> Array:

@@ -14,7 +14,7 @@ TOTALS = ("ssb", "biomass", "vulnerable", "catch", "f", "recruits", "landings", 
 SURVEY_INDICATORS = {"lfi": "1", "mml": "cm", "tyl": "cm"}
 FLAGS = ("fallback", "limited", "unmet", "doubtful")
 _UNITS = {
-    **dict.fromkeys(("f", "f_advice", "fmsy"), "per year"),
+    **dict.fromkeys(("f", "f_advice", "f_estimate", "fmsy"), "per year"),
     **dict.fromkeys(("effort", "effort_advice", "choke", *FLAGS), "1"),
     **SURVEY_INDICATORS,
     "estimate": "as the estimator's",

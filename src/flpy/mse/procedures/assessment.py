@@ -16,7 +16,7 @@ from flpy.mse.observation.observer import Observations, is_real
 from flpy.mse.operating.pool import as_f
 from flpy.mse.operating.population import MAX_F
 from flpy.mse.procedures.doubts import doubt, doubt_fit
-from flpy.mse.procedures.estimators import Estimate, estimators
+from flpy.mse.procedures.estimators import Estimate, estimators, lead_of
 from flpy.mse.procedures.memory import memory_of
 from flpy.production import dynamics
 from flpy.production.fit.batch import BatchFit, fit_arrays
@@ -112,3 +112,6 @@ class ProductionAssessment(Record):
             "fmsy": (fmsy, "fitted F at MSY"),
         }
         return Estimate(biomass, f=f, fmsy=fmsy, bmsy=bmsy, catch_at=catch_at, working=working)
+
+
+lead_of.register(ProductionAssessment, lambda estimator: 1)

@@ -1,6 +1,7 @@
 """Estimators: from observations to a view of the stock."""
 
 from collections.abc import Callable, Mapping
+from functools import singledispatch
 from typing import TypeAlias
 
 import attrs
@@ -10,8 +11,9 @@ from flpy.core.axes import Values
 from flpy.core.checks import is_name, number
 from flpy.core.records import Record
 from flpy.core.registry import Registry
-from flpy.mse.observation.observer import Observations, errors_of, shortcut_of
+from flpy.mse.observation.observer import Observations, errors_of, shortcut_of, true_stock_of
 from flpy.mse.procedures.returned import yearly
+from flpy.stock.vectors import Vectors
 
 Working: TypeAlias = Mapping[str, Values | tuple[Values, str]]
 """The steps of a calculation by name: each a value (iter, species), or a value and what it means."""
@@ -36,6 +38,18 @@ class Estimate:
     catch_at: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True)
     f: Array | None = attrs.field(default=None, kw_only=True)
     working: Working = attrs.field(factory=dict, kw_only=True)
+    _by_age: Callable[[], Vectors | None] | None = attrs.field(default=None, kw_only=True, alias="_by_age", repr=False)
+
+
+def stock_of(estimate: Estimate) -> Vectors | None:
+    """The numbers, F and biology by age behind an estimate, if it has them."""
+    return None if estimate._by_age is None else estimate._by_age()
+
+
+@singledispatch
+def lead_of(estimator: object) -> int | None:
+    """The years from the last data to the SSB that an estimator's `biomass` ends with; None if that is not SSB."""
+    return None
 
 
 Estimator = Callable[[Observations], Estimate | Values]
@@ -74,7 +88,8 @@ class Shortcut(Record):
 
     Its forecast carries the true stock on from that year without process error, at that year's F until the
     advice year. The catch then takes the same error as the last SSB. The forecast uses the operating model's own
-    equations, so it foresees any change that is written into them.
+    equations, so it foresees any change that is written into them. `IcesRule` makes its own forecast, from the true
+    numbers at age with that same error.
 
     Attributes:
         sd: Marginal error of SSB, on the log scale.
@@ -90,4 +105,12 @@ class Shortcut(Record):
         ssb, fmsy, ssbmsy, catch_at = shortcut_of(data)
         error = (1 + self.bias) * errors_of(data, "assessment", self.sd, self.rho)
         forecast = None if catch_at is None else lambda f: catch_at(f) * error[-1]
-        return Estimate(ssb * error, fmsy=fmsy, bmsy=ssbmsy, catch_at=forecast)
+
+        def by_age() -> Vectors | None:
+            true = true_stock_of(data)
+            return true and attrs.evolve(true, given={**true.given, "n": true["n"] * error[-1, :, 0]})
+
+        return Estimate(ssb * error, fmsy=fmsy, bmsy=ssbmsy, catch_at=forecast, _by_age=by_age)
+
+
+lead_of.register(Shortcut, lambda estimator: 0)

@@ -115,9 +115,10 @@ def _if_relative(multiple: float) -> Any:
 @register("hockey_stick")
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class HockeyStick(Procedure):
-    """The ICES advice rule: F is `target` at or above `trigger`, and falls in a line to `minimum` at `limit`.
+    """A harvest control rule: F is `target` at or above `trigger`, and falls in a line to `minimum` at `limit`.
 
-    Biomass is the estimator's last. Each level is one number, or one for each species by name.
+    Biomass is the estimator's last, usually two years before the advice; `IcesRule` reads that of the advice year.
+    Each level is one number, or one for each species by name.
 
     Attributes:
         target: The highest F; by default FMSY.

@@ -17,7 +17,7 @@ from flpy.mse.procedures.estimators import Shortcut
 from flpy.mse.procedures.harvest_rules import ConstantF
 from flpy.mse.procedures.returned import shaped
 from flpy.mse.real.doubts import doubts_of_data
-from flpy.mse.real.records import RealData, RealRecords
+from flpy.mse.real.records import BY_AGE, RealData, RealRecords
 from flpy.mse.real.result import ProcedureAdvice
 
 _FAR_FROM_CATCH = 100  # previous advice this many times above or below every recent catch is in another unit
@@ -206,7 +206,11 @@ def _sources(records: RealRecords) -> dict[str, str]:
         if years and (gaps := sorted(set(range(years[0], years[-1])) - set(years))):
             when += f" without {listing(gaps, 6)}"
         origin = "length frequencies" if name == "lengths" else "worked out from the others"
-        sources[name] = f"{'column ' + ' + '.join(map(repr, read.headings)) if read.headings else origin}, {when}"
+        if name == BY_AGE:
+            origin = f"the stock's catches, with the surveys {listing([x for x in read.headings if x != 'catch'])}"
+        elif read.headings:
+            origin = f"column {' + '.join(map(repr, read.headings))}"
+        sources[name] = f"{origin}, {when}"
     return sources
 
 

@@ -1,20 +1,26 @@
 """A real stock's tables, offered to a procedure in the form that the loop's observer has."""
 
 from collections.abc import Mapping, Sequence
-from typing import NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from flpy.assessment import CatchAtAgeFit
 from flpy.core.arrays import Array, ratio_or_nan, read_only
 from flpy.core.errors import InvalidValueError, listing, unknown_name
 from flpy.core.labels import name_key, select
 from flpy.production.fit import columns, tables
+from flpy.stock import Stock
+from flpy.stock.stock import vectors_of
+from flpy.stock.vectors import CATCH_NUMBERS
 from flpy.surveys import lengths as by_length
 from flpy.surveys.frequencies import Frequencies
+from flpy.surveys.survey import Survey
 
 OWNER = "advise"
+BY_AGE = "catch at age"
 _INDICATORS = by_length.INDICATORS["ices"]
 _GROWTH = {
     "linf": "the asymptotic length. Give advise linf=, or give it to the rule or its estimator",
@@ -31,6 +37,45 @@ class _Growth(dict[str, Array]):
         raise InvalidValueError(f"the procedure needs {name}, {_GROWTH[name]}.", field=name)
 
 
+class RealAges(NamedTuple):
+    """A real stock's catches and surveys by age, and the fit that they came in, if any."""
+
+    stock: Stock
+    surveys: Mapping[str, Survey]
+    fit: CatchAtAgeFit | None
+    is_whole: bool = True  # whether these are all the data of that fit
+
+    @property
+    def own_fit(self) -> CatchAtAgeFit | None:
+        """The fit to just these data, if the user gave it."""
+        return self.fit if self.is_whole else None
+
+    def inputs(self, iteration: int) -> dict[str, Any]:
+        """The arguments of `fit_catch_at_age`. The settings are the fit's, if there is one."""
+        return {"stock": self.stock, "surveys": dict(self.surveys), "settings": self.fit and self.fit.settings}
+
+    def within(self, years: range) -> "RealAges":
+        """The data as they were when the catches ended with `years`. Each survey loses as many years as the catch."""
+        first, later = max(years[0], self.stock.years[0]), last_catch_year(self.stock) - years[-1]
+        if later <= 0 and first <= min(self.stock.years[0], *(one.years[0] for one in self.surveys.values())):
+            return self
+        ends = {name: min(one.years[-1], max(one.years[-1] - later, years[-1])) for name, one in self.surveys.items()}
+        kept = {name: end for name, end in ends.items() if end >= max(first, self.surveys[name].years[0])}
+        stock = self.stock.window(first, max(years[-1], *kept.values(), first))
+        is_kept = stock.catch_n["year"] <= years[-1]
+        stock = stock.evolve(**{name: getattr(stock, name).where(is_kept) for name in CATCH_NUMBERS})
+        surveys = {name: self.surveys[name].window(first, end) for name, end in kept.items()}
+        return RealAges(stock, surveys, self.fit, is_whole=False)
+
+
+def last_catch_year(stock: Stock) -> int:
+    """The last year with a catch above 0 at any age."""
+    caught = np.broadcast_to((vectors_of(stock)["catch_n"] > 0).any(axis=(0, 2)), len(stock.years))
+    if not caught.any():
+        raise InvalidValueError(f"{OWNER}: the stock has no catch above 0.", field="data")
+    return stock.years[np.flatnonzero(caught)[-1]]
+
+
 @attrs.frozen(eq=False)
 class RealData:
     """What the user gave.
@@ -42,6 +87,7 @@ class RealData:
         lengths: Length frequencies.
         growth: The parts of the life history that are known.
         name: The stock's name.
+        by_age: Catches and surveys by age.
     """
 
     table: pd.DataFrame
@@ -50,6 +96,7 @@ class RealData:
     lengths: Frequencies | None
     growth: Mapping[str, float]
     name: str
+    by_age: RealAges | None = None
 
     @property
     def years(self) -> list[int]:
@@ -111,6 +158,20 @@ class RealRecords:
     def error(self, process: str, sd: float, rho: float = 0.0) -> NoReturn:
         """Nor have they simulated errors."""
         raise InvalidValueError("the procedure draws simulated errors, which real data cannot have.", field="procedure")
+
+    def by_age(self, count: int, data_lag: int) -> RealAges:
+        """The stock and its surveys, with `count` years of catches."""
+        if self._given.by_age is None:
+            raise InvalidValueError(
+                "the procedure needs catches and surveys by age. Give advise a catch-at-age fit, or a Stock and "
+                "surveys=.",
+                field="data",
+            )
+        ages = self._given.by_age.within(self.years[:count])
+        known = (vectors_of(ages.stock)["catch_n"] > 0).any(axis=(0, 2))
+        caught = pd.Series(np.where(known, 1.0, np.nan), list(ages.stock.years)).reindex(self.years)
+        self.read[BY_AGE] = Read(caught.to_numpy()[:, None], list(self._table.columns))
+        return ages
 
     def series(self, name: str, count: int) -> Array:
         """The first `count` years of a series, as one iteration of one species."""

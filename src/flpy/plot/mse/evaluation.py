@@ -1,5 +1,6 @@
 """Figures of a management strategy evaluation."""
 
+import itertools
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from flpy.core.arrays import Array, Mask, ratio_or_nan
 from flpy.core.errors import InvalidValueError, listing
 from flpy.core.labels import select
 from flpy.mse.arguments import Names, Years
+from flpy.mse.estimates import beside_truth, log_errors
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.performance import STATISTICS, WEIGHTS, OwnStatistics
 from flpy.plot import style
@@ -157,6 +159,42 @@ class EvaluationPlots(style.Plots):
         axes[columns - 1].legend(
             entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small"
         )
+        if ax is None:
+            self._caption(figure, scenario, data, "All {} species")
+        return figure
+
+    def estimates(
+        self,
+        *,
+        scenario: str | None = None,
+        procedures: Names = None,
+        species: Names = None,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Figure:
+        """Each assessment's last SSB and F over the true ones, as medians with 50% and 90% bands, for one scenario.
+
+        There is a column for each procedure that estimates SSB. Several species are pooled.
+        """
+        scenario, data = self._run(scenario, procedures, species)
+        found = beside_truth(data, {name: self._result.procedures[name] for name in data["procedure"].values.tolist()})
+        rows = ["ssb", *["f"] * any(one["f_estimate"].notnull().any() for one in found.values())]
+        figure, axes = style.panels(
+            len(rows) * len(found), ax, columns=len(found), size=(3.8, 2.4), sharex=True, sharey="row"
+        )
+        for panel, (name, (procedure, own)) in zip(axes, itertools.product(rows, found.items()), strict=True):
+            ratios = np.exp(log_errors(own, name)).reshape(own.sizes["year"], -1)
+            panel.axhline(1, color=style.GREY, linestyle="--")
+            if np.isnan(ratios).all():
+                panel.text(0.5, 0.9, "Not estimated", transform=panel.transAxes, ha="center", fontsize="small")
+            else:
+                colour = style.line_style(data["procedure"].values.tolist().index(procedure))["color"]
+                style.ribbon(panel, own["year"].values, ratios, colour=colour)
+            panel.set(xlabel="Last year of data", ylabel=f"Estimated over true {NAMES[name]}")
+            style.whole_years(panel)
+            if name == rows[0]:
+                panel.set_title(_wrapped(procedure, 30), fontsize="medium")
+            if ax is None:
+                panel.label_outer()
         if ax is None:
             self._caption(figure, scenario, data, "All {} species")
         return figure

@@ -33,7 +33,7 @@ def means_over(owner: str, stock: Vectors, biology: range, selectivity: range, d
     """As `mean_vectors`, with years of their own for biology, for selectivity and for the discarded share."""
     spans = {
         span: _RecentYears(owner, stock.window(stock.years[0], span[-1]), len(span))
-        for span in (biology, selectivity, discards)
+        for span in dict.fromkeys((biology, selectivity, discards))
     }
     return _means(spans[biology], spans[selectivity], spans[discards], False)
 
