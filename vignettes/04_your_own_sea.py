@@ -239,7 +239,8 @@ print(fitted_spread.quantile([0.05, 0.5, 0.95]).round())
 # %% [markdown]
 # The rows are the 5%, 50% and 95% points of the change. Hake SSB again more than doubles, and its catch now rises in
 # nearly every member. The anchovy loss is still poorly known. And these ranges are too narrow for a real bay, because
-# the fit was given the very diet and mortality that made the records.
+# the fit was given the very diet and mortality that made the records. [The manual](../docs/community-fit.md) has the
+# fit's priors and diagnostics.
 #
 # ## The answer
 #

@@ -57,7 +57,7 @@ plt.show()
 
 # %% [markdown]
 # Five of the six are red in 2024. The first two say that fish are caught before they mature. Pmega, the share of large
-# spawners, is far too low. The last two say that the mean length is below that of a well-fished stock.
+# spawners, is far too low. The last two say that the mean length is a little below what the best yield would need.
 #
 # The LBSPR model goes further. It finds the fishing mortality (F) and selectivity that would give these lengths. From
 # those it works out the *spawning potential ratio* (SPR): the eggs that a recruit will lay, as a share of what it would

@@ -133,7 +133,7 @@ class CommunityFit(Displayed, Saveable):
 
     @property
     def estimates(self) -> pd.Series:
-        """The estimated parameters by name, such as `"catchability: Cod"`."""
+        """The estimated parameters, under the names that `to_frame` shows."""
         return self.to_frame()["estimate"]
 
     def to_frame(self, *, level: float = 0.95) -> pd.DataFrame:
