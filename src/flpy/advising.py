@@ -181,7 +181,7 @@ def _life_history(data: Data, given: Mapping[str, float | None]) -> tuple[Data, 
     life: dict[str, Any] = dict(given)
     if isinstance(data, xr.Dataset) or not isinstance(data, pd.DataFrame | Mapping):
         return data, life
-    found = {key: name_key(str(key)) for key in data if name_key(str(key)) in given}
+    found: dict[Any, str] = {key: name_key(str(key)) for key in data if name_key(str(key)) in given}
     if "linf" not in found.values():  # alone, k may be a carrying capacity
         return data, life
     for key, name in found.items():

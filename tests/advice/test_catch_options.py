@@ -7,6 +7,7 @@ import pytest
 import flpy
 from flpy.advice.short_term.assumptions import Spans, mean_biology
 from flpy.advice.short_term.forecast import BRANCHES, Forecast, msy_rule
+from flpy.core.errors import collected
 from flpy.curves.recruitment import Constant
 from flpy.stock.fields import vectors_of
 from tests.advice.examples import SHAPES, close, fit, stock
@@ -264,3 +265,39 @@ def test_bad_input(points, given, message):
 def test_a_stock_without_an_assessment_is_refused():
     with pytest.raises(flpy.FlpyError, match="needs numbers at age"):
         flpy.catch_options(flpy.datasets.invented_stock()[0], POINTS)
+
+
+def with_values(source, name, value, **where):
+    values = getattr(source, name).copy(deep=True)
+    values = values.copy(data=values.values.copy())
+    values.loc[where] = value
+    return source.evolve(**{name: values})
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "where", "expected"),
+    [
+        ("n", 0, {"year": 2020, "age": 1}, "numbers of 2020 are 0 at ages 1,"),
+        ("n", 1, {"year": 2020, "age": 1}, "recruits of 2020 are under a thousandth"),
+        ("m", 0, {"year": 2020}, "M is 0 at every age in 2020"),
+    ],
+)
+def test_a_filler_in_the_last_year_is_doubted(name, value, where, expected):
+    with collected():
+        assert expected in " ".join(options(with_values(stock(), name, value, **where)).warnings)
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [({"fmsy": 26}, "fmsy is 26, which is implausible"), ({"fp05": 0.2}, "fmsy is 0.25, above the fpa of 0.2,")],
+)
+def test_a_published_fmsy_is_held_against_the_other_points(points, expected):
+    with pytest.warns(flpy.FlpyWarning, match=expected):
+        flpy.catch_options(stock(), {"fmsy": 0.25, "msy_btrigger": 9000, "blim": 6000} | points)
+
+
+def test_weights_that_were_measured_in_the_intermediate_year_are_not_overruled_in_silence():
+    heavier = 1.5 * fit().stock.stock_weight.sel(year=2025)
+    grown = with_values(fit().stock, "stock_weight", heavier, year=2025)
+    with pytest.warns(flpy.FlpyWarning, match=f"but {grown.ssb().sel(year=2025).item():,.0f} with the stock's own"):
+        flpy.catch_options(grown, FIT_POINTS, last_data_year=2024)

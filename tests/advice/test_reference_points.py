@@ -9,6 +9,7 @@ from flpy.advice.long_term import points
 from flpy.advice.long_term.regime import regime
 from flpy.advice.long_term.simulation import Simulation, draw
 from flpy.core import streams
+from flpy.core.errors import collected
 from flpy.curves.recruitment import HockeyStick, Mixed, as_mixed
 from flpy.stock import engine, equations
 from flpy.stock.fields import vectors_of
@@ -91,7 +92,8 @@ def test_a_cliff_in_the_yield_gives_no_false_peak():
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 @pytest.mark.filterwarnings("ignore:.*Monte Carlo")
 def test_the_points_are_in_order_and_on_their_curves(shape):
-    result = found(stock(**shape), blim="bloss")
+    with pytest.warns(flpy.FlpyWarning, match="lowest SSB, .* but recruitment clearly falls below"):
+        result = found(stock(**shape), blim="bloss")
     assert 0 < result.fmsy_lower < result.fmsy <= result.fmsy_upper <= result.fp05 == result.fpa
     close(result.curves("rule")["risk"].interp(f=result.fp05), 0.05)
     close(result.curves("flim")["risk"].interp(f=result.flim), 0.5)
@@ -231,3 +233,16 @@ def test_figures():
 def test_bad_input(options, message):
     with pytest.raises(flpy.FlpyError, match=message):
         found(**options)
+
+
+@pytest.mark.parametrize("name", ["m", "maturity"])
+def test_a_year_that_was_filled_with_zeros_counts_as_unknown(name):
+    def with_filler(value):
+        values = getattr(stock(), name)
+        with collected():
+            edited = stock().evolve(**{name: values.where(values["year"] != 2019, value)})
+            return flpy.ices_reference_points(edited, blim=3000, leave_out=[2019], replicates=20, seed=1)
+
+    zeros, gap = with_filler(0.0), with_filler(np.nan)
+    assert zeros.fmsy == gap.fmsy
+    assert f"takes {name} in 2019" in " ".join(zeros.warnings)

@@ -14,12 +14,14 @@ from flpy.core.axes import describe
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError, WrongTypeError, collected, topic_of, warn
 from flpy.stock.fields import vectors_of
+from flpy.stock.gaps import runs
 from flpy.stock.stock import Stock
 from flpy.stock.vectors import CATCH_NUMBERS, SOURCES, Vectors
 
 Years: TypeAlias = int | Sequence[int]
 """A count of the last years, or a first and a last year."""
 Z95 = 1.645  # as ICES writes it
+_TOKEN = 1000.0  # real year classes are not this many times below the median
 UNRELIABLE = "The assessment is NOT RELIABLE"
 
 
@@ -122,6 +124,7 @@ def assessed(owner: str, source: Stock | CatchAtAgeFit, last_data_year: int | No
         whole.needed(name, owner)
     year, why = _last_data_year(owner, whole, last_data_year)
     recent = whole.window(whole.years[0], year)
+    _warn_of_fillers(owner, recent)
     ignored = catches.parts_to_ignore(owner, recent)
     catches.warn_of_other_removals(owner, recent)
     return Assessed(
@@ -133,6 +136,27 @@ def assessed(owner: str, source: Stock | CatchAtAgeFit, last_data_year: int | No
         reliable=not flags,
         ignored=ignored,
     )
+
+
+def _warn_of_fillers(owner: str, past: Vectors) -> None:
+    """Files hold 0, or a token number, where the assessment had no value. These would be taken as they are."""
+    last, before = past.last_years(1), past.last_years(2)["n"][:, 0]
+    if not last["m"].any() and past["m"].any():
+        warn(f"{owner}: M is 0 at every age in {last.years[0]}, so too many fish survive that year. Give its M.")
+    had_fish = np.append(True, before[:-1, 0] > 0) & (past["n"][..., 0] > 0).any(axis=1)
+    if (empty := (last["n"][:, 0, 0] == 0) & had_fish).any():
+        ages = runs(np.array(past.ages)[empty])
+        warn(
+            f"{owner}: the numbers of {last.years[0]} are 0 at ages {ages}, and so those year classes are missing "
+            "from all that follows. If they were not estimated, give them."
+        )
+    recruits = np.broadcast_to(past.total("recruits"), (len(past.years), 1))[:, 0]
+    usual = np.median(recruits[recruits > 0]) if (recruits > 0).any() else 0.0
+    if (token := (recruits > 0) & (recruits < usual / _TOKEN)).any():
+        warn(
+            f"{owner}: the recruits of {runs(np.array(past.years)[token])} are under a thousandth of the usual number, "
+            "and weigh heavily on the log scale. If they are no estimates, replace them or leave those years out."
+        )
 
 
 def _medians(stock: Vectors) -> Vectors:

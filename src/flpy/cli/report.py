@@ -116,7 +116,12 @@ class Report:
     @property
     def warnings(self) -> list[str]:
         """What must be read before the findings."""
-        return self._labelled("warnings") + self._other_warnings
+        told, kept = [text for chapter in self.chapters.values() for text in chapter.warnings], []
+        for position, line in enumerate(self._labelled("warnings")):
+            # The advice repeats the warnings of its reference points within one of its own.
+            if not any(told[position] in earlier and told[position] != earlier for earlier in told[:position]):
+                kept.append(line)
+        return kept + self._other_warnings
 
     @property
     def notes(self) -> list[str]:

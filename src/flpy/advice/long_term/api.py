@@ -9,6 +9,7 @@ import pandas as pd
 from flpy.advice.assessed import Assessed, KeptWarnings, Years, assessed
 from flpy.advice.long_term import chain
 from flpy.advice.long_term.chain import Chain, Point
+from flpy.advice.long_term.points import HIGHEST_FMSY
 from flpy.advice.long_term.regime import regime
 from flpy.advice.long_term.result import HEADLINES, NAMES, IcesReferencePoints
 from flpy.advice.long_term.simulation import Curves, Simulation, draw
@@ -32,7 +33,6 @@ _OWNER = "ices_reference_points"
 _REPLICATES = 1000
 _RECENT_YEARS = 5
 _HIGHEST_SSB_RATIO = 10.0
-_HIGHEST_FMSY = 2.0
 _NOISY = 0.05  # a Monte Carlo error, over its point, that is worth a warning
 
 
@@ -317,7 +317,7 @@ def _warn_of_doubts(
             "stock-recruit curves that no data show.",
             "reference points",
         )
-    if values["fmsy"] > _HIGHEST_FMSY:
+    if values["fmsy"] > HIGHEST_FMSY:
         warn(f"{_OWNER}: FMSY is implausibly high, at {rounded(values['fmsy'])} per year.", "reference points")
     noisy = (headlines["monte_carlo_error"] > _NOISY * headlines["value"]).loc[["fmsy", "fp05", "flim"]]
     if noisy.any():

@@ -20,6 +20,8 @@ from flpy.stock.recruitment.pairs import Pairs
 BLIM_RULES = ("bloss", "breakpoint", "empirical")
 _USUAL_SSB_SD = 0.2
 _YEARS_AT_FMSY = 5
+_FAR_ABOVE_BLOSS = 2.0
+_CLEAR_GAIN = 4.0  # in the log-likelihood of a hockey stick, over that of constant recruitment
 
 
 class Point(NamedTuple):
@@ -63,6 +65,7 @@ def blim_of(owner: str, blim: float | str, source: Assessed, pairs: Pairs) -> Po
             )
         return Point(value, "given")
     if check_choice(owner, "blim", blim, BLIM_RULES) == "bloss":
+        _warn_of_impairment(owner, float(np.nanmin(ssb)), pairs)
         return Point(float(np.nanmin(ssb)), f"Bloss: the lowest SSB, that of {source.past.years[np.nanargmin(ssb)]}")
     if blim == "breakpoint":
         curve, _, at_bound = fit_candidate("hockey_stick", pairs.ssb, pairs.recruits)
@@ -79,6 +82,18 @@ def blim_of(owner: str, blim: float | str, source: Assessed, pairs: Pairs) -> Po
             field="blim",
         )
     return Point(float(good[:3].mean()), "the mean of the three lowest SSBs that gave recruits above the median")
+
+
+def _warn_of_impairment(owner: str, bloss: float, pairs: Pairs) -> None:
+    """Bloss suits only a stock whose recruitment does not fall at low SSB."""
+    curve, sd, _ = fit_candidate("hockey_stick", pairs.ssb, pairs.recruits)
+    bend, level_sd = 1 / np.ravel(curve.density_dependence)[0], np.log(pairs.recruits).std()
+    if bend > _FAR_ABOVE_BLOSS * bloss and level_sd > sd[0] * np.exp(_CLEAR_GAIN / len(pairs.ssb)):
+        warn(
+            f"{owner}: Blim is the lowest SSB, {weight(bloss)}, but recruitment clearly falls below an SSB of about "
+            f"{weight(bend)}. So Blim may be far too low, and Flim and Fp.05 too high. Look at the figure of recruits "
+            "against SSB, and give blim as a number or as 'breakpoint'."
+        )
 
 
 def bpa_of(owner: str, blim: float, source: Assessed, ssb_sd: float | None, factor: float | None) -> Point:

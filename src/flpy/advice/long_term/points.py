@@ -12,6 +12,7 @@ from flpy.advice.long_term.simulation import Curves
 from flpy.core.arrays import Array
 
 RANGE_SHARE = 0.95
+HIGHEST_FMSY = 2.0  # that is plausible, per year
 _CRASH_SHARE = 0.05
 _CLIFF = 0.7  # a yield that falls to this share in one step would make a spline overshoot
 

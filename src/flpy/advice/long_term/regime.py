@@ -72,11 +72,12 @@ def _full(years: Vectors, values: np.ndarray) -> np.ndarray:
 def _filled(years: Vectors, name: str, stand_in: Array, matters: Mask | bool, notes: list[str]) -> Array:
     """A vector (age, year), with the mean of the other years for what is unknown, and for a weight of 0."""
     values = _full(years, years[name])
-    usable = values > 0 if name.endswith("_weight") else ~np.isnan(values)
+    usable = recent.is_usable(name, values)
     mean = ratio(np.where(usable, values, 0).sum(axis=1, keepdims=True), usable.sum(axis=1, keepdims=True), stand_in)
     if (mended := ~usable & (values != mean) & matters).any():
         where = place(mended[..., None], years.ages, years.years)
-        notes.append(f"takes {name} {where} from other years, since it is unknown{' or 0' * name.endswith('_weight')}")
+        is_zero = bool((mended & (values == 0)).any())
+        notes.append(f"takes {name} {where} from other years, since it is unknown{' or 0' * is_zero}")
     return np.where(usable, values, mean)
 
 

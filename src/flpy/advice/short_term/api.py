@@ -7,6 +7,7 @@ import pandas as pd
 
 from flpy.advice.assessed import UNRELIABLE, Assessed, KeptWarnings, Years, assessed
 from flpy.advice.catches import without
+from flpy.advice.long_term.points import HIGHEST_FMSY
 from flpy.advice.long_term.result import IcesReferencePoints
 from flpy.advice.rounding import weight
 from flpy.advice.short_term import assumptions, options
@@ -19,7 +20,7 @@ from flpy.core import streams
 from flpy.core.arrays import Array
 from flpy.core.axes import describe
 from flpy.core.checks import check_choice, check_number, check_whole
-from flpy.core.errors import InvalidValueError, warn, within
+from flpy.core.errors import InvalidValueError, collected, warn, within
 from flpy.core.labels import RATE
 from flpy.core.slips import with_hints
 from flpy.stock.fields import as_fbar_ages, vectors_of
@@ -27,6 +28,7 @@ from flpy.stock.stock import Stock
 from flpy.stock.vectors import Vectors, unit_of
 
 _DRAWS = 1000
+_OTHER_SSB = 0.15  # a relative difference that is worth a warning
 _FAR = 20.0  # a value this many times beyond any that the stock has had is likely to be in other units
 
 
@@ -117,6 +119,8 @@ def catch_options(
             )
         reliable = source.reliable & _points_are_reliable(points, source, allow_unreliable)
         _warn_of_odd_scales(source, limits, quotas)
+        if not isinstance(points, IcesReferencePoints):
+            _warn_of_odd_fmsy(limits.values)
         spans = {"biology_years": biology_years, "selectivity_years": selectivity_years, "discard_years": discard_years}
         chosen = Assumptions(
             last_year=last,
@@ -127,6 +131,7 @@ def catch_options(
             f_after=_optional("f_after", f_after),
         )
         forecast, basis = chosen.checked_forecast(source)
+        _warn_of_own_biology(source, chosen, forecast)
         values = limits.values
         rule = values["fmsy"], values["msy_btrigger"], values.get("blim", 0.0)
         advice = msy_rule(forecast, *rule, on_intermediate=on_intermediate)
@@ -225,6 +230,30 @@ def _warn_of_odd_scales(source: Assessed, points: Points, quotas: Quotas) -> Non
                     f"{OWNER}: {name} is {weight(value)}, far outside the stock's {total.replace('ssb', 'SSB')} of "
                     f"{weight(seen.min())} to {weight(seen.max())}. Check its units."
                 )
+
+
+def _warn_of_odd_fmsy(points: Mapping[str, float]) -> None:
+    fmsy = points["fmsy"]
+    if not 0 < fmsy <= HIGHEST_FMSY:
+        warn(f"{OWNER}: fmsy is {fmsy:g}, which is implausible as a mean F per year. Check it.")
+    elif lower := [f"{name} of {points[name]:g}" for name in ("fpa", "flim") if points.get(name, np.inf) < fmsy]:
+        warn(f"{OWNER}: fmsy is {fmsy:g}, above the {' and the '.join(lower)}, so the advice is not precautionary.")
+
+
+def _warn_of_own_biology(source: Assessed, chosen: Assumptions, forecast: Forecast) -> None:
+    """A survey may have weighed the fish of the intermediate year, for which the forecast takes means all the same."""
+    year, stock, fished = source.last_year + 1, source.whole, forecast.intermediate
+    if year not in stock.years or not stock.window(year, year).total("ssb").item() > 0:
+        return
+    with collected():
+        spans = chosen.spans._replace(biology=range(year, year + 1))
+        measured = assumptions.mean_biology(OWNER, stock, spans).ssb(fished.n, fished.f)[0]
+    if abs(measured - fished.ssb[0]) > _OTHER_SSB * measured:
+        warn(
+            f"{OWNER}: SSB in {year} is {weight(fished.ssb[0])} with the forecast's weights and maturity, those of "
+            f"{describe(chosen.spans.biology)}, but {weight(measured)} with the stock's own for that year. Check that "
+            "biology_years still describe the stock."
+        )
 
 
 def _draws(

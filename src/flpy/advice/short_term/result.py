@@ -16,7 +16,7 @@ from flpy.core.checks import check_type
 from flpy.core.labels import RATE
 from flpy.core.records import FrozenDict, Saveable, as_tuple
 from flpy.stock.recruitment.doubts import as_attrs
-from flpy.stock.vectors import unit_of
+from flpy.stock.vectors import UNKNOWN_UNITS, unit_of
 
 if TYPE_CHECKING:
     from flpy.plot.advice.catch_options import CatchOptionsPlots
@@ -91,7 +91,8 @@ class CatchOptions(Saveable):
             "rebuild_to_blim": f"{low}, so F is lowered to {f}, which brings SSB to Blim in {year + 1}",
             "zero_catch": f"{low}, and even with no catch it is not above Blim in {year + 1}",
         }[self.branch]
-        amount = f"no more than {self._catch(self.advised_catch)} {unit}" if self.advised_catch else "zero"
+        unit = ", in the stock's own units" if unit == UNKNOWN_UNITS else f" {unit}"
+        amount = f"no more than {self._catch(self.advised_catch)}{unit}" if self.advised_catch else "zero"
         caveat = "" if self.reliable else " This rests on an assessment that is not reliable."
         return f"Under the MSY approach, the catch in {year} should be {amount}. {reason}.{caveat}"
 

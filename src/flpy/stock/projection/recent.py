@@ -71,7 +71,7 @@ class _RecentYears:
         `part` is the share of each age's catch to which the vector applies.
         """
         values, matters = self.recent[name], part > 0
-        usable = _usable(name, values)
+        usable = is_usable(name, values)
         if usable.all():
             return values.mean(axis=1)
         # Files hold a weight of 0, or none, where there were no fish to weigh.
@@ -82,7 +82,7 @@ class _RecentYears:
             usable = usable | ((values == 0) & (numbers > 0) & (part < _TRACE)[:, None])
             odd = odd & ~usable & ((numbers != 0) | ~usable.any(axis=1, keepdims=True))
         mean, lacking = _mean_where(values, usable), ~usable.any(axis=1)
-        earlier, has_earlier = _latest(self.stock[name], _usable(name, self.stock[name]))
+        earlier, has_earlier = _latest(self.stock[name], is_usable(name, self.stock[name]))
         unknown = np.isnan(values).any(axis=1) & lacking & ~has_earlier
         # A weight that has always been 0 is meant, as for the youngest age on 1 January.
         odd = odd & ~(lacking & ~has_earlier & ~unknown)[:, None]
@@ -173,7 +173,8 @@ class _RecentYears:
         return runs(np.array(self.stock.ages)[cells.any(axis=-1)])
 
 
-def _usable(name: str, values: Array) -> Mask:
+def is_usable(name: str, values: Array) -> Mask:
+    """Where a vector (age, ...) holds data, and not a gap or a 0 that fills one."""
     if name.endswith(("_weight", "_length")):
         return values > 0
     # Files fill a year without data with 0, and no stock has a year in which no age dies or spawns.
