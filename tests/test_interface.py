@@ -137,6 +137,7 @@ FORWARDED = {
     "flpy.results.EnsembleRun.filter": lambda: defaults(flpy.results.EnsembleRun.screen),
     "flpy.results.Traits.draw": lambda: unset(flpy.LifeHistory),
     "flpy.results.Traits.life_history": lambda: unset(flpy.LifeHistory),
+    "flpy.scenario_grid": lambda: dict.fromkeys(("fbar_ages", "name", "units", *model_options("stock")), UNSET),
 }
 
 

@@ -18,9 +18,10 @@ from .community.studies import (
 )
 from .core.errors import FlpyError, FlpyWarning
 from .fishing import EffortSchedule, Fleet, Gear
+from .grids import scenario_grid
 from .io.saving.saved import load
 from .length_based import fit_lbspr, length_indicator_table
-from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune
+from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune, tune_grid
 from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
 from .stock import Equilibrium, LifeHistory, Stock, Target, fit_recruitment
 from .surveys.survey import Survey
@@ -73,7 +74,9 @@ __all__ = [
     "results",
     "roc",
     "run_scenarios",
+    "scenario_grid",
     "steady_state",
     "tune",
+    "tune_grid",
     "yield_curves",
 ]

@@ -15,8 +15,9 @@ from flpy.community.studies import (
 )
 from flpy.io.formats.fishlife import Traits
 from flpy.length_based import LbsprFit, LengthIndicatorTable
-from flpy.mse import Evaluation, Roc, SkillStudy, Tuning
+from flpy.mse import Evaluation, Roc, SkillStudy, Tuning, TuningGrid
 from flpy.mse.real.result import ProcedureAdvice
+from flpy.mse.scenarios import ScenarioGrid
 from flpy.production import (
     AspmFit,
     AspmModel,
@@ -69,11 +70,13 @@ __all__ = [
     "RecruitmentFit",
     "Retrospective",
     "Roc",
+    "ScenarioGrid",
     "ScenarioStudy",
     "SelfTest",
     "SkillStudy",
     "SteadyState",
     "Traits",
     "Tuning",
+    "TuningGrid",
     "YieldCurves",
 ]

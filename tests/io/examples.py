@@ -354,6 +354,13 @@ def tuning():
 
 
 @example
+def tuning_grid():
+    models = production_operating_model(), observation_model(), procedures.ConstantCatch()
+    with warnings.catch_warnings(action="ignore"):
+        return flpy.tune_grid(*models, parameters={"catch": [10, 50]}, years=3, iters=4, seed=1)
+
+
+@example
 def roc():
     return flpy.roc([0, 0, 1, 1], [0.1, 0.6, 0.4, 0.9])
 

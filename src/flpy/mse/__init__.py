@@ -8,6 +8,7 @@ from flpy.mse.procedures import assessment, catch_at_age, harvest_rules, ices, i
 from flpy.mse.skill.roc import Roc, roc
 from flpy.mse.skill.study import SkillStudy, indicator_skill
 from flpy.mse.tuning import Tuning, tune
+from flpy.mse.tuning_grid import TuningGrid, tune_grid
 from flpy.surveys.lengths import length_indicators
 
 __all__ = [
@@ -17,9 +18,11 @@ __all__ = [
     "Roc",
     "SkillStudy",
     "Tuning",
+    "TuningGrid",
     "evaluate",
     "indicator_skill",
     "length_indicators",
     "roc",
     "tune",
+    "tune_grid",
 ]

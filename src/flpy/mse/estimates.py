@@ -21,6 +21,8 @@ def beside_truth(run: xr.Dataset, procedures: Mapping[str, Procedure]) -> dict[s
     for name, procedure in procedures.items():
         if (lead := lead_of(getattr(procedure, "estimator", None))) is None:
             continue
+        if "estimate" not in run:
+            raise InvalidValueError("Evaluation: the estimates were not kept; give evaluate keep=['estimate'].")
         own = run.sel(procedure=name, drop=True)
         decided = own.isel(year=~np.isnan(own["data_year"].values))
         years = decided["data_year"].values.astype(int)

@@ -8,50 +8,64 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.arrays import Mask, Positions
+from flpy.core.arrays import Array, Mask, Positions, ratio_or_nan
+from flpy.core.axes import Values
 from flpy.core.checks import check_type, check_whole
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError, listing, unknown_name, warn
-from flpy.core.labels import RATE, name_key, read_only_dataset, select
+from flpy.core.labels import RATE, align, name_key, read_only_dataset, select
 from flpy.core.records import FrozenDict, Saveable
 from flpy.core.verbs import MSY_POINTS
-from flpy.mse import estimates
+from flpy.mse import estimates, pooling
 from flpy.mse import performance as scores
 from flpy.mse.arguments import Names, Years
 from flpy.mse.observation.model import ObservationModel
 from flpy.mse.operating.model import CommunityOperatingModel, OperatingModel, population_of
 from flpy.mse.operating.reference_points import OPTIONAL_POINTS, POINTS
 from flpy.mse.procedures.base import Procedure
+from flpy.mse.runs import Run, Runs
 
 if TYPE_CHECKING:
     from flpy.plot.mse.evaluation import EvaluationPlots
 
+_Case = tuple[str, str, str]  # scenario, procedure and species
 _OWNER = "Evaluation"
 _YEARLY = ("ssb", "biomass", "catch", "f", "recruits")
 _HEADLINE = ["catch", "catch_over_msy", "catch_change", "risk3", "p_green"]
 _DISCARDING = ["landings", "landings_over_msy", "discards"]
 
 
-def _completed(runs: Mapping[str, xr.Dataset], result: Any) -> FrozenDict[str, xr.Dataset]:
+def _held(runs: Mapping[str, xr.Dataset], result: Any) -> Runs:
     """Read-only runs that all have landings and discards, which the loop records only where fish are discarded."""
+    parts = runs.parts if isinstance(runs, Runs) else {name: Run.split(x, result.years) for name, x in runs.items()}
     completed = {}
-    for name, data in runs.items():
-        for part, rest in (("landings", "discards"), ("discards", "landings")):
-            if part in data and rest not in data:  # a user's own model, in an older file
-                data = data.assign({rest: data[part].copy(data=data["catch"].values - data[part].values)})
-        if "landings" not in data:
-            model, catch = result.operating_models[name], data["catch"]
-            # A file from before they were recorded cannot tell them apart.
-            unknown = isinstance(model, OperatingModel) and population_of(model).has_discards
-            nothing = catch.copy(data=np.broadcast_to(np.nan if unknown else 0.0, catch.shape))
-            data = data.assign(landings=nothing if unknown else catch, discards=nothing)
+    for name, run in parts.items():
+        model = result.operating_models[name]
+        # A file from before they were recorded cannot tell them apart.
+        unknown = (
+            "landings" not in run.managed and isinstance(model, OperatingModel) and population_of(model).has_discards
+        )
+        past, data = (_with_landings(part, run.managed, unknown) for part in run)
         if "msy_landings" not in data:
-            msy = data["msy"]
-            data = data.assign(
-                msy_landings=msy.copy(data=msy.values * np.nan) if data["discards"].values.any() else msy
-            )
-        completed[name] = read_only_dataset(data)
-    return FrozenDict(completed)
+            msy, discarded = data["msy"], any(x["discards"].values.any() for x in (past, data) if "discards" in x)
+            data = data.assign(msy_landings=msy.copy(data=msy.values * np.nan) if discarded else msy)
+        completed[name] = Run(read_only_dataset(past), read_only_dataset(data))
+    return Runs(completed)
+
+
+def _with_landings(data: xr.Dataset, recorded: xr.Dataset, unknown: bool) -> xr.Dataset:
+    if "catch" not in data or ("landings" in recorded and "discards" in recorded):
+        return data
+    for part, rest in (("landings", "discards"), ("discards", "landings")):
+        if part in data:  # a user's own model, in an older file
+            return data.assign({rest: data[part].copy(data=data["catch"].values - data[part].values)})
+    catch = data["catch"]
+    nothing = catch.copy(data=np.broadcast_to(np.nan if unknown else 0.0, catch.shape))
+    return data.assign(landings=nothing if unknown else catch, discards=nothing)
+
+
+def _weights(given: Values | None, result: Any) -> Mapping[str, float] | None:
+    return None if given is None else pooling.shares(_OWNER, given, "scenario", list(result.runs))
 
 
 def _warn_of_unknown_years(data: xr.Dataset) -> None:
@@ -59,6 +73,25 @@ def _warn_of_unknown_years(data: xr.Dataset) -> None:
     gaps = [f"{name} in {listing(data['year'].values[years.values])}" for name, years in unknown.items() if years.any()]
     if gaps:
         warn(f"performance: the statistics leave out what is unknown: {'; '.join(gaps)}.")
+
+
+def _row(values: Mapping[str, Array], standard_errors: bool) -> dict[str, Any]:
+    row = {}
+    for name, by_iter in values.items():
+        row[name], error = scores.mean_and_error(name, by_iter)
+        if standard_errors:
+            row[f"{name}_se"] = error
+    return row
+
+
+def _against_dynamic_b0(series: Mapping[str, Array]) -> Array:
+    """The SSB that stands to the fixed reference points as the true one does to those that move."""
+    if "dynamic_ssb0" not in series:
+        raise InvalidValueError(
+            "performance: dynamic B0 was not recorded; give evaluate dynamic_b0=True too.", field="dynamic_b0"
+        )
+    unfished = series["dynamic_ssb0"]
+    return np.where(unfished == 0, 0.0, ratio_or_nan(series["ssb"], unfished) * series["ssb0"])
 
 
 def by_scenario(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
@@ -89,9 +122,10 @@ class Evaluation(Displayed, Saveable):
         procedures: The procedures by name.
         years: The number of managed years, which are the last.
         seed: The seed of the random draws.
-        runs: Each scenario's own series, without padding.
+        runs: Each scenario's own series, without padding. They are put together each time that you ask for them.
         warnings: Doubts about the operating models, and how often procedures fell back, rested on a doubt or could
             not be followed.
+        weights: Each scenario's weight in pooled scores, if they are not all alike. `evolve(weights=...)` changes them.
     """
 
     operating_models: Mapping[str, OperatingModel] = attrs.field(converter=FrozenDict)
@@ -99,23 +133,36 @@ class Evaluation(Displayed, Saveable):
     procedures: Mapping[str, Procedure] = attrs.field(converter=FrozenDict)
     years: int
     seed: int
-    runs: Mapping[str, xr.Dataset] = attrs.field(converter=attrs.Converter(_completed, takes_self=True))  # type: ignore[misc]
+    runs: Mapping[str, xr.Dataset] = attrs.field(converter=attrs.Converter(_held, takes_self=True))  # type: ignore[misc]
     warnings: tuple[str, ...] = ()
+    weights: Mapping[str, float] | None = attrs.field(
+        default=None,
+        converter=attrs.Converter(_weights, takes_self=True),  # type: ignore[misc]
+    )
+
+    @property
+    def _parts(self) -> Mapping[str, Run]:
+        assert isinstance(self.runs, Runs)
+        return self.runs.parts
+
+    @property
+    def _managed_years(self) -> dict[str, xr.Dataset]:
+        return {name: run.managed for name, run in self._parts.items()}
 
     @property
     def iters(self) -> int:
         """The number of iterations."""
-        return next(iter(self.runs.values())).sizes["iter"]
+        return next(iter(self._managed_years.values())).sizes["iter"]
 
     def __getitem__(self, name: str) -> xr.DataArray:
-        parts = {scenario: data[name] for scenario, data in self.runs.items() if name in data.data_vars}
+        parts = {s: run.whole([name])[name] for s, run in self._parts.items() if name in run.managed.data_vars}
         if not parts:
             raise unknown_name(_OWNER, "series", name, self._names)
         return by_scenario(parts)
 
     @property
     def _names(self) -> list[str]:
-        return list({str(name): None for data in self.runs.values() for name in data.data_vars})
+        return list({str(name): None for data in self._managed_years.values() for name in data.data_vars})
 
     def ssb(self) -> xr.DataArray:
         """True SSB. In a community it is that at the start of the year."""
@@ -156,7 +203,9 @@ class Evaluation(Displayed, Saveable):
     @property
     def _doubts(self) -> dict[str, str]:
         """The attributes that carry doubts about the reference points into a table."""
-        doubts = {name: data.attrs["warnings"] for name, data in self.runs.items() if "warnings" in data.attrs}
+        doubts = {
+            name: data.attrs["warnings"] for name, data in self._managed_years.items() if "warnings" in data.attrs
+        }
         named = [f"In scenario {name!r}: " * (len(self.runs) > 1) + text for name, text in doubts.items()]
         return {"warnings": " ".join(named)} if doubts else {}
 
@@ -177,6 +226,8 @@ class Evaluation(Displayed, Saveable):
         by_species: bool = False,
         statistics: scores.OwnStatistics = None,
         standard_errors: bool = False,
+        pooled: bool = False,
+        dynamic_b0: bool = False,
     ) -> pd.DataFrame:
         """Performance statistics, with a row a procedure; with several scenarios, a row for each pair.
 
@@ -192,6 +243,10 @@ class Evaluation(Displayed, Saveable):
             statistics: Your own, by name. Each is given one procedure's series for those years and species, as a
                 Dataset, and returns a DataArray that keeps `iter`. Its mean is reported.
             standard_errors: Whether each statistic is followed by its Monte Carlo standard error, as `<name>_se`.
+            pooled: Whether the scenarios are pooled by their `weights`, to give one row a procedure. Risk 3 is then
+                the highest, over the years, of the weighted mean of the scenarios' chances in that year.
+            dynamic_b0: Whether unfished SSB, SSB at MSY and the limit all move in proportion to `dynamic_ssb0`, which
+                `evaluate` records if you ask it to.
         """
         own = dict(check_type("performance", "statistics", {} if statistics is None else statistics, Mapping))
         for name, statistic in own.items():
@@ -202,25 +257,40 @@ class Evaluation(Displayed, Saveable):
                 )
             if not callable(statistic):
                 raise WrongTypeError(f"performance: the statistic {name!r} must be a function, not {statistic!r}.")
-        check_type("performance", "by_species", by_species, bool)
-        table = {}
-        for key, data, rows in self._cases(period, last, species, by_species):
+        for name, switch in (("by_species", by_species), ("pooled", pooled), ("dynamic_b0", dynamic_b0)):
+            check_type("performance", name, switch, bool)
+        weights = self.weights or dict.fromkeys(self.runs, 1 / len(self.runs))
+        scenarios = [name for name in self.runs if weights[name] or not pooled]
+        found = {}
+        for key, data, rows in self._cases(scenarios, period, last, species, by_species, pooled):
             series = {str(name): variable.values for name, variable in data.variables.items()}
+            if dynamic_b0:
+                series["ssb"] = _against_dynamic_b0(series)
             values = scores.by_iteration(series, rows, self._managed(key[0], series["species"]))
             if self._doubts:
                 values["doubtful_points"] = np.full(self.iters, float("warnings" in data.attrs))
             values |= {name: scores.users_own(name, own[name], data.isel(year=rows)) for name in own}
-            row: dict[str, float] = {}
-            for name, by_iter in values.items():
-                row[name], error = scores.mean_and_error(name, by_iter)
-                if standard_errors:
-                    row[f"{name}_se"] = error
-            table[key] = row
-        index = pd.MultiIndex.from_tuples(list(table), names=["scenario", "procedure", "species"])
-        unused = ["scenario"] * (len(self.runs) == 1) + ["species"] * (not by_species)
-        frame = pd.DataFrame(list(table.values()), index.droplevel(unused)).rename_axis(columns="statistic")
+            found[key] = values if pooled else _row(values, standard_errors)
+        if pooled:
+            found = {key: _row(x, standard_errors) for key, x in self._pooled(found, weights, by_species).items()}
+        index = pd.MultiIndex.from_tuples(list(found), names=["scenario", "procedure", "species"])
+        unused = ["scenario"] * (pooled or len(self.runs) == 1) + ["species"] * (not by_species)
+        frame = pd.DataFrame(list(found.values()), index.droplevel(unused)).rename_axis(columns="statistic")
         frame.attrs = self._doubts
         return frame
+
+    def _pooled(
+        self, cases: Mapping[_Case, Mapping[str, Array]], weights: Mapping[str, float], by_species: bool
+    ) -> dict[_Case, dict[str, Array]]:
+        groups: dict[_Case, dict[str, Mapping[str, Array]]] = {}
+        for (scenario, procedure, species), values in cases.items():
+            groups.setdefault(("", procedure, species if by_species else ""), {})[scenario] = values
+        units = {self._parts[scenario].managed["catch"].attrs["units"] for scenario in {key[0] for key in cases}}
+        if len(units) > 1:
+            warn(f"performance: the scenarios' catches are in {listing(sorted(units))}, so they are not pooled.")
+        unknown = dict.fromkeys(scores.WEIGHTS if len(units) > 1 else (), np.full(self.iters, np.nan))
+        mixed = {key: pooling.pooled(list(x.values()), [weights[name] for name in x]) for key, x in groups.items()}
+        return {key: {name: unknown.get(name, x) for name, x in values.items()} for key, values in mixed.items()}
 
     def _managed(self, scenario: str, species: np.ndarray) -> Mask | bool:
         """Which of these species' advice counts."""
@@ -229,21 +299,29 @@ class Evaluation(Displayed, Saveable):
         return quota_species is None or np.isin(list(map(name_key, species)), list(map(name_key, quota_species)))
 
     def _cases(
-        self, period: Years, last: int | None, species: Names, by_species: bool
-    ) -> Iterator[tuple[tuple[str, str, str], xr.Dataset, Positions]]:
-        for scenario, data in self.runs.items():
-            rows = self._rows(scenario, period, last)
+        self, scenarios: list[str], period: Years, last: int | None, species: Names, by_species: bool, pooled: bool
+    ) -> Iterator[tuple[_Case, xr.Dataset, Positions]]:
+        period = list(period) if isinstance(period, Iterator) else period
+        first: list[str] = []
+        for scenario in scenarios:
+            run, rows = self._parts[scenario], self._rows(scenario, period, last)
             if period is not None:
-                _warn_of_unknown_years(data.isel(procedure=0, year=rows))
-            chosen = select(f"performance, scenario {scenario!r}", "species", data["species"].values.tolist(), species)
-            for p, procedure in enumerate(data["procedure"].values.tolist()):
-                for group in chosen[:, None] if by_species else [chosen]:
-                    part = data.isel(procedure=p, species=group)
-                    yield (scenario, procedure, str(part["species"].values[0])), part, rows
+                _warn_of_unknown_years(run.whole(procedure=0).isel(procedure=0, year=rows))
+            owner, names = f"performance, scenario {scenario!r}", run.managed["species"].values.tolist()
+            chosen = select(owner, "species", names, species)
+            names = [names[i] for i in chosen]
+            first = first if pooled and first else names
+            if pooled and len(first) + len(names) > 2:  # a species' risk is pooled with its own
+                chosen = chosen[align(f"{owner}: pooled scenarios need the same species", "species", names, first)]
+            groups = list(zip(first, chosen[:, None], strict=True)) if by_species else [(first[0], chosen)]
+            for p, procedure in enumerate(run.managed["procedure"].values.tolist()):
+                data = run.whole(procedure=p)
+                for name, group in groups:
+                    yield (scenario, procedure, name), data.isel(procedure=0, species=group), rows
 
     def _rows(self, scenario: str, period: Years, last: int | None) -> Positions:
         """Positions of the chosen years among a scenario's."""
-        years = self.runs[scenario]["year"].values.tolist()
+        years = self._parts[scenario].years.tolist()
         if period is not None and last is not None:
             raise InvalidValueError("performance: give period or last, not both.")
         if isinstance(period, tuple) and len(period) == 2:
@@ -264,9 +342,8 @@ class Evaluation(Displayed, Saveable):
         """
         names = ("decision_year", "data_year", "estimate", "catch_advice", "f_advice", "effort_advice")
         frames = {}
-        for scenario, data in self.runs.items():
+        for scenario, data in self._managed_years.items():
             part = data[[name for name in (*names, "limited", "fallback", "doubtful") if name in data]]
-            part = part.isel(year=slice(-self.years, None))
             if "effort_advice" in part:
                 part = part.assign(effort_advice=part["effort_advice"].mean("gear", skipna=False)).drop_vars("gear")
             frame = part.to_dataframe(["procedure", "year", "iter", "species"]).dropna(subset="decision_year")
@@ -305,16 +382,18 @@ class Evaluation(Displayed, Saveable):
         no advice did: effort was given, or at its ceiling.
         """
         table = {}
-        for scenario, data in self.runs.items():
+        for scenario, data in self._managed_years.items():
             if "choke" not in data:
                 continue
             names = data["species"].values.tolist()
             for procedure, choke in zip(data["procedure"].values.tolist(), data["choke"].values, strict=True):
                 for g, gear in enumerate(data["gear"].values.tolist()):
-                    stops = choke[-self.years :, :, g]
+                    stops = choke[:, :, g]
                     table[scenario, procedure, gear] = {name: np.mean(stops == s) for s, name in enumerate(names)}
         if not table:
-            raise InvalidValueError(f"{_OWNER}: only a community has choke species, and no scenario is one.")
+            raise InvalidValueError(
+                f"{_OWNER}: only a community has choke species, and no scenario is one. With keep, name 'choke'."
+            )
         index = pd.MultiIndex.from_tuples(list(table), names=["scenario", "procedure", "gear"])
         return pd.DataFrame(list(table.values()), index).rename_axis(columns="species")
 

@@ -13,11 +13,12 @@ from flpy.core import streams
 from flpy.core.arrays import Array, Mask, for_iters, read_only
 from flpy.core.errors import FlpyError, InvalidValueError, collected, within
 from flpy.core.jobs.execution import stop_if_cancelled
+from flpy.core.jobs.progress import advance
 from flpy.mse.observation.observer import Observations, Observer
 from flpy.mse.observation.settings import ObservationSettings
 from flpy.mse.operating.model import OperatingModel, population_of
 from flpy.mse.operating.truth import SURVEY_INDICATORS, last_known
-from flpy.mse.performance import CLOSURE, viable
+from flpy.mse.performance import CLOSURE, SCORED, viable
 from flpy.mse.procedures.base import Procedure
 from flpy.mse.procedures.deciding import consult, given_previous, settle
 from flpy.mse.procedures.returned import shaped
@@ -47,6 +48,8 @@ class Job:
     years: int
     seed: int
     kinds: Mapping[tuple[str, str], str] = attrs.field(factory=dict)
+    keep: tuple[str, ...] | None = None  # beside the series that are scored
+    dynamic_b0: bool = False
 
     def rehearsed(self) -> "Job":
         """This job, after each first decision has been tried on one iteration, so that a mistake shows at once."""
@@ -68,8 +71,20 @@ class Job:
                     series = future.run()
                 # A job's results are by iteration, so the first carries the counts of them all.
                 results[f"counts/{s}/{p}"] = np.array([json.dumps(future.counts).encode(), *[b"{}"] * (len(iters) - 1)])
-                results |= {f"{s}/{p}/{key}": values.swapaxes(0, 1) for key, values in series.items()}
+                results[f"vanished/{s}/{p}"] = _vanished(series)
+                for key, values in series.items():
+                    if self.keep is None or key in (*SCORED, *self.keep):
+                        # Copies, so that a finished chunk holds no more than it hands over.
+                        results[f"{s}/{p}/{key}"] = values[-self.years :].swapaxes(0, 1).copy()
+                        if len(values) > self.years and f"{s}/past/{key}" not in results:
+                            results[f"{s}/past/{key}"] = values[: -self.years].swapaxes(0, 1).copy()
         return results
+
+
+def _vanished(series: Mapping[str, Array]) -> Mask:
+    """The iterations in which a stock was lost in a year without any catch."""
+    biomass = series["biomass"]
+    return np.any((biomass[:-1] > 0) & (series["catch"][:-1] == 0) & (biomass[1:] == 0), axis=(0, 2))
 
 
 def total_counts(results: dict[str, np.ndarray], scenario: int, procedure: int) -> dict[str, Counter[str]]:
@@ -103,7 +118,11 @@ class World:
         self.years = range(population.years.start, population.years.stop + job.years)
         deviances = population.deviances(job.seed, job.years, iters)
         self.history = population.history(scenario.efforts, deviances, job.seed, iters)
-        self.deviances = deviances[-job.years :]
+        self.deviances, self.shared = deviances[-job.years :], {}
+        if job.dynamic_b0:
+            truth = [year for _, year in self.history]
+            self.shared["dynamic_ssb0"] = population.dynamic_ssb0(truth, deviances, job.seed, iters)
+        self.share_of_a_year = 1 / (len(job.scenarios) * len(job.procedures) * job.years)  # in a chunk's work
         self.observer = Observer(job.observation, population, self.years, iters, job.seed)
         self.observer.points = {name: for_iters(values, iters) for name, values in scenario.points.items()}
         self.managed = population.managed & viable(self.observer.points["ssb0"])  # no advice counts for the extinct
@@ -128,6 +147,7 @@ class Future:
     def __init__(self, world: World, procedure: Procedure, kind: str | None) -> None:
         self.world, self.procedure, self.kind = world, procedure, kind
         self.states = [state for state, _ in world.history]
+        self.states[-1] = world.population.under_management(self.states[-1], world.iters)
         world.observer.restart([year for _, year in world.history])
         self.truth = world.observer.truth
         self.gap = procedure.data_lag + procedure.management_lag - 1  # years between the data and the advice
@@ -150,6 +170,8 @@ class Future:
         scale = self._implementation()
         if self.kind == "effort":
             scale = scale * self._unit_effort()
+        elif self.kind == "catch":
+            scale = scale / (1 - population.unreported)
         decisions = []
         for step, deviances in enumerate(world.deviances):
             stop_if_cancelled()
@@ -159,7 +181,8 @@ class Future:
             state, year = fish(self.states[-1], decision.advice * scale[step], deviances)
             self.states.append(state)
             self.truth.append(year)
-        return self._record(decisions, scale)
+            advance(world.share_of_a_year)
+        return self._record(decisions, scale) | world.shared
 
     def decide(self, position: int) -> Decision:
         """The advice for the year at `position` among all years."""

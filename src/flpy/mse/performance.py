@@ -51,8 +51,14 @@ REPLACEABLE = {
     "doubtful_points": ("Reference points in doubt", 0),
 }
 STATISTICS |= REPLACEABLE
+# The series that the statistics are made from.
+SCORED = (
+    *("ssb", "catch", "f", "landings", "discards", "fallback", "unmet", "doubtful", "dynamic_ssb0"),
+    *("unused_quota", "over_quota", "lfi", "mml", "tyl"),
+)
+RISKS = ("risk1", "risk2", "risk3")
 WEIGHTS = ("catch", "landings", "discards", "unused_quota", "over_quota")
-_WHERE_KNOWN = ("catch_change", "p_stable", "discard_share")  # a fishery that is closed throughout has none of these
+WHERE_KNOWN = ("catch_change", "p_stable", "discard_share")  # a fishery that is closed throughout has none of these
 
 
 def viable(ssb0: Array) -> Mask:
@@ -64,7 +70,8 @@ def viable(ssb0: Array) -> Mask:
 def by_iteration(series: Mapping[str, Array], rows: Positions, managed: Mask | bool = True) -> dict[str, Array]:
     """Each statistic's value (iter), from one procedure's series (year, iter, species) and the years at `rows`.
 
-    Catches are summed over the species, risks are those of the species most at risk, and the rest are means.
+    Catches are summed over the species, and the rest are means. A risk is (iter, case), with a case for each species,
+    or each year and species. `mean_and_error` takes the worst, so that scenarios can be pooled first.
     A statistic is NaN if it needs a reference point that does not exist. Years of unknown catch or F are left out.
     So are species that it cannot apply to: those that are extinct even unfished, not fished, or not `managed`.
     """
@@ -87,9 +94,9 @@ def by_iteration(series: Mapping[str, Array], rows: Positions, managed: Mask | b
         "catch_change": _known_mean(change),
         "p_stable": _known_mean(_less(change, STABLE * (1 - ROUNDING))),
         "p_closure": _mean(_less(series["catch"][rows], CLOSURE * series["msy"]), fished),
-        "risk1": _worst(low.mean(axis=0)),
-        "risk2": _worst(low.max(axis=0)),
-        "risk3": _worst(low.swapaxes(0, 1).reshape(low.shape[1], -1)),
+        "risk1": low.mean(axis=0),
+        "risk2": low.max(axis=0),
+        "risk3": low.swapaxes(0, 1).reshape(low.shape[1], -1),
         "p_green": _mean((1 - small) * gentle, alive),
         "p_orange": _mean((1 - small) * (1 - gentle), alive),
         "p_yellow": _mean(small * gentle, alive),
@@ -129,7 +136,9 @@ def users_own(name: str, statistic: Callable[[xr.Dataset], object], data: xr.Dat
 
 def mean_and_error(name: str, values: Array) -> tuple[float, float]:
     """The mean over iterations, and its Monte Carlo standard error."""
-    if name in _WHERE_KNOWN:
+    if values.ndim > 1:
+        values = _worst(values)
+    if name in WHERE_KNOWN:
         values = values[~np.isnan(values)]
     mean = values.mean() if values.size else np.nan
     return float(mean), float(values.std(ddof=1) / np.sqrt(values.size)) if values.size > 1 else np.nan

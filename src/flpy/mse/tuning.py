@@ -1,5 +1,6 @@
 """Tuning one parameter of a procedure to a target for one statistic."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -160,11 +161,11 @@ def tune(
     procedure, path = as_procedure(procedure), check_type(_OWNER, "parameter", parameter, str).split(".")
     low, high = ends.tolist()
     # Both ends are built now, so that a bad one shows before any trial is run.
-    whole = {type(_at(_with(procedure, path, end), path)) for end in (low, high)} == {int}
+    whole = {type(_at(with_parameters(_OWNER, procedure, {parameter: end}), path)) for end in (low, high)} == {int}
     trials: dict[float, tuple[float, float]] = {}
 
     def attempt(value: float) -> tuple[bool, Evaluation]:
-        candidate = {f"{parameter} = {value:.4g}": _with(procedure, path, value)}
+        candidate = {f"{parameter} = {value:.4g}": with_parameters(_OWNER, procedure, {parameter: value})}
         result = evaluating.run(
             operating_model, observation, candidate, years, iters, seed, execution.part(f"trial-{len(trials)}")
         )
@@ -227,13 +228,24 @@ def _at(part: object, path: Sequence[str]) -> object:
     return _at(given_fields(part)[path[0]], path[1:]) if path else part
 
 
-def _with(part: Any, path: Sequence[str], value: float) -> Any:
-    """`part` with the field at `path` set to `value`."""
-    if part is None:
-        raise InvalidValueError(f"{_OWNER}: the part that would have {path[0]!r} is None; give the procedure one.")
+def with_parameters(owner: str, part: Any, values: Mapping[str, float]) -> Any:
+    """`part` with these fields set all at once. A dotted name is a field of one of its own parts."""
     fields = given_fields(part) if attrs.has(type(part)) else {}
-    if path[0] not in fields:
-        raise unknown_name(f"{_OWNER}, {type(part).__name__}", "parameter", path[0], fields)
-    if isinstance(part, Composed) and path[0] == "rule" and path[1:] and path[1] in attrs.fields_dict(Procedure):
-        raise InvalidValueError(f"{_OWNER}: {path[1]} has no effect inside a rule; tune {'.'.join(path[1:])!r}.")
-    return attrs.evolve(part, **{path[0]: _with(fields[path[0]], path[1:], value) if path[1:] else value})
+    changes, inner = {}, defaultdict[str, dict[str, float]](dict)
+    for path, value in values.items():
+        name, _, rest = path.partition(".")
+        if part is None:
+            raise InvalidValueError(f"{owner}: the part that would have {name!r} is None; give the procedure one.")
+        if name not in fields:
+            raise unknown_name(f"{owner}, {type(part).__name__}", "parameter", name, fields)
+        if (
+            isinstance(part, Composed)
+            and name == "rule"
+            and (own := rest.split(".")[0]) in attrs.fields_dict(Procedure)
+        ):
+            raise InvalidValueError(f"{owner}: {own} has no effect inside a rule; tune {rest!r}.")
+        if rest:
+            inner[name][rest] = value
+        else:
+            changes[name] = value
+    return attrs.evolve(part, **changes, **{name: with_parameters(owner, fields[name], x) for name, x in inner.items()})

@@ -21,12 +21,12 @@ from flpy.core.errors import FileError, FlpyError, InvalidValueError, WrongTypeE
 from flpy.core.fingerprint import fingerprint
 from flpy.core.jobs import cgroups
 from flpy.core.jobs.checkpoint import Checkpoint, stage_folder
+from flpy.core.jobs.progress import Progress
 from flpy.core.version import VERSION
 
 Task: TypeAlias = Callable[[range], Mapping[str, Any]]
 Folder: TypeAlias = str | os.PathLike[str]
 
-_QUIET_SECONDS = 2.0  # a shorter job shows no bar, unless asked
 _POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 _IN_FLIGHT = 256
 _current = threading.local()
@@ -72,6 +72,7 @@ class Execution:
     executor: Any = None
     checkpoint: Folder | None = attrs.field(default=None, validator=instance_of(str, os.PathLike, type(None)))
     progress: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
+    _outer: Progress | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.executor is not None and (isinstance(self.executor, type) or not hasattr(self.executor, "submit")):
@@ -89,21 +90,24 @@ class Execution:
             return self
         return attrs.evolve(self, checkpoint=stage_folder(self.checkpoint, name))
 
+    @contextlib.contextmanager
+    def spanning(self, owner: str, jobs: int, unit: str) -> Iterator["Execution"]:
+        """The same, for several jobs of about one size that share a bar."""
+        with contextlib.closing(Progress(owner, jobs, unit, self.progress, self._outer)) as bar:
+            yield attrs.evolve(self, outer=bar)
+
     def run(self, owner: str, task: Task, count: int, chunk_size: int, *, unit: str = "run") -> dict[str, Any]:
         """Call `task` on consecutive ranges of `count` items, and join its arrays along their first axis.
 
         `task` must be picklable and hold every input, for its fingerprint identifies the job in a checkpoint.
         For the same reason `chunk_size` must not depend on the workers.
         """
-        from tqdm import tqdm  # tqdm.auto warns in a notebook that lacks ipywidgets
-
         chunks = [range(start, min(start + chunk_size, count)) for start in range(0, count, chunk_size)]
         store = None
         if self.checkpoint is not None:
             store = Checkpoint(owner, self.checkpoint, fingerprint([owner, task, count, chunk_size], ordered=True))
         joined: dict[str, Any] = {}
-        delay = 0 if self.progress else _QUIET_SECONDS
-        with tqdm(total=count, desc=owner, unit=unit, disable=self.progress is False, delay=delay) as bar:
+        with contextlib.closing(Progress(owner, count, unit, self.progress, self._outer)) as bar:
             pending, warned = [], False
             for chunk in chunks:
                 stored = store.read(chunk) if store else None
@@ -111,8 +115,8 @@ class Execution:
                     pending.append(chunk)
                 else:
                     _place(joined, count, chunk, stored)
-                    bar.update(len(chunk))
-            with contextlib.closing(self._finished(owner, task, pending)) as finished:
+                    bar.add(len(chunk), resumed=True)
+            with contextlib.closing(self._finished(owner, task, pending, bar)) as finished:
                 for chunk, arrays in finished:
                     try:
                         if store:
@@ -122,10 +126,16 @@ class Execution:
                             warn(f"{owner}: the job goes on, but its checkpoint lacks some finished chunks. {error}")
                         warned = True
                     _place(joined, count, chunk, arrays)
-                    bar.update(len(chunk))
+                    bar.finish(chunk)
         return joined
 
-    def _finished(self, owner: str, task: Task, chunks: Sequence[range]) -> Generator[tuple[range, Any], None, None]:
+    def _finished(
+        self, owner: str, task: Task, chunks: Sequence[range], bar: Progress
+    ) -> Generator[tuple[range, Any], None, None]:
+        def watched(chunk: range) -> Mapping[str, Any]:
+            with bar.watching(chunk):
+                return task(chunk)
+
         if self.executor is not None:
             if chunks:
                 with _explained(owner, self.executor):
@@ -135,12 +145,12 @@ class Execution:
         # BLAS's own threads would compete with ours, and on a busy machine they stall for seconds on small matrices.
         with _blas(len(sys.modules)).limit(limits=1):
             if threads <= 1:
-                yield from ((chunk, task(chunk)) for chunk in chunks)
+                yield from ((chunk, watched(chunk)) for chunk in chunks)
                 return
             stop = threading.Event()
             with futures.ThreadPoolExecutor(threads, "flpy", setattr, (_current, "stop", stop)) as pool:
                 try:
-                    yield from _completed(lambda chunk: pool.submit(task, chunk), chunks)
+                    yield from _completed(lambda chunk: pool.submit(watched, chunk), chunks)
                 finally:
                     stop.set()
 

@@ -108,6 +108,7 @@ RESULTS: dict[str, type] = {
     "evaluation": mse.Evaluation,
     "procedure_advice": ProcedureAdvice,
     "tuning": mse.Tuning,
+    "tuning_grid": mse.TuningGrid,
     "roc": mse.Roc,
     "skill_study": mse.SkillStudy,
 }

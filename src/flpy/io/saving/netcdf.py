@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import numbers
 import re
 from collections.abc import Hashable, Mapping
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 GROUP = "flpy"
 _MANIFEST = "manifest"
+_NEAR = 2000  # values: zlib finds a repeat only within 32 kB
 _RESERVED = re.compile(r"_.*|CLASS|NAME|(DIMENSION|REFERENCE)_LIST|coordinates|scale_factor|add_offset|missing_value")
 
 
@@ -124,7 +126,9 @@ def write(path: Path, root: xr.Dataset, manifest: str, store: ArrayStore) -> Non
     stored[_MANIFEST] = ("manifest_byte", np.frombuffer(manifest.encode(), np.uint8), {"format": "JSON"})
     encoding: dict[Hashable, dict[str, Any]] = {name: {"fletcher32": True} for name in stored}
     encoding[_MANIFEST] |= {"zlib": True, "chunksizes": (min(len(manifest), 1 << 20),)}
-    checked = {name: {"fletcher32": True} for name in root.variables if f"/{name}" in store.used}
+    checked = {
+        name: {"fletcher32": True, **_repeats_once(x)} for name, x in root.variables.items() if f"/{name}" in store.used
+    }
     with _PatientFile(path, "w+") as file:
         try:
             root.to_netcdf(file, engine="h5netcdf", encoding=checked)
@@ -133,6 +137,19 @@ def write(path: Path, root: xr.Dataset, manifest: str, store: ArrayStore) -> Non
         finally:
             if file.failure is not None:
                 raise file.failure
+
+
+def _repeats_once(variable: xr.Variable) -> dict[str, Any]:
+    """The procedures of an evaluation share a history, which compression stores once if they lie close together."""
+    sizes = variable.sizes
+    if sizes.get("procedure", 1) == 1 or not {"year", "iter"} <= sizes.keys():
+        return {}
+    width = math.prod(variable.shape[variable.dims.index("iter") + 1 :])
+    chunk = {"scenario": 1, "year": 1, "iter": min(sizes["iter"], max(_NEAR // width, 1))}
+    shape = tuple(chunk.get(str(dim), size) for dim, size in sizes.items())
+    return (
+        {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": shape} if math.prod(shape) >= _NEAR // 4 else {}
+    )
 
 
 class _PatientFile(io.FileIO):

@@ -57,6 +57,8 @@ class Observer:
     is_real = False
 
     def __init__(self, observation: ObservationSettings, source: Source, years: range, iters: range, seed: int) -> None:
+        if source.unreported:
+            observation = observation.evolve(catch_bias=(1 + observation.catch_bias) * (1 - source.unreported) - 1)
         self.observation, self.source, self.years, self.iters, self.seed = observation, source, years, iters, seed
         self.indices = every_index(observation)
         self.truth: list[TrueYear] = []

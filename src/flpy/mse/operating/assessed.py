@@ -88,11 +88,17 @@ class AssessedPopulation(StockPopulation):
             self._check_tac(given.tac)
 
     def history(self, efforts: Array, deviances: Array, seed: int, iters: range) -> list[Step[StockState]]:
-        steps, years = self.past(iters), range(self.past_years.stop, self.past_years.stop + len(deviances))
-        state = steps[-1][0]._replace(schedule=self.schedule(seed, years, iters))
+        steps, state = self.past(iters), self.first_state(len(deviances), seed, iters)
         if self._given.tac is None:
             return [*steps, self.at_f(state, for_iters(efforts, iters, axis=1)[0], deviances[0])]
-        return [*steps, self.at_catch(state, np.full((len(iters), 1), self._given.tac), deviances[0])]
+        return [
+            *steps,
+            self.at_catch(state, np.full((len(iters), 1), self._given.tac / (1 - self.unreported)), deviances[0]),
+        ]
+
+    def first_state(self, years: int, seed: int, iters: range) -> StockState:
+        first = self.past_years.stop
+        return self.start(iters)._replace(schedule=self.schedule(seed, range(first, first + years), iters))
 
     def schedule(self, seed: int, years: range, iters: range) -> Schedule:
         """The vectors and the survival of these years, of which the first is the intermediate one."""

@@ -26,6 +26,7 @@ from flpy.fishing.effort import as_schedule
 from flpy.mse.operating.assessed import AssessedPopulation, Conditioning
 from flpy.mse.operating.community import CommunityPopulation
 from flpy.mse.operating.community_batch import fitted_past, members_of
+from flpy.mse.operating.future import check_future
 from flpy.mse.operating.history import History, Path, check_path
 from flpy.mse.operating.labelled import by_label, refuse_species
 from flpy.mse.operating.pool import PoolPopulation
@@ -74,6 +75,11 @@ class OperatingModel(Saveable):
             age-structured stock twice its FMSY if that is more.
         reference_points: Your own values for any of `fmsy`, `ssbmsy`, `msy`, `ssb0` and `ssb_limit`: a
             number, one an iteration, or one for each species by name. The limit is by default 0.3 `ssbmsy`.
+        unreported: The share of the true catch that is never reported. Advice on catch limits only the rest.
+        future: For an age-structured stock, what changes under management: any of `m`, `maturity`, `weight`,
+            `stock_weight`, `catch_weight` and `selectivity`, the same with `_multiplier`, and `recruitment_multiplier`.
+            Each is a number, or labelled by year, age or both, as in `{"m_multiplier": {2030: 1.5}}`. A year's values
+            hold until the next that is given. The reference points stay those of the unchanged stock.
 
     Examples:
         >>> import flpy
@@ -115,8 +121,9 @@ class OperatingModel(Saveable):
     ) -> "OperatingModel":
         """The stock that a fit found, with one iteration for each joint draw of its states and parameters.
 
-        A production fit takes the options of `from_production`. A catch-at-age fit takes `max_f`, `reference_points`
-        and those below. Its history ends with the year after the last catch, in which the first decision is made.
+        A production fit takes the options of `from_production`. A catch-at-age fit takes `max_f`, `reference_points`,
+        `unreported`, `future` and those below. Its history ends with the year after the last catch, in which the
+        first decision is made.
 
         A community's fit takes the options of `from_community`. Each observed species' recruitment goes on varying
         with the standard deviation and autocorrelation that the fit found.
@@ -170,6 +177,8 @@ class OperatingModel(Saveable):
         first_year: int | None = None,
         max_f: float | None = None,
         reference_points: Mapping[str, Values] | None = None,
+        unreported: float = 0.0,
+        future: Mapping[str, Values] | None = None,
     ) -> "OperatingModel":
         """An age-structured stock that starts unfished. Its `f` is mean F. The class describes the other keywords.
 
@@ -200,6 +209,8 @@ class OperatingModel(Saveable):
         first_year: int | None = None,
         max_f: float | None = None,
         reference_points: Mapping[str, Values] | None = None,
+        unreported: float = 0.0,
+        future: Mapping[str, Values] | None = None,
     ) -> "OperatingModel":
         """An age-structured stock whose own years are the history. Other keywords are as in `from_life_history`.
 
@@ -235,6 +246,7 @@ class OperatingModel(Saveable):
         first_year: int | None = None,
         max_f: float | None = None,
         reference_points: Mapping[str, Values] | None = None,
+        unreported: float = 0.0,
     ) -> "OperatingModel":
         """A biomass pool. Its `f` is `-ln(1 - harvest rate)`, and its `ssb` is its biomass.
 
@@ -275,6 +287,7 @@ class OperatingModel(Saveable):
         first_year: int | None = None,
         max_f: float | None = None,
         reference_points: Mapping[str, Values] | None = None,
+        unreported: float = 0.0,
     ) -> "OperatingModel":
         """A length-based community in a mixed fishery, starting unfished. A species' F is that at full selectivity.
 
@@ -370,7 +383,9 @@ class OperatingModel(Saveable):
         noise = f"process error {np.max(sd):g}{on and ' on '}{on} with {'mean' if mean_one else 'median'} 1"
         history = f"history {population.years[0]} to {population.years[-1]}"
         heading = f"{_OWNER} of {population.subject}: {history}, {sets}, {noise if np.any(sd) else 'no process error'}"
-        return "\n".join([heading, *population.details()])
+        tests = [f"From {year}: future {name}" for name, year in population.first_changes.items()]
+        tests += [f"Unreported: {100 * population.unreported:.3g}% of the catch"] * bool(population.unreported)
+        return "\n".join([heading, *tests, *population.details()])
 
     @cached_property
     def _population(self) -> Population[Any]:
@@ -378,6 +393,7 @@ class OperatingModel(Saveable):
         with collected() as warned:
             population = self._populate(History(*options, self._reference_points or {}))
         population.keep_warnings(warned)
+        population.unreported = self.unreported if isinstance(self, _BuiltIn) else 0.0
         return population
 
     def _populate(self, history: History) -> Population[Any]:
@@ -442,6 +458,8 @@ class _OwnPopulation(Population[Any]):
 class _BuiltIn(OperatingModel):
     """A kind of flpy's own, whose public methods are those of its population."""
 
+    unreported: float = attrs.field(default=0.0, converter=number(at_least=0, below=1))
+
     def start(self, iters: range) -> object:
         return self._population.start(iters)
 
@@ -470,6 +488,7 @@ class _AgeStructured(_BuiltIn):
     recruitment_sd: Floats = attrs.field(default=0.0, converter=number_by_iter(at_least=0))
     recruitment_rho: Floats = attrs.field(default=0.0, converter=number_by_iter(above=-1, below=1))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
+    future: Mapping[str, xr.DataArray] | None = attrs.field(default=None, converter=check_future)
 
     @property
     def _recruitment_error(self) -> ProcessError:
@@ -488,7 +507,7 @@ class LifeHistoryOperatingModel(_AgeStructured):
         if isinstance(given, Equilibrium) and given.recruitment is None:
             raise InvalidValueError(f"{_OWNER}: this equilibrium has no stock-recruit curve; give it one.")
         equilibrium = given if isinstance(given, Equilibrium) else given.equilibrium()
-        return AgePopulation(history, self._recruitment_error, equilibrium)
+        return AgePopulation(history, self._recruitment_error, equilibrium).expecting(self.future)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -503,7 +522,7 @@ class StockOperatingModel(_AgeStructured):
 
     def _populate(self, history: History) -> StockPopulation:
         options = self.recruitment, self.life_history, self.recent_years, self.from_last_residual
-        return StockPopulation(history, self._recruitment_error, self.stock, *options)
+        return StockPopulation(history, self._recruitment_error, self.stock, *options).expecting(self.future)
 
 
 def _years(value: Iterable[int] | None) -> tuple[int, ...] | None:
@@ -535,6 +554,7 @@ class AssessedOperatingModel(_BuiltIn):
     survival_sd: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
     recent_years: int = attrs.field(default=5, converter=whole())
     resample: bool = attrs.field(default=True, validator=instance_of(bool))
+    future: Mapping[str, xr.DataArray] | None = attrs.field(default=None, converter=check_future)
     tac: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
     life_history: LifeHistory | None = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
 
@@ -550,7 +570,8 @@ class AssessedOperatingModel(_BuiltIn):
         super().__attrs_post_init__()
 
     def _populate(self, history: History) -> AssessedPopulation:
-        return AssessedPopulation(history, self.fit, Conditioning(*(getattr(self, x) for x in Conditioning._fields)))
+        given = Conditioning(*(getattr(self, name) for name in Conditioning._fields))
+        return AssessedPopulation(history, self.fit, given).expecting(self.future)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

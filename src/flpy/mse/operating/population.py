@@ -14,6 +14,7 @@ from flpy.core.errors import FlpyWarning, InvalidValueError, TooLargeError, list
 from flpy.core.jobs.execution import stop_if_cancelled
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import common_iters
+from flpy.core.records import FrozenDict
 from flpy.core.roots import solve_catches, solve_rising
 from flpy.mse.operating import reference_points as reference
 from flpy.mse.operating.history import History
@@ -60,6 +61,7 @@ class Population(Source, Generic[State]):
     has_discards: bool = False
     width: int = 1  # how many numbers a state holds for one iteration, roughly
     advice_in_force: float | None = None  # the catch advice for the history's last year, if it is known
+    first_changes: Mapping[str, int] = FrozenDict()  # the year in which each of the user's changes begins
     vanishing: str = ""  # why it may vanish in a year without any catch
 
     def __init__(self, history: History, noise: ProcessError) -> None:
@@ -121,6 +123,31 @@ class Population(Source, Generic[State]):
             steps.append(self.at_effort(state, effort, deviance))
             state = steps[-1][0]
         return steps
+
+    def under_management(self, state: State, iters: range) -> State:
+        """The history's last state, with whatever is to change once management has begun."""
+        return state
+
+    def unfished_past(self, truth: Sequence[TrueYear], years: int, seed: int, iters: range) -> tuple[Array, State]:
+        """The SSB of `past_years` had there been no fishing, and the state from which `years` more would begin."""
+        if self.past_years:
+            raise InvalidValueError(
+                f"dynamic B0 needs the history again without fishing, and the fitted years of {self.subject} cannot "
+                "be run so. Use an age-structured stock, or a model whose history is simulated.",
+                field="dynamic_b0",
+            )
+        return np.empty((0, len(iters), len(self.species))), self.start(iters)
+
+    def dynamic_ssb0(self, truth: Sequence[TrueYear], deviances: Array, seed: int, iters: range) -> Array:
+        """SSB (year, iter, species) had there never been any fishing. `truth` is the history, as it was fished."""
+        past, state = self.unfished_past(truth, len(deviances), seed, iters)
+        ssb, idle = list(past), np.zeros((len(iters), len(self.gears)))
+        for deviance in deviances:
+            stop_if_cancelled()
+            state = self.under_management(state, iters) if len(ssb) == len(self.years) else state
+            state, year = self.at_effort(state, idle, deviance)
+            ssb.append(year.ssb)
+        return np.array(ssb)
 
     def deviances(self, seed: int, managed_years: int, iters: range) -> Array:
         """Process error (year, iter, species), from the first simulated year to the last managed one."""

@@ -1,20 +1,23 @@
 """The truth of an age-structured stock, in the loop and in a finished projection. F is mean F."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
+import xarray as xr
 
-from flpy.core.arrays import Array, Floats, Mask, for_iters, ratio_or_nan, read_only
+from flpy.core.arrays import Array, Floats, Mask, for_iters, ratio, ratio_or_nan, read_only
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import common_iters
 from flpy.core.verbs import MSY_POINTS, UNNAMED
+from flpy.mse.operating.future import Changes
 from flpy.mse.operating.history import History
 from flpy.mse.operating.lengths import AgeLengths
 from flpy.mse.operating.population import MAX_F, Population, ProcessError, Step
 from flpy.mse.operating.schedule import Schedule
 from flpy.mse.operating.truth import TOTALS, Composition, Source, TrueYear, last_known, true_years
+from flpy.mse.operating.unfished import replayed
 from flpy.stock import Equilibrium, LifeHistory, RecruitmentBootstrap, RecruitmentFit, Stock, engine, equations
 from flpy.stock.curve_iterations import take_curve
 from flpy.stock.gaps import runs
@@ -30,7 +33,7 @@ _REPORTED_AS = {"msy": "catch_at_msy", "msy_landings": "msy", "ssbmsy": "ssbmsy"
 
 
 class StockState(NamedTuple):
-    """A stock on 1 January. With a `schedule`, `biology` is only the mean, which is what a forecast assumes."""
+    """A stock on 1 January. With a `schedule` or `changes`, `biology` is only what a forecast assumes."""
 
     biology: engine.Biology
     recruitment: Callable[[Array], Array]
@@ -39,6 +42,7 @@ class StockState(NamedTuple):
     has_discards: bool
     awaits_recruits: Mask | bool = True  # false where the numbers hold them already, as after a survey
     schedule: Schedule | None = None
+    changes: Changes | None = None
 
     def year(self, deviances: Floats = 1.0) -> engine.Year:
         """The coming year, with its F still open."""
@@ -46,12 +50,15 @@ class StockState(NamedTuple):
         biology, stock = (
             self.schedule.this_year(self.biology, self.stock) if self.schedule else (self.biology, self.stock)
         )
+        if self.changes:
+            biology, awaited = self.changes.biology(biology), awaited * self.changes.recruitment()
         return engine.Year(biology, self.recruitment, stock, awaited)
 
     def after(self, outcome: engine.Outcome) -> "StockState":
         """The state that follows that year."""
         schedule = self.schedule.moved_on() if self.schedule else None
-        return self._replace(stock=outcome.next_state, awaits_recruits=True, schedule=schedule)
+        changes = self.changes.moved_on() if self.changes else None
+        return self._replace(stock=outcome.next_state, awaits_recruits=True, schedule=schedule, changes=changes)
 
 
 def _of_simulated_year(biology: engine.Biology, n: Array, f: Floats, name: str) -> Array:
@@ -89,6 +96,7 @@ class AgePopulation(Population[StockState]):
     """A stock that starts at its unfished equilibrium. Its lengths come from `growth`, or from its own life history."""
 
     shows_deviances: ClassVar[bool] = True
+    _changes: Changes | None = None
 
     def __init__(
         self, history: History, noise: ProcessError, model: Equilibrium, growth: LifeHistory | None = None
@@ -120,6 +128,17 @@ class AgePopulation(Population[StockState]):
         max_f = for_iters(np.ravel(self.max_f), iters)
         curve = take_curve(_OWNER, model.recruitment, part)
         return StockState(biology_of(model).take(part), curve, stock, max_f, self.has_discards)
+
+    def expecting(self, future: Mapping[str, xr.DataArray] | None) -> Self:
+        """This population, with the changes that are to come. They leave its reference points alone."""
+        if future:
+            self._changes = Changes.of(future, vectors_of(self._model), self.years.stop, biology_of(self._model))
+            self.iters = common_iters(_OWNER, {"the model": self.iters, "future": self._changes.iters})
+            self.first_changes = {name: self.years.stop + x.steps[0] for name, x in self._changes.by_name.items()}
+        return self
+
+    def under_management(self, state: StockState, iters: range) -> StockState:
+        return state._replace(changes=self._changes.take(iters)) if self._changes else state
 
     def equilibrium(self) -> Mapping[str, Array]:
         return msy_of(self._model)
@@ -156,7 +175,7 @@ class AgePopulation(Population[StockState]):
         return _step(state, year.fish(year.solve("catch", catch[:, 0], state.max_f)[0]))
 
     def forecast(self, state: StockState, f: Array) -> tuple[StockState, Array]:
-        state = state._replace(schedule=None)
+        state = state._replace(schedule=None, changes=None)
         outcome = state.year().fish(np.minimum(f[:, 0], state.max_f))
         return state.after(outcome), outcome.catch[:, None]
 
@@ -216,6 +235,24 @@ class StockPopulation(AgePopulation):
             state = engine.State(equations.grow_older(alive[:, t], stock.plus_group), parents)
             steps.append((last._replace(stock=state, awaits_recruits=True), year))
         return [*steps, (last, years[-1])]
+
+    def unfished_past(self, truth: Sequence[TrueYear], years: int, seed: int, iters: range) -> tuple[Array, StockState]:
+        real, count = self.first_state(years, seed, iters), len(self.past_years)
+        ssb, gain = replayed(self._past.take(slice(iters.start, iters.stop)), real.recruitment, len(iters))
+        lag, survivors = len(real.stock.ssb), real.stock.survivors * gain
+        parents = tuple(
+            np.where(np.isnan(x), old, x) for x, old in zip(ssb[count - lag :], real.stock.ssb, strict=True)
+        )
+        state = real._replace(stock=engine.State(survivors, parents))
+        if not np.all(real.awaits_recruits):  # a survey has seen them, so they too are scaled along the curve
+            spared, fished = (x.stock.ssb[0] if lag else x.year().fish(0.0).ssb for x in (state, real))
+            fished = truth[count].ssb[:, 0] if not lag and count < len(truth) else fished
+            survivors[0] *= ratio(real.recruitment(spared), real.recruitment(fished), 1.0)
+        return ssb[..., None], state
+
+    def first_state(self, years: int, seed: int, iters: range) -> StockState:
+        """Where this many simulated years begin."""
+        return self.start(iters)
 
     def multipliers(self, draws: Array, sd: Array, rho: Array, iters: range) -> Array:
         if self._residual is None:

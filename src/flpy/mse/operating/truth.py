@@ -19,7 +19,7 @@ _UNITS = {
     **SURVEY_INDICATORS,
     "estimate": "as the estimator's",
 }
-_SPAWNERS = ("ssb", "ssbmsy", "ssb0", "ssb_limit")
+_SPAWNERS = ("ssb", "ssbmsy", "ssb0", "ssb_limit", "dynamic_ssb0")
 _WEIGHTS = (
     *("biomass", "vulnerable", "catch", "observed_catch", "catch_advice", "quota", "unused_quota"),
     *("over_quota", "msy", "landings", "discards", "msy_landings"),
@@ -113,6 +113,7 @@ class Source:
     units: str
     recruit_units: str = "fish"
     ssb_units: str | None = None  # if SSB is no weight, as when it counts eggs
+    unreported: float = 0.0  # the share of the true catch that is neither reported nor counted against advice
     lengths: Lengths | None = None
     age_frame: Vectors | None = None  # for a stock: its ages, and which vectors it has
     limit: tuple[float, str] = (0.3, "ssbmsy")  # the default `ssb_limit`, as a share of another point

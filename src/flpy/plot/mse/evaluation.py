@@ -21,6 +21,7 @@ from flpy.mse.performance import STATISTICS, WEIGHTS, OwnStatistics
 from flpy.plot import style
 
 NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
+NAMES["dynamic_ssb0"] = "dynamic B0"
 _LEVELS = {
     "ssb": (("ssbmsy", "At MSY", "--"), ("ssb_limit", "Limit", ":")),
     "f": (("fmsy", "At MSY", "--"),),
