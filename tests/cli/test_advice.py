@@ -153,3 +153,8 @@ def test_init_adds_no_invented_tables_to_a_folder_of_real_ones(flpy_command):
     flpy_command("init", "data_limited", "poor")
     study = tomllib.loads(Path("poor/study.toml").read_text())
     assert (study["data"], study["lengths"]["file"], study["life_history"]) == ({"file": "ling.csv"}, "sizes.csv", {})
+
+
+def test_a_life_history_that_the_rule_does_not_read_is_pointed_out(flpy_command, starter):
+    said = flpy_command("run", starter("data_limited", ("m_over_k = 1.5", "m_over_k = 1.2")), "-o", "out")
+    assert "The rule does not use m_over_k = 1.2" in said.out + said.err

@@ -130,6 +130,10 @@ def from_procedure(top: Section, seed: int) -> Job:
         return lambda execution: {name: stage() for name, stage in stages.items()}
     with top.section("procedure").blame():
         procedure = as_procedure(top.get("procedure"))
+    for section, key in ((sizes, "lc"), (fish, "m_over_k")):
+        is_left_out = key in section and key not in top.section("procedure") and hasattr(procedure, key)
+        if is_left_out and getattr(procedure, key) != (value := section.get(key)):
+            warn(f"The rule does not use {key} = {value}. If it should, write that line under [procedure] too.")
     options = data.without("file", "allow_unreliable") | fish.only("linf", "k", "l50", "l95")
     has_table = "file" in data or lengths is None
     table = data.table("file") if has_table else lengths
