@@ -23,6 +23,7 @@ from flpy.assessment.settings import SURVEYS_ONLY, SeriesSettings
 from flpy.cli import assessing, jobs, schema
 from flpy.cli.commands import app
 from flpy.cli.communities import jobs as communities
+from flpy.cli.simulations.populations import ITERS
 from flpy.cli.study_file import read_study
 from flpy.core.errors import UnknownNameError
 from flpy.core.registry import Registry
@@ -241,7 +242,7 @@ SAMPLES = {
 
 def study_sections():
     """Each section's keys, and the defaults of the functions that they are handed to."""
-    iters = {"iters": shown(jobs._ITERS)}
+    iters = {"iters": shown(ITERS)}
     yield "top", schema.TOP, {}
     yield from ((f"top of {kind}", sections, {}) for kind, sections in schema.KINDS.items())
     yield "table", schema.TABLE, defaults(flpy.io.read_table)
@@ -269,6 +270,10 @@ def study_sections():
     yield "forecast", schema.FORECAST, defaults(flpy.results.ProductionFit.forecast)
     yield "observation", schema.OBSERVATION, defaults(flpy.ObservationModel)
     yield "mse", schema.MSE, defaults(flpy.evaluate) | iters
+    yield "search", schema.SEARCH, defaults(flpy.tune_grid)
+    yield "scenario", schema.SCENARIO, {}
+    yield "future", schema.FUTURE, {}
+    yield "operating_model of an assessed stock", schema.ASSESSED, {}
     yield "skill", schema.SKILL, defaults(flpy.indicator_skill) | iters
     populations = {
         "life_history": defaults(flpy.LifeHistory) | defaults(flpy.LifeHistory.equilibrium),

@@ -33,7 +33,7 @@ def from_assessment(top: Section, seed: int) -> Job:
     """Reference points and catch options, after an assessment if the stock needs one."""
     assess = _assessment(top, seed)
     given, section = top.section("reference_points", schema.REFERENCE_POINTS), top.section("advice", schema.ADVICE)
-    is_published, options = _is_published(given), _options(section)
+    are_published, options = is_published(given), _options(section)
 
     def job(execution: Execution) -> Results:
         results = assess(execution)
@@ -44,18 +44,18 @@ def from_assessment(top: Section, seed: int) -> Job:
                 return results or {"stock": source}
             warn(f"This advice is NOT RELIABLE: {doubt}, and that was overruled.", OPENING)
         points: Any = given.values
-        if not is_published:
-            with _kept(given, section):
+        if not are_published:
+            with kept_warnings(given, section):
                 points = ices_reference_points(source, **given.values, **section.only(*_SHARED), seed=seed)
             results = {"reference points": points, **results}
-        with _kept(section):
+        with kept_warnings(section):
             return {"advice": catch_options(source, points, **options, seed=seed), **results}
 
     return job
 
 
 @contextlib.contextmanager
-def _kept(*sections: Section) -> Iterator[None]:
+def kept_warnings(*sections: Section) -> Iterator[None]:
     """Around a call whose result keeps its own warnings. A complaint goes to the section that has its key."""
     try:
         with collected():
@@ -90,7 +90,7 @@ def _doubt(source: CatchAtAgeFit | Stock, results: Results) -> str:
     return "other starting values gave the assessment a better fit" * is_beaten
 
 
-def _is_published(points: Section) -> bool:
+def is_published(points: Section) -> bool:
     if not points.only(*schema.PUBLISHED_POINTS):
         points.require("blim", '"bloss"')
         return False
@@ -139,7 +139,7 @@ def from_procedure(top: Section, seed: int) -> Job:
     table = data.table("file") if has_table else lengths
 
     def advice() -> Any:
-        with _kept(data if has_table else sizes, fish):
+        with kept_warnings(data if has_table else sizes, fish):
             return advise(procedure, table, lengths=lengths if has_table else None, **options)
 
     advice()  # it is quick, and shows up any mistake
@@ -162,13 +162,13 @@ def _length_stages(lengths: pd.DataFrame, sizes: Section, fish: Section, seed: i
     """What the life history allows: the traffic lights, and LBSPR."""
 
     def lights() -> Any:
-        with _kept(sizes, fish):
+        with kept_warnings(sizes, fish):
             return length_indicator_table(lengths, **fish.only("linf", "l50", "m_over_k"), **sizes.only("mode", "lc"))
 
     def lbspr() -> Any:
         options = fish.without("k") | sizes.only("sample_size")
         options["seed"] = seed if "sd" in fish else None
-        with _kept(sizes, fish):
+        with kept_warnings(sizes, fish):
             return fit_lbspr(lengths, **options)
 
     needs = {"length indicators": (lights, ("linf", "l50")), "LBSPR": (lbspr, ("linf", "l50", "l95", "m_over_k"))}

@@ -123,6 +123,7 @@ def init(
     data_limited   give advice by a rule, from an index and lengths
     skill          score indicators as tests of overfishing
     mse            compare management procedures by simulation
+    full_mse       do that for a real stock, with its assessment in the loop
     """
     with _plain_errors():
         from flpy.cli.starters import write_starter

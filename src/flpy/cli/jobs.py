@@ -9,20 +9,19 @@ from flpy.cli import advising, assessing, schema
 from flpy.cli.communities import jobs as communities
 from flpy.cli.communities.scenarios import scenarios_of
 from flpy.cli.inputs import community_of, effort_of
-from flpy.cli.populations import operating_models
 from flpy.cli.sections import Section
+from flpy.cli.simulations import management
+from flpy.cli.simulations.populations import ITERS, Populations, iters_for, observation_of
 from flpy.cli.stages import Job, Results, keywords, rehearsed
 from flpy.community import Community, studies
-from flpy.core.errors import FlpyError, listing, warn
+from flpy.core.errors import listing, warn
 from flpy.core.jobs.execution import Execution
 from flpy.core.jobs.memory import check_memory
 from flpy.core.labels import common_iters
 from flpy.fishing.effort import effort_values
-from flpy.mse import ObservationModel, evaluate, indicator_skill
-from flpy.mse.procedures.base import as_procedure
+from flpy.mse import indicator_skill
 
 _PROJECTION_YEARS = 30
-_ITERS = 200
 
 
 def _unfished(community: Community, spin_up: int | None) -> Any:
@@ -74,25 +73,13 @@ def _nash(top: Section, seed: int) -> Job:
     return rehearsed(job)
 
 
-def _observation(top: Section) -> ObservationModel:
-    section = top.section("observation", schema.OBSERVATION)
-    with section.blame():
-        return ObservationModel(**section.values)
-
-
-def _iters(section: Section, models: dict[str, Any], wanted: int) -> int | None:
-    """The number of iterations, unless it was left to a stock that brings its own."""
-    return None if "iters" not in section and any(model.iters > 1 for model in models.values()) else wanted
-
-
 def _skill(top: Section, seed: int) -> Job:
     section = top.section("skill", schema.SKILL)
-    iters, options = section.count("iters", _ITERS, at_least=2), section.without("iters", "indicators")
+    iters, options = section.count("iters", ITERS, at_least=2), section.without("iters", "indicators")
     indicators = section.require("indicators", '["index", "lmean"]')
     section.count("bootstrap", None, at_least=0)
     if "period" in section:
         options["period"] = section.span("period")
-    observation = _observation(top)
 
     def study(models: dict[str, Any], count: int | None, **changes: Any) -> Any:
         with section.blame():
@@ -100,42 +87,17 @@ def _skill(top: Section, seed: int) -> Job:
 
     with section.blame("iters"):
         check_memory("Skill", 4000.0 * iters * max(1, len(indicators)), "Use fewer iterations.")
-    models = operating_models(top, iters, seed)
+    populations = Populations(top, iters, seed)
+    observation, models = observation_of(top, populations), populations.models()
+    if populations.weights:
+        raise top.error("a skill study does not pool its scenarios, so leave out their weights.")
     with section.blame("iters"):
         common_iters("Skill", {"iters": section.get("iters", 1), **{name: m.iters for name, m in models.items()}})
     # Two iterations show up a wrong name, but say nothing of the skill that the study will find.
     with warnings.catch_warnings(action="ignore"):
-        few = operating_models(top, 2, seed)
+        few = Populations(top, 2, seed).models()
         study(few, max(2, *(model.iters for model in few.values())), bootstrap=0)
-    return lambda execution: {"skill": study(models, _iters(section, models, iters))}
-
-
-def _mse(top: Section, seed: int) -> Job:
-    section, listed = top.section("mse", schema.MSE), top.section("procedures")
-    iters, observation = section.count("iters", _ITERS), _observation(top)
-    if not listed.values:
-        raise top.error('there is no procedure; add a section such as [procedures.trend] with name = "two_over_three".')
-    procedures = {}
-    for name, value in listed.values.items():
-        with listed.section(name).blame() if isinstance(value, dict) else listed.blame(name):
-            procedures[name] = as_procedure(value)
-    with section.blame("iters"):
-        check_memory("Evaluation", 4000.0 * iters, "Use fewer iterations.")
-
-    models = operating_models(top, iters, seed)
-
-    def job(execution: Execution) -> Results:
-        options = {**section.only("years"), "iters": _iters(section, models, iters), **keywords(execution, "mse")}
-        with section.blame():
-            try:
-                return {"mse": evaluate(models, observation, procedures, seed=seed, **options)}
-            except FlpyError as error:
-                place = (*error.path, error.field)
-                if place[0] == "procedures" and place[1:] and place[1] in procedures:
-                    raise listed.error(str(error), place[1]) from None
-                raise
-
-    return rehearsed(job)
+    return lambda execution: {"skill": study(models, iters_for(section, models, iters))}
 
 
 _KINDS: dict[str, Callable[[Section, int], Job]] = {
@@ -150,7 +112,7 @@ _KINDS: dict[str, Callable[[Section, int], Job]] = {
     "advice": advising.from_assessment,
     "data_limited": advising.from_procedure,
     "skill": _skill,
-    "mse": _mse,
+    "mse": management.mse,
 }
 
 

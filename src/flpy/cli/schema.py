@@ -159,7 +159,7 @@ STOCK_FILE = {
     **VECTORS,
 }
 RECRUITMENT_FIT = {**_all(NUMBER, "steepness break_ssb"), "steepness_prior": PAIR, "recruitment_years": SPAN}
-STOCK = {**STOCK_FILE, "recruitment": PLUGIN, **RECRUITMENT_FIT}
+STOCK = {**STOCK_FILE, "runs": TEXT, "recruitment": PLUGIN, **RECRUITMENT_FIT}
 SURVEYS = {
     "file": either(FILE, _list_of(FILE, "a list of those")),
     "which": TEXTS,
@@ -233,11 +233,30 @@ PRODUCTION = {**_all(NUMBER, "r k"), "shape": either(TEXT, NUMBER), "units": TEX
 _HISTORY = {
     "f": either(NUMBER, NUMBERS, FILE),
     **_all(SWITCH, "relative bias_correct"),
-    **_all(NUMBER, "depletion max_f"),
+    **_all(NUMBER, "depletion max_f unreported"),
     **_all(WHOLE, "years first_year"),
     "reference_points": _named(ONE_OR_EACH, "numbers by name, as in { ssb_limit = 100 }"),
 }
-_AGED = {**_HISTORY, **_all(NUMBER, "recruitment_sd recruitment_rho")}
+_AGED = {**_HISTORY, **_all(NUMBER, "recruitment_sd recruitment_rho"), "future": GROUP}
+_CHANGE = either(
+    NUMBER, FILE, _named(ONE_OR_EACH, "values by year, as in { 2030 = 1.2 } or { 2030 = { 1 = 0.4, 2 = 0.3 } }")
+)
+FUTURE = _all(
+    _CHANGE,
+    "m maturity weight stock_weight catch_weight selectivity m_multiplier maturity_multiplier weight_multiplier "
+    "stock_weight_multiplier catch_weight_multiplier selectivity_multiplier recruitment_multiplier",
+)
+# The keys of [operating_model] for a stock with a catch-at-age fit.
+ASSESSED = {
+    **{key: _AGED[key] for key in ("max_f", "reference_points", "unreported", "future")},
+    **_all(NUMBER, "recruitment_sd recruitment_rho survival_sd break_ssb tac"),
+    **_all(SWITCH, "draws resample"),
+    "recruitment": PLUGIN,
+    "recruitment_years": SPAN,
+    "recent_years": WHOLE,
+}
+SCENARIO = {"weight": NUMBER}
+MERGED = ("future", "reference_points", "surveys", "model")  # several factors may each change a part of these
 _POOLED = {**_HISTORY, **_all(NUMBER, "process_sd process_rho")}
 _MIXED = {
     **{key: form for key, form in _HISTORY.items() if key not in ("f", "relative")},
@@ -261,9 +280,22 @@ OBSERVATION = {
     **_all(TEXT, "index_of length_of length_definitions length_growth"),
     "indices": GROUPS,
     "length_samples": WHOLE,
+    "past": either(FILE, SWITCH),
+    "main_index": TEXT,
+    "intervals": BY_NAME,
+    "error_scale": ONE_OR_EACH,
+    "assumed": _named(either(TEXT, NUMBER, NUMBERS, BY_NAME), 'a word or values by age, as in { m = "true" }'),
     "bias_correct": SWITCH,
 }
-MSE = _all(WHOLE, "years iters")
+MSE = {**_all(WHOLE, "years iters"), "keep": TEXTS, "dynamic_b0": SWITCH}
+SEARCH = {
+    **_all(TEXT, "procedure maximise statistic"),
+    "parameters": _named(NUMBERS, "a list for each, as in { fmsy = [0.2, 0.3] }"),
+    "target": NUMBER,
+    "period": SPAN,
+    "last": WHOLE,
+    "species": either(TEXT, TEXTS),
+}
 SKILL = {
     "indicators": either(
         TEXTS, _named(either(TEXT, GROUP), 'a truth or options for each, as in { lmean = "f > fmsy" }')
@@ -289,5 +321,10 @@ KINDS: dict[str, Schema] = {
     "advice": _all(GROUP, "stock surveys model diagnostics reference_points advice"),
     "data_limited": _all(GROUP, "data procedure lengths life_history"),
     "skill": {**_SIMULATED, "skill": GROUP},
-    "mse": {**_SIMULATED, "mse": GROUP, "procedures": _named(PLUGIN, 'a section for each, with name = "..." in it')},
+    "mse": {
+        **_SIMULATED,
+        **_all(GROUP, "mse surveys model reference_points search"),
+        "factors": GROUPS,
+        "procedures": _named(PLUGIN, 'a section for each, with name = "..." in it'),
+    },
 }

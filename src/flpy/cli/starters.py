@@ -16,7 +16,9 @@ from flpy.io import read_table, write_table
 from flpy.io.recognise import Contents, form_of, recognise
 
 _OF_THE_EXAMPLE = re.compile(
-    r'^(fbar_ages|units|last_data_year|tac|previous|linf|k|l50|l95|m_over_k|file(?= = "surveys.csv")) ', re.MULTILINE
+    r"^(fbar_ages|units|last_data_year|tac|previous|linf|k|l50|l95|m_over_k"
+    r'|parameters(?= = { fmsy)|file(?= = "surveys.csv")) ',
+    re.MULTILINE,
 )
 _STOCK_FILES, _TABLE_FILES = (".rdata", ".rda", ".rds", ".nc"), (".csv", ".txt", ".xlsx")
 _NORTH_SEA = ("north_sea/species.csv", "north_sea/diet.csv", "north_sea/gears.csv")
@@ -36,6 +38,7 @@ TABLES = {
     "data_limited": ("studies/series.csv", "invented_lengths/lengths.csv"),
     "skill": ("studies/fish.csv", "studies/fishing.csv"),
     "mse": ("studies/fish.csv",),
+    "full_mse": _INVENTED_STOCK,
 }
 
 
@@ -67,7 +70,7 @@ def write_starter(kind: str, folder: Path, *, decimal: str = ".", name: str = FI
 
 def _own_files(kind: str, folder: Path) -> dict[str, list[str]]:
     """The user's files that could take the place of each of the example's. Empty if there are none at all."""
-    if kind in ("assessment", "advice"):
+    if kind in ("assessment", "advice", "full_mse"):
         with contextlib.suppress(FileError):
             form_of(folder)
             return {".": ["."]}
@@ -96,7 +99,7 @@ def _contents(folder: Path, suffixes: tuple[str, ...]) -> Iterator[tuple[str, Co
 def _for_own_files(kind: str, text: str, own: dict[str, list[str]]) -> str:
     """The study without the example's figures. Where no one file fits, the choice is left to the user."""
     text = _OF_THE_EXAMPLE.sub(r"# \g<0>", text)
-    if kind == "advice":  # this section would have a finished assessment made again
+    if kind in ("advice", "full_mse"):  # this section would have a finished assessment made again
         text = text.replace("\n[surveys]\n", "\n# [surveys]\n")
     for example, names in own.items():
         lines = ["# " * (len(names) != 1) + f"file = {as_toml(name, limit=None)}" for name in names or [example]]

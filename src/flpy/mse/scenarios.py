@@ -19,7 +19,7 @@ from flpy.mse.pooling import shares
 
 Levels: TypeAlias = Mapping[str, Any] | Iterable[Any]
 _OWNER = "scenario_grid"
-_MOST_SCENARIOS = 5000
+MOST_SCENARIOS = 5000
 
 
 class ScenarioGrid(FrozenDict[str, OperatingModel]):
@@ -99,8 +99,8 @@ def crossed(
     levels = {check_type(_OWNER, "each factor", name, str): named_levels(name, x) for name, x in factors.items()}
     if "weight" in levels:
         raise InvalidValueError(f"{_OWNER}: 'weight' is the scenarios' own; call the factor something else.")
-    if (count := math.prod(map(len, levels.values()))) > _MOST_SCENARIOS:
-        raise TooLargeError(f"{_OWNER}: the factors give {count:,} scenarios; the most is {_MOST_SCENARIOS:,}.")
+    if (count := math.prod(map(len, levels.values()))) > MOST_SCENARIOS:
+        raise TooLargeError(f"{_OWNER}: the factors give {count:,} scenarios; the most is {MOST_SCENARIOS:,}.")
     by_level = {}
     for factor, given in check_type(_OWNER, "weights", {} if weights is None else weights, Mapping).items():
         with within(None, "weights"):

@@ -1,7 +1,7 @@
 """A search of a procedure's parameters, for the most yield within a limit on risk."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.axes import Values
-from flpy.core.checks import check_choice, check_number, check_numbers, check_type
+from flpy.core.checks import check_choice, check_number, check_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.records import Saveable
@@ -192,7 +192,10 @@ def tune_grid(
     axes = _axes(parameters)
     cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     rules = [with_parameters(_OWNER, procedure, cell) for cell in cells]  # so that a bad value shows before any is run
+    period = list(period) if isinstance(period, Iterator) else period
     options: dict[str, Any] = {"period": period, "last": last, "species": species, "dynamic_b0": dynamic_b0}
+    if last is not None and check_whole(_OWNER, "last", last) > check_whole(_OWNER, "years", years):
+        raise InvalidValueError(f"{_OWNER}: last is {last}, but only {years} years are managed.", field="last")
     rows, best, troubled = [], None, 0
     with execution.spanning(_OWNER, len(cells), "combination") as each:
         for number, (cell, rule) in enumerate(zip(cells, rules, strict=True)):

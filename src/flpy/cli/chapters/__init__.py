@@ -15,6 +15,7 @@ from flpy.cli.chapters import (
     lengths,
     management,
     pools,
+    robustness,
     skills,
     stocks,
     studies,
@@ -68,6 +69,7 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     length_based.LbsprFit: lengths.lbspr,
     mse.Evaluation: management.evaluation,
     mse.Tuning: management.tuning,
+    mse.TuningGrid: robustness.tuning_grid,
     mse.SkillStudy: skills.skill,
     mse.Roc: skills.roc,
 }

@@ -5,8 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from flpy.assessment import CatchAtAgeFit
 from flpy.cli.chapters.communities import add_inputs
+from flpy.cli.chapters.introductions import introduce
 from flpy.cli.chapters.parts import Chapter, heading, joined, number, percent, spread, value_text
+from flpy.cli.chapters.robustness import add_estimation_error
 from flpy.community import Community
 from flpy.core.errors import counted
 from flpy.core.records import given_fields
@@ -30,6 +33,7 @@ _SHOWN = (
     "stocks_at_risk",
 )
 _WITH_DISCARDS = ("landings", "landings_over_msy", "discards", *_SHOWN[2:])
+_MOST_VERDICTS = 12
 _MOST_SCENARIOS = 6  # that get figures of their own
 
 
@@ -38,6 +42,7 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     chapter.warnings += [warning.replace("; see `unmet`", "") for warning in result.warnings]
     several, units = len(result.runs) > 1, result.catch().attrs["units"]
     scores = result.performance(standard_errors=True)
+    introduce(result, chapter)
     chapter.findings.append(
         f"{counted(len(result.procedures), 'procedure')} ran for {counted(result.years, 'year')}, in "
         f"{counted(result.iters, 'iteration')}{f' of each of {len(result.runs)} scenarios' * several}. Risk is the "
@@ -50,7 +55,12 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
         chapter.notes.append("This result was saved without its landings, so its catches include any discards.")
     if "doubtful_points" in scores:
         chapter.findings.append("The reference points are in doubt (see the warnings), and so is all that follows.")
-    for scenario, run in result.runs.items():
+    pooled = result.performance(standard_errors=True, pooled=True) if several and result.weights else None
+    if pooled is not None:
+        chapter.findings.append(
+            "Pooled by the scenarios' weights: " + " ".join(_verdict(pooled, measure, units, result.iters))
+        )
+    for scenario, run in result.runs.items() if len(result.runs) <= _MOST_VERDICTS else ():
         where = f"In scenario '{scenario}': " * several
         verdict = _verdict(
             scores.loc[scenario] if several else scores, measure, run["catch"].attrs["units"], result.iters
@@ -71,7 +81,16 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
     )
     shown = [name for name in (_SHOWN if measure == "catch" else _WITH_DISCARDS) if name in scores]
     shown += [name for name in ("p_fallback", "p_doubtful") if (scores[name] > 0).any()]
+    if pooled is not None:
+        told = (
+            "Performance pooled over the scenarios. Their chances are weighted in each year, and risk 3 is the worst."
+        )
+        chapter.table("pooled", told, pooled.filter([*shown, "risk3_se"]).rename(columns=label), before_figures=True)
     chapter.table("performance", caption, scores[shown].rename(columns=label))
+    if "dynamic_ssb0" in next(iter(result.runs.values())):
+        caption = "Performance if the levels of SSB move with dynamic B0, the SSB that there would be without fishing."
+        moving = result.performance(dynamic_b0=True)[["risk3", "depletion", "ssb_over_ssbmsy", "p_green"]]
+        chapter.table("dynamic-b0", caption, moving.rename(columns=label))
     caption = "Every statistic, with its Monte Carlo standard error."
     chapter.table("statistics", caption, scores.rename(columns=label), shown=False)
     series = {"SSB": result.ssb(), "F": result.f(), "Catch": result.catch()}
@@ -86,6 +105,7 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
         by_species = result.performance(by_species=True).rename(columns=label)
         chapter.table("species", "Performance by species.", by_species, shown=False)
     _evaluation_figures(result, measure, chapter)
+    add_estimation_error(result, chapter)
     _evaluation_inputs(result, chapter)
 
 
@@ -142,7 +162,8 @@ def _verdict(scores: pd.DataFrame, measure: str, units: str, iters: int) -> list
 
 def _evaluation_figures(result: Evaluation, measure: str, chapter: Chapter) -> None:
     caption = "against risk, with bars of two standard errors. A hollow point is beaten on both by another."
-    chapter.draw("tradeoff", f"{measure.capitalize()} {caption}", result.plot.tradeoff, y=f"{measure}_over_msy")
+    if len(result.runs) <= _MOST_VERDICTS:
+        chapter.draw("tradeoff", f"{measure.capitalize()} {caption}", result.plot.tradeoff, y=f"{measure}_over_msy")
     for position, scenario in enumerate(list(result.runs)[:_MOST_SCENARIOS], 1):
         suffix, where = (f"-{position}", f" in scenario '{scenario}'") if len(result.runs) > 1 else ("", "")
         caption = f"SSB, F and catch{where}: medians with 50% and 90% bands. The history is shaded."
@@ -156,7 +177,9 @@ def _evaluation_figures(result: Evaluation, measure: str, chapter: Chapter) -> N
 
 
 def _evaluation_inputs(result: Evaluation, chapter: Chapter) -> None:
-    chapter.set(years=result.years, iters=result.iters, observation=result.observation)
+    chapter.set(years=result.years, iters=result.iters, weights=result.weights)
+    is_real = any(getattr(result.observation, name, None) for name in ("assessment", "past"))
+    chapter.set(observation=repr(result.observation).replace("\n", ". ") if is_real else result.observation)
     chapter.set(**{f"procedure '{name}'": procedure for name, procedure in result.procedures.items()})
     for scenario, model in result.operating_models.items():
         fields = {name: _part(part) for name, part in given_fields(model).items() if part is not None}
@@ -181,7 +204,7 @@ def _part(part: object) -> object:
         return {"life_history": part.life_history, "ages": part.ages, "fbar_ages": part.fbar_ages}
     if isinstance(part, tuple) and part and isinstance(part[0], Community):
         return f"{len(part)} communities"
-    large = isinstance(part, Community | Fleet | Stock | Equilibrium)
+    large = isinstance(part, Community | Fleet | Stock | Equilibrium | CatchAtAgeFit)
     return repr(part).splitlines()[0] if large else part
 
 

@@ -51,6 +51,7 @@ class Chapter:
 
     Attributes:
         opening: A sentence for the top of the page.
+        introduction: What a reader must know before any finding: lists of terms, each under a heading.
         leads: Whether the whole chapter comes before the findings of the others.
         warnings: What must be read before the findings.
         notes: Lesser flags.
@@ -62,6 +63,7 @@ class Chapter:
     result: Any
     title: str = ""
     opening: str = ""
+    introduction: dict[str, dict[str, str]] = attrs.Factory(dict)
     leads: bool = False
     findings: list[str] = attrs.Factory(list)
     warnings: list[str] = attrs.Factory(list)

@@ -1,0 +1,1 @@
+"""The studies that simulate a stock: their populations, scenarios and management."""
