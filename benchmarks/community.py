@@ -3,6 +3,8 @@
 import os
 import statistics
 import tempfile
+import time
+import timeit
 
 import flpy
 from benchmarks import timing
@@ -16,10 +18,26 @@ gears <- read.csv(file.path(folder, "gears.csv"))
 tau <- as.matrix(read.csv(file.path(folder, "diet.csv"), row.names = 1))
 params <- suppressWarnings(LeMansParam(species, gears[1:4], tau = tau, eta = gears$eta, L50 = gears$L50, other = 1e12))
 effort <- matrix(0.5, 50, 4)
-cat(median(replicate(7, system.time(run_LeMans(params, years = 50, effort = effort))[["elapsed"]])))
+cat(median(replicate(7, sum(system.time(run_LeMans(params, years = 50, effort = effort))[1:2]))))
 """
 TIMED = "import time; {setup}; start = time.perf_counter(); {work}; print(time.perf_counter() - start)"
 FIRST_RUN = TIMED.format(setup="import flpy", work="c, f = flpy.datasets.north_sea(); c.project(f, 0.5, years=50)")
+
+
+def cpu_seconds(work, repeats):
+    """Median CPU time, after one call that warms it up. Other jobs on the machine disturb it less than wall time."""
+    work()
+    return statistics.median(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
+
+
+def lemarns_run():
+    """The CPU time of one 50-year North Sea run."""
+    return timing.peer_seconds(["LeMaRns"], LEMARNS_RUN.format(folder=data_path("north_sea").as_posix()))
+
+
+def one_run_row(community, fleet):
+    ours = cpu_seconds(lambda: community.project(fleet, 0.5, years=50), 301)
+    timing.speedup_row("One 50-year North Sea run, every step kept, in CPU time", ours, "LeMaRns", lemarns_run(), 100)
 
 
 def seconds_per_step(community, years):
@@ -29,9 +47,7 @@ def seconds_per_step(community, years):
 def main():
     community, fleet = flpy.datasets.north_sea()
     timing.header()
-    ours = timing.seconds(lambda: community.project(fleet, 0.5, years=50), 31)
-    theirs = timing.peer_seconds(["LeMaRns"], LEMARNS_RUN.format(folder=data_path("north_sea").as_posix()))
-    timing.speedup_row("One 50-year North Sea run, every step kept", ours, "LeMaRns", theirs, 50)
+    one_run_row(community, fleet)
 
     # The same step for both, so that the work of each year weighs the same.
     fine = community.evolve(n_classes=333, step="auto")

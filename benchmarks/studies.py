@@ -11,13 +11,17 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import flpy
 from benchmarks import timing
+from benchmarks.community import cpu_seconds
+from flpy.community.engine.rates import tables_of
 
 LEVELS = [0, 0.5, 1, 1.5, 2]
 SCENARIOS, NASH_RUNS, MEMBERS = 625, 1147, 78_125
 SAMPLE = 15
+PER_CELL = 55  # operations in a step, over half of them in the exponential
 
 SPIN_UP = """
 years_of <- function(params, start, effort, years)
@@ -28,7 +32,7 @@ build <- function(gears, ...)
 params <- build(NS_mixed_fish)
 unfished <- run_LeMans(params, years = 50, effort = matrix(0, 50, 4))
 start <- unfished@N[, , 501]
-elapsed <- function(work) system.time(work)[["elapsed"]]
+elapsed <- function(work) sum(system.time(work)[1:2])  # CPU time
 """
 FACTORIAL = """
 reference <- colMeans(get_SSB(params, unfished, time_steps = 492:501))
@@ -74,8 +78,32 @@ def north_sea():
     return flpy.datasets.north_sea()
 
 
-def factorial(community, fleet, start, levels=LEVELS):
-    return flpy.factorial(community, fleet, levels=levels, years=50, start=start, progress=False).to_frame()
+def factorial(community, fleet, start, levels=LEVELS, **options):
+    return flpy.factorial(community, fleet, levels=levels, years=50, start=start, progress=False, **options).to_frame()
+
+
+def operations_per_step(community):
+    """Floating-point operations in a step: the two passes of factored predation, and the work on each cell."""
+    tables = tables_of(community)
+    predation, cells = tables.predation, len(tables.cells)
+    terms = predation.prey_basis.shape[0] * predation.prey_basis.shape[2]
+    return 4 * terms * (cells + len(predation.predators) + np.count_nonzero(predation.links)) + PER_CELL * cells
+
+
+def factorial_rows(community, fleet, start, full):
+    """Three runs of each side, on one core; and the best of them beside a large matrix product, as the core's peak."""
+    peer, times = "LeMaRns" if full else f"LeMaRns ({SAMPLE} of its {SCENARIOS} runs, scaled)", []
+    for number in (1, 2, 3):
+        times.append(cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 5))
+        theirs = lemarns(FACTORIAL.format(runs=SCENARIOS if full else SAMPLE))
+        work = f"The factorial: 625 runs of 50 years, with summaries, in CPU time (run {number})"
+        timing.speedup_row(work, times[-1], peer, theirs, 600)
+    matrix = np.ones((1500, 1500))
+    with threadpool_limits(1):
+        peak = 2 * len(matrix) ** 3 / cpu_seconds(lambda: matrix @ matrix, 5) / 1e9
+    rate = SCENARIOS * 50 * community.steps_per_year * operations_per_step(community) / min(times) / 1e9
+    beside = f"a large matrix product, {peak:.0f} GFLOP/s"
+    print(f"| The factorial's arithmetic | {rate:.0f} GFLOP/s | {beside} | {rate / peak:.0%} of that peak | | |")
 
 
 def ensemble(community):
@@ -111,16 +139,13 @@ def main():
     fresh = "import time; from benchmarks.studies import *; community, fleet = north_sea()\n"
     timing.header()
 
-    ours = timing.seconds(lambda: factorial(community, fleet, start))
-    peer = "LeMaRns" if full else f"LeMaRns ({SAMPLE} of its {SCENARIOS} runs, scaled)"
-    theirs = lemarns(FACTORIAL.format(runs=SCENARIOS if full else SAMPLE))
-    timing.speedup_row("The factorial: 625 runs of 50 years, with summaries", ours, peer, theirs, 500)
+    factorial_rows(community, fleet, start, full)
     peak = timing.peak_megabytes(fresh + "factorial(community, fleet, community.project(years=50))")
     memory_row("The factorial's memory", peak, 500)
 
     finer = dict.fromkeys(fleet.names, LEVELS) | {fleet.names[0]: np.linspace(0, 2, 50)}
     larger = timing.seconds(lambda: factorial(community, fleet, start, finer), repeats=3)
-    timing.growth_row("Ten times the scenarios", larger, ours, 11)
+    timing.growth_row("Ten times the scenarios", larger, timing.seconds(lambda: factorial(community, fleet, start)), 11)
 
     ours = timing.seconds(lambda: flpy.nash_equilibrium(community, fleet, years=20, start=start, tolerance=0.001))
     peer = "LeMaRns to 0.01" + ("" if full else f" ({SAMPLE} of its {NASH_RUNS:,} runs, scaled)")

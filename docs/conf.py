@@ -39,7 +39,7 @@ html_copy_source = False
 
 # The sidebar. It is kept out of index.md, where a git host would show it as code.
 CONTENTS = {
-    "Models": ["community", "studies", "stock", "assessment", "production", "lengths", "curves"],
+    "Models": ["community", "studies", "community-fit", "stock", "assessment", "production", "lengths", "curves"],
     "Management": ["advice", "mse", "full-mse", "robustness", "skill", "data-limited"],
     "Files": ["command-line", "tables", "r-files", "catch-series", "surveys", "stock-synthesis", "saving"],
     "About": ["glossary", "differences", "validation", "performance", "limits", "upgrading", "contributing"],

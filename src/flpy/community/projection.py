@@ -104,12 +104,12 @@ def run_period(community: C, period: FishingPeriod, start: Array, seed: int | No
     recruits = np.empty((period.years, len(community.species)))
     numbers[0] = start
     simulation = Simulation([community], tables.catchability(period.fleet), numbers[:1])
+    states, exposures = (values.reshape(period.years, steps, -1) for values in (numbers[1:], exposure))
     for year in range(period.years):
-        within = slice(year * steps, (year + 1) * steps)
         deviances = None if period.deviances is None else period.deviances[year]
-        direct_f = None if f is None else pick(f, within, 0)
+        direct_f = None if f is None else pick(f, slice(year * steps, (year + 1) * steps), 0)
         done = simulation.advance(efforts[year], deviances=deviances, direct_f=direct_f, keep_steps=True)
-        numbers[1:][within], exposure[within], recruits[year] = done.states[0], done.step_exposure[0], done.recruits[0]
+        states[year], exposures[year], recruits[year] = done.states, done.step_exposure, done.recruits
     return CommunityRun(
         community=community,
         periods=(period,),

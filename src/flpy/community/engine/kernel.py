@@ -1,7 +1,8 @@
 """The LeMans step, compiled: one year of a batch of communities.
 
 Cells are the live (species, length class) pairs in one row, padded with empty cells to a multiple of `LANES`.
-Members go two at a time: reading the predation bases takes as long as one member's arithmetic on them.
+Reading the predation bases takes as long as one member's arithmetic on them. So two members share each load, and
+several such pairs use each run of rows while it is in the nearest cache.
 `Simulation` checks every shape, for nothing here does.
 """
 
@@ -39,43 +40,54 @@ def _apply_factored(
     values: Array,
     result: Array,
     terms: Array,
+    count: int,
 ) -> None:
-    """`result = target' links source values`, for both members of a pair.
+    """`result = target' links source values`, for `count` members, in pairs.
 
     A row of runs is (first cell, stop, group, first row of the basis). The last block of a run adds zeros to as many
     as seven cells beyond it, so `result` must not be the last row of the scratch array.
     """
-    cells, mixed_at = values.shape[1], terms.size // 2
-    for at in range(0, 2 * cells, LANES):
+    cells, mixed_at, each_pair = values.shape[1], terms.size // 2, terms.shape[2] * _PAIR
+    pairs = (count + 1) // 2
+    for at in range(0, 2 * pairs * cells, LANES):
         store(result, at, zeros(LANES))
     for panel in range(source.shape[0]):
-        for group in range(links.shape[1]):
-            store(terms, group * _PAIR, zeros(_PAIR))
+        for at in range(0, pairs * each_pair, _PAIR):
+            store(terms, at, zeros(_PAIR))
         for run in range(source_runs.shape[0]):
-            first, own = source_runs[run, 0], source_runs[run, 2] * _PAIR
+            first = source_runs[run, 0]
             rows_at = (panel * source.shape[1] + source_runs[run, 3] - first) * PANEL
-            one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
-            for cell in range(first, source_runs[run, 1]):
-                row = load(source, rows_at + cell * PANEL, PANEL)
-                one, two = one + item(values, cell) * row, two + item(values, cells + cell) * row
-            store(terms, own, one)
-            store(terms, own + PANEL, two)
-        for group in range(links.shape[0]):
-            total = zeros(_PAIR)
-            for other in range(links.shape[1]):
-                link = item(links, group * links.shape[1] + other)
-                if link:
-                    total = total + link * load(terms, other * _PAIR, _PAIR)
-            store(terms, mixed_at + group * _PAIR, total)
+            for pair in range(pairs):
+                own, left = pair * each_pair + source_runs[run, 2] * _PAIR, 2 * pair * cells
+                one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
+                for cell in range(first, source_runs[run, 1]):
+                    row = load(source, rows_at + cell * PANEL, PANEL)
+                    one, two = one + item(values, left + cell) * row, two + item(values, left + cells + cell) * row
+                store(terms, own, one)
+                store(terms, own + PANEL, two)
+        for pair in range(pairs):
+            own = pair * each_pair
+            for group in range(links.shape[0]):
+                total = zeros(_PAIR)
+                for other in range(links.shape[1]):
+                    link = item(links, group * links.shape[1] + other)
+                    if link:
+                        total = total + link * load(terms, own + other * _PAIR, _PAIR)
+                store(terms, mixed_at + own + group * _PAIR, total)
         for run in range(target_runs.shape[0]):
-            first, own = target_runs[run, 0], mixed_at + target_runs[run, 2] * _PAIR
+            first = target_runs[run, 0]
             rows_at = (panel * target.shape[1] + target_runs[run, 3] - first) * PANEL
-            one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
-            for cell in range(first, target_runs[run, 1], 8):
-                at = rows_at + cell * PANEL
-                dots_one, dots_two = simd.eight_dots(one, target, at), simd.eight_dots(two, target, at)
-                store(result, cell, load(result, cell, 8) + dots_one)
-                store(result, cells + cell, load(result, cells + cell, 8) + dots_two)
+            for pair in range(pairs):
+                own, left = mixed_at + pair * each_pair + target_runs[run, 2] * _PAIR, 2 * pair * cells
+                one, two = load(terms, own, PANEL), load(terms, own + PANEL, PANEL)
+                for cell in range(first, target_runs[run, 1], 8):
+                    at = rows_at + cell * PANEL
+                    if 2 * pair + 1 == count:  # a last member without a partner
+                        store(result, left + cell, load(result, left + cell, 8) + simd.eight_dots(one, target, at))
+                        continue
+                    dots_one, dots_two = simd.eight_dots(one, target, at), simd.eight_dots(two, target, at)
+                    store(result, left + cell, load(result, left + cell, 8) + dots_one)
+                    store(result, left + cells + cell, load(result, left + cells + cell, 8) + dots_two)
 
 
 @inlined
@@ -129,10 +141,11 @@ def advance_year(
     members, cells = numbers.shape
     gears, species_count, step_years = catchability.shape[1], recruits.shape[1], 1 / steps
     values, result, gear_f, caught = scratch[0], scratch[1], scratch[2], scratch[3]
-    for pair in range(0, members, 2):
-        count = min(2, members - pair)
+    together = scratch.shape[1]
+    for first in range(0, members, together):
+        count = min(together, members - first)
         for lane in range(count):
-            member = pair + lane
+            member = first + lane
             own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
             gears_at = member % catchability.shape[0] * gears * cells
             for species in range(species_count):
@@ -152,21 +165,21 @@ def advance_year(
                 )
 
         for step in range(steps):
-            dense = 0  # a bit for each of the two
+            dense = 0  # a bit for each member
             for lane in range(count):
                 biomass = zeros(LANES)
                 for at in range(lane * cells, (lane + 1) * cells, LANES):
                     biomass = biomass + load(values, at, LANES)
                 if not error * simd.lane_sum(biomass) < _FOOD_TOLERANCE * item(
-                    other_food, (pair + lane) % other_food.size
+                    other_food, (first + lane) % other_food.size
                 ):
                     dense |= 1 << lane
             any_factored = dense != (1 << count) - 1
             # `values` holds biomass. Find each predator's food, and then its demand for each gram of that.
             if any_factored:
-                _apply_factored(prey_basis, prey_runs, links, hunter_basis, hunter_runs, values, result, terms)
+                _apply_factored(prey_basis, prey_runs, links, hunter_basis, hunter_runs, values, result, terms, count)
             for lane in range(count):
-                member = pair + lane
+                member = first + lane
                 own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
                 other = item(other_food, member % other_food.size)
                 if dense >> lane & 1:
@@ -176,9 +189,11 @@ def advance_year(
                     store(values, own + at, demand / maximum(load(result, own + at, LANES) + other, _NO_FISH))
             # Going back the same way gives M2.
             if any_factored:
-                _apply_factored(hunter_basis, hunter_runs, reverse_links, prey_basis, prey_runs, values, result, terms)
+                _apply_factored(
+                    hunter_basis, hunter_runs, reverse_links, prey_basis, prey_runs, values, result, terms, count
+                )
             for lane in range(count):
-                member = pair + lane
+                member = first + lane
                 own, fish, table = lane * cells, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
                 if dense >> lane & 1:
                     _dense_mortality(suitability, predators, values, result, own)
@@ -208,7 +223,7 @@ def advance_year(
                             store(history, ((members + member) * steps + step) * cells + at, exposed)
 
         for lane in range(count):
-            member = pair + lane
+            member = first + lane
             mature = (member % tables.shape[0] * TABLE_ROWS + MATURE_WEIGHT) * cells
             for species in range(species_count):
                 ssb = catch = 0.0

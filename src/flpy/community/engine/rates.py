@@ -14,12 +14,12 @@ from flpy.core.arrays import Array, Floats, ratio
 from flpy.core.checks import check_type
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
-from flpy.curves import growth, maturity
+from flpy.curves import growth, maturity, selectivity
 from flpy.curves.base import evaluated
 from flpy.curves.natural_mortality import Fish
 from flpy.curves.selectivity import Selectivity
 from flpy.fishing import Fleet
-from flpy.fishing.gear import catchability_of, warn_of_weak_gears
+from flpy.fishing.gear import catchability_of, curves_for, warn_of_weak_gears
 
 _DEFAULT_CLASSES = 32
 _HEADROOM = 1.01  # equal classes reach this multiple of the largest linf
@@ -36,6 +36,7 @@ class Tables:
 
     def __init__(self, community: Parameters) -> None:
         self.community = community
+        self._last_fleet: tuple[Fleet, Array, list[str]] | None = None
         linf = np.array([species.linf for species in community.species])
         bounds = community.length_bounds
         if bounds is None:
@@ -167,6 +168,14 @@ class Tables:
         It warns of a gear that can hardly catch its species, unless `quiet`, as when a finished run is read.
         """
         check_type("Community", "fleet", fleet, Fleet)
+        known = self._last_fleet
+        grid, weak = known[1:] if known and known[0] is fleet else self._catchability_of(fleet)
+        if not quiet:
+            warn_of_weak_gears(weak)
+        return grid.copy()
+
+    def _catchability_of(self, fleet: Fleet) -> tuple[Array, list[str]]:
+        """It takes as long as a 50-year run, so the last is kept, unless a user's curve could answer otherwise."""
         names, shape = self.community.names, self.cells.midpoints.shape
         grid = np.zeros((len(fleet), len(names), *shape))
         classes = self.cells.bounds[:-1], self.cells.bounds[1:]
@@ -182,9 +191,10 @@ class Tables:
                 row[position] = catchability_of(
                     gear, species, self.selectivity_by_class, shape, classes=classes, reached=top, weak=weak
                 )
-        if not quiet:
-            warn_of_weak_gears(weak)
-        return grid
+        curves = (curve for gear in fleet for name in gear.species for curve, _ in curves_for(gear, name))
+        if all(not callable(curve) or type(curve).__module__ == selectivity.__name__ for curve in curves):
+            self._last_fleet = fleet, grid, weak
+        return grid, weak
 
     def selectivity_by_class(self, curve: Selectivity) -> Floats:
         """A curve's values in every length class, before they are scaled."""

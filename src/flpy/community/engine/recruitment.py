@@ -17,6 +17,7 @@ from flpy.curves.recruitment import BevertonHolt, Recruitment
 _CURVE_SSB_TONNES = 1e3
 _CURVE_RECRUITS = 1e6
 _MOST_RECRUITS = 1e100
+_MOST_AS_BITS = np.float64(_MOST_RECRUITS).view(np.uint64)
 _PROBE_SSB = np.array([[0.013], [1.7], [290.0]])
 
 
@@ -49,11 +50,15 @@ class RecruitmentRule:
 
     def __call__(self, ssb: Array) -> Array:
         spawners = ssb.reshape(-1, len(self._species)) * self._per_tonne
-        recruits = np.empty_like(spawners)
+        recruits = np.empty(spawners.shape)
         for curve, columns in self._groups:
             recruits[:, columns] = curve(spawners[:, columns])
         recruits *= self._fish
-        if not (recruits.min() >= 0 and recruits.max() < _MOST_RECRUITS):
+        # As unsigned integers, negative numbers and NaN lie above all others, so one pass finds every doubt.
+        if (
+            recruits.view(np.uint64).max() >= _MOST_AS_BITS
+            and not ((recruits >= 0) & (recruits < _MOST_RECRUITS)).all()
+        ):
             row, column = np.argwhere(~((recruits >= 0) & (recruits < _MOST_RECRUITS)))[0]
             species = self._species[column]
             raise InvalidValueError(

@@ -1,12 +1,13 @@
 """The one engine of the community model: a batch of members, moved on a year at a time."""
 
 import copy
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from flpy.community.engine.cells import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, RESIDUAL, aligned_zeros, padded
+from flpy.community.engine.cells import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, RESIDUAL, TOGETHER, aligned_zeros, padded
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.recruitment import RecruitmentRule
 from flpy.community.parameters import Parameters
@@ -32,6 +33,14 @@ def batch_key(community: Parameters) -> tuple[bytes | float, ...]:
     tables = tables_of(community)
     arrays = tables.cells.bounds, tables.cells.top, tables.weight, community.diet.values
     return *(x.tobytes() for x in arrays), community.prey_ratio, community.prey_ratio_variance, tables.steps_per_year
+
+
+@functools.cache
+def _kernel() -> Callable[..., None]:
+    """Numba loads on first use."""
+    from flpy.community.engine.kernel import advance_year
+
+    return advance_year
 
 
 class Simulation:
@@ -95,8 +104,9 @@ class Simulation:
         return result
 
     def _allocate_scratch(self) -> None:
-        self._scratch = aligned_zeros(4, 2, self._numbers.shape[1])
-        self._terms = aligned_zeros(2, self._groups, 2 * PANEL)
+        pairs = (min(TOGETHER, len(self._numbers)) + 1) // 2
+        self._scratch = aligned_zeros(4, 2 * pairs, self._numbers.shape[1])
+        self._terms = aligned_zeros(2, pairs, self._groups, 2 * PANEL)
 
     @property
     def numbers(self) -> Array:
@@ -145,15 +155,13 @@ class Simulation:
         self._year(effort, self._recruitment(self.ssb) if recruits is None else recruits, None, _NOTHING, _NO_HISTORY)
 
     def _year(self, effort: Array, recruits: Array, direct_f: Array | None, exposure: Array, history: Array) -> Array:
-        from flpy.community.engine.kernel import advance_year
-
         stop_if_cancelled()
         efforts = np.empty((len(self._numbers), self._catchability.shape[1]))
         efforts[:] = effort
         if recruits.shape != self.ssb.shape:
             raise InvalidValueError("Simulation: give recruits for each member and species.")
         totals = np.empty((2, *self.ssb.shape))
-        advance_year(
+        _kernel()(
             self._operator,
             self.cells.offsets,
             self._tables,

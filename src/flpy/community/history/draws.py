@@ -2,8 +2,8 @@
 
 A draw begins as one from the normal approximation. The data fix sums of recruits more closely than they fix each one,
 and a sum is not linear in logs, so such a draw would overshoot the observations. It is therefore moved until the model
-gives what its linear approximation did, as in the randomise-then-optimise method of Bardsley et al. (2014). Last, each
-recruitment curve is drawn from its exact posterior for that history.
+gives what its linear approximation did. Last, each recruitment curve is drawn from its exact posterior for that
+history.
 """
 
 import functools

@@ -164,7 +164,7 @@ def freedom(problem: Problem, jacobian: Array, sds: Array) -> tuple[Array, Array
 
 
 def _better_sds(problem: Problem, linear: Linear, sds: Array, tilt: Array) -> Array:
-    """Steps towards the sds that are most probable with all else integrated out (MacKay 1992), on the linear model."""
+    """Steps towards the sds that are most probable with all else integrated out, on the linear model."""
     unknown, (medians, spreads) = np.isnan(problem.design.sds), sd_priors(problem.design)
     residuals = problem.residuals(linear.theta, linear.histories.outputs, sds)
     for _ in range(_SD_PASSES * bool(unknown.any())):
