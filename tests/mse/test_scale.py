@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,6 +7,7 @@ import xarray as xr
 import flpy
 from flpy import procedures as mp
 from flpy.core.jobs.progress import Progress
+from flpy.mse.loop import World
 from flpy.mse.runs import Run
 from tests.mse.examples import NOISY
 
@@ -38,6 +41,16 @@ def test_the_history_is_held_and_saved_once(tmp_path):
     )
     with xr.open_dataset(tmp_path / "several.nc") as plain:
         np.testing.assert_array_equal(plain["ssb"], several.ssb())
+
+
+def test_a_finished_chunk_lets_its_states_go():
+    gc.collect()
+    gc.disable()
+    try:
+        evaluate("hockey_stick", iters=2)
+        assert not [one for one in gc.get_objects() if type(one) is World]
+    finally:
+        gc.enable()
 
 
 def test_a_history_that_differs_by_procedure_is_not_lost():

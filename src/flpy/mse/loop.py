@@ -1,5 +1,6 @@
 """The closed loop, for one range of iterations: observe, decide, implement, fish."""
 
+import functools
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -188,7 +189,8 @@ class Future:
         """The advice for the year at `position` among all years."""
         world, procedure, count = self.world, self.procedure, position - self.gap
         last_advice = self.in_force if self.previous is None else self.previous
-        data = Observations(
+        seen = functools.partial(
+            Observations,
             world.observer,
             count=count,
             data_lag=procedure.data_lag,
@@ -197,8 +199,9 @@ class Future:
             previous=last_advice if self.kind in ("catch", None) else None,
             previous_is_given=procedure.previous is not None or self.in_force is not None,
             memory=self.memory,
-            catch_at=lambda f: self._forecast(count, shaped(f, data, "f")),
         )
+        # A forecast that referred to `data` itself would keep every state alive until Python next looks for cycles.
+        data = seen(catch_at=lambda f: self._forecast(count, shaped(f, seen(), "f")))
         with collected() as warned:
             ruling = consult(procedure, data)
         kind, previous = ruling.kind, self.previous

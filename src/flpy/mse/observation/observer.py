@@ -90,7 +90,7 @@ class Observer:
             parts += [prefix + name for name in self._ages.timetables for prefix in ("", "log/")]
             self._samplers |= dict.fromkeys(parts, Observer._assessed)
         if self._main not in (None, "index"):
-            self._samplers["index"] = lambda observer, name, span: observer.series(str(self._main), span.stop)[span]
+            self._samplers["index"] = lambda observer, name, span: observer.series(str(observer._main), span.stop)[span]
 
     def restart(self, truth: Sequence[TrueYear]) -> None:
         """Begin another future from these years, with the same errors."""
