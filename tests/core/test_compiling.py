@@ -86,6 +86,14 @@ def test_only_the_source_of_a_kernel_renews_its_cache(project):
     assert len(project.cached()) == 2
 
 
+def test_compiling_is_announced_and_loading_is_not(project):
+    said = "flpy is compiling a model. This takes some seconds, and is needed only once."
+    steps = ["sys.stderr = sys.stdout; compiling._SAME_WAIT = 0", "run(); run()"]
+    steps += ["import numba; numba.njit(lambda: 1)()", "from tiny.model import run; run(1.5)"]
+    steps += ["sys.stderr = None; print(run(1j))"]
+    assert project.python(*steps) == [said, "2 compiled", "2 cached", said, "2j"]
+
+
 def test_a_cache_left_by_plain_numba_is_ignored_and_removed(project):
     model = project.package / "model.py"
     model.write_text(MODEL.replace("flpy.core.compiling import kernel", "numba import njit as kernel"))

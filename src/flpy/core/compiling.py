@@ -10,24 +10,69 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Any, NoReturn
 
 import numba
+from numba.core import event
 
 from flpy.core.errors import FlpyError
 from flpy.core.version import IMPORTED_AT
 
 Kernel = Callable[..., Any]
 
+_SUBJECTS = {
+    "advice": "the simulation of reference points",
+    "assessment": "the catch-at-age model",
+    "community": "the community model",
+    "length_based": "the length-based model",
+    "mse": "the scores of indicator skill",
+    "production": "the production model",
+    "surveys": "the sampling of lengths",
+}
+_SAME_WAIT = 2.0  # seconds; kernels of one subject that compile this soon after one another share a message
+
+
+class _Notice(event.Listener):
+    """Says why there is a wait. Numba calls it on compiling a function, but not on finding one in its cache."""
+
+    def __init__(self) -> None:
+        self.subjects: dict[object, str] = {}
+        self._depth = 0  # callees compile within their caller, under Numba's lock
+        self._ended: dict[str, float] = {}
+
+    def on_start(self, started: event.Event) -> None:
+        compiled = started.data["dispatcher"]
+        if (subject := self.subjects.get(compiled)) is None:
+            return
+        self._depth += 1
+        if self._depth == 1 and time.monotonic() - self._ended.get(subject, -math.inf) > _SAME_WAIT:
+            is_kept = isinstance(compiled._cache, _Cache)
+            again = "is needed only once" if is_kept else "will be needed again, as the result cannot be stored"
+            with contextlib.suppress(AttributeError, OSError, ValueError):  # there may be no console, or a closed one
+                sys.stderr.write(f"flpy is compiling {subject}. This takes some seconds, and {again}.\n")
+                sys.stderr.flush()
+
+    def on_end(self, ended: event.Event) -> None:
+        if (subject := self.subjects.get(ended.data["dispatcher"])) is not None:
+            self._depth -= 1
+            self._ended[subject] = time.monotonic()
+
+
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
+
 
 def kernel(*, needs_jit: bool = False, **options: bool | str) -> Callable[[Kernel], Kernel]:
     """`numba.njit(**options)` with a cache that is safe across upgrades, or with none where that cannot be had.
 
-    `needs_jit` marks a kernel that cannot run as plain Python, such as one that calls intrinsics.
+    Compiling is announced on standard error. `needs_jit` marks a kernel that cannot run as plain Python, such as one
+    that calls intrinsics.
     """
     njit: Kernel = numba.njit  # its stubs lack some options
 
@@ -35,6 +80,8 @@ def kernel(*, needs_jit: bool = False, **options: bool | str) -> Callable[[Kerne
         compiled = njit(**options)(function)
         if compiled is function:
             return _refusing(function) if needs_jit else function
+        package = function.__module__.removeprefix("flpy.").partition(".")[0]
+        _NOTICE.subjects[compiled] = _SUBJECTS.get(package, "a model")
         # No writable folder, no source, or other internals in Numba: each only costs a compilation per process.
         with contextlib.suppress(Exception):
             compiled._cache = _Cache(compiled.py_func)

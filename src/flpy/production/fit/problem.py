@@ -262,7 +262,7 @@ class Problem:
         settings, names, row = self.settings, self.names, len(self.years) + 1
         own_rows = FIRST_ROW + row * (2 + np.arange(len(names.indices)))
         limit, weight = settings.harvest_penalty or (np.inf, 0.0)
-        biology = np.zeros((0, 0))
+        biology = None
         if ages := settings.ages:
             limit, seen = ages.max_harvest_rate, np.tile(ages.selectivity, (len(names.indices), 1))
             for name, selectivity in ages.index_selectivity.items():

@@ -26,7 +26,7 @@ from flpy.production.kernels.layout import (
     Replicate,
     Structure,
 )
-from flpy.production.kernels.paths import compiled, internal
+from flpy.production.kernels.paths import compiled_with_arrays, internal
 
 Complex = NDArray[np.complex128]
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -127,7 +127,7 @@ def _newton(work: Complex, bend_share: float) -> complex:
     return log_determinant
 
 
-@compiled
+@compiled_with_arrays
 def laplace(
     spec: Structure,
     data: Replicate,

@@ -39,7 +39,7 @@ class Structure(NamedTuple):
     prior_sd: Array  # (prior,)
     penalty_weight: float
     harvest_limit: float
-    biology: Array  # (4 + index, age): relative mortality, weight, maturity, selectivities; no ages for a pool
+    biology: Array | None  # (4 + index, age): relative mortality, weight, maturity, selectivities; None for a pool
 
 
 class Replicate(NamedTuple):

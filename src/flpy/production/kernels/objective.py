@@ -66,7 +66,7 @@ def evaluate(spec: Structure, data: Replicate, theta: Array, work: Work, concent
     observed, known_variance = data.observed, spec.known_variance
     for i in range(len(spec.prior_sd)):
         with_msy = with_msy or spec.prior_terms[i, 2] != 0
-    if path(spec, data, theta, out, slopes, with_msy) != SURVIVED:
+    if path(spec, spec.biology, data, theta, out, slopes, with_msy) != SURVIVED:
         return np.inf
     count, years = observed.shape
     for a in range(len(theta)):

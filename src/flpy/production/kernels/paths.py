@@ -23,10 +23,13 @@ from flpy.production.kernels.layout import (
     Structure,
 )
 
-compiled = kernel(nogil=True, error_model="numpy")
-# Functions that only compiled code calls need no wrapper for Python, and compile sooner without one.
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-internal = kernel(nogil=True, error_model="numpy", **_NO_WRAPPERS)
+# Code compiles much sooner without reference counts, which only a function that makes arrays needs; and without a
+# wrapper for Python, which only one that Python calls needs.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+compiled = kernel(_nrt=False, **_OPTIONS)
+compiled_with_arrays = kernel(_nrt=True, **_OPTIONS)
+internal = kernel(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+_internal_with_arrays = kernel(_nrt=True, no_cpython_wrapper=True, **_OPTIONS)
 
 SURVIVED = -1
 _STEP = 1e-5
@@ -125,7 +128,7 @@ def _best_rate(biology: Array, half_survival: Array, h: float, spr0: float, limi
     return u
 
 
-@compiled
+@compiled_with_arrays
 def equilibria(biology: Array, h: float, limit: float, rates: Array, out: Array) -> float:
     """Fill `out` with recruits, spawning biomass and yield at each rate, per unit of size. Returns the rate at MSY."""
     half_survival, numbers = np.empty(biology.shape[1]), np.empty(biology.shape[1])
@@ -137,10 +140,10 @@ def equilibria(biology: Array, h: float, limit: float, rates: Array, out: Array)
     return _best_rate(biology, half_survival, h, spr0, limit, numbers)
 
 
-@internal
-def _ages(spec: Structure, catch: Array, theta: Array, out: Array, with_msy: bool) -> int:
+@_internal_with_arrays
+def _ages(spec: Structure, biology: Array, catch: Array, theta: Array, out: Array, with_msy: bool) -> int:
     """The age-structured path. It goes on, at the largest harvest rate, after a catch that cannot be taken."""
-    biology, years, ages = spec.biology, len(catch), spec.biology.shape[1]
+    years, ages = len(catch), biology.shape[1]
     h, log_size, mortality = math.exp(theta[RATE]), theta[SIZE], math.exp(theta[SHAPE])
     half_survival, numbers = np.empty(ages), np.empty(ages)
     for a in range(ages):
@@ -183,12 +186,17 @@ def _ages(spec: Structure, catch: Array, theta: Array, out: Array, with_msy: boo
     return failed
 
 
-@internal
-def path(spec: Structure, data: Replicate, theta: Array, out: Array, slopes: Array, with_msy: bool) -> int:
-    """Fill `out` and its derivatives `slopes`. Returns `SURVIVED`, or the year whose catch was too much."""
-    if spec.biology.shape[1] == 0:
+@_internal_with_arrays
+def path(
+    spec: Structure, biology: Array | None, data: Replicate, theta: Array, out: Array, slopes: Array, with_msy: bool
+) -> int:
+    """Fill `out` and its derivatives `slopes`. Returns `SURVIVED`, or the year whose catch was too much.
+
+    `biology` is `spec.biology`. As an argument of its own, it lets Numba compile only the model that is in use.
+    """
+    if biology is None:
         return _pool(spec, data, theta, out, slopes)
-    failed = _ages(spec, data.catch, theta, out, with_msy)
+    failed = _ages(spec, biology, data.catch, theta, out, with_msy)
     if failed != SURVIVED:
         return failed
     above, below = np.zeros(len(out)), np.zeros(len(out))
@@ -196,9 +204,9 @@ def path(spec: Structure, data: Replicate, theta: Array, out: Array, slopes: Arr
         if data.lower[a] < data.upper[a]:
             centre = theta[a]
             theta[a] = centre + _STEP
-            _ages(spec, data.catch, theta, above, with_msy)
+            _ages(spec, biology, data.catch, theta, above, with_msy)
             theta[a] = centre - _STEP
-            _ages(spec, data.catch, theta, below, with_msy)
+            _ages(spec, biology, data.catch, theta, below, with_msy)
             theta[a] = centre
             for i in range(len(out)):
                 slopes[i, a] = (above[i] - below[i]) / (2 * _STEP)
@@ -207,13 +215,17 @@ def path(spec: Structure, data: Replicate, theta: Array, out: Array, slopes: Arr
 
 @internal
 def one_of(many: Replicate, i: int) -> Replicate:
-    """The replicate at position `i`."""
+    """The replicate at position `i`. A caller that counts references would free these arrays, so none may."""
     return Replicate(many.catch[i], many.observed[i], many.lower[i], many.upper[i], many.prior_mean[i])
 
 
-@compiled
 def paths(spec: Structure, many: Replicate, theta: Array, out: Array, failed: Positions) -> None:
     """Fill `out` and the year of failure for each replicate, at its own `theta`."""
     slopes = np.zeros((out.shape[1], N_POPULATION))
+    _each_path(spec, many, theta, out, failed, slopes)
+
+
+@compiled
+def _each_path(spec: Structure, many: Replicate, theta: Array, out: Array, failed: Positions, slopes: Array) -> None:
     for i in range(len(theta)):
-        failed[i] = path(spec, one_of(many, i), theta[i], out[i], slopes, len(theta) > 0)
+        failed[i] = path(spec, spec.biology, one_of(many, i), theta[i], out[i], slopes, len(theta) > 0)

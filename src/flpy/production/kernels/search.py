@@ -182,7 +182,7 @@ def _make_feasible(spec: Structure, data: Replicate, theta: Array, work: Work, m
     low = high = theta[slot]
     stride, found = 0.25, False
     for _ in range(80):
-        feasible = path(spec, data, theta, work.out, work.slopes, np.bool_(False)) == SURVIVED
+        feasible = path(spec, spec.biology, data, theta, work.out, work.slopes, np.bool_(False)) == SURVIVED
         if feasible:
             high, found = theta[slot], True
         else:
@@ -204,7 +204,6 @@ def _place(data: Replicate, source: Array, theta: Array) -> None:
         theta[a] = data.upper[a] if value > data.upper[a] else value
 
 
-@compiled
 def fit_all(
     spec: Structure, many: Replicate, seeds: Array, screened: int, keep_start: bool, tolerance: float, results: Results
 ) -> None:
@@ -235,6 +234,24 @@ def fit_all(
         np.zeros((size, size)),
     )
     starts, scores = np.zeros((len(seeds), size)), np.zeros(len(seeds))
+    _fit_each(spec, many, seeds, screened, keep_start, tolerance, results, work, scratch, starts, scores)
+
+
+@compiled
+def _fit_each(
+    spec: Structure,
+    many: Replicate,
+    seeds: Array,
+    screened: int,
+    keep_start: bool,
+    tolerance: float,
+    results: Results,
+    work: Work,
+    scratch: Scratch,
+    starts: Array,
+    scores: Array,
+) -> None:
+    size, width = results.theta.shape[1], results.outputs.shape[1]
     yes, no = np.bool_(True), np.bool_(False)
     for i in range(len(results.theta)):
         data, best, ends = one_of(many, i), results.theta[i], results.ends[i]
