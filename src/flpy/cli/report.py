@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.cli.chapters import chapter_of, check_result
-from flpy.cli.chapters.parts import Chapter, Table, number
+from flpy.cli.chapters.parts import Chapter, Table, joined, number
 from flpy.core.checks import check_type
 from flpy.core.errors import FileError, InvalidValueError
 from flpy.core.files import replacing
@@ -26,6 +26,7 @@ from flpy.io.source import as_path
 
 OPENING = "opening"  # the topic of a warning that belongs at the very top of the page
 _MOST_ROWS = 120
+_FEWEST_ZEROS = 5  # in a column, or as rows, before a sentence takes their place
 _NUMBER_AS_TEXT = re.compile(r"([-+]?[\d,.]+%?|above|below|at)?")
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "matplotlib")
 
@@ -174,8 +175,26 @@ class Report:
         return inputs
 
 
+def _without_zeros(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """A table without its many rows, or else its long columns, of nothing but 0; and a sentence that names them."""
+    values = frame.iloc[:, 1:]
+    if values.empty:
+        return frame, ""
+    is_zero = np.column_stack([column.astype(str).isin(("0", "0.0")) for _, column in values.items()])
+    rows, columns = is_zero.all(axis=1), is_zero.all(axis=0)
+    if rows.sum() >= _FEWEST_ZEROS and frame.iloc[:, 0].dtype.kind not in "fiu":
+        names = "all" if rows.all() else joined(frame.iloc[:, 0][rows], _MOST_ROWS)
+        return frame[~rows], f"{values.columns[0] if len(columns) == 1 else 'Every value'} is 0 for {names}."
+    columns &= ["risk" not in str(name).casefold() for name in values]  # a reader looks for that column
+    if len(frame) >= _FEWEST_ZEROS and columns.any() and not columns.all():
+        names = joined((f"'{name}'" for name in values.columns[columns]), _MOST_ROWS)
+        return frame.loc[:, np.r_[True, ~columns]], f"Left out, as 0 in every row: {names}."
+    return frame, ""
+
+
 def _laid_out(frame: pd.DataFrame, exact: bool) -> dict[str, Any]:
     """A table's first rows as text, and which of its columns are numbers. Inputs are `exact`, not rounded."""
+    frame, zeros = (frame, "") if exact else _without_zeros(frame)
     part = frame.head(_MOST_ROWS)
     numeric = [
         column.dtype.kind in "fiu" or all(isinstance(x, str) and _NUMBER_AS_TEXT.fullmatch(x) for x in column)
@@ -187,6 +206,7 @@ def _laid_out(frame: pd.DataFrame, exact: bool) -> dict[str, Any]:
         "numeric": numeric,
         "rows": list(zip(*cells, strict=True)),
         "count": len(frame),
+        "zeros": zeros,
     }
 
 
