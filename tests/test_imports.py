@@ -10,4 +10,4 @@ def test_heavy_libraries_wait_for_their_first_use():
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "flpy.mse.loop" in loaded
-    assert not {"numba", "scipy", "matplotlib", "h5py", "rdata", "openpyxl", "pooch", "jinja2"} & set(loaded)
+    assert not {"numba", "scipy", "matplotlib", "seaborn", "h5py", "rdata", "openpyxl", "pooch", "jinja2"} & set(loaded)

@@ -54,7 +54,7 @@ def test_refits_are_drawn_beside_the_fit():
     assert_allclose(line(without.plot().axes[0], "Without Spring"), without.without["Spring"].ssb())
     assert f"MASE {hindcast.mase().loc['Spring', 'mase']:.2f}" in hindcast.plot().axes[0].get_title()
     assert_allclose(line(fit.jitter(2, seed=1).plot().axes[1], "Same optimum"), fit.ssb()[-1].item(), rtol=1e-4)
-    assert np.abs(line(fit.self_test(3, seed=1).plot().axes[0], "Median")).max() < 30
+    assert np.abs(line(fit.self_test(3, seed=1).plot().axes[0], "Each refit")).max() < 30
 
 
 def test_an_unreliable_fit_says_so_even_without_intervals():

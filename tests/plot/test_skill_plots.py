@@ -53,6 +53,7 @@ def test_auc_over_time(vignette):
     study = vignette[3]
     figure = study.plot.auc(indicators="index", ax=plt.subplots(2)[1])
     close(figure.axes[1].lines[0].get_ydata(), study.auc().sel(scenario="Kick", indicator="index"))
+    assert study.plot.roc().axes[0].get_title() == "Trend\nMean length\nto detect F above its mean"
     assert study.plot.series(true=True).axes[0].get_ylabel() == "True F (per year)"
     assert len(study.plot.roc().axes[0].get_legend().get_texts()) == 6
 
@@ -72,9 +73,9 @@ def test_the_main_figure_of_one_path_compares_pooled_skill(count):
     left, right = figure.axes
     table = study.score().pivot(index="indicator", columns="scenario", values="auc")
     order = table.mean(axis=1).sort_values(ascending=False).index.tolist()
-    assert [label.get_text() for label in left.get_yticklabels()] == order
+    assert [label.get_text().lower().replace(" ", "_") for label in left.get_yticklabels()] == order
     if count > 4:
-        close(left.images[0].get_array(), table.loc[order, study.data["scenario"].values])
+        close(left.collections[0].get_array(), table.loc[order, study.data["scenario"].values])
     else:
         x, y = left.lines[0].get_data()
         close(np.array(x)[np.argsort(np.array(y))], table.loc[order].iloc[:, 0])

@@ -59,7 +59,7 @@ def test_many_efforts_are_drawn_as_points():
 def test_the_risk_map_puts_each_gear_on_its_axis():
     ax = study().plot.risk_map("Seine", "Trawl")
     expected = study().to_frame().pivot_table("stocks_at_risk", "Trawl", "Seine")
-    np.testing.assert_array_equal(ax.images[0].get_array(), expected)
+    np.testing.assert_array_equal(ax.collections[0].get_array(), expected)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Seine effort", "Trawl effort")
     assert study().plot.risk_map().get_xlabel() == "Trawl effort"
     with pytest.raises(flpy.FlpyError, match="two different gears"):
@@ -95,7 +95,7 @@ def test_a_calibration_names_its_points():
 
 def test_collapse_probability_has_a_cell_for_each_stock_and_scenario():
     ax = ensemble_study().plot.collapse_probability()
-    np.testing.assert_array_equal(ax.images[0].get_array()[::-1].T, ensemble_study().collapse_probability())
+    np.testing.assert_array_equal(ax.collections[0].get_array()[::-1].T, ensemble_study().collapse_probability())
     assert [label.get_text() for label in ax.get_yticklabels()] == NAMES[::-1]
 
 

@@ -43,7 +43,7 @@ def test_kobe_of_an_evaluation():
     shown = data.isel(year=slice(-9, -2), procedure=0, species=0)
     status = shown["ssb"] / shown["ssbmsy"]
     ax = result.plot.kobe(years=shown["year"].values[[0, -1]])
-    assert_allclose(line(ax, "Median's path")[:, 0], status.median("iter"))
+    assert_allclose(line(ax, "Each path")[:, 0], status.isel(iter=0))
     assert_allclose(ax.collections[-1].get_offsets()[:, 0], status[-1])
 
 
@@ -53,6 +53,17 @@ def test_figures_of_catch_say_that_it_includes_discards():
     result = quietly(flpy.evaluate, model, NOISY, mp.ConstantF(), years=3, iters=2, seed=1)
     assert result.plot.tradeoff().get_ylabel() == "Catch / MSY, with discards"
     assert result.plot.scores().texts[0].get_text() == f"{result.performance()['landings_over_msy'].item():.2f}"
+
+
+def test_a_rule_that_catches_more_but_lands_less_does_not_beat_fmsy():
+    stock = flpy.LifeHistory(linf=60, k=0.19).equilibrium(ages=range(1, 15)).stock(0.2, years=5)
+    model = flpy.OperatingModel.from_stock(stock.evolve(discard_share=[1.0] * 4 + [0] * 10))
+    rules = {"FMSY": mp.ConstantF(), "More": mp.ConstantF(1.2 * float(model.reference_points()["fmsy"].mean()))}
+    result = quietly(flpy.evaluate, model, NOISY, rules, years=60, iters=1, seed=1)
+    table, ax = result.performance(last=5), result.plot.tradeoff(last=5)
+    assert table["catch"].idxmax() == "More" and table["landings"].idxmax() == "FMSY" and not table["risk3"].any()
+    assert "white" not in [point.get_markerfacecolor() for point in ax.lines if point.get_markersize() == 8]
+    assert_allclose([x.get_ydata()[1] for x in ax.lines if x.get_linestyle() == ":"], table["landings_over_msy"])
 
 
 def test_figures_of_real_data():

@@ -181,7 +181,7 @@ def _without_zeros(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     if values.empty:
         return frame, ""
     is_zero = np.column_stack([column.astype(str).isin(("0", "0.0")) for _, column in values.items()])
-    rows, columns = is_zero.all(axis=1), is_zero.all(axis=0)
+    rows, columns = (np.asarray(is_zero.all(axis=axis)) for axis in (1, 0))
     if rows.sum() >= _FEWEST_ZEROS and frame.iloc[:, 0].dtype.kind not in "fiu":
         names = "all" if rows.all() else joined(frame.iloc[:, 0][rows], _MOST_ROWS)
         return frame[~rows], f"{values.columns[0] if len(columns) == 1 else 'Every value'} is 0 for {names}."

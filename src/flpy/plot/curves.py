@@ -50,7 +50,6 @@ def _draw(curve: Callable[..., Any], x: Array, name: str, kind: str, ax: Axes | 
     style.legend(ax)
     ax.set(xlabel=_LABELS[kind][0], ylabel=_LABELS[kind][1], title=name, xlim=(0, x[-1]))
     ax.set_ylim(0, 1.06 * ax.dataLim.y1 or 1)
-    style.compact_numbers(ax)
     return ax
 
 

@@ -4,11 +4,12 @@ import itertools
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flpy.plot import style
+from flpy.plot import heat_maps, style
 
 _X_LABELS = {"time": "Year", "year": "Year", "length": "Length (cm)", "age": "Age (years)"}
 
@@ -40,6 +41,7 @@ def lines(values: xr.DataArray, x: str, label: str, ax: Axes | None, *, log: boo
     ax.set(xlabel=x_label(x), ylabel=label)
     if log:
         ax.set_yscale("log")
+        style.compact_numbers(ax)
         # A species that dies out would otherwise flatten every other line.
         floor = positive.max() * 10.0**-decades
         if positive.min() < floor:
@@ -64,17 +66,18 @@ def facets(
         else:
             for index, (name, row) in enumerate(zip(names, rows, strict=True)):
                 _draw(panel, values[x].values, row, index, name)
-        panel.set_title(style.text(values[by].values[position]), fontsize="medium")
+        style.name_panel(panel, values[by].values[position])
         top = np.nanmax(np.nansum(rows, axis=0) if stacked else rows, initial=0)
         panel.set_ylim(0, 1.06 * top or 1)
         panel.tick_params(labelsize="small")
-        style.compact_numbers(panel)
         if x in ("time", "year"):
             style.whole_years(panel)
     style.label_panels(figure, axes, x_label(x), label, shared=ax is None)
     if series is not None and ax is None:
         handles = axes[0].get_legend_handles_labels()
-        figure.legend(*handles, loc="outside upper center", ncols=min(len(names), 7), frameon=False)
+        figure.legend(
+            *handles, loc="outside upper center", ncols=min(len(names), int(figure.get_figwidth() / 1.7)), frameon=False
+        )
     elif series is not None:
         style.legend(axes[-1])
     return figure
@@ -94,10 +97,7 @@ def heatmap(values: xr.DataArray, label: str, ax: Axes | None) -> Axes:
     """A (predator, prey) table of shares from 0 to 1, with cells of 0 left white."""
     rows, columns = values.shape
     ax = style.single(ax, (max(6.0, 3.2 + 0.26 * columns), max(3.6, 2.0 + 0.24 * rows)))
-    image = ax.imshow(values.where(values > 0), cmap="viridis_r", vmin=0, vmax=float(values.max()) or 1, aspect="auto")
-    ax.set_xticks(range(columns), [style.text(name) for name in values["prey"].values], rotation=90, fontsize="small")
-    ax.set_yticks(range(rows), [style.text(name) for name in values["predator"].values], fontsize="small")
+    table = pd.DataFrame(values.where(values > 0).values, values["predator"].values, values["prey"].values)
+    heat_maps.draw(ax, table, "viridis_r", (0, float(values.max()) or 1), label=label)
     ax.set(xlabel="Prey", ylabel="Predator")
-    ax.grid(False)
-    ax.figure.colorbar(image, ax=ax, label=label)
     return ax

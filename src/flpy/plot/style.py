@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -10,18 +11,28 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from flpy.core.arrays import Array
 from flpy.core.checks import check_whole
 from flpy.core.errors import InvalidValueError
 from flpy.core.slips import with_hints
+from flpy.plot import ticks
 
 # Okabe and Ito's colour-blind-safe palette, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
 DASHES = ("-", "--", ":", "-.")
 GREY = "#777777"
+BARS = {"color": COLOURS[0], "alpha": 0.7, "edgecolor": "white", "linewidth": 0.4}  # of a histogram
 MEDIAN = "Median, with 50% and 90% bands"
-_LEGEND_ROWS = 22
+# Red is much darker than orange, and yellow lighter, so that they differ in grey and to the colour-blind too.
+KOBE = {"red": "#E06C68", "orange": "#FDC888", "yellow": "#FFF8BF", "green": "#A9DCC9"}
+_DASH_DOT_DOT = (0, (5, 1.2, 1, 1.2, 1, 1.2))
+_NO_UNITS = ("", "1", "unknown", "unknown units", "catch units", "biomass units", "weight units", "index units")
+_WIDEST = 13.0  # inches of panels; a page or screen shrinks anything wider until it cannot be read
+_MOST_COLUMNS = 6
+_LEGEND_ROW = 0.185  # inches
+_LEGEND_WIDTH = 1.5  # inches that the size of a figure allows for
 _HANDFUL = 5
 _LETTERS_PER_INCH = 12
 
@@ -48,6 +59,8 @@ class Plots:
 
 class _ShownOnce(Figure):
     """A notebook shows a cell's value, and then every figure that is still open. So this one closes once shown."""
+
+    added_for_legend = 0.0  # inches
 
     def _repr_mimebundle_(self, **_: object) -> None:
         if "inline" in mpl.get_backend():
@@ -113,16 +126,43 @@ def text(name: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def tick(value: float) -> str:
-    """A number to three figures, with no exponent below a million."""
-    return f"{float(f'{value:.3g}'):g}"
+def axis_label(name: str, units: object) -> str:
+    """A quantity with its units, unless it has none or nobody has named them."""
+    stem, per, rest = str(units).replace("1/year", "1 per year").partition(" per ")
+    shown = (f"per {rest}" if per else "") if stem in _NO_UNITS else stem + per + rest
+    return f"{name} ({text(shown)})" if shown else name
+
+
+def wrapped(name: object, letters: int) -> str:
+    """A user's name for something, made safe, on lines of at most so many letters."""
+    return text(textwrap.fill(str(name), letters))
+
+
+def width_of(ax: Axes) -> float:
+    """About how many inches wide a panel will be, with its labels."""
+    place = ax.get_subplotspec()
+    share = ax.get_position().width if place is None else len(place.colspan) / place.get_gridspec().ncols
+    return float(share * ax.figure.bbox.width / ax.figure.dpi)
+
+
+def name_panel(ax: Axes, name: object) -> None:
+    """Put a user's name for something above a panel, on as many lines as it needs."""
+    ax.set_title(wrapped(name, max(int(_LETTERS_PER_INCH * (width_of(ax) - 0.6)), 12)), fontsize="medium")
+
+
+def tick(value: float, figures: int = 3) -> str:
+    """A number to so many significant figures, written as on an axis."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "infinite"
+    return ticks.written([float(f"{value:.{figures}g}")], abs(value))[0]
 
 
 def line_style(position: int) -> dict[str, Any]:
-    """Colour and dashes for the series at `position`; 28 series are all distinct."""
+    """Colour and dashes for the series at `position`; 35 series are all distinct."""
+    dashes = (*DASHES, _DASH_DOT_DOT)
     return {
         "color": COLOURS[position % len(COLOURS)],
-        "linestyle": DASHES[position // len(COLOURS) % len(DASHES)],
+        "linestyle": dashes[position // len(COLOURS) % len(dashes)],
     }
 
 
@@ -138,16 +178,29 @@ def fill_style(position: int) -> dict[str, Any]:
 
 
 def tidy(ax: Axes) -> Axes:
-    """Lighten the frame of axes that flpy made."""
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="#E6E6E6", linewidth=0.6)
-    ax.set_axisbelow(True)
+    """Give axes flpy's frame, grid and numbers. Those that already show something, or are a twin, keep their look."""
+    if not ax.has_data() and ax.yaxis.get_label_position() == "left" and ax.name == "rectilinear":
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#E6E6E6", linewidth=0.6)
+        ax.set_axisbelow(True)
+        compact_numbers(ax)
     return ax
+
+
+def _figure(width: float, height: float) -> Figure:
+    return plt.figure(figsize=(width, height), FigureClass=_ShownOnce, layout="constrained")
 
 
 def single(ax: Axes | None, size: tuple[float, float] = (7.5, 4.6)) -> Axes:
     """The user's axes, or new ones."""
-    return ax if ax is not None else tidy(plt.subplots(figsize=size, layout="constrained")[1])
+    return tidy(_figure(*size).add_subplot() if ax is None else ax)
+
+
+def _sized(rows: int, columns: int, size: tuple[float, float]) -> Figure:
+    """A figure for a grid of panels, which shrink if they would make it too wide."""
+    scale = min(1.0, _WIDEST / (size[0] * columns))
+    height = max(scale * size[1], min(size[1], 1.4)) if rows > 1 else size[1]
+    return _figure(max(scale * size[0] * columns, 5.5), max(height * rows, 3.4))
 
 
 def panels(
@@ -164,19 +217,11 @@ def panels(
         given = list(np.ravel(ax))
         if len(given) < count:
             raise InvalidValueError(f"plot: this figure has {count} panels, but ax holds {len(given)}; give {count}.")
-        return given[0].figure, given[:count]
-    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
+        return given[0].figure, [tidy(panel) for panel in given[:count]]
+    columns = columns or (count if count <= 3 else min(math.ceil(math.sqrt(count)), _MOST_COLUMNS))
     rows = math.ceil(count / columns)
-    figure, grid = plt.subplots(
-        rows,
-        columns,
-        figsize=(max(size[0] * columns, 5.5), max(size[1] * rows, 3.4)),
-        sharex=sharex,
-        sharey=sharey,
-        squeeze=False,
-        FigureClass=_ShownOnce,
-        layout="constrained",
-    )
+    figure = _sized(rows, columns, size)
+    grid = figure.subplots(rows, columns, sharex=sharex, sharey=sharey, squeeze=False)
     axes = [tidy(panel) for panel in grid.flat]
     for position in range(count, len(axes)):
         axes[position].remove()
@@ -184,19 +229,72 @@ def panels(
     return figure, axes[:count]
 
 
+def table_of_panels(
+    rows: int, columns: int, ax: Any, *, size: tuple[float, float], sharex: Any = False, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """As `panels`, for rows and columns that each have a meaning. Too many columns go on in blocks below.
+
+    With `sharey` a row has one scale. `sharex` is True for one scale in all, or "row".
+    """
+    if ax is not None:
+        return panels(rows * columns, ax)
+    blocks = math.ceil(columns / _MOST_COLUMNS)
+    across = math.ceil(columns / blocks)
+    figure, axes = _sized(rows * blocks, across, size), list[Axes]()
+    grid = figure.add_gridspec(rows * blocks, across)
+    for row, column in np.ndindex(rows, columns):
+        first = axes[row * columns] if column else None
+        along = first if sharex == "row" else axes[0] if sharex and axes else None
+        place = grid[column // across * rows + row, column % across]
+        axes.append(tidy(figure.add_subplot(place, sharex=along, sharey=first if sharey else None)))
+        axes[-1].tick_params(labelbottom=sharex is not True or row == rows - 1)
+        axes[-1].tick_params(labelleft=not sharey or starts_row(axes[-1]))
+    return figure, axes
+
+
+def starts_row(ax: Axes) -> bool:
+    """Whether no panel stands to the left of this one."""
+    place = ax.get_subplotspec()
+    return place is None or place.is_first_col()
+
+
 def legend(ax: Axes, title: str | None = None) -> None:
     """A legend to the right of the axes, where it hides nothing."""
-    count = len(ax.get_legend_handles_labels()[0])
-    if count:
-        columns = math.ceil(count / _LEGEND_ROWS)
-        ax.legend(
-            title=title,
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            fontsize="small",
-            ncols=columns,
-        )
+    _beside(ax, *ax.get_legend_handles_labels(), title)
+
+
+def shared_legend(axes: Sequence[Axes], title: str | None = None, *, ours: bool) -> None:
+    """One legend for all panels: to the right of a figure that flpy made, or else of the last of the user's axes."""
+    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if not ours or len(axes) == 1:
+        _beside(axes[-1], list(entries.values()), list(entries), title)
+    elif entries:
+        figure = axes[0].figure
+        options = _legend_options(list(entries), title, figure.bbox.height / figure.dpi)
+        _make_room(figure.legend(entries.values(), entries, loc="outside right center", **options))
+
+
+def _legend_options(labels: Sequence[str], title: str | None, height: float) -> dict[str, Any]:
+    lines = sum(1 + label.count("\n") for label in labels)
+    rows = max(int((height - 0.5) / _LEGEND_ROW) - 2 * bool(title), 4)
+    return {"title": title, "frameon": False, "fontsize": "small", "ncols": math.ceil(lines / rows)}
+
+
+def _beside(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str | None) -> None:
+    if labels:
+        place = ax.get_subplotspec()
+        height = ax.figure.bbox.height / ax.figure.dpi / (1 if place is None else place.get_gridspec().nrows)
+        options = _legend_options(labels, title, height)
+        _make_room(ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), **options))
+
+
+def _make_room(key: Legend) -> None:
+    """Widen a figure that flpy made, if its legend would squeeze the panels."""
+    if isinstance(figure := key.figure, _ShownOnce):
+        more = key.get_window_extent().width / figure.dpi - _LEGEND_WIDTH - figure.added_for_legend
+        if more > 0:
+            figure.added_for_legend += more
+            figure.set_figwidth(figure.get_figwidth() + more)
 
 
 def ribbon(
@@ -208,8 +306,15 @@ def ribbon(
     label: str | None = None,
     intervals: Sequence[float] = (0.9, 0.5),
 ) -> None:
-    """The median of `values` (x, iteration) as a line, inside a band for each central interval."""
+    """The median of `values` (x, iteration) as a line, inside a band for each central interval.
+
+    A handful of iterations are each a line instead, all under the one label.
+    """
     values = np.asarray(values, dtype=float)
+    if is_handful(values.shape[1]):
+        for i, column in enumerate(values.T):
+            ax.plot(x, column, color=colour, linewidth=1.1, label=None if i else label)
+        return
     known = ~np.isnan(values).all(axis=1)
 
     def quantile(share: float) -> Any:
@@ -242,31 +347,27 @@ def iterations(ax: Axes, x: Any, values: Any, *, label: str | None = None, names
 
 def whole_years(ax: Axes) -> None:
     """Keep the ticks of a year axis on whole years."""
-    ax.locator_params(axis="x", integer=True, nbins="auto")
+    ax.locator_params(axis="x", integer=True, nbins="auto", min_n_ticks=1, steps=[1, 2, 5, 10])
 
 
 def kobe_background(ax: Axes, biomass_limit: float, fishing_limit: float) -> None:
     """The four Kobe quadrants, for biomass and fishing relative to their MSY levels, up to the limits."""
     right, top = max(2.0, biomass_limit), max(2.0, fishing_limit)
     for x, y, colour in (
-        ((0, 1), (1, top), COLOURS[1]),
-        ((1, right), (1, top), COLOURS[4]),
-        ((0, 1), (0, 1), "#F0E442"),
-        ((1, right), (0, 1), COLOURS[2]),
+        ((0, 1), (1, top), KOBE["red"]),
+        ((1, right), (1, top), KOBE["orange"]),
+        ((0, 1), (0, 1), KOBE["yellow"]),
+        ((1, right), (0, 1), KOBE["green"]),
     ):
-        ax.fill_between(x, *y, color=colour, alpha=0.28, linewidth=0, zorder=0)
+        ax.fill_between(x, *y, facecolor=colour, edgecolor="white", linewidth=0.8, zorder=0)
     ax.grid(False)
     ax.set(xlim=(0, right), ylim=(0, top))
 
 
 def compact_numbers(ax: Axes) -> None:
-    """Write the y ticks of a small panel as 250k or 1.5M, in place of an offset that would hit its title."""
-
-    def short(value: float, _: Any) -> str:
-        size, suffix = next(((s, x) for s, x in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if abs(value) >= s), (1, ""))
-        return f"{value / size:.6g}{suffix}"
-
-    ax.yaxis.set_major_formatter(short)
+    """Write ticks as 800,000 or 20 million. New axes have this already, but a change of scale undoes it."""
+    ticks.use(ax.xaxis)
+    ticks.use(ax.yaxis)
 
 
 def label_panels(figure: Figure, axes: Sequence[Axes], x: str, y: str, *, shared: bool) -> None:

@@ -80,4 +80,3 @@ def _draw_index(ax: Axes, index: xr.DataArray, log_sd: xr.DataArray | None) -> N
         ax.vlines(years, index / spread, index * spread, color=style.COLOURS[0], linewidth=1, alpha=0.5)
     ax.set_ylim(bottom=0)
     style.whole_years(ax)
-    style.compact_numbers(ax)

@@ -36,7 +36,6 @@ class CatchOptionsPlots(style.Plots):
                 panel.update_datalim([(0, 0.1)])
             else:
                 panel.plot(curve["f"], curve[name], color=style.COLOURS[0])
-                style.compact_numbers(panel)
             panel.plot(shown["f"], shown[name], "o", color=style.COLOURS[0], ms=4, clip_on=False, label="Options")
             advised = result.advised_f, table.loc["msy_rule", name]
             panel.plot(*advised, "*", color="black", ms=13, clip_on=False, zorder=4, label="Advice")
@@ -68,6 +67,5 @@ class CatchOptionsPlots(style.Plots):
                 )
             panel.set(xlabel="Year", ylabel=label, xlim=(series.index[0] - 1, series.index[-1] + 1), ylim=(0, None))
             style.whole_years(panel)
-            style.compact_numbers(panel)
         style.show_years(axes, years)
         return finish(axes, ax, result.name, reliable=result.reliable)

@@ -71,4 +71,3 @@ def _bands(ax: Axes, values: xr.DataArray, words: str) -> None:
         ax.fill_between(f, *ends, color=colour, alpha=alpha, linewidth=0, label=label)
     top = min(1.05 * float(values.sel(quantile=0.95).max()), 4 * float(values.sel(quantile=0.5).max()))
     ax.set(ylabel=f"{words} ({style.text(values.attrs['units'])})", ylim=(0, top or None))
-    style.compact_numbers(ax)

@@ -100,9 +100,6 @@ class CatchAtAgeHindcastPlots(style.Plots):
             panel.plot(ends, ends, color="black", linewidth=0.8, label="No error")
             panel.set(xscale="log", xlim=ends, ylim=ends)
             log_axis(panel)
-            ticks = [tick for tick in panel.get_yticks() if ends[0] <= tick <= ends[1]]
-            panel.set_xticks(ticks, panel.yaxis.get_major_formatter().format_ticks(ticks))
-            panel.set_xticks([], minor=True)
         style.label_panels(figure, axes, "Observed index", "Predicted index", shared=ax is None)
         return finish(self._result.fit, axes, ax)
 
@@ -132,7 +129,6 @@ class JitterPlots(style.Plots):
             panel.update_datalim([(0, level - margin), (0, level + margin)])  # or rounding would fill the panel
             panel.set_xlabel("Start")
             style.whole_years(panel)
-            style.compact_numbers(panel)
         axes[0].set_ylabel("Objective minus the fit's\n(lower is better)")
         axes[1].set_ylabel(axis_label(fit, "ssb").replace(" (", f" in {fit.years[-1]}\n(", 1))
         return finish(fit, axes, ax)
@@ -152,9 +148,9 @@ class SelfTestPlots(style.Plots):
         axes = style.panels(3, ax, columns=1, size=(9, 2.4), sharex=True)[1]
         for panel, quantity in zip(axes, HEADLINES, strict=True):
             panel.axhline(0, color="black", linewidth=0.8)
-            style.ribbon(
-                panel, refits["year"], errors.sel(quantity=quantity), label="Median, with 50%\nand 90% of refits"
-            )
+            values = errors.sel(quantity=quantity)
+            label = "Each refit" if style.is_handful(values.shape[1]) else "Median, with 50%\nand 90% of refits"
+            style.ribbon(panel, refits["year"], values, label=label)
             name, coverage = axis_label(self._result.fit, quantity).rpartition(" (")[0], table.loc[quantity, "coverage"]
             held = "no refit converged" if np.isnan(coverage) else f"{coverage:.0%} of the 95% intervals held the truth"
             panel.set_title(f"{name}: {held}", size="medium", loc="left")

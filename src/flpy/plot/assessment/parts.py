@@ -8,7 +8,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from flpy.assessment.diagnostics import Assessed
 from flpy.core.arrays import Array
@@ -49,7 +48,6 @@ def draw_total(
     ax.update_datalim([(table.index[0], 0)])
     ax.lines[0].sticky_edges.y.append(0)
     style.whole_years(ax)
-    style.compact_numbers(ax)
 
 
 def finish(fit: Assessed, axes: Sequence[Axes], given: Panels, title: str = "") -> Figure:
@@ -71,8 +69,4 @@ def finish(fit: Assessed, axes: Sequence[Axes], given: Panels, title: str = "") 
 def log_axis(ax: Axes) -> None:
     """Put what has been drawn on a log scale, with plain numbers for ticks."""
     ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    if high < 300 * low:
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else MaxNLocator(4))
-    ax.yaxis.set_minor_locator(NullLocator())
     style.compact_numbers(ax)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from flpy.community.run import Names
 from flpy.community.studies import Ensemble, EnsembleRun
@@ -18,7 +17,7 @@ from flpy.core.checks import check_number
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.plot import style
-from flpy.plot.community.scenarios import Panels, draw_yearly, finish_panels
+from flpy.plot.community.scenarios import Panels, draw_yearly, finish_panels, members_note
 
 _MOST_LEVELS = 12  # beyond this, numbers are drawn as a histogram
 _MOST_PANELS = 36
@@ -34,6 +33,8 @@ class EnsemblePlots(style.Plots):
 
     def parameters(self, names: Names = None, *, ax: Panels = None) -> Figure | Axes:
         """How many members have each value of each column of `to_frame()`: after a filter, what the data favour."""
+        import seaborn as sns
+
         frame = self._ensemble.to_frame()
         frame = frame.iloc[:, select("plot", "parameter", list(frame), names)]
         if frame.shape[1] > _MOST_PANELS:
@@ -50,10 +51,12 @@ class EnsemblePlots(style.Plots):
             are_numbers = isinstance(levels, np.ndarray)
             levels = np.unique(levels) if are_numbers else setting.level_names or range(len(levels))
             if are_numbers and len(levels) > _MOST_LEVELS:
-                panel.hist(values, bins=20, range=(levels[0], levels[-1]), color=style.COLOURS[0])
+                sns.histplot(x=values, bins=20, binrange=(levels[0], levels[-1]), ax=panel, **style.BARS)
             else:
                 panel.bar(range(len(levels)), [(values == level).sum() for level in levels], color=style.COLOURS[0])
                 panel.set_xticks(range(len(levels)), [style.tick(x) if are_numbers else style.text(x) for x in levels])
+                if sum(len(tick.get_text()) + 1 for tick in panel.get_xticklabels()) > 9 * style.width_of(panel):
+                    panel.tick_params(axis="x", labelrotation=90)
             label = style.text(name) + " (multiplier)" * (setting.factor.times is not None)
             panel.set(xlabel=textwrap.fill(label, 32), ylabel="Members")
             panel.locator_params(axis="y", integer=True)
@@ -86,21 +89,24 @@ class EnsembleRunPlots(style.Plots):
             ax.hlines(rows, least, most, color=style.COLOURS[4], alpha=0.5, linewidth=8, label=label)
             lowest = min(lowest, np.nanmin(least))
         lower, median, upper = (np.maximum(bands[name].values, lowest) for name in ("lower", "median", "upper"))
-        ax.hlines(rows, lower, upper, color=style.COLOURS[0], label=f"{100 * level:g}% of members")
-        ax.plot(median, rows, "o", color=style.COLOURS[0], markersize=4, label="Median")
+        members = np.maximum(shown.transpose("species", "member").values, lowest)
+        if style.is_handful(members.shape[1]):
+            ax.plot(members.ravel(), rows.repeat(members.shape[1]), "o", color=style.COLOURS[0], ms=4, label="Members")
+        else:
+            ax.hlines(rows, lower, upper, color=style.COLOURS[0], label=f"{100 * level:g}% of members")
+            ax.plot(median, rows, "o", color=style.COLOURS[0], markersize=4, label="Median")
         ax.set_yticks(rows, [style.text(name) for name in names])
         ax.set(
             xscale="log",
             xlabel=f"SSB{'' if observed is None else ' on 1 January'} (tonnes)",
             ylim=(len(names) - 0.5, -0.5),
         )
+        left, right = ax.get_xlim()
+        if right < 1.2 * left:  # or rounding would fill the panel
+            ax.set_xlim(left / 1.2, right * 1.2)
         if lower.min() == lowest:
             ax.set_xlim(left=lowest)
-        left, right = ax.get_xlim()
-        if right < 100 * left:  # Matplotlib's own labels would run into one another
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=8))
-            ax.xaxis.set_major_formatter("{x:,.10g}")
-            ax.xaxis.set_minor_formatter(NullFormatter())
+        style.compact_numbers(ax)
         style.legend(ax)
         return ax
 
@@ -119,4 +125,6 @@ class EnsembleRunPlots(style.Plots):
         """
         figure, axes, label = draw_yearly(self._run, quantity, species, level, ax)
         style.show_years(axes, years)
-        return finish_panels(figure, axes, "Year", f"{label}: median and {100 * level:g}% of members", ax is None)
+        return finish_panels(
+            figure, axes, "Year", f"{label}\n{members_note(len(self._run.ensemble), level)}", ax is None
+        )

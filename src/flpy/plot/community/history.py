@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from flpy.community.history import CommunityFit, CommunityHindcast, CommunityRetrospective
 from flpy.community.history.design import INDEX_SCALE, TOTALS
@@ -69,15 +68,6 @@ def _band(panel: Axes, fit: History, quantity: str, name: str, level: float, col
     look = {"color": colour, "alpha": 0.2, "linewidth": 0, "label": f"{100 * level:g}% interval"}
     panel.fill_between(fit.years, table["lower"], table["upper"], **look)  # type: ignore[arg-type]
     panel.plot(fit.years, table["estimate"].to_numpy(), color=colour, linewidth=1.4, label="Fit")
-
-
-def _log_ticks(panel: Axes) -> None:
-    low, high = panel.get_xlim()
-    if high < 1000 * low:  # Matplotlib's own labels would run into one another
-        steps = (1, 3) if high > 30 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7)
-        panel.xaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
-        panel.xaxis.set_major_formatter(lambda value, _: f"{value / 1e6:g}M" if value >= 1e5 else style.tick(value))
-    panel.xaxis.set_minor_formatter(NullFormatter())
 
 
 @attrs.frozen(repr=False)
@@ -183,9 +173,9 @@ class CommunityFitPlots(style.Plots):
                     panel.plot(own["estimate"][chosen], rows[chosen], "o", color=colour, markersize=4)
             panel.set_yticks(rows, [style.text(of) for of in parts["of"][own.index]], fontsize="small")
             panel.set(xscale="log", ylim=(len(own) - 0.4, -0.6))
+            style.compact_numbers(panel)
             panel.set_title(kind, fontsize="medium")
             panel.tick_params(axis="x", labelsize="small")
-            _log_ticks(panel)
         return _finish(self._fit, figure, axes, "Estimate and 95% range", "", ax)
 
 

@@ -78,10 +78,9 @@ class CommunityPlots(style.Plots):
         labels = "SSB (thousand tonnes)", "Recruits (millions)"
         for position, panel in zip(positions, axes, strict=True):
             panel.plot(ssb[:, position] / 1e3, recruits[:, position], color=style.COLOURS[0])
-            panel.set_title(style.text(self._community.names[position]), fontsize="medium")
+            style.name_panel(panel, self._community.names[position])
             panel.set_ylim(bottom=0)
             panel.tick_params(labelsize="small")
-            style.compact_numbers(panel)
         style.label_panels(figure, axes, *labels, shared=ax is None)
         return figure
 
@@ -91,6 +90,7 @@ class CommunityPlots(style.Plots):
         z = np.linspace(-4, 4, _POINTS)
         ax = style.single(ax)
         ax.semilogx(10 ** (mean + z * np.sqrt(variance)), np.exp(-z * z / 2), color=style.COLOURS[0])
+        style.compact_numbers(ax)
         ax.set(xlabel="Prey weight / predator weight", ylabel="Preference (1 at its peak)")
         return ax
 

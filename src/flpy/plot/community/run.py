@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 
 from flpy.community import CommunityRun, CommunityRuns
@@ -46,7 +45,6 @@ def _by_species(values: xr.DataArray, label: str, panels: bool, ax: Any) -> Axes
 def _from_zero(values: xr.DataArray, x: str, label: str, ax: Any) -> Axes:
     ax = series.lines(values, x, label, ax)
     ax.set_ylim(bottom=0)
-    style.compact_numbers(ax)
     return ax
 
 
@@ -326,8 +324,7 @@ class CommunityRunPlots(style.Plots):
         total = density.sum("species")
         ax.plot(total["length"], total.where(total > 0), color="black", linewidth=4, alpha=0.3, label="Total", zorder=1)
         ax.set(xscale="log", title=f"Size spectrum, {when}")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.xaxis.set_major_formatter("{x:g}")
+        style.compact_numbers(ax)
         style.legend(ax)
         return ax
 
@@ -373,7 +370,6 @@ class CommunityRunsPlots(style.Plots):
             style.iterations(panel, own["year"].values, own.values)
             panel.set_title(style.text(own["species"].item()), fontsize="medium")
             panel.set_ylim(bottom=0)
-            style.compact_numbers(panel)
             style.whole_years(panel)
         style.show_years(axes, years)
         style.label_panels(figure, axes, "Year", label, shared=ax is None)

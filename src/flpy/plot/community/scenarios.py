@@ -16,7 +16,7 @@ from flpy.core.arrays import Array
 from flpy.core.checks import check_choice
 from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
-from flpy.plot import style
+from flpy.plot import heat_maps, style
 
 LABELS = {
     "lfi": "Large fish indicator (share)",
@@ -28,11 +28,12 @@ LABELS = {
 }
 _BY_SPECIES = {"ssb": "SSB (tonnes)", "biomass": "Biomass (tonnes)", "catch": "Catch (tonnes a year)"}
 _BOXED_BY_SPECIES = _BY_SPECIES | {"relative_ssb": "SSB over unfished SSB"}
-_MOST_ROWS = 12
+_MOST_ROWS = 24
 _MOST_NAMED = 25  # points in a panel
 _NAME_GAP = 0.032  # of the axes' height
 _MOST_LEVELS = 12  # beyond this, efforts are drawn as a continuum
-_MOST_SCENARIOS = 28  # that line styles can tell apart
+_MOST_SCENARIOS = 35  # that line styles can tell apart
+_MOST_BANDS = 7  # in a panel; more would hide one another and the lines
 _MOST_WRITTEN = 250  # cells of a map with their value in them
 Panels: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
 
@@ -46,13 +47,16 @@ def draw_yearly(
     series = read(yearly=True, species=species) if quantity in _BY_SPECIES else read(yearly=True)
     panels = list(series.transpose("species", ...)) if "species" in series.dims else [series]
     figure, axes = style.panels(len(panels), ax, size=(3.2, 2.4) if len(panels) > 1 else (7.5, 4.6), sharex=True)
+    bands = (level,) if len(scenarios) <= _MOST_BANDS else ()
     x = series["time" if "time" in series.dims else "year"]
     for panel, values in zip(axes, panels, strict=True):
         for position, name in enumerate(scenarios):
             look, line = style.line_style(position), values if name is None else values.sel(scenario=name)
             y = line.transpose(x.name, ...).values.reshape(len(x), -1)
-            style.ribbon(panel, x.values, y, colour=look["color"], label=style.text(name), intervals=(level,))
-            panel.lines[-1].set_linestyle(look["linestyle"])
+            before = len(panel.lines)
+            style.ribbon(panel, x.values, y, colour=look["color"], label=style.text(name), intervals=bands)
+            for drawn in panel.lines[before:]:
+                drawn.set_linestyle(look["linestyle"])
         style.whole_years(panel)
         if "species" in series.dims:
             name_panel(panel, values["species"].item())
@@ -61,9 +65,13 @@ def draw_yearly(
 
 def name_panel(ax: Axes, name: str) -> None:
     """Give a panel its title, and show its tonnes from 0."""
-    ax.set_title(style.text(name), fontsize="medium")
+    style.name_panel(ax, name)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter("{x:,.10g}")
+
+
+def members_note(count: int, level: float) -> str:
+    """How the members of an ensemble are drawn."""
+    return f"Each of {count} members" if style.is_handful(count) else f"Median and {100 * level:g}% of members"
 
 
 def finish_panels(figure: Figure, axes: Sequence[Axes], xlabel: str, ylabel: str, own: bool) -> Figure | Axes:
@@ -99,24 +107,17 @@ def name_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str]) ->
 def _heat_map(ax: Axes, table: pd.DataFrame, label: str, number: str, top: float | None = None) -> None:
     values = table.to_numpy(float)
     top = top or float(np.nanmax(values)) or 1.0
-    image = ax.imshow(values, origin="lower", aspect="auto", cmap="YlOrBr", vmin=0, vmax=top)
-    for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
-        shown = np.arange(len(labels))[:: -(-len(labels) // 30)]
-        axis.set_ticks(shown, [style.tick(x) if isinstance(x, float) else style.text(x) for x in labels[shown]])
-    if values.size <= _MOST_WRITTEN:
-        for (row, column), value in np.ndenumerate(values):
-            if not np.isnan(value):
-                colour = "white" if value > 0.6 * top else "black"
-                ax.text(column, row, format(value, number), ha="center", va="center", color=colour, fontsize="small")
-    ax.grid(False)
-    ax.figure.colorbar(image, ax=ax, label=label)
+    has_room = values.size <= _MOST_WRITTEN and 0.45 * values.shape[1] < style.width_of(ax) - 1.5
+    cells = np.char.mod(number, values) if has_room else None
+    heat_maps.draw(ax, table, "YlOrBr", (0, top), label=label, cells=cells)
+    ax.invert_yaxis()
 
 
 def _name_scenarios(ax: Axes, labels: pd.Index) -> None:
     ax.set_xlabel("Scenario")
     if max(len(str(label)) for label in labels) * min(len(labels), 30) > 55:
         for tick in ax.get_xticklabels():
-            tick.set(rotation=40, ha="right", rotation_mode="anchor")
+            tick.set(rotation=40 if len(labels) <= 15 else 90, ha="right", va="center", rotation_mode="anchor")
 
 
 class ScenarioPlots(style.Plots):
@@ -182,7 +183,7 @@ class ScenarioPlots(style.Plots):
         """
         rows = self._rows(quantities, species)
         gears = self._gears(gears)
-        figure, axes = style.panels(len(rows) * len(gears), ax, columns=len(gears), size=(2.7, 2.4), sharey="row")
+        figure, axes = style.table_of_panels(len(rows), len(gears), ax, size=(2.7, 2.4), sharey=True)
         for position, panel in enumerate(axes):
             row, column = divmod(position, len(gears))
             (quantity, label, values), effort = rows[row], self._efforts[gears[column]].to_numpy()
@@ -199,19 +200,20 @@ class ScenarioPlots(style.Plots):
                     medianprops={"color": "black"},
                     flierprops={"marker": ".", "markersize": 3, "markeredgecolor": style.GREY},
                 )
-                panel.set_xticks(np.arange(len(levels)) + 1, [style.tick(level) for level in levels])
+                named = slice(None, None, -(-len(levels) // 5))
+                panel.set_xticks(np.arange(len(levels))[named] + 1, [style.tick(level) for level in levels[named]])
             if row == len(rows) - 1 or ax is not None:
                 panel.set_xlabel(f"{style.text(gears[column])} effort")
             panel.locator_params(axis="y", integer=quantity == "stocks_at_risk")
+            if quantity == "stocks_at_risk" and not values.any():  # or the axis would centre on 0
+                panel.set_ylim(-0.05, 1.05)
             if quantity == "relative_ssb":
                 risk = self._study.risk_threshold
                 panel.axhline(risk, color=style.GREY, linestyle="--", linewidth=0.8)
                 if column == len(gears) - 1:
                     at_edge = panel.get_yaxis_transform()
                     panel.text(1.02, risk, "At risk\nbelow", transform=at_edge, va="center", fontsize="small")
-            elif quantity in (*_BY_SPECIES, "total_catch"):
-                panel.yaxis.set_major_formatter("{x:,.10g}")
-            if column == 0:
+            if column == 0 or (ax is None and style.starts_row(panel)):
                 panel.set_ylabel(label, fontsize="small")
         return axes[0] if len(axes) == 1 else figure
 
@@ -226,18 +228,27 @@ class ScenarioPlots(style.Plots):
         rows, names = self._rows(quantities, species), self._efforts.index
         places = np.arange(len(names))
         shown = places[:: -(-len(places) // _MOST_SCENARIOS)]
-        size = (4.2, 1.4 + 0.25 * len(shown))
-        figure, axes = style.panels(len(rows), ax, columns=min(len(rows), 2), size=size, sharey=True)
+        size = (4.2, 1.4 + 0.2 * len(shown))
+        figure, axes = style.panels(
+            len(rows),
+            ax,
+            columns=min(len(rows), 2 if len(rows) <= 6 and len(shown) <= 12 else 4),
+            size=size,
+            sharey=True,
+        )
         for panel, (quantity, label, values) in zip(axes, rows, strict=True):
             lower, median, upper = pd.DataFrame(values).quantile([0.025, 0.5, 0.975], axis=1).to_numpy()
-            panel.barh(places, median, color=style.COLOURS[0], alpha=0.6)
+            if style.is_handful(values.shape[1]):
+                panel.plot(values.ravel(), places.repeat(values.shape[1]), "o", color=style.COLOURS[0], ms=4, alpha=0.7)
+            else:
+                panel.barh(places, median, color=style.COLOURS[0], alpha=0.6)
+                if self._study.ensemble is not None:
+                    panel.hlines(places, lower, upper, color="black", linewidth=1)
             if self._study.ensemble is not None:
-                panel.hlines(places, lower, upper, color="black", linewidth=1)
-                label += "\nMedian and 95% of members"
+                label += f"\n{members_note(values.shape[1], 0.95)}"
             panel.set_yticks(shown, [style.text(name) for name in names[shown]])
             panel.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
             panel.locator_params(axis="x", nbins=4, integer=quantity == "stocks_at_risk")
-            panel.xaxis.set_major_formatter("{x:,.10g}")
             if quantity == "stocks_at_risk":
                 panel.set_xlim(0, 1.05 * max(upper.max(), 1))
         return axes[0] if len(axes) == 1 else figure
@@ -252,7 +263,7 @@ class ScenarioPlots(style.Plots):
         risk = pd.Series(self._values("stocks_at_risk").mean(axis=1), index=self._efforts.index)
         table = risk.groupby([self._efforts[up], self._efforts[across]]).mean().unstack()
         ax = style.single(ax, (6.2, 4.8))
-        _heat_map(ax, table, "Mean number of stocks at risk", ".1f")
+        _heat_map(ax, table, "Mean number of stocks at risk", "%.1f")
         ax.set(xlabel=f"{style.text(across)} effort", ylabel=f"{style.text(up)} effort")
         return ax
 
@@ -277,16 +288,20 @@ class ScenarioPlots(style.Plots):
         ax.legend(frameon=False, fontsize="small", loc="lower right")
         ax.set(xlabel=LABELS["stocks_at_risk"], ylabel=LABELS["total_catch"])
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-        ax.yaxis.set_major_formatter("{x:,.10g}")
         return ax
 
     def bands(self, quantity: str = "lfi", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """By scenario, the median of a quantity over an ensemble, and the range of the central `level` of members."""
         bands = self._study.bands(check_choice("plot", "quantity", quantity, LABELS), level=level)
         ax, x, labels = style.single(ax), np.arange(len(self._study)), self._efforts.index
-        ax.vlines(x, bands["lower"], bands["upper"], color=style.COLOURS[0], label=f"{100 * level:g}% of members")
-        ax.plot(x, bands["median"], "o", color=style.COLOURS[0], markersize=5 if len(x) < 50 else 2, label="Median")
-        shown = x[:: -(-len(x) // 25)]
+        values = self._values(quantity)
+        look: dict[str, Any] = {"color": style.COLOURS[0], "markersize": 5 if len(x) < 50 else 2}
+        if style.is_handful(values.shape[1]):
+            ax.plot(x.repeat(values.shape[1]), values.ravel(), "o", label="Members", **look)
+        else:
+            ax.vlines(x, bands["lower"], bands["upper"], color=style.COLOURS[0], label=f"{100 * level:g}% of members")
+            ax.plot(x, bands["median"], "o", label="Median", **look)
+        shown = x[:: -(-len(x) // 30)]
         ax.set_xticks(shown, [style.text(label) for label in labels[shown]])
         ax.set(ylabel=LABELS[quantity], xlim=(-0.5, len(x) - 0.5))
         _name_scenarios(ax, labels)
@@ -296,10 +311,10 @@ class ScenarioPlots(style.Plots):
     def collapse_probability(self, *, species: Names = None, ax: Axes | None = None) -> Axes:
         """The share of an ensemble's members in which each stock is at risk, by scenario."""
         table = self._study.collapse_probability(species=species).transpose("species", "scenario").to_pandas()[::-1]
-        ax = style.single(ax, (7.5, max(3.0, 1.2 + 0.24 * len(table))))
+        ax = style.single(ax, (7.5 + 2.5 * (len(self._study) > 10), max(3.4, 2.0 + 0.24 * len(table))))
         label = f"Probability of SSB below\n{100 * self._study.risk_threshold:g}% of unfished"
-        _heat_map(ax, pd.DataFrame(table), label, ".2f", top=1.0)
-        _name_scenarios(ax, self._efforts.index)
+        _heat_map(ax, pd.DataFrame(table), label, "%.2f", top=1.0)
+        ax.set_xlabel("Scenario")
         return ax
 
     def trajectories(
@@ -314,7 +329,7 @@ class ScenarioPlots(style.Plots):
     ) -> Figure | Axes:
         """A yearly series that was kept, a line a scenario; for an ensemble, the median within a band of members.
 
-        `years` is a window, such as `(2000, 2020)`.
+        More than seven scenarios have no bands. `years` is a window, such as `(2000, 2020)`.
         """
         rows = select("plot", "scenario", self._efforts.index.tolist(), scenarios)
         if len(rows) > _MOST_SCENARIOS:
@@ -323,12 +338,11 @@ class ScenarioPlots(style.Plots):
             )
         figure, axes, label = draw_yearly(self._study, quantity, species, level, ax, self._efforts.index[rows].tolist())
         style.show_years(axes, years)
-        title = "Scenario" if self._study.ensemble is None else f"Median and\n{100 * level:g}% of members"
-        if ax is None and len(axes) > 1:
-            lines = axes[0].get_legend_handles_labels()
-            figure.legend(*lines, title=title, loc="outside right upper", frameon=False, fontsize="small")
-        else:
-            style.legend(axes[-1], title)
+        ensemble = self._study.ensemble
+        title = "Scenario" if ensemble is None else style.wrapped(members_note(len(ensemble), level), 16)
+        if ensemble is not None and len(rows) > _MOST_BANDS and not style.is_handful(len(ensemble)):
+            title = "Median of\nthe members"
+        style.shared_legend(axes, title, ours=ax is None)
         return finish_panels(figure, axes, "Year", label, ax is None)
 
 
@@ -362,6 +376,7 @@ class SteadyStatePlots(style.Plots):
         if (peak := shown.max()) > 0:
             # A dying stock would squash the rest.
             ax.set(ylim=(max(shown.min() / 1.5, 1e-7 * peak), 2 * peak), yscale="log")
+            style.compact_numbers(ax)
         ax.set(xlabel="Years run", ylabel="Biomass (tonnes)")
         style.whole_years(ax)
         style.legend(ax)
@@ -399,6 +414,7 @@ class CalibrationPlots(style.Plots):
                 panel.plot(observed[~met], after[~met], "X", color=style.COLOURS[1], markersize=8, label="Not met")
             name = "SSB" if quantity == "ssb" else quantity
             panel.set(xscale="log", yscale="log", xlim=(low, high * (high / low) ** 0.3), ylim=(low, high))
+            style.compact_numbers(panel)
             named = (~met | (len(table) <= _MOST_NAMED)).to_numpy()
             if named.any():
                 name_points(

@@ -37,7 +37,6 @@ class ProcedureAdvicePlots(style.Plots):
         for panel in axes:
             panel.set(xlabel="Year", ylim=(0, 1.3 * panel.get_ylim()[1]))
             panel.locator_params(axis="x", integer=True, nbins=6, min_n_ticks=1)
-            style.compact_numbers(panel)
             if panel.get_legend_handles_labels()[0]:
                 panel.legend(loc="upper right", frameon=False, fontsize="small", ncols=2)
         if ax is None:

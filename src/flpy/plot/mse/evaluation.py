@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 
 from flpy.core.arrays import Array, Mask, ratio_or_nan
 from flpy.core.errors import InvalidValueError, listing
@@ -18,7 +19,7 @@ from flpy.mse.arguments import Names, Years
 from flpy.mse.estimates import beside_truth, log_errors
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.performance import STATISTICS, WEIGHTS, OwnStatistics
-from flpy.plot import style
+from flpy.plot import heat_maps, style
 
 NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
 NAMES["dynamic_ssb0"] = "dynamic B0"
@@ -30,11 +31,24 @@ _LEVELS = {
 }
 _SCORES = ("catch_over_msy", "catch_change", "p_closure", "risk3", "p_green", "ssb_over_ssbmsy", "f_over_fmsy")
 _MARKERS = "osD^vP*"
+_PATH = "#004B87"  # dark enough to show on Kobe's red
 _MOST_POINTS = 300
 _MOST_NAMES = 6
-_UNKNOWN = ("unknown", "unknown units")
+_LANDED = {"catch": "landings", "catch_over_msy": "landings_over_msy"}
+_RISK_LIMIT = 0.05  # as in ICES
 _WIDEST_KOBE = 4.0
 _FURTHEST_LEVEL = 10.0  # times the highest value drawn
+
+
+def _is_share(statistic: str) -> bool:
+    return statistic in STATISTICS and statistic.startswith(("risk", "p_"))
+
+
+def _bar(row: pd.Series, statistic: str) -> Array:
+    """Two standard errors below and above, cut off at what the statistic can be."""
+    value, reach = row[statistic], 2 * row[f"{statistic}_se"]
+    ends = (0 if statistic in STATISTICS else -np.inf), (1 if _is_share(statistic) else np.inf)
+    return np.abs(np.clip([[value - reach], [value + reach]], *ends) - value)
 
 
 def dominated(scores: Array) -> Mask:
@@ -43,16 +57,13 @@ def dominated(scores: Array) -> Mask:
     return np.any(np.all(gain >= 0, axis=-1) & np.any(gain > 0, axis=-1), axis=1)
 
 
-def _wrapped(label: str, width: int) -> str:
-    return style.text(textwrap.fill(label, width))
-
-
 def _name_the_worst(ax: Axes, names: np.ndarray, x: Array, y: Array) -> None:
     """Names stand in a column, for the dots often overlap."""
-    worst = [s for s in np.argsort(x) if x[s] < 1 or y[s] > 1][:_MOST_NAMES]
+    lowest = {names[s]: s for s in np.argsort(x)[::-1] if x[s] < 1 or y[s] > 1}  # a species may have several dots
+    worst = sorted(lowest.values(), key=lambda s: x[s])[: _MOST_NAMES if style.width_of(ax) > 3 else 3]
     line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0, 0.5)}
     for row, s in enumerate(sorted(worst, key=lambda s: -y[s])):
-        place = (0.55, 0.85 - 0.07 * row)
+        place = (0.5, 0.94 - max(0.07, 0.22 / style.width_of(ax)) * row)
         ax.annotate(
             style.text(names[s]), (x[s], y[s]), place, textcoords="axes fraction", fontsize="small", arrowprops=line
         )
@@ -103,6 +114,7 @@ class EvaluationPlots(style.Plots):
     ) -> Figure:
         """Medians with 50% and 90% bands, a row a quantity and a column a procedure, for one scenario (the first).
 
+        Up to five iterations are each a line, and more than six procedures go on in blocks below.
         The history is shaded, and median reference points are drawn. `iters` adds single iterations. Over several
         species, F is their mean and the other quantities are sums. `years`, such as `(2000, 2030)`, shows only those.
         """
@@ -111,9 +123,8 @@ class EvaluationPlots(style.Plots):
         rows = [known[i] for i in select("plot", "quantity", known, quantities)]
         worms = [] if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters).tolist()
         columns, x = data.sizes["procedure"], data["year"].values
-        figure, axes = style.panels(
-            len(rows) * columns, ax, columns=columns, size=(3.5, 2.2), sharex=True, sharey="row"
-        )
+        size = (3.5, 2.2) if columns > 1 else (6.5, 2.2)
+        figure, axes = style.table_of_panels(len(rows), columns, ax, size=size, sharex=True, sharey=True)
 
         def pooled(values: xr.DataArray, name: str) -> Array:
             if "species" not in values.dims:
@@ -137,29 +148,30 @@ class EvaluationPlots(style.Plots):
                     panel.text(
                         0.02,
                         place,
-                        f"{label}: {level:.3g}, off the scale",
+                        f"{label}: {style.tick(level)}, off the scale",
                         transform=panel.transAxes,
                         va="top",
                         fontsize="small",
                     )
-            units, title = data[name].attrs["units"], NAMES.get(name, name.replace("_", " "))
-            title = title[0].upper() + title[1:]
-            panel.set(xlabel="Year", ylabel=_wrapped(title if units in ("1", *_UNKNOWN) else f"{title} ({units})", 22))
-            panel.set_xlim(x[0], x[-1])
+            title = NAMES.get(name, name.replace("_", " ")) + " with discards" * (name == "catch" and self._discards())
+            if ax is not None or style.starts_row(panel):
+                label = style.axis_label(title[0].upper() + title[1:], data[name].attrs["units"])
+                panel.set_ylabel(textwrap.fill(label, 22 if columns <= 4 else 14))
+            if ax is not None or n >= len(axes) - columns:
+                panel.set_xlabel("Year")
             style.whole_years(panel)
             if n < columns:
-                panel.set_title(_wrapped(data["procedure"].values[p], 30), fontsize="medium")
-            if ax is None:
-                panel.label_outer()
-        for panel in axes:
+                style.name_panel(panel, data["procedure"].values[p])
+        for panel in axes if ax is not None else axes[:1]:
+            panel.set_xlim(x[0], x[-1])
+        for panel in axes if ax is not None else axes[::columns]:
             panel.set_ylim(bottom=0)
         style.show_years(axes, years)
-        entries = {
-            label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
-        }
-        axes[columns - 1].legend(
-            entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small"
-        )
+        count = data.sizes["iter"]
+        if count > 1:
+            label = f"Each of {count} iterations" if style.is_handful(count) else style.MEDIAN
+            axes[0].add_line(Line2D([], [], color="#333333", label=textwrap.fill(label, 18)))
+        style.shared_legend(axes if ax is None else [*axes, axes[columns - 1]], ours=ax is None)
         if ax is None:
             self._caption(figure, scenario, data, "All {} species")
         return figure
@@ -179,9 +191,7 @@ class EvaluationPlots(style.Plots):
         scenario, data = self._run(scenario, procedures, species)
         found = beside_truth(data, {name: self._result.procedures[name] for name in data["procedure"].values.tolist()})
         rows = ["ssb", *["f"] * any(one["f_estimate"].notnull().any() for one in found.values())]
-        figure, axes = style.panels(
-            len(rows) * len(found), ax, columns=len(found), size=(3.8, 2.4), sharex=True, sharey="row"
-        )
+        figure, axes = style.table_of_panels(len(rows), len(found), ax, size=(3.8, 2.4), sharex=True, sharey=True)
         for panel, (name, (procedure, own)) in zip(axes, itertools.product(rows, found.items()), strict=True):
             ratios = np.exp(log_errors(own, name)).reshape(own.sizes["year"], -1)
             panel.axhline(1, color=style.GREY, linestyle="--")
@@ -190,12 +200,13 @@ class EvaluationPlots(style.Plots):
             else:
                 colour = style.line_style(data["procedure"].values.tolist().index(procedure))["color"]
                 style.ribbon(panel, own["year"].values, ratios, colour=colour)
-            panel.set(xlabel="Last year of data", ylabel=f"Estimated over true {NAMES[name]}")
+            if ax is not None or name == rows[-1]:
+                panel.set_xlabel("Last year of data")
+            if ax is not None or style.starts_row(panel):
+                panel.set_ylabel(f"Estimated over\ntrue {NAMES[name]}")
             style.whole_years(panel)
             if name == rows[0]:
-                panel.set_title(_wrapped(procedure, 30), fontsize="medium")
-            if ax is None:
-                panel.label_outer()
+                style.name_panel(panel, procedure)
         if ax is None:
             self._caption(figure, scenario, data, "All {} species")
         return figure
@@ -212,7 +223,7 @@ class EvaluationPlots(style.Plots):
     def _label(self, statistic: str, scenario: str | None) -> str:
         label = STATISTICS.get(statistic, (statistic, 0))[0]
         units = "unknown" if scenario is None else self._result.runs[scenario]["catch"].attrs["units"]
-        label = f"{label} ({units})" if statistic in WEIGHTS and units not in _UNKNOWN else label
+        label = style.axis_label(style.text(label), units if statistic in WEIGHTS else "")
         return f"{label}, with discards" if statistic in ("catch", "catch_over_msy") and self._discards() else label
 
     def _discards(self) -> bool:
@@ -235,7 +246,10 @@ class EvaluationPlots(style.Plots):
         """One statistic against another, with bars of two standard errors, in a panel for each scenario.
 
         A procedure is hollow if it is dominated: another is as good in both, and better in one. For statistics of
-        your own, say which way is `better`, as in `("lower", "higher")`.
+        your own, say which way is `better`, as in `("lower", "higher")`. An axis of risk has a line at 5%.
+
+        FMSY maximises landings, and a higher F may catch more but land less. So with discards, a cross beside each
+        catch shows the landings, and a procedure is hollow only if the other also lands as much.
         """
         options = {"period": period, "last": last, "species": species, "statistics": statistics}
         (x, y), table = self._scores([x, y], options)
@@ -244,26 +258,44 @@ class EvaluationPlots(style.Plots):
             signs = [{"higher": 1, "lower": -1}.get(str(way), 0) for way in np.ravel(better)]
         if len(signs) != 2 or not all(signs):
             raise InvalidValueError(f"plot: say which way is better for {x} and {y}, as in better=('lower', 'higher').")
-        figure, axes = style.panels(len(self._result.runs), ax, size=(7.0 if len(self._result.runs) == 1 else 4.6, 4.2))
+        figure, axes = style.panels(len(self._result.runs), ax, size=(7.5 if len(self._result.runs) == 1 else 4.6, 4.4))
+        has_landings = bool({x, y} & _LANDED.keys()) and self._discards()
+        landed = [_LANDED.get(name, name) if has_landings else name for name in (x, y)]
         for panel, scenario in zip(axes, self._result.runs, strict=True):
             part = table.xs(scenario)
-            beaten = dominated(part[[x, y]].to_numpy() * signs)
+            beaten = dominated(part[[x, y, *landed]].to_numpy() * np.tile(signs, 2))
             front = part[~beaten].sort_values(x)
             panel.plot(front[x], front[y], color=style.GREY, linewidth=0.8, zorder=1)
             for p, (name, row) in enumerate(part.iterrows()):
                 colour, marker = style.line_style(p)["color"], _MARKERS[(p + p // len(_MARKERS)) % len(_MARKERS)]
-                errors = {"xerr": 2 * row[f"{x}_se"], "yerr": 2 * row[f"{y}_se"]}
+                errors: dict[str, Any] = {"xerr": _bar(row, x), "yerr": _bar(row, y)}
                 panel.errorbar(row[x], row[y], **errors, fmt="none", color=colour, linewidth=0.8)
                 face = "white" if beaten[p] else colour
                 panel.plot(row[x], row[y], marker, color=colour, markerfacecolor=face, markersize=8, zorder=3)
                 panel.plot([], [], marker, color=colour, label=style.text(name))
-            for name, set_limits in ((x, panel.set_xlim), (y, panel.set_ylim)):
-                if name.startswith(("risk", "p_")) and not part[name].any():  # or the axis would centre on 0
+                if has_landings:
+                    path = [row[x], row[landed[0]]], [row[y], row[landed[1]]]
+                    panel.plot(*path, "x:", color=colour, markevery=[1], markersize=7, linewidth=1)
+            if has_landings:
+                label = textwrap.fill(self._label(landed[1] if y in _LANDED else landed[0], scenario), 18)
+                panel.plot([], [], "x", color=style.GREY, label=label)
+            for name, draw_line, set_limits in ((x, panel.axvline, panel.set_xlim), (y, panel.axhline, panel.set_ylim)):
+                if _is_share(name) and name.startswith("risk"):
+                    draw_line(_RISK_LIMIT, color=style.GREY, linestyle="--", linewidth=1, label="5% risk")
+                if _is_share(name) and not part[name].any():  # or the axis would centre on 0
                     set_limits(-0.003, 0.1)
             panel.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="Hollow: dominated")
-            panel.set(xlabel=style.text(self._label(x, scenario)), ylabel=style.text(self._label(y, scenario)))
-            panel.set_title(style.text(scenario) if len(axes) > 1 else "")
-        style.legend(axes[min(len(axes), 3) - 1] if len(axes) != 4 else axes[1])
+            letters = int(11 * style.width_of(panel))
+            panel.set_xlabel(textwrap.fill(self._label(x, scenario), letters))
+            panel.set_ylabel(textwrap.fill(self._label(y, scenario), letters))
+            style.name_panel(panel, scenario if len(axes) > 1 else "")
+        style.shared_legend(axes, ours=ax is None)
+        if has_landings:
+            note = "More catch may be less landed. Judge by the crosses."
+            is_grid = ax is None and len(axes) > 1
+            (figure.suptitle if is_grid else axes[0].set_title)(
+                note if is_grid else f"{note}\n{axes[0].get_title()}".strip(), size="medium", color=style.COLOURS[1]
+            )
         if ax is None:
             self._mark_doubts(figure, self._result.runs)
         return figure if len(axes) > 1 else axes[0]
@@ -279,7 +311,7 @@ class EvaluationPlots(style.Plots):
         """Each procedure's mean landings and discards beside the landings at MSY, in a panel for each scenario."""
         table = self._scores(["landings"], {"period": period, "last": last, "species": species})[1]
         count = len(self._result.runs)
-        figure, axes = style.panels(count, ax, size=(7.0 if count == 1 else 4.6, 1.2 + 0.4 * len(table) / count))
+        figure, axes = style.panels(count, ax, size=(7.0 if count == 1 else 4.6, 1.2 + 0.3 * len(table) / count))
         for panel, scenario in zip(axes, self._result.runs, strict=True):
             part, data = table.xs(scenario), self._run(scenario, None, species)[1]
             rows = range(len(part))
@@ -288,11 +320,11 @@ class EvaluationPlots(style.Plots):
             level = np.median(data["msy_landings"].values.sum(axis=-1))
             if level < _FURTHEST_LEVEL * part["catch"].max():
                 panel.axvline(level, color="black", linestyle="--", linewidth=1, label="Landings at MSY")
-            panel.set_yticks(rows, [_wrapped(name, 24) for name in part.index])
-            panel.set(xlabel=style.text(self._label("catch", scenario)), title=style.text(scenario) * (count > 1))
+            panel.set_yticks(rows, [style.wrapped(name, 32) for name in part.index])
+            panel.set(xlabel=self._label("catch", scenario), title=style.text(scenario) * (count > 1))
             panel.set_ylim(len(part) - 0.5, -0.5)
             panel.grid(False, axis="y")
-        style.legend(axes[min(count, 3) - 1] if count != 4 else axes[1])
+        style.shared_legend(axes, ours=ax is None)
         if ax is None:
             self._mark_doubts(figure, self._result.runs)
         return figure if count > 1 else axes[0]
@@ -319,8 +351,13 @@ class EvaluationPlots(style.Plots):
         shown, single = data.isel(year=rows), data.sizes["species"] == 1
         when = "last year" if years is None else f"year {int(shown['year'][-1])}"
         stock, fishing = (ratio_or_nan(shown[name].values, shown[f"{name}msy"].values) for name in ("ssb", "f"))
-        paths = [np.median(values, axis=2) for values in (stock, fishing)]
+        is_few = style.is_handful(data.sizes["iter"])
+        paths = [v[..., 0] if single and is_few else np.median(v, axis=2) for v in (stock, fishing)]
         dots = [v[:, -1, :_MOST_POINTS, 0] for v in (stock, fishing)] if single else [path[:, -1] for path in paths]
+        names = data["species"].values
+        if is_few and not single:
+            dots = [v[:, -1].reshape(len(v), -1) for v in (stock, fishing)]
+            names = np.tile(names, data.sizes["iter"])
         if (shown["fmsy"] + shown["ssbmsy"]).notnull().any() and (shown["ssb"] + shown["f"])[:, -1].isnull().all():
             raise InvalidValueError(f"plot: SSB or F is unknown in {when}; end years with another.", field="years")
         if np.isnan(dots[0] + dots[1]).all():
@@ -329,26 +366,37 @@ class EvaluationPlots(style.Plots):
             1.1 * min(max(np.nanmax(dot), np.nanmax(path) * single), _WIDEST_KOBE)
             for dot, path in zip(dots, paths, strict=True)
         ]
-        figure, axes = style.panels(data.sizes["procedure"], ax, size=(3.7, 3.5), sharex=True, sharey=True)
+        figure, axes = style.panels(
+            data.sizes["procedure"],
+            ax,
+            size=(3.7, 3.5) if data.sizes["procedure"] > 1 else (6.0, 4.4),
+            sharex=True,
+            sharey=True,
+        )
         for p, panel in enumerate(axes):
             style.kobe_background(panel, *limits)
             x, y = np.minimum(dots[0][p], panel.get_xlim()[1]), np.minimum(dots[1][p], panel.get_ylim()[1])
-            label = f"Iterations, {when}" if single else f"Species' medians, {when}"
+            what = "Iterations" if single else "Species in each iteration" if is_few else "Species' medians"
+            label = f"{what},\n{when}"
             look: dict[str, Any] = {"s": 9, "alpha": 0.4} if single else {"s": 22}
             panel.scatter(x, y, color="#333333", linewidths=0, label=label, clip_on=False, **look)
             if single:
-                x, y = np.minimum(paths[0][p, :, 0], limits[0]), np.minimum(paths[1][p, :, 0], limits[1])
-                panel.plot(x, y, color=style.COLOURS[0], label="Median's path", clip_on=False)
+                x, y = np.minimum(paths[0][p], limits[0]), np.minimum(paths[1][p], limits[1])
+                path = "Each path" if is_few else "Median's path"
+                panel.plot(x, y, color=_PATH, linewidth=1 if is_few else 1.5, clip_on=False)[0].set_label(path)
                 end: dict[str, Any] = {"markeredgecolor": "white", "label": "Its last year", "clip_on": False}
-                panel.plot(x[-1], y[-1], "o", color=style.COLOURS[0], **end)
+                panel.plot(x[-1], y[-1], "o", color=_PATH, **end)
                 if (peak := np.fmax.reduce(paths[1][p], axis=None)) > limits[1]:
-                    note = f"Median peaks at {peak:.3g},\nabove the frame"
+                    note = f"{'F' if is_few else 'Median'} peaks at {peak:.3g},\nabove the frame"
                     panel.text(0.97, 0.65, note, transform=panel.transAxes, ha="right", fontsize="small")
             else:
-                _name_the_worst(panel, data["species"].values, x, y)
-            panel.set(xlabel="SSB / SSB at MSY", ylabel="F / FMSY")
-            panel.set_title(_wrapped(data["procedure"].values[p], 30), fontsize="medium")
-        axes[0].legend(loc="upper right", fontsize="x-small", framealpha=0.6)
+                _name_the_worst(panel, names, x, y)
+            if ax is not None or style.starts_row(panel):
+                panel.set_ylabel("F / FMSY")
+            if ax is not None or panel.xaxis.get_major_ticks()[0].label1.get_visible():
+                panel.set_xlabel("SSB / SSB at MSY")
+            style.name_panel(panel, data["procedure"].values[p])
+        style.shared_legend(axes, ours=ax is None)
         if ax is None:
             self._caption(figure, scenario, data, "{} species")
         return figure if len(axes) > 1 else axes[0]
@@ -380,20 +428,22 @@ class EvaluationPlots(style.Plots):
         scored = (rounded * signs).groupby(level="scenario", sort=False)
         low, high = scored.transform("min").to_numpy(), scored.transform("max").to_numpy()
         merit = ratio_or_nan(rounded.to_numpy() * signs - low, np.where(high - low > 1e-9, high - low, 0))
-        is_own, ax = ax is None, style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.42 * len(table)))
-        ax.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.7, aspect="auto")
-        for (row, column), value in np.ndenumerate(table[names].to_numpy()):
-            shown = "n/a" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 100 else digits[names[column]]}f}"
-            ax.text(column, row, shown, ha="center", va="center")
+        is_own, ax = ax is None, style.single(ax, (2.6 + 1.15 * len(names), 1.6 + 0.3 * len(table)))
+        cells = [
+            ["n/a" if np.isnan(x) else f"{x:,.{0 if abs(x) >= 100 else digits[name]}f}" for name, x in row.items()]
+            for _, row in table[names].iterrows()
+        ]
+        heat_maps.draw(ax, pd.DataFrame(np.nan_to_num(merit)), "Blues", (0, 1.7), cells=cells)
+        for cell in ax.texts:
+            cell.set(color="black", fontsize="medium")
         only = None if several else next(iter(self._result.runs))
-        ax.set_xticks(range(len(names)), [_wrapped(self._label(name, only), 14) for name in names], fontsize="small")
-        ax.set_yticks(range(len(table)), [style.text(f"{s}: {p}" if several else p) for s, p in table.index])
+        heads = [textwrap.fill(self._label(name, only), 14) for name in names]
+        ax.set_xticks(np.arange(len(names)) + 0.5, heads, fontsize="small")
+        ax.set_yticks(np.arange(len(table)) + 0.5, [style.text(f"{s}: {p}" if several else p) for s, p in table.index])
         for row in range(len(self._result.procedures), len(table), len(self._result.procedures)):
-            ax.axhline(row - 0.5, color=style.GREY, linewidth=1)
+            ax.axhline(row, color=style.GREY, linewidth=1)
         ax.tick_params(length=0, labeltop=True, labelbottom=False)
         ax.set_xlabel("Darker is better, within a column" + " and scenario" * several, fontsize="small")
-        ax.spines[:].set_visible(False)
-        ax.grid(False)
         if is_own:
             self._mark_doubts(ax.figure, self._result.runs)
         return ax

@@ -1,5 +1,7 @@
 """Figures of ROC curves and indicator skill."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,13 +20,30 @@ from flpy.mse.skill.result import SkillStudy
 from flpy.mse.skill.roc import Roc
 from flpy.mse.skill.scores import period_rows
 from flpy.mse.skill.truths import same_truth
-from flpy.plot import style
+from flpy.plot import heat_maps, style
 from flpy.plot.mse.evaluation import NAMES
 
 Panels = Axes | Sequence[Axes] | np.ndarray | None
 _MOST_CURVES = 6
+_MOST_STACKED = 3  # indicators of a single scenario
+_TIGHT: dict[str, Any] = {"labelspacing": 0.2, "handlelength": 1.2, "edgecolor": "none", "framealpha": 0.7}
 _MOST_DOTS = 4  # scenarios; more are shown as a heat map
-_INDICATOR_NAMES = {"lmean": "Mean length, lmean", "index": "Index", "harvest_rate": "Harvest rate", "catch": "Catch"}
+_INDICATOR_NAMES = {
+    "lmean": "Mean length",
+    "index": "Index",
+    "harvest_rate": "Harvest rate",
+    "catch": "Catch",
+    "lfi": "LFI",
+    "mml": "MML",
+    "tyl": "TyL",
+}
+_TRUTH_WORDS = NAMES | {
+    "mean": "its mean",
+    "fmsy": "FMSY",
+    "ssbmsy": "SSB at MSY",
+    "ssb0": "unfished SSB",
+    "ssb_limit": "its limit",
+}
 
 
 def _roc_axes(ax: Axes) -> None:
@@ -33,8 +52,30 @@ def _roc_axes(ax: Axes) -> None:
     ax.set_aspect("equal")
 
 
+def _indicator(name: str) -> str:
+    return _INDICATOR_NAMES.get(name, style.text(name))
+
+
+def _in_words(truth: str) -> str:
+    """A statement such as "f > mean" as it would be said. The name of a user's function stays as it is."""
+    if not re.search("[<>]", truth) or truth.startswith("<"):
+        return style.text(truth)
+    words = re.sub(r"(?<![\w.])[a-z]\w*", lambda word: _TRUTH_WORDS.get(word[0], word[0]), truth)
+    for sign, word in ((">", "above"), ("<", "below"), (r"\*", "\N{MULTIPLICATION SIGN}")):
+        words = re.sub(rf" *{sign} *", f" {word} ", words)
+    return style.text(words)
+
+
 def _with_units(name: str, units: str) -> str:
-    return style.text(name if str(units) == "1" or units == f"{name} units" else f"{name} ({units})")
+    return textwrap.fill(style.axis_label(name, "" if str(units).endswith(" units") else units), 24)
+
+
+def _outer_labels(ax: Axes) -> None:
+    """Drop the label of an axis whose numbers stand on another panel."""
+    if not ax.xaxis.get_major_ticks()[0].label1.get_visible():
+        ax.set_xlabel("")
+    if not ax.yaxis.get_major_ticks()[0].label1.get_visible():
+        ax.set_ylabel("")
 
 
 def _dots(ax: Axes, table: pd.DataFrame, order: list[str]) -> None:
@@ -55,12 +96,7 @@ def _heat_map(ax: Axes, table: pd.DataFrame, order: list[str]) -> None:
     """Darker is better. Each cell shows its number, so no colour bar is needed."""
     grid = table.pivot(index="indicator", columns="scenario", values="auc").loc[order, table["scenario"].unique()]
     lowest = np.nanmin([table["auc"].min(), 0.8])
-    ax.imshow(grid, cmap="Blues", vmin=lowest, vmax=1, aspect="auto")
-    for (row, column), auc in np.ndenumerate(grid.to_numpy()):
-        colour, text = "white" if auc > 0.6 + 0.4 * lowest else "black", "-" if np.isnan(auc) else f"{auc:.2f}"
-        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="x-small")
-    ax.set_xticks(range(grid.shape[1]), map(style.text, grid.columns), rotation=45, ha="right", rotation_mode="anchor")
-    ax.grid(False)
+    heat_maps.draw(ax, grid, "Blues", (lowest, 1), cells=np.char.lstrip(np.char.mod("%.2f", grid.to_numpy()), "0"))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -107,18 +143,20 @@ class SkillPlots(style.Plots):
         return data.isel(indicator=chosen, year=period_rows("plot", data["year"].values.tolist(), period))
 
     def _grid(
-        self, data: xr.Dataset, ax: Panels, size: tuple[float, float], **share: bool | str
+        self, data: xr.Dataset, ax: Panels, size: tuple[float, float], sharex: bool | str = False
     ) -> tuple[Figure, list[Any]]:
-        columns = data.sizes["scenario"]
-        figure, axes = style.panels(data.sizes["indicator"] * columns, ax, columns=columns, size=size, **share)
+        rows, columns = data.sizes["indicator"], data.sizes["scenario"]
+        if columns == 1 and rows > _MOST_STACKED:
+            figure, axes = style.panels(rows, ax, columns=3, size=size)
+        else:
+            figure, axes = style.table_of_panels(rows, columns, ax, size=size, sharex=sharex, sharey=bool(sharex))
         cells = [(panel, data.isel(indicator=n // columns, scenario=n % columns)) for n, panel in enumerate(axes)]
         for panel, cell in cells[: columns if columns > 1 else 0]:
-            panel.set_title(style.text(cell["scenario"].item()))
+            style.name_panel(panel, cell["scenario"].item())
         return figure, cells
 
-    def _title(self, cell: xr.Dataset) -> str:
-        name = cell["indicator"].item()
-        return style.text(f"{name} for {self._study.truths[name]}")
+    def _title(self, name: str, joint: str = ", ") -> str:
+        return f"{_indicator(name)}{joint}to detect {_in_words(self._study.truths[name])}"
 
     def series(
         self,
@@ -136,10 +174,11 @@ class SkillPlots(style.Plots):
         """
         data = self._data(indicators, period)
         worms = range(0) if iters is None else select("plot", "iter", range(data.sizes["iter"]), iters)
-        figure, cells = self._grid(data, ax, (4.2, 2.5), sharex=True, sharey="row")
+        figure, cells = self._grid(data, ax, (4.2, 2.5), sharex=True)
         for panel, cell in cells:
             values = cell["true" if true else "observed"].values
-            style.ribbon(panel, cell["year"].values, values, label="Median")
+            label = "All iterations" if style.is_handful(values.shape[1]) else "Median"
+            style.ribbon(panel, cell["year"].values, values, label=label)
             for position, i in enumerate(worms, start=1):
                 panel.plot(
                     cell["year"], values[:, i], linewidth=0.8, label=f"Iteration {i}", **style.line_style(position)
@@ -147,9 +186,9 @@ class SkillPlots(style.Plots):
             panel.set(xlabel="Year", ylabel=self._true_label(cell) if true else self._observed_label(cell))
             style.whole_years(panel)
             if ax is None:
-                panel.label_outer()
+                _outer_labels(panel)
         if len(worms):
-            style.legend(cells[data.sizes["scenario"] - 1][0])
+            style.shared_legend([panel for panel, _ in cells], ours=ax is None)
         bottoms = {panel: panel.get_ylim()[0] for panel, _ in cells}
         style.show_years(list(bottoms), years)
         for panel, bottom in bottoms.items():  # a mean length would be flattened by an axis from 0
@@ -161,22 +200,24 @@ class SkillPlots(style.Plots):
     ) -> Figure:
         """Each observation against its true quantity. `standardise` gives both mean 0 and variance 1."""
         data = self._data(indicators, period)
-        figure, cells = self._grid(data, ax, (4.2, 2.9), sharex="row", sharey="row")
+        figure, cells = self._grid(data, ax, (4.2, 2.9), sharex="row")
         for panel, cell in cells:
             true, seen, label = (cell[name].values.ravel() for name in ("true", "observed", "label"))
             if standardise:
                 true, seen = ((x - np.nanmean(x)) / (np.nanstd(x, ddof=1) or 1.0) for x in (true, seen))
             truth = self._study.truths[cell["indicator"].item()]
-            for value, name in ((0, "Otherwise"), (1, truth)):
+            for value, name in ((0, "Otherwise"), (1, textwrap.fill(_in_words(truth), 16))):
                 points = true[label == value], seen[label == value]
                 colour = style.COLOURS[value]
-                panel.scatter(
-                    *points, s=6, color=colour, alpha=0.3, linewidths=0, label=style.text(name), rasterized=True
-                )
+                panel.scatter(*points, s=6, color=colour, alpha=0.3, linewidths=0, label=name, rasterized=True)
             panel.set_xlabel(self._true_label(cell, standardise))
             panel.set_ylabel(self._observed_label(cell, standardise))
+            if ax is None:
+                _outer_labels(panel)
         for panel, _ in cells[data.sizes["scenario"] - 1 :: data.sizes["scenario"]]:
-            key = panel.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, markerscale=2.5)
+            key = panel.legend(
+                loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small", markerscale=2.5
+            )
             for handle in key.legend_handles:
                 handle.set_alpha(1)
         return figure
@@ -197,7 +238,8 @@ class SkillPlots(style.Plots):
             curves = {str(year): [year] for year in years if year in defined or len(years) <= _MOST_CURVES}
         colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
         together = "scenario" not in study.auc().dims
-        figure, cells = self._grid(data.isel(scenario=[0]) if together else data, ax, (4.4, 3.3))
+        figure, cells = self._grid(data.isel(scenario=[0]) if together else data, ax, (3.6, 3.6), True)
+        has_room = len(curves) <= _MOST_CURVES and (len(curves) == 1 or style.width_of(cells[0][0]) > 3)
         for panel, cell in cells:
             _roc_axes(panel)
             scenario, indicator = None if together else cell["scenario"].item(), cell["indicator"].item()
@@ -208,9 +250,24 @@ class SkillPlots(style.Plots):
                     panel.plot([], [], " ", label=f"{name}: undefined")
                 else:
                     panel.plot(curve.fpr, curve.tpr, color=colour, label=f"{name}: {curve.auc:.2f}")
-            heading = f"{style.text(scenario or 'All scenarios')}\n" if data.sizes["scenario"] > 1 else ""
-            panel.set_title(heading + self._title(cell), fontsize="medium")
-            style.legend(panel, "Year: AUC")
+            letters = int(11 * style.width_of(panel)) - 3
+            heading = [style.wrapped(scenario or "All scenarios", letters)] * (data.sizes["scenario"] > 1)
+            title = [textwrap.fill(line, letters) for line in self._title(indicator, "\n").split("\n")]
+            if ax is None and heading and style.width_of(panel) < 3:  # too small for each to carry the whole title
+                panel.set_ylabel("\n".join([*title, panel.get_ylabel()]), fontsize="small")
+            else:
+                panel.set_title("\n".join(heading + title), fontsize="medium")
+            if ax is None:
+                _outer_labels(panel)
+            if has_room:
+                panel.legend(title="Year: AUC", loc="lower right", fontsize="small", title_fontsize="small", **_TIGHT)
+        if not has_room:  # one key to the years, without each curve's AUC
+            for panel, _ in cells:
+                for line in panel.lines:
+                    line.set_label(None)
+            for name, colour in zip(curves, colours, strict=True):
+                cells[-1][0].plot([], [], color=colour, label=name)
+            style.shared_legend([panel for panel, _ in cells], "Year", ours=ax is None)
         return figure
 
     def auc(
@@ -224,15 +281,19 @@ class SkillPlots(style.Plots):
         if self._study.pool == "scenarios":
             pooled = self._study.to_frame().set_index(["indicator", "year"]).to_xarray()
             data = pooled.sel(indicator=data["indicator"], year=data["year"]).expand_dims(scenario=["All scenarios"])
-        figure, axes = style.panels(data.sizes["scenario"], ax, size=(5.4, 3.8), sharey=True)
+        figure, axes = style.panels(
+            data.sizes["scenario"], ax, size=(5.4, 3.8) if data.sizes["scenario"] > 1 else (7.5, 4.2), sharey=True
+        )
         for s, panel in enumerate(axes):
             for i in range(data.sizes["indicator"]):
                 cell, look = data.isel(scenario=s, indicator=i), style.line_style(i)
                 band = cell["year"], cell["auc_low"], cell["auc_high"]
                 panel.fill_between(*band, color=look["color"], alpha=0.18, linewidth=0)
-                panel.plot(cell["year"], cell["auc"], marker=".", label=self._title(cell), **look)
+                panel.plot(
+                    cell["year"], cell["auc"], marker=".", label=self._title(cell["indicator"].item(), ",\n"), **look
+                )
             panel.axhline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
-            panel.set_title(style.text(data["scenario"].values[s]) if len(axes) > 1 else "")
+            style.name_panel(panel, data["scenario"].values[s] if len(axes) > 1 else "")
             style.whole_years(panel)
             if data["auc"].isel(scenario=s).isnull().all():
                 panel.set_xlim(data["year"].values[0] - 0.5, data["year"].values[-1] + 0.5)
@@ -241,8 +302,10 @@ class SkillPlots(style.Plots):
         style.show_years(axes, years)
         for panel in axes:
             panel.set(xlabel="Year", ylim=(0, 1.02))
-        axes[0].set_ylabel(f"AUC{self._interval()}")
-        axes[-1].legend(loc="lower right", frameon=False, fontsize="small")
+        for panel in axes:
+            if panel is axes[0] or style.starts_row(panel):
+                panel.set_ylabel(f"AUC{self._interval()}")
+        style.shared_legend(axes, ours=ax is None)
         return figure if len(axes) > 1 else axes[0]
 
     def compare(
@@ -262,9 +325,9 @@ class SkillPlots(style.Plots):
         bests = list(dict.fromkeys(group[0] for group in rivals.values() if len(group) > 1))
         others = bests if against is None else [check_type("plot", "against", against, str)]
         scenarios = table["scenario"].nunique()
-        width = 5.0 if scenarios <= _MOST_DOTS else 3.0 + 0.36 * scenarios
+        width = 5.0 if scenarios <= _MOST_DOTS else 3.0 + 0.3 * scenarios
         height = 0.4 * len(order) + (1.6 if scenarios <= _MOST_DOTS else 2.4)
-        figure, axes = style.panels(1 + bool(others), ax, size=((width + 4) / 2 + 0.8, height), sharey=True)
+        figure, axes = style.panels(1 + bool(others), ax, size=((width + 4) / 2 + 0.8 if others else width + 1, height))
         if ax is None and others:
             axes[0].get_gridspec().set_width_ratios([width, 4])  # type: ignore[union-attr]
         if scenarios <= _MOST_DOTS:
@@ -273,14 +336,16 @@ class SkillPlots(style.Plots):
         else:
             _heat_map(axes[0], table, order)
         one_truth = len(rivals[order[0]]) == len(order)
-        told = f" for {style.text(study.truths[order[0]])}" if one_truth else ""
-        axes[0].set_title(f"AUC{told}, years pooled", fontsize="medium")
+        told = f" in detecting {_in_words(study.truths[order[0]])}" if one_truth else ""
+        axes[0].set_title(textwrap.fill(f"AUC{told}, years pooled", 40), fontsize="medium")
         if others:
             self._differences(axes[1], others, order, pool, period)
-        labels = [style.text(name if one_truth else f"{name} for {study.truths[name]}") for name in order]
-        for panel in axes[: 1 if ax is None else None]:
-            panel.set_yticks(range(len(order)), labels)
-            panel.set_ylim(len(order) - 0.5, -0.5)
+        labels = [_indicator(name) if one_truth else self._title(name, ",\n") for name in order]
+        for panel in axes:
+            middle = 0.5 * (panel is axes[0] and scenarios > _MOST_DOTS)  # a heat map's cells begin at whole numbers
+            panel.set_yticks(np.arange(len(order)) + middle, labels)
+            panel.set_ylim(len(order) - 0.5 + middle, middle - 0.5)
+            panel.tick_params(labelleft=panel is axes[0] or ax is not None)
         return figure
 
     def _differences(self, ax: Axes, others: Sequence[str], order: list[str], pool: str, period: Years) -> None:
@@ -300,11 +365,11 @@ class SkillPlots(style.Plots):
             mean = self._study.compare(other, pool=pool, period=period, average=True).query("indicator in @order")
             rows, colour = mean["indicator"].map(order.index), style.COLOURS[-1]
             ax.hlines(rows, mean["difference_low"], mean["difference_high"], color=colour, linewidth=2)
-            label = style.text(f"{'Mean' if several else 'Difference'} against {other}")
+            label = f"{'Mean' if several else 'Difference'} against {_indicator(other)}"
             ax.plot(mean["difference"], rows, "osD^v"[position % 5], color=colour, markersize=4, label=label)
         ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
         ax.locator_params(axis="x", nbins=5)
-        ax.set_title(f"Against {style.text(' or '.join(others))}", fontsize="medium")
+        ax.set_title(f"Against {' or '.join(map(_indicator, others))}", fontsize="medium")
         ax.set_xlabel(f"Difference in AUC{self._interval('paired ')}")
         if several or len(others) > 1:
             ax.legend(loc="best", fontsize="small")
@@ -314,14 +379,11 @@ class SkillPlots(style.Plots):
 
     @staticmethod
     def _observed_label(cell: xr.Dataset, standardised: bool = False) -> str:
-        name = cell["indicator"].item()
-        label = _with_units(
-            _INDICATOR_NAMES.get(name, name), "standardised" if standardised else cell["observed_units"].item()
-        )
-        return label.replace(" (", "\n(") if len(label) > 24 else label
+        units = "standardised" if standardised else cell["observed_units"].item()
+        return _with_units(_indicator(cell["indicator"].item()), units)
 
     @staticmethod
     def _true_label(cell: xr.Dataset, standardised: bool = False) -> str:
         name = cell["true_name"].item()
         units = "standardised" if standardised else cell["true_units"].item()
-        return _with_units(f"True {NAMES.get(name, name)}", units)
+        return _with_units(f"True {NAMES.get(name, style.text(name))}", units)

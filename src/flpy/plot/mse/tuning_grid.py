@@ -49,7 +49,7 @@ class TuningGridPlots(style.Plots):
         table = table if others else table.assign(**{across: 0.0})
         values, risk = (table.pivot(index=up, columns=across, values=column) for column in (name, result.statistic))
         units = result.to_dataset()[name].attrs["units"]
-        label = STATISTICS[name][0] + f" ({units})" * (name in WEIGHTS and "unknown" not in units)
+        label = style.axis_label(STATISTICS[name][0], units if name in WEIGHTS else "")
         ax = style.single(ax, (8.0, 5.6))
         ax.grid(False)
         sns.heatmap(
@@ -61,7 +61,7 @@ class TuningGridPlots(style.Plots):
             annot_kws={"fontsize": "small", "color": "black", "zorder": 5},
             xticklabels=[_short(x) for x in values.columns] if others else False,
             yticklabels=[_short(y) for y in values.index],
-            cbar_kws={"label": style.text(f"{label}, {result.years_scored}")},
+            cbar_kws={"label": f"{label}, {result.years_scored}"},
         )
         ax.set_ylim(0, len(values))
         ax.tick_params(axis="y", rotation=0)

@@ -13,12 +13,12 @@ from flpy.core.arrays import Array
 from flpy.core.labels import select
 from flpy.plot import style
 from flpy.plot.production.fit import NAMES, Panels, index_name, index_panels, stamp
-from flpy.plot.production.model import axis_label, finish
+from flpy.plot.production.model import finish
+from flpy.plot.style import axis_label
 from flpy.production import Bootstrap, Forecast, Hindcast, Profile, Retrospective
 from flpy.production.diagnostics.profile import critical_rise
 from flpy.production.fit.parameters import units_of
 from flpy.production.fit.result import Fit, path_of
-from flpy.production.fit.summary import rounded
 
 
 def _ordered_colours(count: int) -> Array:
@@ -27,7 +27,7 @@ def _ordered_colours(count: int) -> Array:
 
 def _label(fit: Fit, quantity: str) -> str:
     name, units = NAMES.get(quantity, style.text(quantity)), units_of(quantity, fit.settings)
-    return name if units == "1" else axis_label(name, units)
+    return axis_label(name, units)
 
 
 @attrs.frozen(repr=False)
@@ -47,9 +47,9 @@ class ProfilePlots(style.Plots):
         if held.any():
             ax.plot(values[held], rise[held], "x", color=style.COLOURS[1], label="Another parameter\nis on a bound")
         ax.plot(
-            profile.estimate, 0, "o", color="black", clip_on=False, label=f"Estimate {rounded(profile.estimate, 4)}"
+            profile.estimate, 0, "o", color="black", clip_on=False, label=f"Estimate {style.tick(profile.estimate, 4)}"
         )
-        lower, upper = ("open" if limit is None else rounded(limit, 4) for limit in (profile.lower, profile.upper))
+        lower, upper = ("open" if limit is None else style.tick(limit, 4) for limit in (profile.lower, profile.upper))
         ax.axhline(
             height, color=style.GREY, linestyle="--", label=f"{100 * profile.level:g}% limits:\n{lower} and {upper}"
         )
@@ -58,6 +58,7 @@ class ProfilePlots(style.Plots):
         ax.set_ylim(min(0, rise.min()), 2.5 * height)
         if 0 < 20 * values[0] < values[-1]:
             ax.set_xscale("log")
+            style.compact_numbers(ax)
         style.legend(ax)
         stamp(ax, profile.fit)
         return ax
@@ -113,7 +114,7 @@ class HindcastPlots(style.Plots):
             panel.plot(
                 rows["year"], rows["predicted"], "D", color=style.COLOURS[1], markersize=5, label=f"Predicted: {skill}"
             )
-            panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
+            panel.set(xlabel="Year", ylabel=index_name(name))
             style.whole_years(panel)
             finish(panel).legend(frameon=False, fontsize="small")
         style.show_years(axes, years)
@@ -132,6 +133,8 @@ class BootstrapPlots(style.Plots):
         self, quantities: str | Sequence[str] = ("msy", "bmsy", "b_over_bmsy", "u_over_umsy"), *, ax: Panels = None
     ) -> Axes | Figure:
         """The spread of the refits, with the estimate as a line and the 95% interval dotted."""
+        import seaborn as sns
+
         result, intervals = self.bootstrap, self.bootstrap.intervals()
         names = intervals.index[select("plot.histograms", "quantity", intervals.index.tolist(), quantities)]
         figure, axes = style.panels(len(names), ax)
@@ -140,7 +143,7 @@ class BootstrapPlots(style.Plots):
             lower, upper = intervals.loc[name, ["lower", "upper"]]
             # A few wild refits would hide the rest.
             near = np.abs(values - (lower + upper) / 2) <= 1.5 * (upper - lower)
-            panel.hist(values[near], bins=40, color=style.COLOURS[5])
+            sns.histplot(x=values[near], bins=min(40, 5 + near.sum() // 10), ax=panel, **style.BARS)
             if not near.all():
                 panel.set_title(f"{(~near).sum()} more off the scale", loc="right", size="small")
             for column, dashes in (("estimate", "-"), ("lower", ":"), ("upper", ":")):
@@ -175,11 +178,11 @@ class ForecastPlots(style.Plots):
     ) -> Axes:
         ax, values = style.single(ax), values.sortby("catch")
         for row, colour in zip(values, _ordered_colours(len(values)), strict=True):
-            ax.plot(row["year"], row, "o-", markersize=3, color=colour, label=f"{float(row['catch']):.6g}")
+            ax.plot(row["year"], row, "o-", markersize=3, color=colour, label=style.tick(float(row["catch"]), 6))
         ax.axhline(reference, color=style.GREY, linestyle="--", linewidth=1)
         ax.set(xlabel="Start of year", ylabel=name)
         style.whole_years(ax)
-        style.legend(ax, f"Yearly catch\n({style.text(self.forecast.fit.settings.units)})")
+        style.legend(ax, axis_label("Yearly catch", self.forecast.fit.settings.units).replace(" (", "\n(", 1))
         style.show_years(ax, years)
         stamp(ax, self.forecast.fit)
         return ax

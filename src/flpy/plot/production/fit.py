@@ -13,7 +13,6 @@ from flpy.core.arrays import Array
 from flpy.fitting.flags import serious_flags
 from flpy.plot import style
 from flpy.plot.production.model import (
-    axis_label,
     draw_catches,
     draw_path,
     draw_phase,
@@ -21,6 +20,7 @@ from flpy.plot.production.model import (
     finish,
     mark_msy,
 )
+from flpy.plot.style import axis_label
 from flpy.production.fit.result import Fit, path_of, problem_of
 from flpy.production.fit.summary import model_name
 
@@ -154,7 +154,7 @@ class FitPlots(style.Plots):
         ):
             panel.plot(series.years, fitted, color=style.COLOURS[0], label="Fitted")
             panel.plot(series.years, observed, "o", color="#333333", markersize=4, label="Observed")
-            panel.set(xlabel="Year", ylabel=axis_label(index_name(name), "index units"))
+            panel.set(xlabel="Year", ylabel=index_name(name))
             style.whole_years(panel)
             finish(panel).legend(frameon=False, fontsize="small")
         style.show_years(axes, years)
@@ -165,7 +165,7 @@ class FitPlots(style.Plots):
         (drawn, axes), fit = index_panels(self.fit, ax), self.fit
         kind = {
             "lognormal": "log residual",
-            "least_squares": "residual (index units)",
+            "least_squares": "residual",
             "state_space": "one-step residual (sd)",
         }
         for panel, values, (name, test) in zip(axes, fit.residuals().values, fit.runs_test().iterrows(), strict=True):

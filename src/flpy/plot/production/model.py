@@ -9,21 +9,18 @@ from matplotlib.axes import Axes
 
 from flpy.core.arrays import Array, Floats
 from flpy.plot import style
+from flpy.plot.style import axis_label
 from flpy.production import AspmModel, ProductionModel, ProductionRun, dynamics
-from flpy.production.fit.summary import rounded
 
 _MOST_PATHS = 30
-
-
-def axis_label(name: str, units: str) -> str:
-    """A quantity and its units."""
-    return f"{name} ({style.text(units)})"
 
 
 def mark_msy(ax: Axes, x: Floats, msy: Floats, name: str) -> None:
     """Point out the peak of a yield curve; with iterations, the median one."""
     x, msy = float(np.median(x)), float(np.median(msy))
-    ax.plot([0, x, x], [msy, msy, 0], ":", color=style.GREY, label=f"MSY {rounded(msy, 4)} at {name} {rounded(x, 4)}")
+    ax.plot(
+        [0, x, x], [msy, msy, 0], ":", color=style.GREY, label=f"MSY {style.tick(msy, 4)} at {name} {style.tick(x, 4)}"
+    )
 
 
 def draw_path(ax: Axes, x: Array, y: Array, first_year: int, label: str, colour: str = style.COLOURS[1]) -> None:
@@ -103,8 +100,6 @@ def finish(ax: Axes, *, x_from_zero: bool = False) -> Axes:
         if x_from_zero:
             line.sticky_edges.x.append(0)
     ax.autoscale_view()
-    if x_from_zero and ax.get_xlim()[1] >= 1e4:  # long numbers would run together
-        ax.locator_params(axis="x", nbins=5)
     style.legend(ax)
     return ax
 
@@ -187,7 +182,7 @@ class RunPlots(style.Plots):
         rows = style.year_rows(run.first_year, len(run.catch_values), years)
         index, catch = (values[rows, :_MOST_PATHS].ravel() for values in (run.index_values, run.catch_values))
         ax.plot(index, catch, "o", color=style.COLOURS[0], markersize=4, alpha=0.6)
-        ax.set(xlabel="Index (index units)", ylabel=axis_label("Catch", run.model.units))
+        ax.set(xlabel="Index", ylabel=axis_label("Catch", run.model.units))
         return finish(ax, x_from_zero=True)
 
     def _by_year(
@@ -201,7 +196,11 @@ class RunPlots(style.Plots):
     ) -> Axes:
         ax = style.single(ax)
         style.iterations(ax, values["year"], values, label=name, names=_case_names(self.run.model))
-        if level is not None:
+        if level is not None and np.ptp(level) and style.is_handful(np.size(level)):
+            for i, own in enumerate(np.ravel(level)):
+                ax.axhline(own, color=style.COLOURS[i], linestyle="--", linewidth=1)
+            ax.plot([], [], "--", color=style.GREY, linewidth=1, label=f"{level_name} of each")
+        elif level is not None:
             level_name = f"Median {level_name}" if np.ptp(level) else level_name
             ax.axhline(np.median(level), color=style.GREY, linestyle="--", linewidth=1, label=level_name)
         ax.set(xlabel="Year", ylabel=axis_label(name, values.units))

@@ -35,9 +35,8 @@ _PANELS = (("f", "ssb"), ("f", "landings"), ("ssb", "recruits"), ("ssb", "landin
 
 def axis_label(values: xr.DataArray) -> str:
     """A quantity's name and units."""
-    name, units = str(values.name), values.attrs.get("units", "1").replace("1/year", "per year")
-    title = _TITLES.get(name, name.replace("_", " ").capitalize())
-    return title if units == "1" else f"{title} ({style.text(units)})"
+    name = str(values.name)
+    return style.axis_label(_TITLES.get(name, name.replace("_", " ").capitalize()), values.attrs.get("units", "1"))
 
 
 def figure_legend(figure: Figure, axes: list[Axes], *, ours: bool) -> None:

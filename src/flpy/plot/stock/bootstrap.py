@@ -42,8 +42,6 @@ class RecruitmentBootstrapPlots(style.Plots):
             ax.plot(x, curve(x), label=f"{_NAMES[str(name)]} ({weight:.0%})", **style.line_style(position))
         ax.scatter(ssb, recruits, s=16, color="#333333", label="Years", zorder=3)
         ax.set(xlabel=axis_label(ssb), ylabel=axis_label(recruits), xlim=(0, x[-1, 0]), ylim=(0, None))
-        style.compact_numbers(ax)
-        ax.xaxis.set_major_formatter(ax.yaxis.get_major_formatter())
         mark_doubts(ax, fits.doubts)
         style.legend(ax)
         return ax

@@ -69,13 +69,14 @@ class StockPlots(style.Plots):
 
         columns = len(scenarios)
         size = (7.0 if columns == 1 else 4.0, 2.2)
-        figure, axes = style.panels(len(names) * columns, ax, columns=columns, size=size, sharex=True, sharey="row")
+        figure, axes = style.table_of_panels(len(names), columns, ax, size=size, sharex=True, sharey=True)
         for row, quantity in enumerate(series):
             for column, values in enumerate(quantity):
                 panel = axes[row * columns + column]
                 _draw_series(panel, values, chosen[column])
-                panel.set_ylabel(axis_label(values).replace(" (", "\n(", 1) if not column else "")
-                panel.set(title=style.text(scenarios[column][0]) if not row else "")
+                is_first = not column or (ax is None and style.starts_row(panel))
+                panel.set_ylabel(axis_label(values).replace(" (", "\n(", 1) if is_first else "")
+                style.name_panel(panel, scenarios[column][0] if not row else "")
                 panel.set(xlabel="Year" if row == len(names) - 1 else "")
             _from_zero(axes[row * columns : (row + 1) * columns])
         style.show_years(axes, years)
@@ -136,13 +137,16 @@ class StockPlots(style.Plots):
         if not known.any():
             raise InvalidValueError(f"{owner}: in none of these years are both SSB and mean F known.")
         shown, x, y = np.array(stock.years)[known], x[known], y[known]
-        path_x, path_y = np.median(x, axis=1), np.median(y, axis=1)
-
         ax = style.single(ax, (7.0, 5.0))
-        several = x.shape[1] > 1
-        ax.plot(path_x, path_y, ".-", color="#333333", linewidth=1, markersize=4, label="Median" if several else "Path")
+        is_sample = x.shape[1] > 1 and not style.is_handful(x.shape[1])
+        path_x, path_y = (np.median(v, axis=1, keepdims=True) if is_sample else v for v in (x, y))
+        for i, line in enumerate(ax.plot(path_x, path_y, ".-", color="#333333", linewidth=1, markersize=4)):
+            if path_x.shape[1] > 1:
+                line.set(label=f"Iteration {i}", linestyle=style.line_style(i * len(style.COLOURS))["linestyle"])
+            else:
+                line.set_label("Median" if is_sample else "Path")
         last_x, last_y = x[-1, :_MOST_POINTS], y[-1, :_MOST_POINTS]
-        if several:
+        if is_sample:
             label = f"Iterations in {shown[-1]}"
             ax.scatter(last_x, last_y, s=9, color=style.COLOURS[0], alpha=0.5, linewidth=0, label=label)
         for position, marker, face in ((0, "s", "white"), (-1, "o", "#333333")):
@@ -169,7 +173,9 @@ class StockPlots(style.Plots):
 def _draw_series(ax: Axes, values: xr.DataArray, iters: Iterable[int]) -> None:
     years, before = values["year"].values, len(ax.lines)
     iters = list(iters)
-    if iters and values.shape[1] > 1:
+    if iters and style.is_handful(values.shape[1]):
+        ax.plot(years, values.values, color="#CCCCCC", linewidth=0.8)[0].set_label("All iterations")
+    elif iters and values.shape[1] > 1:
         style.ribbon(ax, years, values.values, label=style.MEDIAN)
     else:
         style.iterations(ax, years, values.values)
