@@ -172,7 +172,9 @@ def call_lines(name, function):
     ]
     yield f"{name}{inspect.Signature(head)}"
     taken = {p.name for p in head}
-    yield from (f"{name}(*, {key}={value})" for key, value in sorted(optional.items()) if key not in taken)
+    yield from (
+        f"{name}(*, {key}={value})" for key, value in sorted(optional.items()) if key not in taken and key[0] != "_"
+    )
 
 
 def member_lines(owner, cls):

@@ -167,3 +167,11 @@ def test_a_curve_may_give_its_recruits_by_label(by):
 
     labelled, plain = (stock.project(f=0.2, years=2, recruitment=curve) for curve in (shuffled, lambda ssb: 2 * ssb))
     xr.testing.assert_equal(labelled.recruits(), plain.recruits())
+
+
+def test_a_target_may_be_by_species_if_it_names_this_stock():
+    model = flpy.LifeHistory(linf=60, name="Cod").equilibrium()
+    stock, fmsy = model.stock(f=0.1, years=5), model.msy_points()["fmsy"]
+    assert stock.project(f=fmsy, years=2).fbar().values[-1] == pytest.approx(fmsy.item())
+    with pytest.raises(flpy.FlpyError, match="Hake"):
+        stock.project(f=fmsy.assign_coords(species=["Hake"]), years=2)

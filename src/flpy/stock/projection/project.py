@@ -51,7 +51,7 @@ def project(
     max_f: float | None,
 ) -> dict[str, Any]:
     """The fields of the stock with the years of `span` projected. It has a `seed` only if deviances were drawn."""
-    curve = recruitment.curve
+    curve, wanted = recruitment.curve, [controls.for_species(owner, target, fishing.name) for target in wanted]
     max_f = None if max_f is None else check_number(owner, "max_f", max_f, above=0)
     history = stock if span[0] > stock.years[-1] else stock.window(stock.years[0], span[0] - 1)
     future = plan_future(owner, stock, span, recent_years, fishing)

@@ -11,8 +11,9 @@ from flpy.core.arrays import Array, Floats, pick
 from flpy.core.axes import Values, as_yearly, by_year, count_years, describe, iters_given, year_labels
 from flpy.core.checks import as_numbers, check_choice, check_numbers, check_type, check_whole
 from flpy.core.errors import InvalidValueError, listing, unknown_name
-from flpy.core.labels import check_unique
+from flpy.core.labels import check_unique, select
 from flpy.core.records import Record
+from flpy.core.verbs import UNNAMED
 
 QUANTITIES = ("f", "catch", "landings", "discards", "ssb", "ssb_next", "ssb_end", "biomass_end")
 _OTHER_NAMES = {"fbar": "f", "ssb_spawn": "ssb"}
@@ -118,6 +119,16 @@ def gather(
     return [Target(name, value) for name, value in keywords.items() if value is not None] + [
         check_type(owner, "each of targets", target, Target) for target in listed
     ]
+
+
+def for_species(owner: str, target: Target, name: str | None) -> Target:
+    """The target with this stock's part of any level that is by species, as `msy_points` gives them."""
+    own = {}
+    for field, level in levels_of(target).items():
+        if isinstance(level, xr.DataArray) and "species" in level.dims:
+            labels = level["species"].values.tolist()
+            own[field] = level.isel(species=select(owner, "species", labels, name or UNNAMED)[0], drop=True)
+    return target.evolve(**own) if own else target
 
 
 def levels_of(target: Target) -> dict[str, Values]:
