@@ -8,6 +8,7 @@ import flpy
 from flpy import procedures as mp
 
 POINTS = {"fmsy": 0.25, "msy_btrigger": 200_000, "blim": 65_000}
+AT_BLIM = {"reference_points": {"ssb_limit": POINTS["blim"]}}
 
 
 @cache

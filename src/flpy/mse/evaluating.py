@@ -17,6 +17,7 @@ from flpy.core.slips import with_hints
 from flpy.mse.arguments import Names, iteration_count, named, seed_for
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.loop import Job, Scenario, total_counts
+from flpy.mse.mismatches import mismatches
 from flpy.mse.observation.model import ObservationModel
 from flpy.mse.observation.sources import observer_of
 from flpy.mse.operating.model import OperatingModel, population_of
@@ -146,7 +147,8 @@ def run(
         runs[name] = _run(job, s, arrays, count)
         data, vanished = runs[name].managed, [arrays.pop(f"vanished/{s}/{p}") for p in range(len(rules))]
         data.attrs = {"warnings": " ".join(doubts[name])} if doubts[name] else {}
-        found = [*doubts[name], *population.notes(), *_vanishings(np.any(vanished, axis=0), population)]
+        found = [*mismatches(population, observation, rules), *doubts[name], *population.notes()]
+        found += _vanishings(np.any(vanished, axis=0), population)
         found += _unreached(population, years)
         found += _observation_notes(observation, population, seed)
         for p in range(len(rules)):

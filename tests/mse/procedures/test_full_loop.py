@@ -12,11 +12,11 @@ from flpy.assessment import batch
 from flpy.mse import evaluating
 from tests.assessment import cases
 from tests.mse import assessed
-from tests.mse.assessed import POINTS, full_rule
+from tests.mse.assessed import AT_BLIM, POINTS, full_rule
 
 
 def evaluate(rules, om=None, observation=None, years=4, **options):
-    om, observation = om or assessed.model(), observation or assessed.observation()
+    om, observation = om or assessed.model(**AT_BLIM), observation or assessed.observation()
     return flpy.evaluate(om, observation, rules, years=years, seed=1, **options)
 
 
@@ -53,7 +53,9 @@ def test_the_first_decision_is_the_real_advice():
     fit, rule = assessed.fit(), full_rule(limits={"up": 0.01, "down": 0.01, "always": True})
     real = flpy.advise(rule, fit, previous=60_000)
     assert real.limit == "down" and real.working["intermediate_catch"] == pytest.approx(60_000)
-    np.testing.assert_allclose(evaluate(rule, assessed.model(tac=60_000))["catch_advice"].sel(year=2026), real.value)
+    np.testing.assert_allclose(
+        evaluate(rule, assessed.model(tac=60_000, **AT_BLIM))["catch_advice"].sel(year=2026), real.value
+    )
     unknown = flpy.catch_options(fit, POINTS, last_data_year=2024, draws=0).advised_catch  # no TAC: status quo F
     assert flpy.advise(full_rule(), fit).value == pytest.approx(unknown)
     np.testing.assert_allclose(evaluate(full_rule(), years=1)["catch_advice"].sel(year=2026), unknown, rtol=1e-6)

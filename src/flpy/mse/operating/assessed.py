@@ -1,11 +1,13 @@
 """A stock that is conditioned on a catch-at-age fit: each iteration is one draw of its states and parameters."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from flpy.advice import catches
 from flpy.assessment.fit import CatchAtAgeFit, estimate_in, joint_draws
+from flpy.assessment.model import sampling
 from flpy.assessment.model.data import Data
 from flpy.assessment.model.quantities import numbers_and_f
 from flpy.core import streams
@@ -13,6 +15,7 @@ from flpy.core.arrays import Array, Floats, for_iters, ratio, read_only
 from flpy.core.axes import describe
 from flpy.core.errors import InvalidValueError, collected, warn
 from flpy.core.labels import common_iters, select
+from flpy.core.verbs import MSY_POINTS
 from flpy.curves import recruitment as curves
 from flpy.fitting.flags import serious_flags
 from flpy.mse.operating.history import History
@@ -31,6 +34,9 @@ OWNER = "OperatingModel.from_assessment"
 _FISHERY = ("selectivity", "discard_share")  # these come from one recent year, and the other vectors from another
 _FEW = 0.05  # among many draws, this share of curves may end on the edge of their range without remark
 _HIGHEST_RHO = 0.99
+_SKEWED = 1.5  # a mean this many times the error-free stock changes what the scores relative to MSY say
+_SCALED = 0.05  # a scaling of the catch that is nearer to 1 is not worth a remark
+_LONGEST = 200  # the years over which a plus group is followed
 
 
 class Conditioning(NamedTuple):
@@ -125,7 +131,7 @@ class AssessedPopulation(StockPopulation):
 
     def notes(self) -> list[str]:
         # A gap in the true catch is none in the data, which are the real ones.
-        return super(StockPopulation, self).notes()
+        return super(StockPopulation, self).notes() + self._skew_notes() + self._scaling_notes()
 
     def details(self) -> list[str]:
         given, year = self._given, self.years[-1]
@@ -135,6 +141,7 @@ class AssessedPopulation(StockPopulation):
             f"Recruitment: {type(self._model.recruitment).__name__}, with an sd of {sd:.2g} and an autocorrelation of "
             f"{rho:.2g} (medians)",
             f"Survival: an sd of {np.median(self._survival_sd[1:]):.2g}",
+            f"With those errors, a year class has on average {self._mean_over_median:.2f} times its SSB without them",
             f"Biology and selectivity: {'resampled from' if given.resample else 'the means of'} "
             f"{describe(self._recent.years)}",
             f"Intermediate year: {year}, with {fishing if given.tac is None else f'a catch of {given.tac:,.6g}'}",
@@ -145,6 +152,41 @@ class AssessedPopulation(StockPopulation):
     def _unreliable(self) -> list[str]:
         text = f"The fit is not reliable ({', '.join(self._flags)}), so neither is this operating model; see its flags."
         return [text] if self._flags else []
+
+    @cached_property
+    def _mean_over_median(self) -> float:
+        """The mean lifetime SSB of an unfished year class, over that without errors, in the median draw."""
+        biology, last = biology_of(self._model), len(self._recent.ages) - 1
+        rows = np.minimum(np.arange(last + 1 + _LONGEST * self._recent.plus_group), last)
+        m, weight = (np.median(x, axis=1)[rows] for x in (biology.m, biology.mature_weight))
+        gain = np.square(np.median(self._survival_sd, axis=1)[rows]) / 2
+        gain[0] = np.square(np.median(self.noise.sd)) / 2
+        alive = m - m.cumsum()
+        return float(ratio(weight @ np.exp(alive + gain.cumsum()), weight @ np.exp(alive), 1.0))
+
+    def _skew_notes(self) -> list[str]:
+        if self._mean_over_median < _SKEWED or set(MSY_POINTS) <= set(self.options.points):
+            return []
+        return [
+            "The errors of recruitment and survival have median 1, and on average make a year class "
+            f"{self._mean_over_median:.2g} times as large as it would be without them. MSY, SSB at MSY and unfished "
+            "SSB leave them out, so scores relative to those may flatter the stock."
+        ]
+
+    def _scaling_notes(self) -> list[str]:
+        """A scaling of the catch covers only the years that the fit names, so misreporting would stop unseen."""
+        data, design, point = self.estimate[:3]
+        year, ones = last_catch_of(data), np.ones(len(data.ages))
+        last, after = np.exp(sampling.log_medians(design, 0, point.theta[None], range(year, year + 2), ones)[:, 0])
+        catch = np.nan_to_num(self._past["catch_n"] * self._past["catch_weight"])[:, year - data.years[0]].mean(axis=1)
+        reported = float(ratio(catch @ (last / after), catch.sum(), 1.0))
+        if self.unreported or abs(reported - 1) < _SCALED:
+            return []
+        remedy = f" For that to go on, give the operating model unreported={1 - reported:.2g}." * (reported < 1)
+        return [
+            f"The fit finds that the catch of {year} was reported as {100 * reported:.0f}% of the true one, but later "
+            f"catches are simulated without that error.{remedy}"
+        ]
 
     def _recruitment_years(self, true: Vectors) -> list[int]:
         """By default those up to the last catch, in the latest period of a recruitment that has breaks."""
