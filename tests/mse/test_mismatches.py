@@ -66,3 +66,23 @@ def test_misreporting_that_would_stop_with_the_data():
     with pytest.warns(flpy.FlpyWarning, match=f"catch of 2024 was reported as .* unreported={lost:.2g}"):
         evaluate(assessed.model(of=fit), closure, assessed.observation(fit))
     assert not evaluate(assessed.model(of=fit, unreported=lost), closure, assessed.observation(fit)).warnings
+
+
+def test_a_fit_that_ends_two_years_after_its_catches():
+    stock, surveys = assessed.fit().stock, assessed.fit().surveys
+    known = np.where(stock.catch_n["year"] >= 2024, np.nan, 1.0)[:, None]
+    late = stock.evolve(**{x: getattr(stock, x) * known for x in ("catch_n", "landings_n", "discards_n")})
+    fit = flpy.fit_catch_at_age(late, surveys)
+    with pytest.warns(flpy.FlpyWarning, match="catches end in 2023, but the fit goes on to 2025"):
+        evaluate(assessed.model(of=fit), closure, assessed.observation(fit))
+
+
+def test_a_blim_from_the_assessment_in_a_truth_of_another_size():
+    real = assessed.fit()
+    other = flpy.fit_catch_at_age(real.stock.evolve(m=2 * real.stock.m), real.surveys)
+    scale = np.median(other.ssb().values / real.ssb().values)
+    options = {"of": other, "recruitment": "constant"}
+    with pytest.warns(flpy.FlpyWarning, match=f"about {scale:.3g} times the assessment's.* may be too low"):
+        evaluate(assessed.model(**options, **AT_BLIM))
+    points = {"ssb_limit": scale * POINTS["blim"], "fmsy": 0.3, "ssbmsy": 2e5, "msy": 5e4, "ssb0": 6e5}
+    assert not evaluate(assessed.model(**options, reference_points=points)).warnings

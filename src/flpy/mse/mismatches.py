@@ -14,20 +14,48 @@ from flpy.mse.procedures.deciding import given_previous
 from flpy.mse.procedures.ices import IcesRule
 
 _ROUNDING = 0.01  # a published level is often rounded
+_OTHER_SCALE = 1.1
 
 
 def mismatches(
     population: Population[Any], observation: ObservationSettings, rules: Mapping[str, Procedure]
 ) -> list[str]:
     """The notes on one scenario."""
-    return [*_limits(population, rules), *_tacs(population, rules), *_fbar_ages(population, observation)]
+    scale = _scale(population, observation)
+    is_rescaled = "ssb_limit" in population.options.points and abs(np.log(scale)) > np.log(_OTHER_SCALE)
+    limits = _unscaled_limits(population, rules, scale) if is_rescaled else _limits(population, rules)
+    return [*limits, *_tacs(population, rules), *_fbar_ages(population, observation)]
+
+
+def _scale(population: Population[Any], observation: ObservationSettings) -> float:
+    """The truth's past SSB over the assessment's, if the truth comes from another fit, as with another M."""
+    if not isinstance(population, AssessedPopulation) or observation.assessment is None:
+        return 1.0
+    return float((population.fit.ssb() / observation.assessment.ssb()).median())
+
+
+def _blim(rule: Procedure) -> float:
+    return rule.points.get("blim", 0.0) if isinstance(rule, IcesRule) else 0.0
+
+
+def _is_limit(population: Population[Any], blim: float) -> bool:
+    return np.allclose(population.points["ssb_limit"], blim, rtol=_ROUNDING, atol=0)
+
+
+def _unscaled_limits(population: Population[Any], rules: Mapping[str, Procedure], scale: float) -> list[str]:
+    return [
+        f"The true SSB was about {scale:.3g} times the assessment's, but risk is scored against the rule's Blim, "
+        f"{blim:,.6g}, so it may be too {'low' if scale > 1 else 'high'}. On the scale of the truth, ssb_limit would "
+        f"be about {blim * scale:,.0f}."
+        for blim in sorted(set(map(_blim, rules.values())))
+        if blim and _is_limit(population, blim)
+    ]
 
 
 def _limits(population: Population[Any], rules: Mapping[str, Procedure]) -> list[str]:
     limit, by_blim = population.points["ssb_limit"], dict[float, list[str]]()
     for name, rule in rules.items():
-        blim = rule.points.get("blim", 0.0) if isinstance(rule, IcesRule) else 0.0
-        if blim and not np.allclose(limit, blim, rtol=_ROUNDING, atol=0):
+        if (blim := _blim(rule)) and not _is_limit(population, blim):
             by_blim.setdefault(blim, []).append(name)
     if not by_blim or np.isnan(limit).all():
         return []

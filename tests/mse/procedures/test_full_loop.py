@@ -49,6 +49,15 @@ def test_a_decision_equals_a_fit_and_its_catch_options_by_hand(case, request):
     assert (real.year, real.value) == (last + 2, pytest.approx(by_hand.advised_catch, rel=1e-9))
 
 
+def test_a_survey_that_ends_with_an_empty_year_leaves_the_first_decision_the_real_advice():
+    surveys = dict(assessed.fit().surveys)
+    for name, survey in surveys.items():
+        surveys[name] = survey.evolve(index=survey.index.where(survey.index["year"] < 2025))
+    fit = flpy.fit_catch_at_age(assessed.fit().stock, surveys)
+    result = evaluate(full_rule(), assessed.model(of=fit, **AT_BLIM), assessed.observation(fit), years=3)
+    np.testing.assert_allclose(result["catch_advice"].sel(year=2026), flpy.advise(full_rule(), fit).value, rtol=1e-6)
+
+
 def test_the_first_decision_is_the_real_advice():
     fit, rule = assessed.fit(), full_rule(limits={"up": 0.01, "down": 0.01, "always": True})
     real = flpy.advise(rule, fit, previous=60_000)

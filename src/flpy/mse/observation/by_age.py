@@ -219,18 +219,20 @@ class AgeSampler:
 
     def data(self, read: Reader, count: int, ahead: int) -> SimulatedAgeData:
         """The first `count` years, and `ahead` more of the surveys that come early in the year."""
-        series, first = [], self._years[0]
+        series, stops, first = [], [], self._years[0]
         for one in self._data.series:
             table = self.timetables.get(one.name, Timetable(0, 0, 0, False, np.zeros(0, bool)))
             stop = count + ahead * table.is_early
             later = np.flatnonzero(past.due(stop, table.last_seen, table.real_until, table.interval))
-            end = first + later[-1] + 1 if later.size else min(one.years.stop, first + stop)
+            # A real series may end with an empty year, which the real assessment has too.
+            end = first + later[-1] + 1 if later.size else min(one.years.stop, first + count + ahead)
             series.append(one._replace(years=range(one.years.start, int(end))))
+            stops.append(min(int(end) - first, stop))
         years = range(first, max(one.years.stop for one in series if one.years))
         observed = np.full((len(self._iters), len(series), len(years), len(self._data.ages)), np.nan)
         for number, one in enumerate(series):
             if one.years and one.name in self.timetables:
-                logs = read(f"log/{one.name}", one.years.stop - first).swapaxes(0, 1)
+                logs = read(f"log/{one.name}", stops[number]).swapaxes(0, 1)
                 observed[:, number, : logs.shape[1]] = np.where(np.isfinite(logs), logs, np.nan)
         given = {name: read(f"assessor/{name}", len(years)).transpose(2, 0, 1).copy() for name in MEASURED}
         for name in CATCH_NUMBERS:

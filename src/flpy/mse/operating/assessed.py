@@ -60,12 +60,13 @@ class AssessedPopulation(StockPopulation):
     """Its history ends with the intermediate year, so that the first decision has the data of the real assessment.
 
     Attributes:
-        estimate: The fit, as plain arrays.
+        fit: The fit.
+        estimate: The same, as plain arrays.
         theta: Each iteration's parameters (iter, theta).
     """
 
     def __init__(self, history: History, fit: CatchAtAgeFit, given: Conditioning) -> None:
-        self.estimate, self._given, self._flags = estimate_in(fit), given, serious_flags(fit)
+        self.fit, self.estimate, self._given, self._flags = fit, estimate_in(fit), given, serious_flags(fit)
         data, design, point = self.estimate[:3]
         if given.draws is None or given.seed is None:
             self.theta, states = point.theta[None], point.states[None]
@@ -131,7 +132,7 @@ class AssessedPopulation(StockPopulation):
 
     def notes(self) -> list[str]:
         # A gap in the true catch is none in the data, which are the real ones.
-        return super(StockPopulation, self).notes() + self._skew_notes() + self._scaling_notes()
+        return super(StockPopulation, self).notes() + self._skew_notes() + self._scaling_notes() + self._late_notes()
 
     def details(self) -> list[str]:
         given, year = self._given, self.years[-1]
@@ -141,7 +142,7 @@ class AssessedPopulation(StockPopulation):
             f"Recruitment: {type(self._model.recruitment).__name__}, with an sd of {sd:.2g} and an autocorrelation of "
             f"{rho:.2g} (medians)",
             f"Survival: an sd of {np.median(self._survival_sd[1:]):.2g}",
-            f"With those errors, a year class has on average {self._mean_over_median:.2f} times its SSB without them",
+            f"Errors: on average they give a year class {self._mean_over_median:.2f} times its SSB without them",
             f"Biology and selectivity: {'resampled from' if given.resample else 'the means of'} "
             f"{describe(self._recent.years)}",
             f"Intermediate year: {year}, with {fishing if given.tac is None else f'a catch of {given.tac:,.6g}'}",
@@ -187,6 +188,13 @@ class AssessedPopulation(StockPopulation):
             f"The fit finds that the catch of {year} was reported as {100 * reported:.0f}% of the true one, but later "
             f"catches are simulated without that error.{remedy}"
         ]
+
+    def _late_notes(self) -> list[str]:
+        last, year = last_catch_of(self.estimate.data), self.years[-1]
+        return [
+            f"The catches end in {last}, but the fit goes on to {year}. The catches that are missing before {year} are "
+            f"simulated, so the first advice, for {year + 1}, is not the real one."
+        ] * (year > last + 1)
 
     def _recruitment_years(self, true: Vectors) -> list[int]:
         """By default those up to the last catch, in the latest period of a recruitment that has breaks."""
