@@ -216,6 +216,7 @@ def ensemble_run(run: EnsembleRun, chapter: Chapter) -> None:
     chapter.title = "Ensemble projection"
     _left_out(chapter, run.failed)
     count = len(run.ensemble)
+    chapter.findings.append(f"This run has {counted(count, 'member')}, with any that a filter rejects afterwards.")
     for label, values, units in (("Total catch", run.total_catch(), " tonnes a year"), ("The LFI", run.lfi(), "")):
         low, middle, high = map(number, values.to_series().quantile([0.05, 0.5, 0.95]))
         chapter.findings.append(f"{label} has a median of {middle}{units}, with 90% of members from {low} to {high}.")
