@@ -166,15 +166,22 @@ def freedom(problem: Problem, jacobian: Array, sds: Array) -> tuple[Array, Array
 def _better_sds(problem: Problem, linear: Linear, sds: Array, tilt: Array) -> Array:
     """Steps towards the sds that are most probable with all else integrated out, on the linear model."""
     unknown, (medians, spreads) = np.isnan(problem.design.sds), sd_priors(problem.design)
-    residuals = problem.residuals(linear.theta, linear.histories.outputs, sds)
+    # Deviances have a mean of 1, so a residual of recruitment grows by half of any rise in its variance.
+    moving = np.arange(len(sds)) >= len(problem.design.series)
+    counts = np.bincount(problem.groups, minlength=len(sds))[: len(sds)] * moving
     for _ in range(_SD_PASSES * bool(unknown.any())):
+        residuals = problem.residuals(linear.theta, linear.histories.outputs, sds)
         left, scales = freedom(problem, linear.jacobian, sds)[0], problem.scales(sds)
         gradient = matmul(residuals / np.square(scales), linear.jacobian) + tilt
         remaining = residuals - matmul(linear.jacobian, _solved(problem.hessian(linear.jacobian, sds), gradient))
-        squares, logs = np.bincount(problem.groups, np.square(remaining), len(sds))[: len(sds)], np.log(sds)
+        sums, squares = (np.bincount(problem.groups, x, len(sds))[: len(sds)] for x in (remaining, remaining**2))
+        sums, logs = sums * moving, np.log(sds)
         for _ in range(20):
-            misfit = squares * np.exp(-2 * logs)
-            logs -= np.clip((left - misfit + (logs - np.log(medians)) / spreads**2) / (2 * misfit + spreads**-2), -1, 1)
+            variances = np.exp(2 * logs)
+            shift = (variances - np.square(sds)) / 2
+            misfit = (squares + shift * (2 * sums + counts * shift)) / variances
+            slope = left - misfit + sums + counts * shift + (logs - np.log(medians)) / spreads**2
+            logs -= np.clip(slope / (2 * misfit + counts * variances + spreads**-2), -1, 1)
         sds = np.where(unknown, np.maximum(np.exp(logs), LEAST_SD), sds)
     return sds
 
