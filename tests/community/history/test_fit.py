@@ -202,6 +202,39 @@ def test_flags_name_what_the_data_cannot_say():
     assert "catch of 'Cod' is 0 in 2015" in str(fit.flags["unused_data"])
 
 
+def test_a_species_that_is_never_fished_may_have_a_catch_of_zero():
+    short = {"effort": EFFORT[-6:].assign(Pelagic=0), "ssb": SSB["Sprat"][-6:]}
+    fit = fitted(**short, catch=CATCH[["Sprat", "Cod"]][-6:].assign(Sprat=0))
+    assert "catch of 'Sprat' is always 0" in str(fit.flags["unused_data"])
+    np.testing.assert_array_equal(fit.ssb(), fitted(**short, catch=CATCH[["Cod"]][-6:]).ssb())
+
+
+def test_one_stock_in_other_units_is_flagged():
+    with pytest.warns(flpy.FlpyWarning, match="doubtful_units"):
+        fit = fitted(effort=EFFORT[-6:], ssb=SSB[-6:] / [1, 1, 1000], catch=None)
+    assert list(fit.flags["doubtful_units"].values) == ["recruitment_scale: Cod"]
+
+
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+def test_the_sd_of_recruitment_is_the_most_probable_when_the_curve_is_held_too_low():
+    options = {"ssb": SSB[["Cod"]], "catch": CATCH[["Cod"]], "observation_sd": 0.1}
+    options["fixed"] = {"recruitment_scale": 0.5, "recruitment_slope": 30, "catchability": 0.85}
+    fit = fitted(**options)
+    sd = fit.estimates["recruitment_sd: Cod"]
+    tried = sd * np.array([0.85, 1, 1.15])
+    objectives = [fitted(**options, recruitment_sd=x).objective + 2 * np.log(x / 0.5) ** 2 for x in tried]
+    assert fit.converged
+    assert np.argmin(objectives) == 1
+
+
+def test_only_years_with_data_are_peeled():
+    fit = fitted(effort=EFFORT[-9:], ssb=SSB.loc[2016:2022, ["Cod"]], catch=CATCH.loc[2016:2020, ["Sprat"]])
+    retrospective = fit.retrospective(1)
+    assert retrospective.peels[0].years[-1] == 2021
+    assert retrospective.mohns_rho()["rho"].isna().groupby("species").all().to_dict() == {"Cod": False, "Sprat": True}
+    assert fit.hindcast(1).mase()["n"]["ssb", "Cod"] == 1
+
+
 def test_errors_that_are_claimed_too_small_are_flagged():
     with pytest.warns(flpy.FlpyWarning, match="not reliable"):
         assert "sd_too_small" in fitted(observation_sd=0.02, recruitment_sd=0.2).flags

@@ -101,7 +101,11 @@ def test_an_evaluation_goes_on_from_a_fit(tmp_path):
     assert model.recruitment_sd["Cod"] == pytest.approx(fit.estimates["recruitment_sd: Cod"])
     model.save(tmp_path / "model.nc")
     assert flpy.load(tmp_path / "model.nc") == model
-    result = flpy.evaluate(model, flpy.ObservationModel(), flpy.procedures.ConstantF(0.1), years=2, seed=1)
+    observation = flpy.ObservationModel.from_assessment(fit)
+    for sd, data in ((observation.catch_sd, "catch"), (observation.index_sd, "Spring")):
+        assert sd**2 == pytest.approx((fit.estimates.filter(like=f"observation_sd: {data}") ** 2).mean())
+    assert observation.index_of == observation.indices["Spring"]["of"] == "biomass"
+    result = flpy.evaluate(model, observation, flpy.procedures.ConstantF(0.1), years=2, seed=1)
     ssb = result.to_dataset()["ssb"].sel(year=2025, iter=1).squeeze()
     np.testing.assert_allclose(ssb, usual_draws().history(1).ssb(time=2025)[0], rtol=1e-6)
     alone = population_of(flpy.OperatingModel.from_assessment(fit, draws=None))

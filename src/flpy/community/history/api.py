@@ -114,10 +114,11 @@ def _design_of(given: Mapping[str, Any]) -> Design:
     check_type(OWNER, "fleet", fleet, Fleet)
     totals = {name: given[name] for name in ("ssb", "biomass", "catch")}
     series = [one for name, x in totals.items() if x is not None for one in inputs.read_series(name, x, names)]
-    surveyed = inputs.read_indices(given["indices"], names)
-    if not (series := series + surveyed):
+    if not (series := series + inputs.read_indices(given["indices"], names)):
         raise InvalidValueError(f"{OWNER}: there are no observations; give ssb, biomass, catch or indices.")
     fleet, first_year, efforts = inputs.fishing(community, fleet, given["effort"], given["f"], series)
+    series, zeros = inputs.without_zero_series(community, series)
+    surveyed = [one for one in series if one.source not in totals]
     tables, pairs = tables_of(community), [(one.source, one.position) for one in series]
     fished = efforts @ tables.cells.by_species(tables.catchability(fleet, quiet=True))
     observed, unused = inputs.log_observations(community, series, range(first_year, first_year + len(efforts)), fished)
@@ -137,7 +138,7 @@ def _design_of(given: Mapping[str, Any]) -> Design:
         parameters=parameter_table(
             community, pairs, fished > 0, given["start"] is not None, given["free"], given["fixed"], given["priors"]
         ),
-        unused=unused,
+        unused=zeros + unused,
     )
     size = len(design.parameters) + len(efforts) * len(species)
     numbers = size * (len(efforts) * (len(TOTALS) * len(names) + 5 * len(series)) + 10 * size)

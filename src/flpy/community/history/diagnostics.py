@@ -29,6 +29,7 @@ class History(Fitted, Protocol):
     def species(self) -> tuple[str, ...]: ...
     @property
     def reliable(self) -> bool: ...
+    def observed(self) -> xr.DataArray: ...
     def interval(self, quantity: str, *, species: Names = ..., level: float = ...) -> pd.DataFrame: ...
 
 
@@ -48,10 +49,14 @@ class CommunityRetrospective(Displayed, Saveable):
         """The mean relative difference of each peel's last year from the full fit, and whether it is outside `limits`.
 
         There is a row for the SSB, F and recruits of each species. The last year's recruits are mostly a prediction.
+        A peel that leaves out no observation of a species tests nothing, and does not count for it. With none, rho is
+        NaN.
         """
         paths, tables = self.to_dataset(), {}
         years = xr.DataArray([peel.years[-1] for peel in self.peels], dims="peel")
         peeled, full = paths.isel(peel=slice(1, None)).sel(year=years), paths.isel(peel=0, drop=True).sel(year=years)
+        seen = self.fit.observed().notnull().any("data")
+        peeled = peeled.where(seen["year"].where(seen).max("year") > years)
         for name in self.fit.species:
             own = (pd.DataFrame({x: part[x].sel(species=name).values for x in _QUANTITIES}) for part in (peeled, full))
             tables[name] = mohns_rho(next(own), next(own), limits)

@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from flpy.community.community import Community
+from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.history import summaries
-from flpy.community.history.design import CATCHABILITY, TOTALS, Design
+from flpy.community.history.design import CATCHABILITY, OWNER, TOTALS, Design
 from flpy.community.history.diagnostics import CommunityHindcast, CommunityRetrospective
 from flpy.community.history.draws import Drawn, Uncertainty, ensemble_of
 from flpy.community.history.flags import flags_of
@@ -240,7 +241,7 @@ class CommunityFit(Displayed, Saveable):
         checkpoint: Folder | None = None,
         progress: bool | None = None,
     ) -> CommunityRetrospective:
-        """Refit without the last 1, 2, ... `peels` years, for Mohn's rho. The keywords are those of the fit."""
+        """Refit without the last 1, 2, ... `peels` years of data, for Mohn's rho. The keywords are the fit's."""
         execution = Execution(workers=workers, checkpoint=checkpoint, progress=progress)
         return CommunityRetrospective(fit=self, peels=self._peels("retrospective", peels, execution))
 
@@ -330,13 +331,15 @@ class CommunityFit(Displayed, Saveable):
 
     def _peels(self, owner: str, peels: int, execution: Execution) -> list["CommunityFit"]:
         design, found = self._design, self._shortened
-        most = len(self.years) - max(FEWEST_YEARS, int(design.seen.any(axis=1).argmax()) + 1)
+        first, end = (np.flatnonzero(design.seen.any(axis=1))[[0, -1]] + 1).tolist()
+        most = max(end - max(FEWEST_YEARS, first), 0)
         if (peels := check_whole(owner, "peels", peels)) > most:
             raise InvalidValueError(f"{owner}: peels is {peels}, but the data allow at most {most}.", field="peels")
         for number in range(len(found) + 1, peels + 1):
             last = found[-1] if found else self
-            start = Solution(last._theta[: -len(design.species)], last._sds, radius=1.0)
-            peel = fitted(design.until(len(self.years) - number), execution.part(f"peel-{number}"), start)
+            dropped = (len(last.years) - (end - number)) * len(design.species)
+            start = Solution(last._theta[:-dropped], last._sds, radius=1.0)
+            peel = fitted(design.until(end - number), execution.part(f"peel-{number}"), start)
             found.append(peel.evolve())  # a copy, without the derivatives that fill memory
         warn_of_peels(owner, found[:peels])
         return found[:peels]
@@ -369,8 +372,14 @@ class CommunityFit(Displayed, Saveable):
 def fitted(design: Design, execution: Execution, start: Solution | None = None) -> CommunityFit:
     """The fit of a design."""
     problem = Problem(design, Execution(workers=execution.workers, progress=False))
-    solution, linear = search(problem, execution, start)
-    uncertainty = Uncertainty(problem, solution, linear)
+    try:
+        solution, linear = search(problem, execution, start)
+        uncertainty = Uncertainty(problem, solution, linear)
+    except np.linalg.LinAlgError as error:
+        raise InvalidValueError(
+            f"{OWNER}: the search broke down, as it can when the model is very far from the data. Check that all "
+            "totals are in tonnes, and the units of effort."
+        ) from error
     posteriors, scales = summaries.posteriors(uncertainty), problem.scales(solution.sds)
     misfit = np.square(problem.residuals(solution.theta, linear.histories.outputs, solution.sds) / scales).sum()
     constants = np.log(scales).sum() + (len(scales) - len(solution.theta)) * np.log(2 * np.pi) / 2
@@ -405,3 +414,20 @@ def recruitment_variation(fit: CommunityFit) -> tuple[dict[str, float], dict[str
     sds = fit._sds[len(fit._design.series) :]
     sd, rho = (calm | dict(zip(fit.species, x.tolist(), strict=True)) for x in (sds, fit._autocorrelation))
     return sd, rho
+
+
+def observation_errors(fit: CommunityFit) -> dict[str, tuple[str, float]]:
+    """What each kind of data measures, and the root mean square of its species' sds. The surveys come first.
+
+    An index of what a gear selects counts as one of `"vulnerable"` biomass.
+    """
+    design, tables = fit._design, tables_of(fit._design.community)
+    measured, totals = {}, len(design.series) - len(design.index_weights)
+    for (source, position), weights in zip(design.series[totals:], design.index_weights, strict=True):
+        own = (tables.cells.species == position) & (tables.weight > 0)
+        share = weights[own] * GRAMS_PER_TONNE / tables.weight[own]
+        is_ssb = np.allclose(share, tables.maturity[own])
+        measured[source] = "biomass" if np.allclose(share, 1) else "ssb" if is_ssb else "vulnerable"
+    measured |= {source: source for source, _ in design.series[:totals]}
+    variances = pd.Series(np.square(fit._sds[: len(design.series)]), fit._series).groupby("data").mean()
+    return {source: (of, float(np.sqrt(variances[source]))) for source, of in measured.items()}

@@ -41,7 +41,8 @@ def flags_of(solution: Solution, uncertainty: Uncertainty, posteriors: Posterior
         *_of_parameters(uncertainty, posteriors),
         *_of_stocks(uncertainty, posteriors),
     ]
-    return {flag.name: flag for flag in sorted(found, key=lambda flag: not flag.serious)}
+    found.sort(key=lambda flag: (not flag.serious, flag.name != "doubtful_units"))  # wrong units cause the others
+    return {flag.name: flag for flag in found}
 
 
 def _of_search(solution: Solution, posteriors: Posteriors) -> Iterator[FitFlag]:
@@ -81,7 +82,10 @@ def _of_data(uncertainty: Uncertainty) -> Iterator[FitFlag]:
     message = "The residuals of {} come in runs, which the intervals do not allow for. See plot.residuals()."
     yield from _flag("residual_runs", False, chances[chances < 0.05 / len(labels)], message)
     if design.unused:
-        message = f"Some observations are left out, for errors are lognormal: {'; '.join(design.unused)}."
+        message = (
+            f"Some observations are left out, for errors are lognormal: {'; '.join(design.unused)}. They count as "
+            "gaps. To say that a stock or its catch was very low, give a small number in place of 0."
+        )
         yield FitFlag(name="unused_data", message=message, serious=False, values={})
 
 
@@ -97,9 +101,11 @@ def _of_parameters(uncertainty: Uncertainty, posteriors: Posteriors) -> Iterator
     message = "The data say little about {}, so the estimates are mostly the priors. See plot.priors()."
     yield from _flag("uninformed", False, weak["informed"][~weak["asked"]], message)
     sizes = (table["median"] / table["own"])[table["sized"]]
-    if len(sizes) and np.abs(np.log(sizes)).min() > np.log(_OTHER_UNITS):
-        message = "The data put {} over 300 times from the community's own values. Are they in tonnes?"
-        yield from _flag("doubtful_units", False, sizes, message)
+    message = (
+        "The data put {} over 300 times from the community's own values. Check that they are in tonnes, for predation "
+        "depends on it. If they are, give those parameters priors of your own."
+    )
+    yield from _flag("doubtful_units", True, sizes[np.abs(np.log(sizes)) > np.log(_OTHER_UNITS)], message)
     scores = (np.log(table["estimate"] / table["median"]) / table["sd_log"])[table["kind"] != INDEX_SCALE]
     message = (
         "The estimates of {} are over three standard deviations from their priors. Check the units of the data and of "

@@ -58,6 +58,8 @@ def read_series(source: str, table: Values, names: Sequence[str]) -> list[Series
     """The series of a table by year and species, in the community's order."""
     if isinstance(table, xr.DataArray) and table.sizes.get("iter") == 1:
         table = table.squeeze("iter", drop=True)
+    if isinstance(table, pd.Series) and table.index.nlevels == 1 and name_key(str(table.name)) in map(name_key, names):
+        table = table.to_frame()
     columns = split_by_name(OWNER, source, _wide(source, table), "species", names)
     if not columns:
         raise WrongTypeError(
@@ -96,6 +98,15 @@ def read_indices(indices: Mapping[str, Values] | Values | None, names: Sequence[
             raise InvalidValueError(f"{OWNER}: an index is called {name!r}; give it another name.", field="indices")
     with within(None, "indices"):
         return [series for name, table in tables.items() for series in read_series(name, table, names)]
+
+
+def without_zero_series(community: Community, series: Sequence[Series]) -> tuple[list[Series], list[str]]:
+    """The series that are ever above 0, and a description of the others, such as the catch of an unfished species."""
+    kept = [one for one in series if any(one.values.values())]
+    if not kept:
+        raise InvalidValueError(f"{OWNER}: every observation is 0, so there is nothing to fit.")
+    zeros = (one for one in series if one not in kept)
+    return kept, [f"{one.source} of {community.names[one.position]!r} is always 0" for one in zeros]
 
 
 def index_weights(community: Community, indices: Sequence[Series], index_of: object) -> Array:
@@ -188,7 +199,7 @@ def log_observations(
             unused.append(f"{name} is above 0 in {listing(taken, 8)}, when the model does not fish it")
         usable = [year for year, value in values.items() if value and year not in closed]
         if not usable:
-            cause = "the model does not fish it in any of those years" if closed else "every value is 0"
+            cause = "the model does not fish it in any year that has a catch"
             raise InvalidValueError(f"{OWNER}: the {name} cannot be fitted, for {cause}; leave it out.", field=source)
         logs[np.subtract(usable, years.start), column] = np.log([values[year] for year in usable])
     return logs, unused

@@ -8,13 +8,32 @@ import numpy as np
 import xarray as xr
 
 from flpy.assessment import CatchAtAgeFit
+from flpy.community.history.fit import CommunityFit, observation_errors
 from flpy.core import streams
 from flpy.core.checks import check_type
+from flpy.core.errors import InvalidValueError
 from flpy.core.records import build, given_fields
 from flpy.mse.observation import by_age, sources
 from flpy.mse.observation.settings import ObservationSettings
 from flpy.mse.operating.truth import SURVEY_INDICATORS, TOTALS, units_of
 from flpy.production import ProductionFit
+
+
+def _community_options(fit: CommunityFit, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The errors of a community's fit as attributes, with those that were given in their place."""
+    errors = observation_errors(fit)
+    found: dict[str, Any] = {"catch_sd": errors.pop("catch")[1]} if "catch" in errors else {}
+    surveys = {name: {"of": of, "sd": sd} for name, (of, sd) in errors.items() if name not in (of, "index")}
+    if errors and given.get("main_index") is None:
+        found["index_of"], found["index_sd"] = next(iter(errors.values()))
+    for field, known in (("catch_sd", "catch_sd" in found), ("index_sd", errors or given.get("main_index"))):
+        if not known and field not in given:
+            raise InvalidValueError(
+                f"{by_age.OWNER}: the fit has no {field.removesuffix('_sd')} data to show their error; give {field}.",
+                field=field,
+            )
+    surveys |= check_type(by_age.OWNER, "indices", given.get("indices", {}), Mapping)
+    return {**found, **given, "indices": surveys}
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -67,14 +86,17 @@ class ObservationModel(ObservationSettings):
     """
 
     @staticmethod
-    def from_assessment(fit: CatchAtAgeFit | ProductionFit, **options: Any) -> "ObservationModel":
+    def from_assessment(fit: CatchAtAgeFit | ProductionFit | CommunityFit, **options: Any) -> "ObservationModel":
         """The real data of a fit as the past, and a future that is observed as they were.
 
         The surveys of a catch-at-age fit go on with their timing, and with each draw's catchabilities and correlated
         errors. Each is also an index of biomass by its name. The indices of a production fit go on as `past` describes.
 
+        A community's fit gives only the size of its errors, pooled over species, and its past is simulated too. `index`
+        is its first survey, or else its SSB or biomass. Each survey is also an index by its name, in tonnes.
+
         Args:
-            fit: The result of `fit_catch_at_age`, `io.read_sam_fit` or `fit_production`.
+            fit: The result of `fit_catch_at_age`, `io.read_sam_fit`, `fit_production` or `fit_community`.
             **options: Any other attributes, such as `intervals`, `assumed`, `error_scale` and `catch_bias`.
 
         Examples:
@@ -83,7 +105,9 @@ class ObservationModel(ObservationSettings):
             >>> flpy.ObservationModel.from_assessment(fit, intervals={"Autumn": 2}).main_index
             'Acoustic'
         """
-        check_type(by_age.OWNER, "fit", fit, CatchAtAgeFit, ProductionFit)
+        check_type(by_age.OWNER, "fit", fit, CatchAtAgeFit, ProductionFit, CommunityFit)
+        if isinstance(fit, CommunityFit):
+            return build(ObservationModel, by_age.OWNER, _community_options(fit, options))
         if isinstance(fit, CatchAtAgeFit):
             model = build(ObservationModel, by_age.OWNER, options, assessment=fit)
             return model.evolve(main_index=model.main_index or by_age.main_survey(fit, model.intervals))
