@@ -1,6 +1,7 @@
 """Sphinx settings. Neither building the site nor reading it needs a network."""
 
 import inspect
+import shutil
 import sys
 from pathlib import Path
 
@@ -19,7 +20,7 @@ copyright = f"2026, {author}"
 release = flpy.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 default_role = "literal"  # docstrings mark code as Markdown does
 
@@ -37,14 +38,32 @@ html_css_files = ["flpy.css"]
 html_math_renderer = "mathml"
 html_copy_source = False
 
+VIGNETTES = Path(__file__).parents[1] / "vignettes"
+
 # The sidebar. It is kept out of index.md, where a git host would show it as code.
 CONTENTS = {
+    "Vignettes": [
+        "Gallery <vignettes/README>",
+        *(f"vignettes/{page.stem}" for page in sorted(VIGNETTES.glob("[0-9]*.md"))),
+    ],
     "Models": ["community", "studies", "community-fit", "stock", "assessment", "production", "lengths", "curves"],
     "Management": ["advice", "mse", "full-mse", "robustness", "skill", "data-limited"],
     "Files": ["command-line", "tables", "r-files", "catch-series", "surveys", "stock-synthesis", "saving"],
     "About": ["glossary", "differences", "validation", "performance", "limits", "upgrading", "contributing"],
     "API reference": ["api/flpy", "api/results", "api/curves", "api/procedures", "api/io", "api/plots"],
 }
+
+
+def copy_vignettes(app, config):
+    """Sphinx reads only its own folder. Git ignores the copy."""
+    copy = Path(app.srcdir, "vignettes")
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(VIGNETTES, copy, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+
+
+def redirect_links(app, page, source):
+    """Links are written for the repository, where `vignettes` is beside `docs` and not inside it."""
+    source[0] = source[0].replace("](../vignettes/", "](vignettes/").replace("](../docs/", "](../")
 
 
 def add_generated_text(app, page, source):
@@ -99,6 +118,8 @@ def write_mathml(writer, node):
 
 def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.connect("config-inited", copy_vignettes)
+    app.connect("source-read", redirect_links)
     app.connect("source-read", add_generated_text)
     app.connect("autodoc-process-docstring", link_to_figures)
     app.connect("autodoc-process-docstring", add_inherited_fields, priority=400)  # before Napoleon reads the lines

@@ -1,4 +1,4 @@
-"""Each vignette runs, gives only the warnings that it explains, and shows what its text says."""
+"""Each vignette runs, gives only the warnings that it explains, and shows what its text says. Its page matches it."""
 
 import contextlib
 import re
@@ -267,13 +267,57 @@ def test_data_poor_stock(run):
     assert [round(1 - v.advice.working[step], 2) for step in "rb"] == [0.14, 0.23]
 
 
-def test_the_gallery_has_each_title_and_a_small_figure():
+def test_from_files_to_mse(run):
+    v = run(10, {"some values are unknown.* in 2025": 1})
+    assert v.fit.reliable and between(v.rho["rho"], -0.15, 0.2)
+    assert v.fit.ssb().idxmin() == 2008 and between(v.fit.fbar().idxmax(), 1997, 2004)
+    assert v.options.branch == "above_trigger" and v.options.advised_f < v.fit.fbar().sel(year=2024)
+    assert round(v.options.advised_catch / v.tac, 2) == 0.82
+    assert (v.scores[["risk3", "p_fallback"]] == 0).all(axis=None)
+    errors = v.errors.loc["ICES rule"]
+    assert abs(errors["bias"]) < 0.02 and errors["sd"] == approx(0.06, abs=0.01) and errors["rho"] > 0.4
+    plain, limited = (v.quick_scores.loc[name] for name in v.rules)
+    assert (v.quick_scores["risk3"] < 0.05).all()
+    assert limited["catch_change"] < plain["catch_change"] and between(limited["catch"] / plain["catch"], 0.97, 1)
+    assert [one.advised_catch for one in v.advice.values()] == approx([v.options.advised_catch, 0.9 * v.tac])
+
+
+def test_the_gallery_has_each_title_and_figure():
     gallery = (FOLDER / "README.md").read_text(encoding="utf-8")
-    for number, script in enumerate(SCRIPTS[1:9], 1):
+    for number, script in enumerate(SCRIPTS):
         title = script.read_text(encoding="utf-8").splitlines()[1].removeprefix("# # ")
-        assert f"[{number}. {title}]({script.name})" in gallery
+        assert f"[{number}. {title}]({script.stem}.md)" in gallery
         assert f"figures/{script.stem}.png" in gallery
-        assert (FOLDER / "figures" / f"{script.stem}.png").stat().st_size < 30_000
+
+
+def without_output(page):
+    """The lines of a page that come from its script: no output, figures, empty lines or footer."""
+    text = re.sub(r"^```text\n.*?^```$|^!\[[^\n]*", "", page, flags=re.MULTILINE | re.DOTALL)
+    return [line for line in text.splitlines() if line][:-1]
+
+
+def lines_of(script):
+    cells = pytest.importorskip("jupytext").read(script).cells
+    parts = [f"```python\n{cell.source}\n```" if cell.cell_type == "code" else cell.source for cell in cells]
+    return [line for line in "\n".join(parts).splitlines() if line]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_a_page_has_its_scripts_code_and_text(script):
+    page = script.with_suffix(".md").read_text(encoding="utf-8")
+    assert without_output(page) == lines_of(script), f"Run: python vignettes/render.py {int(script.name[:2])}"
+
+
+def test_the_pages_link_to_what_exists_and_name_no_folder_of_their_maker():
+    linked = set()
+    for page in FOLDER.glob("*.md"):
+        text = page.read_text(encoding="utf-8")
+        assert not re.search(r"(?<![\w./])/\w+/\w|\b[A-Z]:\\", text), page.name
+        linked |= {FOLDER / link for link in re.findall(r"\]\((?!\w+:)([^)#\s]+)", text)}
+    assert [path for path in linked if not path.exists()] == []
+    figures = set(FOLDER.glob("figures/*.png"))
+    assert figures <= linked
+    assert sum(path.stat().st_size for path in figures) < 3_000_000
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
@@ -291,6 +335,7 @@ def test_rendering_gives_a_page_with_output_and_figures(tmp_path):
         pytest.importorskip(package)
     subprocess.run([sys.executable, FOLDER / "render.py", "0", "--output", tmp_path], check=True, capture_output=True)
     page = (tmp_path / "00_first_half_hour.md").read_text(encoding="utf-8")
+    assert without_output(page) == lines_of(SCRIPTS[0])
     assert "```text\nIn 2025 the SSB is 10% of its unfished level.\n```" in page
     assert "```text\nFlpyWarning: evaluate: " in page
     assert {tmp_path / name for name in re.findall(r"\((figures/.*)\)", page)} == set(tmp_path.glob("figures/*"))

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import jupytext
+import numpy as np
 from nbconvert import MarkdownExporter
 from nbconvert.preprocessors import ExecutePreprocessor
 from nbformat import NotebookNode
@@ -85,7 +86,14 @@ def save_small(png: bytes, path: Path) -> None:
     """A palette takes a figure to about a third of its size."""
     image = Image.open(io.BytesIO(png)).convert("RGB")
     image.thumbnail((WIDEST, image.height), Image.Resampling.LANCZOS)
-    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
+    small = image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    # That method keeps thin lines but tints pale areas, so give each entry the median colour of its own pixels.
+    pixels, entries = np.asarray(image), np.asarray(small)
+    palette = np.zeros((COLOURS, 3), np.uint8)
+    for entry in np.unique(entries):
+        palette[entry] = np.median(pixels[entries == entry], axis=0)
+    small.putpalette(palette.tobytes())
+    small.save(path, optimize=True)
 
 
 def render(script: Path, folder: Path) -> Path:
