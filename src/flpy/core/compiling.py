@@ -82,12 +82,25 @@ def kernel(*, needs_jit: bool = False, **options: bool | str) -> Callable[[Kerne
             return _refusing(function) if needs_jit else function
         package = function.__module__.removeprefix("flpy.").partition(".")[0]
         _NOTICE.subjects[compiled] = _SUBJECTS.get(package, "a model")
+        compiled.compile = functools.partial(_with_stack_room, compiled.compile)
         # No writable folder, no source, or other internals in Numba: each only costs a compilation per process.
         with contextlib.suppress(Exception):
             compiled._cache = _Cache(compiled.py_func)
         return compiled
 
     return decorate
+
+
+def _with_stack_room(work: Kernel, *args: object, **keywords: object) -> object:
+    """Call `work` from a frame so large that Python gets one block of memory for it and for all the calls below.
+
+    Python otherwise gets and frees a small block whenever a call crosses the end of the last one, and Numba's deep
+    calls do that tens of thousands of times.
+    """
+    return work(*args, **keywords)
+
+
+_with_stack_room.__code__ = _with_stack_room.__code__.replace(co_stacksize=2**15)
 
 
 def _refusing(function: Kernel) -> Kernel:
