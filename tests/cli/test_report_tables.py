@@ -21,6 +21,7 @@ def test_rows_of_zeros_are_named():
 def test_a_column_of_zeros_is_named_unless_it_is_risk():
     text = page(Catch=1.5, Discards=0.0, Risk=0.0)
     assert "0 in every row: &#39;Discards&#39;." in text and text.count("<td") == 18
+    assert text.count('class="n risk"') == 7
 
 
 def test_unknown_and_small_values_are_not_zeros():

@@ -28,6 +28,7 @@ OPENING = "opening"  # the topic of a warning that belongs at the very top of th
 _MOST_ROWS = 120
 _FEWEST_ZEROS = 5  # in a column, or as rows, before a sentence takes their place
 _NUMBER_AS_TEXT = re.compile(r"([-+]?[\d,.]+%?|above|below|at)?")
+_RISK = re.compile(r"risk|P\(SSB", re.IGNORECASE)
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "matplotlib")
 
 
@@ -185,7 +186,7 @@ def _without_zeros(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     if rows.sum() >= _FEWEST_ZEROS and frame.iloc[:, 0].dtype.kind not in "fiu":
         names = "all" if rows.all() else joined(frame.iloc[:, 0][rows], _MOST_ROWS)
         return frame[~rows], f"{values.columns[0] if len(columns) == 1 else 'Every value'} is 0 for {names}."
-    columns &= ["risk" not in str(name).casefold() for name in values]  # a reader looks for that column
+    columns &= [not _RISK.search(str(name)) for name in values]  # a reader looks for that column
     if len(frame) >= _FEWEST_ZEROS and columns.any() and not columns.all():
         names = joined((f"'{name}'" for name in values.columns[columns]), _MOST_ROWS)
         return frame.loc[:, np.r_[True, ~columns]], f"Left out, as 0 in every row: {names}."
@@ -207,6 +208,7 @@ def _laid_out(frame: pd.DataFrame, exact: bool) -> dict[str, Any]:
         "rows": list(zip(*cells, strict=True)),
         "count": len(frame),
         "zeros": zeros,
+        "risk": next((n for n, name in enumerate(part) if n and numeric[n] and _RISK.search(str(name))), None),
     }
 
 

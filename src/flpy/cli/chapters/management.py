@@ -80,7 +80,6 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
         "Performance over the managed years. Kobe green is SSB at or above its MSY level, with F at or below FMSY."
     )
     shown = [name for name in (_SHOWN if measure == "catch" else _WITH_DISCARDS) if name in scores]
-    shown.sort(key=lambda name: name != "risk3")  # first, or a phone would not show it
     shown += [name for name in ("p_fallback", "p_doubtful") if (scores[name] > 0).any()]
     if pooled is not None:
         told = (
