@@ -21,7 +21,7 @@ release = flpy.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath", "html_image"]
-myst_heading_anchors = 3
+myst_heading_anchors = 4
 default_role = "literal"  # docstrings mark code as Markdown does
 
 autodoc_default_options = {"members": True, "inherited-members": "BaseException"}
