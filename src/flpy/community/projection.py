@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -56,6 +56,17 @@ def start_numbers(owner: str, community: Parameters, start: Start) -> Array:
     return numbers
 
 
+def warn_if_unfitted(owner: str, community: Parameters, fleet: Fleet | None, start: Start) -> None:
+    """A fit's fish are easily handed to the community or fleet that it began with, which lack its estimates."""
+    fit: Any = start
+    given = {"community": community, "fleet": fleet} if hasattr(start, "flags") and hasattr(start, "run") else {}
+    if others := [name for name, part in given.items() if part is not None and part != getattr(fit, name)]:
+        warn(
+            f"{owner}: start is a fit, but without its own {' and '.join(others)}, so its estimates may be lost. Use "
+            f"{' and '.join(f'fit.{name}' for name in others)}. If the change is meant, give start=fit.run."
+        )
+
+
 def plan_period(
     community: Parameters,
     fleet: Fleet | None,
@@ -67,6 +78,7 @@ def plan_period(
     """The fishing that a user's arguments describe. `span` is `years` and `first_year`."""
     if span["years"] is not None and isinstance(effort, Mapping):
         effort = with_numbers(effort)
+    warn_if_unfitted(_OWNER, community, fleet, start)
     tables, schedule = tables_of(community), fleet_schedule(_OWNER, fleet, effort)
     grid, given_steps = (None, None) if f is None else length_grid(_OWNER, "f", tables, f)
     steps = tables.steps_per_year

@@ -56,6 +56,15 @@ def test_one_start_for_all_members_is_doubted():
         usual_draws().select([1]).project(FLEET, years=1, start=usual_fit())
 
 
+def test_a_fit_that_goes_on_with_the_fleet_it_began_with_is_doubted():
+    fit = usual_fit()
+    with pytest.warns(flpy.FlpyWarning, match="Use fit.fleet"):
+        doubted = fit.community.project(FLEET, years=2, start=fit)
+    assert fit.community.project(FLEET, years=2, start=fit.run) == doubted
+    with pytest.warns(flpy.FlpyWarning, match="Use fit.fleet"):
+        flpy.run_scenarios(fit.community, FLEET, [1], years=1, start=fit)
+
+
 def test_a_fit_is_a_start():
     fit = usual_fit()
     assert fit.run.join(fit.community.project(fit.fleet, years=2, start=fit)).years == range(2010, 2027)

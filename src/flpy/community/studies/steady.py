@@ -12,7 +12,7 @@ from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
-from flpy.community.projection import Start, start_numbers
+from flpy.community.projection import Start, start_numbers, warn_if_unfitted
 from flpy.community.run import CommunityRun
 from flpy.core.arrays import Array, frozen_array, read_only
 from flpy.core.checks import check_number, check_type, check_whole
@@ -168,6 +168,7 @@ def steady_state(
         >>> state.status, round(state.ssb().sel(species="Cod").item(), -3)
         ('fixed_point', 8000.0)
     """
+    warn_if_unfitted(_OWNER, community, fleet, start)
     state = settle(
         check_type(_OWNER, "community", community, Community),
         fleet,

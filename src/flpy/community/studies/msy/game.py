@@ -12,7 +12,7 @@ from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
-from flpy.community.projection import Start, start_numbers
+from flpy.community.projection import Start, start_numbers, warn_if_unfitted
 from flpy.community.studies.arguments import check_duration
 from flpy.community.studies.batches.summaries import died_out
 from flpy.community.studies.ensembles.ensemble import Ensemble
@@ -204,6 +204,7 @@ def make_game(
         )
     check_type(owner, "community", community, Community)
     tables_of(community).catchability(check_type(owner, "fleet", fleet, Fleet))  # refuses an unknown species
+    warn_if_unfitted(owner, community, None if by == "species" else fleet, start)
     if check_choice(owner, "by", by, ("species", "gear")) == "species":
         fleet = fleet_by_species(owner, community, fleet)
     return Game(

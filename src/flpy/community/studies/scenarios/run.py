@@ -11,7 +11,7 @@ import xarray as xr
 from flpy.community.community import Community
 from flpy.community.engine.rates import tables_of
 from flpy.community.period import FishingPeriod
-from flpy.community.projection import Start, run_span, start_numbers
+from flpy.community.projection import Start, run_span, start_numbers, warn_if_unfitted
 from flpy.community.run import CommunityRun
 from flpy.community.studies.arguments import check_duration, check_length, has_names
 from flpy.community.studies.batches.jobs import CommunityJob, Origin
@@ -299,6 +299,7 @@ def _study(
     else:
         if isinstance(start, EnsembleRun):
             raise WrongTypeError(f"{owner}: start is a run of an ensemble; give that ensemble too.", field="start")
+        warn_if_unfitted(owner, community, fleet, start)
         numbers = None if start is None else start_numbers(owner, community, start)
         if numbers is None or unfished is None:
             settled, ssb = _unfished(owner, community, start, risk.spin_up)
