@@ -36,9 +36,10 @@ def test_a_keyword_as_r_spells_it_is_answered(slip, meant, stock):
 @pytest.mark.parametrize("name", [name for name in flpy.__all__ if inspect.isfunction(getattr(flpy, name))])
 def test_every_function_answers_an_unknown_keyword(name):
     function = getattr(flpy, name)
-    meant = list(inspect.signature(function).parameters)[-1]
-    with pytest.raises(flpy.FlpyError, match=f"{name}: unknown argument"):
-        function(**{meant.upper() + "_": 1})
+    last = list(inspect.signature(function).parameters.values())[-1]
+    if last.kind is not last.VAR_KEYWORD:  # those are checked by what they are passed to
+        with pytest.raises(flpy.FlpyError, match=f"{name}: unknown argument"):
+            function(**{last.name.upper() + "_": 1})
     assert pickle.loads(pickle.dumps(function)) is function
 
 

@@ -135,6 +135,14 @@ class ObservationSettings(Saveable):
         if self.assessment is not None:
             for name in self.assumed:
                 assumed_by_age(self, name, self.assessment.stock.ages)
+        self._warn_of_per_cent()
+
+    def _warn_of_per_cent(self) -> None:
+        names = ("catch_sd", "catch_bias", "index_sd", "length_cv", "survey_sd")
+        errors = {name: getattr(self, name) for name in names}
+        warn_of_per_cent(_OWNER, errors | {f"the sd of {name!r}": index["sd"] for name, index in self.indices.items()})
+        if (creep := max(index.creep for index in every_index(self).values())) >= 1:
+            warn(f"{_OWNER}: creep is {creep:g} a year, which is huge. If you mean {creep:g}%, give {creep / 100:g}.")
 
 
 def assumed_by_age(settings: ObservationSettings, name: str, ages: range) -> Array | str:
@@ -147,13 +155,6 @@ def assumed_by_age(settings: ObservationSettings, name: str, ages: range) -> Arr
 def error_scale_of(settings: ObservationSettings, name: str) -> float:
     """What the estimated sd of a real series is multiplied by."""
     return settings.error_scale.get(name, 1.0) if isinstance(settings.error_scale, Mapping) else settings.error_scale
-
-    def __attrs_post_init__(self) -> None:
-        names = ("catch_sd", "catch_bias", "index_sd", "length_cv", "survey_sd")
-        errors = {name: getattr(self, name) for name in names}
-        warn_of_per_cent(_OWNER, errors | {f"the sd of {name!r}": index["sd"] for name, index in self.indices.items()})
-        if (creep := max(index.creep for index in every_index(self).values())) >= 1:
-            warn(f"{_OWNER}: creep is {creep:g} a year, which is huge. If you mean {creep:g}%, give {creep / 100:g}.")
 
 
 def every_index(settings: ObservationSettings) -> dict[str, AbundanceIndex]:
