@@ -238,6 +238,8 @@ def test_the_demo_repeats_itself_and_spares_an_edited_file(flpy_command):
     first = flpy_command("demo").out
     assert {path.stem for path in Path("flpy-demo/saved").iterdir()} >= {"projection", "factorial", "advice", "mse"}
     assert first.index("This tour has four studies") < first.index("Warning") < first.index("no more than")
+    page = Path("flpy-demo/report.html").read_text(encoding="utf-8")
+    assert page.index('id="chapter-mse"') < page.index("The procedures")
     Path("flpy-demo/notes.txt").write_text("mine")
     assert flpy_command("demo").out == first
     Path("flpy-demo/tables/mse-performance.csv").write_text("edited")

@@ -81,6 +81,7 @@ class Report:
     chapters: dict[str, Chapter]
     _other_warnings: list[str] = attrs.Factory(list)
     _other_openings: list[str] = attrs.Factory(list)
+    is_tour: bool = False  # of several studies, so that each is introduced in its own chapter
 
     @classmethod
     def of(cls, results: Mapping[Any, Any]) -> Self:
@@ -105,6 +106,7 @@ class Report:
             chapter.findings[:0] = filter(None, [chapter.opening])
             chapter.opening, chapter.leads = "", False
         self._other_openings.insert(0, introduction)
+        self.is_tour = True
 
     @property
     def openings(self) -> list[str]:
