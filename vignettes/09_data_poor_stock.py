@@ -87,7 +87,7 @@ print(spr.loc[[2017, 2024]].round(2))
 # ## A simulated stock like ours
 #
 # We cannot try rules on the real stock, so we build an *operating model*: a simulated stock with the same growth,
-# maturity and selectivity. Its F climbs slowly for twenty years, and then follows the LBSPR estimates.
+# length at 50% maturity and selectivity. Its F climbs slowly for twenty years, and then follows the LBSPR estimates.
 #
 # The lengths say nothing about *steepness*, which is how well recruitment holds up when spawners are few. So we make
 # two versions, and ask that a rule be safe in both. Nor do they tell us the size of the stock, so we will compare
