@@ -40,7 +40,7 @@ from flpy.core.records import ORDERED, FrozenDict, Saveable, as_tuple
 from flpy.core.verbs import UNNAMED, yearly_dataset
 from flpy.fitting.comparing import Compared, compared
 from flpy.fitting.diagnostics import runs, warn_of_peels
-from flpy.fitting.flags import FitFlag, serious_flags
+from flpy.fitting.flags import FitFlag, Verdict, serious_flags
 from flpy.stock.stock import Stock
 from flpy.surveys.survey import Survey
 
@@ -52,7 +52,7 @@ _DRAWS_AT_ONCE = 256
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class CatchAtAgeFit(Displayed, Saveable):
+class CatchAtAgeFit(Verdict, Displayed, Saveable):
     """The result of `fit_catch_at_age`. Look at `reliable` and `flags` before the estimates.
 
     Attributes:
@@ -116,16 +116,6 @@ class CatchAtAgeFit(Displayed, Saveable):
     def years(self) -> range:
         """From the first to the last year that has a catch or a survey."""
         return self._model[0].years
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search reached a minimum. That alone does not make the fit trustworthy: see `reliable`."""
-        return "not_converged" not in self.flags
-
-    @property
-    def reliable(self) -> bool:
-        """Whether the search converged and no serious flag is raised."""
-        return not serious_flags(self)
 
     @property
     def at_bound(self) -> tuple[str, ...]:

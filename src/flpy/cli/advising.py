@@ -137,15 +137,12 @@ def from_procedure(top: Section, seed: int) -> Job:
     options = data.without("file", "allow_unreliable") | fish.only("linf", "k", "l50", "l95")
     has_table = "file" in data or lengths is None
     table = data.table("file") if has_table else lengths
-
-    def advice() -> Any:
-        with kept_warnings(data if has_table else sizes, fish):
-            return advise(procedure, table, lengths=lengths if has_table else None, **options)
-
-    advice()  # it is quick, and shows up any mistake
+    # It is quick, so it is worked out now, for `flpy check` to show up any mistake.
+    with kept_warnings(data if has_table else sizes, fish):
+        result = advise(procedure, table, lengths=lengths if has_table else None, **options)
 
     def job(execution: Execution) -> Results:
-        result, others = advice(), each_that_works(stages)
+        others = each_that_works(stages)
         if result.reliable or data.get("allow_unreliable"):
             return {"advice": result, **others}
         doubt = "the rule failed" if result.fallback else "the rule's own fit is not reliable"

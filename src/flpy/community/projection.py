@@ -56,10 +56,15 @@ def start_numbers(owner: str, community: Parameters, start: Start) -> Array:
     return numbers
 
 
+def _is_fit(start: Start) -> bool:
+    """Told by its parts, since the fit is built on this module."""
+    return hasattr(start, "flags") and hasattr(start, "run")
+
+
 def warn_if_unfitted(owner: str, community: Parameters, fleet: Fleet | None, start: Start) -> None:
     """A fit's fish are easily handed to the community or fleet that it began with, which lack its estimates."""
     fit: Any = start
-    given = {"community": community, "fleet": fleet} if hasattr(start, "flags") and hasattr(start, "run") else {}
+    given = {"community": community, "fleet": fleet} if _is_fit(start) else {}
     if others := [name for name, part in given.items() if part is not None and part != getattr(fit, name)]:
         warn(
             f"{owner}: start is a fit, but without its own {' and '.join(others)}, so its estimates may be lost. Use "
@@ -160,7 +165,7 @@ def first_step(run: CommunityRun) -> xr.Dataset:
 
 def stopped_at(start: Start) -> tuple[EffortSchedule | None, int | None]:
     """If `start` is a run or a fit, its last schedule and the year that follows it."""
-    start = getattr(start, "run", start) if hasattr(start, "flags") else start
+    start = getattr(start, "run", start) if _is_fit(start) else start
     return (start.periods[-1].effort, start.last_year + 1) if isinstance(start, CommunityRun) else (None, None)
 
 

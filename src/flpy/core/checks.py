@@ -81,14 +81,14 @@ def check_numbers(
     )
 
 
-def _unboxed(value: object) -> object:
+def single_value(value: object) -> Any:
     """R has no single numbers, so its files give an array of one. A labelled value is not for all, and stays."""
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def check_number(owner: str, field: str, value: Any, **limits: float) -> float:
     """As `check_numbers`, for one number."""
-    value = check_numbers(owner, field, _unboxed(value), **limits)
+    value = check_numbers(owner, field, single_value(value), **limits)
     if not isinstance(value, float):
         raise WrongTypeError(f"{owner}: {field} must be one number, not {value.size} of them.", field=field)
     return value
@@ -96,7 +96,7 @@ def check_number(owner: str, field: str, value: Any, **limits: float) -> float:
 
 def check_whole(owner: str, field: str, value: Any, *, at_least: int | None = 1) -> int:
     """`value` as an int, if it is a whole number."""
-    value = _unboxed(value)
+    value = single_value(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise WrongTypeError(f"{owner}: {field} must be a whole number, not {value!r}.", field=field)
     number: Any = value
@@ -153,11 +153,6 @@ def field_converter(check: Callable[..., Any], optional: bool, options: dict[str
 def number(*, optional: bool = False, **limits: float) -> Any:
     """Converter for a field that holds one finite number within `above`, `at_least`, `below`, `at_most`."""
     return field_converter(check_number, optional, limits)
-
-
-def number_or_array(*, optional: bool = False, **limits: float) -> Any:
-    """Converter for a field that holds a number or a read-only array of them."""
-    return field_converter(check_numbers, optional, limits)
 
 
 def whole(*, optional: bool = False, at_least: int | None = 1) -> Any:

@@ -47,6 +47,22 @@ class Fitted(Flagged, Protocol):
     def yearly(self) -> xr.Dataset: ...
 
 
+class Verdict:
+    """What follows from the `flags` of a fit that comes from one search."""
+
+    __slots__ = ()
+
+    @property
+    def converged(self: Flagged) -> bool:
+        """Whether the search reached a minimum. That alone does not make the fit trustworthy: see `reliable`."""
+        return "not_converged" not in self.flags
+
+    @property
+    def reliable(self: Flagged) -> bool:
+        """Whether the search converged and no serious flag is raised."""
+        return not serious_flags(self)
+
+
 def serious_flags(*fits: Flagged) -> list[str]:
     """The names of the flags that make any of these fits unreliable."""
     return list(dict.fromkeys(name for fit in fits for name, flag in fit.flags.items() if flag.serious))

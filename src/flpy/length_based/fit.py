@@ -14,7 +14,7 @@ from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, counted
 from flpy.core.labels import labelled
 from flpy.core.records import FrozenDict, Saveable, as_tuple, frozen_arrays
-from flpy.fitting.flags import FitFlag
+from flpy.fitting.flags import FitFlag, serious_flags
 from flpy.length_based.estimates import QUANTITIES, expected_shares
 from flpy.length_based.flags import WARNED
 from flpy.length_based.model import Biology
@@ -75,7 +75,7 @@ class LbsprFit(Saveable, Displayed):
     @property
     def reliable(self) -> bool:
         """Whether no year has a serious flag. `to_frame` gives the verdict on each year."""
-        return not any(flag.serious for flag in self.flags.values())
+        return not serious_flags(self)
 
     @property
     def warnings(self) -> tuple[str, ...]:

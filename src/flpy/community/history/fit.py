@@ -36,7 +36,7 @@ from flpy.core.records import FrozenDict, Saveable
 from flpy.fishing import Fleet
 from flpy.fitting.comparing import Compared, compared
 from flpy.fitting.diagnostics import runs, warn_of_peels
-from flpy.fitting.flags import FitFlag, serious_flags, unreliable
+from flpy.fitting.flags import FitFlag, Verdict, unreliable
 
 if TYPE_CHECKING:
     from flpy.plot.community.history import CommunityFitPlots
@@ -51,7 +51,7 @@ def _reach(level: float) -> float:
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class CommunityFit(Displayed, Saveable):
+class CommunityFit(Verdict, Displayed, Saveable):
     """The result of `fit_community`. Look at `reliable` and `flags` before the estimates.
 
     Give it as `start` to go on from its last year, with its `community` and `fleet`.
@@ -116,16 +116,6 @@ class CommunityFit(Displayed, Saveable):
     def species(self) -> tuple[str, ...]:
         """The species that have observations."""
         return tuple(self._design.community.names[position] for position in self._design.species)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search reached a minimum. That alone does not make the fit trustworthy: see `reliable`."""
-        return "not_converged" not in self.flags
-
-    @property
-    def reliable(self) -> bool:
-        """Whether the search converged and no serious flag is raised."""
-        return not serious_flags(self)
 
     @property
     def aic(self) -> float:

@@ -11,7 +11,7 @@ import xarray as xr
 from flpy.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.core.axes import Values, named_items
-from flpy.core.checks import as_numbers, check_choice, check_number, check_type
+from flpy.core.checks import as_numbers, check_choice, check_number, check_type, single_value
 from flpy.core.errors import FileError, InvalidValueError, MissingFileError, listing, unknown_name, within
 from flpy.core.labels import align, name_key, option_key
 from flpy.fishing import Fleet, Gear
@@ -88,10 +88,10 @@ def from_lemarns(
             raise unknown_name(
                 _OWNER, "option", name, (*known, "tau", "other", "calc_phi_min", "recruit_params", "custom", "compat")
             )
-    settings = {field: _single(options[name]) for name, field in _OPTIONS.items() if options.get(name) is not None}
+    settings = {field: single_value(options[name]) for name, field in _OPTIONS.items() if options.get(name) is not None}
     if "length_bounds" in settings:
         settings.pop("n_classes", None)
-    if check_type(_OWNER, "calc_phi_min", _single(calc_phi_min), bool):
+    if check_type(_OWNER, "calc_phi_min", single_value(calc_phi_min), bool):
         settings["step"] = "auto"
     settings["other_food_tonnes"] = check_number(_OWNER, "other", other, at_least=0) / GRAMS_PER_TONNE
     check_type(_OWNER, "recruit_params", recruit_params, Mapping, pd.DataFrame, type(None))
@@ -108,11 +108,6 @@ def from_lemarns(
     fleet = Fleet([*from_curves, *_custom_gears(custom, community)])
     community.catchability(fleet)  # refuses a gear for an unknown species
     return community, fleet
-
-
-def _single(value: object) -> Any:
-    """R has no single values, so its files give an array of one."""
-    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def _with_columns(field: str, table: pd.DataFrame, columns: tuple[str, ...], options: dict[str, Any]) -> pd.DataFrame:
@@ -152,7 +147,7 @@ def _in_row_order(field: str, name: str, values: Values, table: pd.DataFrame) ->
         raise InvalidValueError(
             f"{owner}: its labels fit the rows of {field} in two ways; make it a column of {field}.", field=name
         )
-    return [_single(items[position][1]) for position in orders.pop()]
+    return [single_value(items[position][1]) for position in orders.pop()]
 
 
 def _named(tau: Values, names: tuple[str, ...]) -> Values:

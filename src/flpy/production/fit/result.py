@@ -14,7 +14,7 @@ from flpy.core.checks import check_choice, check_number
 from flpy.core.labels import labelled
 from flpy.core.records import FrozenDict, Saveable
 from flpy.fitting.diagnostics import runs
-from flpy.fitting.flags import FitFlag, serious_flags
+from flpy.fitting.flags import FitFlag, Verdict
 from flpy.production.fit import solver, state_space
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.parameters import Term, units_of
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Fit(Saveable):
+class Fit(Verdict, Saveable):
     """What fits of a biomass pool and of an age-structured stock share. Printing one shows its summary.
 
     Attributes:
@@ -57,16 +57,6 @@ class Fit(Saveable):
     @functools.cached_property
     def _quantities(self) -> dict[str, tuple[Array, Term]]:
         return self._solved.quantities()
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search reached a minimum. That alone does not make the fit trustworthy: see `reliable`."""
-        return "not_converged" not in self.flags
-
-    @property
-    def reliable(self) -> bool:
-        """Whether the search converged and no serious flag is raised."""
-        return not serious_flags(self)
 
     @property
     def at_bound(self) -> tuple[str, ...]:
