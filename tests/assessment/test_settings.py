@@ -250,3 +250,11 @@ def test_without_names_the_surveys_must_be_in_the_order_of_the_keys(tmp_path):
 def test_separable_f_in_a_real_file_is_refused(shared):
     with pytest.raises(flpy.FlpyError, match="separable F"):
         flpy.io.read_sam_settings(shared / "peer-data/assessment/nssherring/separable.cfg")
+
+
+def test_an_empty_cell_moves_no_key_to_another_age(tmp_path):
+    rest = "\n-1\t-1\t-1\t-1\t-1\t-1\t-1" * 3
+    spaced = flpy.io.read_sam_settings(edited(tmp_path, keyLogFsta="0\t1\t\t2\t3\t4\t4\t4" + rest))
+    assert spaced == flpy.io.read_sam_settings(edited(tmp_path))
+    with pytest.raises(flpy.FlpyError, match=r"line \d+ has an empty cell"):
+        flpy.io.read_sam_settings(edited(tmp_path, keyLogFsta="0\t1\t\t2\t3\t4\t4" + rest))

@@ -182,3 +182,48 @@ def test_a_summary_that_cannot_be_read_does_not_stop_the_stock(taf):
     path.write_text(path.read_text() + "Mean,1,1\n")
     with pytest.warns(flpy.FlpyWarning, match="not compared with its summary"):
         assert_allclose(read_taf(taf, fbar_ages=(2, 4)).ssb(), STOCK.ssb())
+
+
+@pytest.mark.parametrize(
+    ("rows", "line"),
+    [
+        ("10\t\t30\t40\n11\t21\t\t41\n\t22\t32\t42", 6),
+        ("10\t20\t30\t\n11\t\t31\t41\n12\t22\t32\t", 7),
+        ("10\t20\t30\t40\n\t21\t31\t41\n12\t22\t32\t42", 7),
+        ("10\t\t30\t40\t50\n11\t\t31\t41\t51\n12\t\t32\t42\t52", 6),
+        ("10\t20\t30\t2001\n11\t\t31\t2002\n12\t22\t32\t2003", 7),
+        ("2001\t10\t20\t\t40\n2002\t11\t\t31\t41\n2003\t12\t22\t\t42", 6),
+        ("2001,10,20,,40\n2002,11,21,,41\n2003,12,22,,42", 6),
+        ('10,"",30,40\n11,"",31,41\n12,"",32,42', 6),
+        ("10\t\t30\n\t21\t\n12\t22\t32\n13\t23\t33", 6),
+    ],
+)
+def test_an_empty_cell_moves_no_value_into_its_place(sam, rows, line):
+    with pytest.raises(flpy.FlpyError, match=f"line {line}: a cell is empty"):
+        with_catches(sam, rows)
+
+
+@pytest.mark.parametrize("rows", ["10 20 30 2001\n11 31 2002\n12 22 32 2003", "10 20 30 2001\n11 31 2002\n12 22 32"])
+def test_a_year_does_not_fill_a_short_row(sam, rows):
+    with pytest.raises(flpy.FlpyError, match="line 7: beside its year, this row has 2 values"):
+        with_catches(sam, rows)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "10\t\t20\t\t30\n11\t\t21\t\t31\n12\t\t22\t\t32",
+        "\t10\t20\t30\t\t\n\t11\t21\t31\t\t\n\t12\t22\t32\t\t",
+        "10\t20\t30\n\t11\t21\t31\n12\t\t22\t  32",
+        "10\t20\t30\t\t2001\n11\t21\t31\t\t2002\n12\t22\t32\t\ta remark",
+        "10\t\t20\n30\n11\t\t21\n31\n12\t\t22\n32",
+    ],
+)
+def test_tabs_that_only_space_the_values(sam, rows):
+    assert_array_equal(with_catches(sam, rows).catch_n[:, :, 0], [[10, 11, 12], [20, 21, 22], [30, 31, 32]])
+
+
+def test_an_empty_column_that_may_be_a_spacer_is_named(sam):
+    with pytest.warns(flpy.FlpyWarning, match="line 6: .*two tabs in a row"):
+        stock = with_catches(sam, "10\t\t20\t30\n11\t\t21\t31\n12\t\t22\t32")
+    assert_array_equal(stock.catch_n[:, 0, 0], [10, 20, 30])

@@ -113,8 +113,10 @@ def test_columns_of_biomass_must_be_named():
         (LONG.replace("0.3", "30"), "Give it as a share"),
         (TUNING.replace("2 10 4\n1 -1 0", "2000 2 10 4\n2001 1 -1 0").replace("4 20", "2002 4 20"), "marked 2000"),
         (TUNING.replace("2001 2003", "2001-2003"), "line 4: .* as two numbers"),
+        (TUNING.replace("1 700\n1 650", "1\t700\t0.2\n1\t\t0.3"), "line 15: a cell is empty"),
+        (TUNING.replace("1 700\n1 650", "2002 1 700\n2003 650"), "line 15: beside its year"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_defect_is_named(read, text, message):
     with pytest.raises(FlpyError, match=message):

@@ -88,14 +88,21 @@ def read_entries(text: str) -> Entries:
     """The entries of a configuration file."""
     entries: dict[str, list[list[str]]] = {}
     rows: list[list[str]] | None = None
-    for line in text.splitlines():
-        words = line.partition("#")[0].replace('"', " ").split()
+    gapped = []
+    for number, line in enumerate(text.splitlines(), start=1):
+        kept = line.partition("#")[0].replace('"', " ")
+        words = kept.split()
         if words and words[0].startswith("$"):
             if words[0][1:] in entries:
                 raise FileError(f"{words[0]} appears twice; keep one.")
             rows = entries[words[0][1:]] = [words[1:]] if words[1:] else []
         elif words and rows is not None:
             rows.append(words)
+            if not all(cell.strip() for cell in kept.rstrip().split("\t")):
+                gapped.append((number, words, rows))
+    for number, words, others in gapped:  # in a row that is as long as the others, the tabs are only spacing
+        if len(words) < max(map(len, others)):
+            raise FileError(f"line {number} has an empty cell. Write -1 for a key that is not used.")
     if not entries:
         raise FileError(
             "no line starts with $, so this is not a configuration of SAM's R package. If it is from the older ADMB "

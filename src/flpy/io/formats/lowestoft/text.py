@@ -12,6 +12,7 @@ import numpy as np
 from flpy.core.arrays import Array
 from flpy.core.axes import describe
 from flpy.core.errors import FlpyError, InvalidValueError, counted, listing, warn
+from flpy.io.formats.lowestoft.tabs import Tabbed, empty_cell
 from flpy.io.source import FilePath, read_bytes
 from flpy.io.tables.cells import MISSING, as_number, tidy
 from flpy.io.tables.text import decode
@@ -21,14 +22,16 @@ MAX_BYTES = 10_000_000
 _WORD = re.compile(r"[^\s,;\"']+")
 _MISSING = {mark.casefold() for mark in MISSING}
 _LONGEST_SPAN = 5000
+_EMPTY = "a cell is empty. Write NA for a value that is unknown."
 
 
 class Line(NamedTuple):
-    """A line that is not blank: its number in the file, its text without any comment, and its words."""
+    """A line that is not blank: its number in the file, its text without any comment, its words, and itself."""
 
     number: int
     text: str
     words: list[str]
+    as_written: str
 
     def values(self) -> list[float]:
         """The numbers with which it begins. A mark such as NA is NaN."""
@@ -43,6 +46,14 @@ class Line(NamedTuple):
     def is_numbers(self) -> bool:
         """Whether it holds nothing else."""
         return len(self.values()) == len(self.words)
+
+    def tabbed(self, years: range | None, width: int) -> Tabbed:
+        """Its layout, as a row of `width` values that may have one of `years` beside them."""
+        cells, values = self.as_written.split("\t"), self.values()
+        columns = [column for column, cell in enumerate(cells) for _ in _WORD.findall(tidy(cell))]
+        before, after = (_is_label(values, end, years, width) for end in (0, -1))
+        spare = len(values) - width - (before or after)
+        return Tabbed(columns[: len(values)], len(cells) - 1, spare, width + before)
 
 
 class Text:
@@ -70,7 +81,7 @@ class Text:
                 )
             kept = tidy(re.sub(r"(?<![A-Za-z(])#(?!N/A).*", "", line))
             if words := _WORD.findall(kept):
-                self._lines.append(Line(number, kept, words))
+                self._lines.append(Line(number, kept, words, line))
 
     def error(self, line: int | None, cause: str) -> InvalidValueError:
         """The error for a line, or for the whole file."""
@@ -113,9 +124,11 @@ class Text:
                 found = "the file ends" if line is None else f"line {line.number} is {line.text[:30]!r}"
                 raise self.error(None, f"the values end after {done} of {counted(count, 'row')}: {found}. {advice}")
             lines.append(line)
-            rows.append(self._row(width, advice))
+            rows.append(self._row(years, width, advice))
+        self._check_tabs(lines, years, width)
         if years is not None:
             rows, lines = self._by_their_years(rows, lines, years, width, promise)
+            self._check_beside_years(rows, lines, years, width, advice)
         rows = _without_year_column(rows, years, width)
         surplus = [len(row) - width for row in rows]
         # More columns than ages are usual. But a longer or shorter row may have a number split in two, or lack one.
@@ -169,18 +182,39 @@ class Text:
             )
         return rows, lines
 
-    def _take_row(self, width: int, advice: str) -> Line:
+    def _check_beside_years(
+        self, rows: list[list[float]], lines: list[Line], years: range, width: int, advice: str
+    ) -> None:
+        """Where rows have their year beside them, it must not stand in for a value that one of them lacks."""
+        for end in (0, -1):
+            marked = [(row, line) for row, line, year in zip(rows, lines, years, strict=True) if row[end] == year]
+            short = [line for row, line in marked if len(row) == width]
+            if short and len(short) < len(marked):
+                cause = f"beside its year, this row has {counted(width - 1, 'value')}. Write NA for an unknown one."
+                raise self.error(short[0].number, f"{cause} {advice}")
+
+    def _check_tabs(self, lines: list[Line], years: range | None, width: int) -> None:
+        if found := empty_cell([line.tabbed(years, width) for line in lines]):
+            number, is_shown = lines[found[0]].number, found[1]
+            if is_shown:
+                raise self.error(number, f"{_EMPTY} If the tabs only space the values, keep one between each two.")
+            warn(
+                f"{self.path}, line {number}: every row has two tabs in a row, which are read as spacing. If they "
+                "mark an empty cell, the values after it are out of place: write NA in it."
+            )
+
+    def _take_row(self, years: range | None, width: int, advice: str) -> Line:
         """A line of values, none of which is out of its place."""
         line = self.take("a row of values")
         if re.match(r"[-\d\s;]*\d,\d+[\s;]+-?\d+,\d", line.text):
             raise self.error(line.number, f"the values have decimal commas. {advice}")
-        cells = re.split(r"[,;]", line.text.rstrip(",; "))[:width]
-        if "" in (cells := [cell.strip() for cell in cells]) and all(" " not in cell for cell in cells):
-            raise self.error(line.number, "a cell is empty. Write NA for a value that is unknown.")
+        cells = re.split(r"[,;]", line.text.rstrip(",; "))[: width + _is_label(line.values(), 0, years, width)]
+        if "" in (cells := [cell.strip(" \"'") for cell in cells]) and all(" " not in cell for cell in cells):
+            raise self.error(line.number, _EMPTY)
         return line
 
-    def _row(self, width: int, advice: str) -> list[float]:
-        start = line = self._take_row(width, advice)
+    def _row(self, years: range | None, width: int, advice: str) -> list[float]:
+        start = line = self._take_row(years, width, advice)
         row = line.values()
         while len(row) < width:
             if not line.is_numbers():
@@ -188,7 +222,7 @@ class Text:
             following = self.peek()
             if following is None or not 0 < len(following.values()) <= width - len(row):
                 raise self.error(start.number, f"{counted(len(row), 'value')} do not fit here. {advice}")
-            line = self._take_row(width - len(row), advice)
+            line = self._take_row(None, width - len(row), advice)
             row += line.values()
         return row
 
@@ -207,6 +241,11 @@ def _are_years(labels: list[float], years: range) -> bool:
     """Whether numbers are years of about this period, and not values that happen to be near them."""
     is_near = years[0] > 1000 and all(years[0] - 10 <= x <= years[-1] + 10 and x.is_integer() for x in labels)
     return is_near and len(set(labels)) == len(labels) > (1 if labels == list(years) else 2)
+
+
+def _is_label(values: list[float], end: int, years: range | None, width: int) -> bool:
+    """Whether a row has one of `years` at this end, on top of its values."""
+    return years is not None and len(values) > width and values[end].is_integer() and int(values[end]) in years
 
 
 def _repeats(line: Line, row: Array) -> bool:
