@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from flpy.assessment.estimate import estimate_of, first_fit, no_mode
+from flpy.assessment.estimate import estimate_of, first_fit, no_mode, with_outliers
 from flpy.assessment.fit import CatchAtAgeFit, fit_from
 from flpy.assessment.flags import unused_flag
 from flpy.assessment.inputs import OWNER, Surveys, check_fittable, data_of, surveys_by_name
@@ -120,4 +120,5 @@ def fit_at(
     point = point if states is None else point._replace(states=np.array(states, float, order="C"))
     if np.isinf(problem.evaluate(point.theta, point.states)[0]):
         raise no_mode(owner, problem)
-    return fit_from(stock, named, estimate_of(problem, measure(problem, point)[0], unused_flag(problem)))
+    estimate = estimate_of(problem, measure(problem, point)[0], unused_flag(problem))
+    return fit_from(stock, named, with_outliers(problem, estimate))

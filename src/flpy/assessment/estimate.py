@@ -14,6 +14,7 @@ from flpy.assessment.model.design import Design
 from flpy.assessment.model.parameters import KINDS
 from flpy.assessment.model.problem import TOLERANCE, Point, Problem
 from flpy.assessment.model.uncertainty import Solution, finish
+from flpy.assessment.outliers import outlier_flag
 from flpy.core import streams
 from flpy.core.arrays import Array, Mask
 from flpy.core.errors import InvalidValueError
@@ -59,6 +60,11 @@ def estimate_of(problem: Problem, solution: Solution, more: Sequence[FitFlag] = 
     return Estimate(
         problem.data, problem.design, solution.point, used, held, covariance, solution.year_covariances, flags
     )
+
+
+def with_outliers(problem: Problem, estimate: Estimate) -> Estimate:
+    """An estimate with its flag for gross outliers. The refits of a management loop go without."""
+    return estimate._replace(flags=checks.by_name([*outlier_flag(problem, estimate.point), *estimate.flags.values()]))
 
 
 def no_mode(owner: str, problem: Problem) -> InvalidValueError:
@@ -142,7 +148,7 @@ def first_fit(owner: str, data: Data, design: Design, given: dict[int, float], n
     problem = Problem(data, design)
     ends = [search_from(owner, problem, starts.cold_start(problem, given))]
     best, rivals = best_of(problem, ends + jittered(problem, n_starts - 1, 0.5, 0)) if n_starts > 1 else (ends[0], [])
-    return estimate_of(problem, finish(problem, best), [*rivals, *checks.unused_flag(problem)])
+    return with_outliers(problem, estimate_of(problem, finish(problem, best), [*rivals, *checks.unused_flag(problem)]))
 
 
 def refit(owner: str, data: Data, earlier: Estimate) -> Estimate:
@@ -150,4 +156,4 @@ def refit(owner: str, data: Data, earlier: Estimate) -> Estimate:
     check_fittable(owner, data, earlier.design)
     problem = Problem(data, earlier.design)
     end = search_from(owner, problem, starts.warm_start(problem, earlier.point, earlier.data.years))
-    return estimate_of(problem, finish(problem, end))
+    return with_outliers(problem, estimate_of(problem, finish(problem, end)))

@@ -11,13 +11,14 @@ from flpy.assessment.model.problem import Point, Problem
 from flpy.assessment.model.quantities import caught, log_errors, numbers_and_f, totals
 from flpy.assessment.model.starts import cohort_states, off_plateaus
 from flpy.assessment.model.uncertainty import Solution
+from flpy.assessment.outliers import OUTLIER
 from flpy.core.arrays import Array, ratio
 from flpy.fitting.flags import FitFlag
 
 CONVERGED_GAIN = 1e-4  # within a hundredth of a standard error of the minimum
 RIVAL_GAP = 2.0  # another optimum matters if its objective is less than this much higher,
 DIFFERENT = 0.01  # and its SSB or mean F differs by this share in some year
-OF_THE_DATA = {"zero_catches", "unknown_catches", "survey_zeros"}  # flags that say nothing against the search
+OF_THE_DATA = {"zero_catches", "unknown_catches", "survey_zeros", OUTLIER}  # these say nothing against the search
 _MOST_ZEROS = 0.1  # of a survey's values
 _WIDEST_PARAMETER = 5.0
 _WIDEST_SSB = 1.0

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assessment import flags, tables
-from flpy.assessment.estimate import Estimate, best_of, estimate_of, jittered, refit
+from flpy.assessment.estimate import Estimate, best_of, estimate_of, jittered, refit, with_outliers
 from flpy.assessment.model import simulation
 from flpy.assessment.model.data import Data
 from flpy.assessment.model.problem import Problem
@@ -98,7 +98,7 @@ def jitter(full: Estimate, count: int, sd: float, seed: int) -> tuple[Estimate, 
     if best is full.point:
         found = full._replace(flags=flags.by_name([*full.flags.values(), *rivals]))
     else:
-        found = estimate_of(problem, finish(problem, best), rivals)
+        found = with_outliers(problem, estimate_of(problem, finish(problem, best), rivals))
     return found, pd.DataFrame(rows).rename_axis("start")
 
 

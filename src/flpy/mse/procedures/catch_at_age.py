@@ -15,6 +15,7 @@ from flpy.assessment.fit import estimate_in
 from flpy.assessment.model import sampling
 from flpy.assessment.model.data import BIOLOGY
 from flpy.assessment.model.quantities import numbers_and_f
+from flpy.assessment.outliers import OUTLIER
 from flpy.core.arrays import Array
 from flpy.core.checks import check_type, instance_of
 from flpy.core.errors import collected, topic_of, warn
@@ -126,7 +127,7 @@ class CatchAtAgeAssessment(Record):
         memory, stock = memory_of(self, data, self._fingerprint), given.stock
         if "first" not in memory:
             first = memory["first"] = self._first(given.fit)
-            is_flagged = any(flag.serious for flag in first.flags.values())
+            is_flagged = any(flag.serious and name != OUTLIER for name, flag in first.flags.items())
             memory["found"] = [Start(first.point, first.data.years, is_flagged)] * stock.iters
         if memory.get("year") != data.year:  # a second call in one decision starts where the first did
             memory.update(year=data.year, starts=memory["found"])
