@@ -10,6 +10,7 @@ from flpy.core.arrays import Array, Mask, Positions
 
 LANES = 32  # cells that the kernel handles at once
 PANEL = 24  # terms of the factored size preference that it handles at once
+BLOCK = 8  # cells whose food, or M2, it sums at once
 TOGETHER = 8  # members that it takes through a year side by side
 TABLE_ROWS = 5
 WEIGHT, MATURE_WEIGHT, RATION, RESIDUAL, GROWTH = range(TABLE_ROWS)  # grams, and rates per step

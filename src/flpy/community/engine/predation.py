@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flpy.community.engine.cells import PANEL, Cells, aligned_zeros, padded
+from flpy.community.engine.cells import BLOCK, PANEL, Cells, aligned_zeros, padded
 from flpy.core.arrays import Array, Positions
 from flpy.core.errors import InvalidValueError
 from flpy.core.jobs.memory import check_memory
@@ -30,8 +30,10 @@ class Predation(NamedTuple):
     suitability: Array  # (predator cell, padded cell)
     predators: Positions  # the cell of each of those rows
     prey_basis: Array  # (panel, row, term)
+    prey_blocks: Array  # the same, flat: by term and then cell, within each two blocks of a run and a last odd one
     prey_runs: Positions  # rows of (first cell, stop, group, first row of the basis)
     predator_basis: Array
+    predator_blocks: Array
     predator_runs: Positions
     links: Array  # the diet matrix, by (predator group, prey group)
     reverse_links: Array
@@ -103,18 +105,24 @@ def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) 
     return scaled_fit[:, :0], directions[:, :0], np.inf
 
 
-def _in_runs(basis: Array, members: Positions, groups: Positions) -> tuple[Array, Positions]:
-    """A basis with a row for each of `members`, laid out in panels, and the runs that index it.
+def _in_runs(basis: Array, members: Positions, groups: Positions) -> tuple[Array, Array, Positions]:
+    """A basis with a row for each of `members`, laid out in panels and in blocks, and the runs that index both.
 
-    Each run's rows are padded with zeros to whole blocks of eight cells, which the kernel takes together.
+    Each run's rows are padded with zeros to whole blocks.
     """
     new_run = (np.diff(members, prepend=-8) > 4) | (np.diff(groups, prepend=-1) != 0)
     starts = np.flatnonzero(new_run)
     first = members[starts]
     stop = members[np.append(starts[1:], len(members))[: len(starts)] - 1] + 1
-    sizes = (stop - first + 7) // 8 * 8
+    sizes = -((first - stop) // BLOCK) * BLOCK
     first_row = np.cumsum(sizes) - sizes
     panels = aligned_zeros(basis.shape[1] // PANEL, sizes.sum(), PANEL)
-    rows = members + (first_row - first)[np.cumsum(new_run) - 1]
+    run = np.cumsum(new_run) - 1
+    rows = members + (first_row - first)[run]
     panels[:, rows] = basis.reshape(len(basis), len(panels), PANEL).transpose(1, 0, 2)
-    return panels, np.column_stack([first, stop, groups[starts], first_row]).astype(np.intp)
+    rank, place = basis.shape[1], members - first[run]
+    in_block = place % (2 * BLOCK)
+    width = np.minimum(sizes[run] - (place - in_block), 2 * BLOCK)
+    blocks = aligned_zeros(sizes.sum() * rank)
+    blocks[((rows - in_block) * rank + in_block)[:, None] + width[:, None] * np.arange(rank)] = basis
+    return panels, blocks, np.column_stack([first, stop, groups[starts], first_row]).astype(np.intp)

@@ -7,7 +7,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from flpy.community.engine.cells import GRAMS_PER_TONNE, MATURE_WEIGHT, PANEL, RESIDUAL, TOGETHER, aligned_zeros, padded
+from flpy.community.engine.cells import (
+    BLOCK,
+    GRAMS_PER_TONNE,
+    MATURE_WEIGHT,
+    PANEL,
+    RESIDUAL,
+    TOGETHER,
+    aligned_zeros,
+    padded,
+)
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.recruitment import RecruitmentRule
 from flpy.community.parameters import Parameters
@@ -82,7 +91,7 @@ class Simulation:
         if len(set(map(batch_key, distinct))) > 1 or not np.array_equal(feeding.weight, tables[0].weight):
             raise InvalidValueError("Simulation: members must share length classes, weights, diet and step.")
         self.cells, self.steps = tables[0].cells, tables[0].steps_per_year
-        self._operator, self._groups = tuple(feeding.predation), max(feeding.predation.links.shape)
+        self._predation, self._operator = feeding.predation, tuple(feeding.predation)
         rows = np.stack([each.for_kernel for each in tables])
         if m1_times is not None:
             rows = np.broadcast_to(rows, (len(numbers), *rows.shape[1:])).copy()
@@ -104,9 +113,9 @@ class Simulation:
         return result
 
     def _allocate_scratch(self) -> None:
-        pairs = (min(TOGETHER, len(self._numbers)) + 1) // 2
-        self._scratch = aligned_zeros(4, 2 * pairs, self._numbers.shape[1])
-        self._terms = aligned_zeros(2, pairs, self._groups, 2 * PANEL)
+        lanes, predation = min(TOGETHER, len(self._numbers)), self._predation
+        self._scratch = aligned_zeros(5, lanes, self._numbers.shape[1] + BLOCK)
+        self._terms = aligned_zeros(2, lanes, max(predation.links.shape), len(predation.prey_basis) * PANEL)
 
     @property
     def numbers(self) -> Array:

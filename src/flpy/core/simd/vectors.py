@@ -26,7 +26,7 @@ Typed: TypeAlias = tuple[Signature, Kernel] | None  # an intrinsic's signature a
 intrinsic: Kernel = extending.intrinsic  # its stubs count the typing context as an argument of each call
 _INDEX = ir.IntType(32)
 _PART = ir.VectorType(ir.DoubleType(), 8)
-_FUSED = ("contract",)
+FUSED = ("contract",)
 
 
 class Vector(types.Type):
@@ -43,11 +43,15 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(_PART, kind.width // 8))
 
 
-def _pointer(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, at: ir.Value) -> ir.Value:
+def pointer_to(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, at: ir.Value
+) -> ir.Value:
+    """The address of an array's float at a flat offset."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [at])
 
 
-def _part_pointers(builder: ir.IRBuilder, pointer: ir.Value, width: int) -> list[ir.Value]:
+def part_pointers(builder: ir.IRBuilder, pointer: ir.Value, width: int) -> list[ir.Value]:
+    """The address of each part of a vector that begins at `pointer`."""
     return [builder.bitcast(builder.gep(pointer, [_INDEX(at)]), _PART.as_pointer()) for at in range(0, width, 8)]
 
 
@@ -55,7 +59,7 @@ def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: It
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, 8)(list(lanes)))
 
 
-def _parts(builder: ir.IRBuilder, value: ir.Value, width: int) -> list[ir.Value]:
+def parts_of(builder: ir.IRBuilder, value: ir.Value, width: int) -> list[ir.Value]:
     """The parts of a vector, or of a number repeated in every lane."""
     if isinstance(value.type, ir.ArrayType):
         return cgutils.unpack_tuple(builder, value)
@@ -68,7 +72,7 @@ def load(_: Context, array: types.Array, offset: types.Integer, width: types.Int
     """`width` floats of a C-contiguous array, from a flat `offset`."""
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-        pointers = _part_pointers(builder, _pointer(context, builder, array, *args[:2]), width.literal_value)
+        pointers = part_pointers(builder, pointer_to(context, builder, array, *args[:2]), width.literal_value)
         return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
 
     return (Vector(width.literal_value)(array, types.intp, width), build) if hasattr(width, "literal_value") else None
@@ -87,8 +91,8 @@ def store(_: Context, array: types.Array, offset: types.Integer, vector: Vector)
     """Write a vector into a C-contiguous array, from a flat `offset`."""
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> None:
-        pointers = _part_pointers(builder, _pointer(context, builder, array, *args[:2]), vector.width)
-        for part, pointer in zip(_parts(builder, args[2], vector.width), pointers, strict=True):
+        pointers = part_pointers(builder, pointer_to(context, builder, array, *args[:2]), vector.width)
+        for part, pointer in zip(parts_of(builder, args[2], vector.width), pointers, strict=True):
             builder.store(part, pointer, align=8)
 
     return types.void(array, types.intp, vector), build
@@ -99,35 +103,9 @@ def item(_: Context, array: types.Array, offset: types.Integer) -> Typed:
     """One float of a C-contiguous array, at a flat `offset`."""
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-        return builder.load(_pointer(context, builder, array, *args))
+        return builder.load(pointer_to(context, builder, array, *args))
 
     return types.float64(array, types.intp), build
-
-
-@intrinsic
-def eight_dots(_: Context, vector: Vector, array: types.Array, offset: types.Integer) -> Typed:
-    """The dot products of `vector` with eight consecutive rows as wide as it, from a flat `offset`."""
-
-    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-        parts = _parts(builder, args[0], vector.width)
-        pointers = iter(_part_pointers(builder, _pointer(context, builder, array, *args[1:]), 8 * vector.width))
-        sums = []
-        for _row in range(8):
-            total, *others = (builder.fmul(part, builder.load(next(pointers), align=8), flags=_FUSED) for part in parts)
-            for product in others:
-                total = builder.fadd(total, product, flags=_FUSED)
-            sums.append(total)
-        # Each round folds pairs of rows together, so the eight sums cost little more than two would alone.
-        for span in (1, 2, 4):
-            kept = [lane + 8 * bool(lane & span) for lane in range(8)]
-            swapped = [(lane ^ span) + 8 * bool(lane & span) for lane in range(8)]
-            sums = [
-                builder.fadd(_shuffle(builder, *pair, kept), _shuffle(builder, *pair, swapped))
-                for pair in zip(sums[::2], sums[1::2], strict=True)
-            ]
-        return cgutils.pack_array(builder, sums)
-
-    return Vector(8)(vector, array, types.intp), build
 
 
 @intrinsic
@@ -135,7 +113,7 @@ def lane_sum(_: Context, vector: Vector) -> Typed:
     """The sum of a vector's floats."""
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-        total = functools.reduce(builder.fadd, _parts(builder, args[0], vector.width))
+        total = functools.reduce(builder.fadd, parts_of(builder, args[0], vector.width))
         for span in (4, 2, 1):
             total = builder.fadd(total, _shuffle(builder, total, total, [lane ^ span for lane in range(8)]))
         return builder.extract_element(total, _INDEX(0))
@@ -151,7 +129,7 @@ def _lanewise(emit: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> K
         kind = left if isinstance(left, Vector) else right
 
         def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-            pairs = zip(*(_parts(builder, value, kind.width) for value in args), strict=True)
+            pairs = zip(*(parts_of(builder, value, kind.width) for value in args), strict=True)
             return cgutils.pack_array(builder, [emit(builder, *pair) for pair in pairs])
 
         return kind(*(x if isinstance(x, Vector) else types.float64 for x in (left, right))), build
@@ -160,7 +138,7 @@ def _lanewise(emit: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> K
 
 
 def _define_operator(symbol: Kernel, instruction: str) -> None:
-    function = _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FUSED))
+    function = _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=FUSED))
 
     @overload(symbol, strict=False)
     def _(x: types.Type, y: types.Type) -> Kernel | None:
@@ -181,7 +159,7 @@ def shift_in(_: Context, earlier: Vector, vector: Vector) -> Typed:
     """`vector` moved up one lane, with the last lane of `earlier` in front."""
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-        parts = _parts(builder, args[0], earlier.width)[-1:] + _parts(builder, args[1], vector.width)
+        parts = parts_of(builder, args[0], earlier.width)[-1:] + parts_of(builder, args[1], vector.width)
         return cgutils.pack_array(
             builder, [_shuffle(builder, *pair, range(7, 15)) for pair in itertools.pairwise(parts)]
         )
@@ -195,7 +173,7 @@ def power_of_two(_: Context, shifted: Vector) -> Typed:
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         words = ir.VectorType(ir.IntType(64), 8)
-        exponents = [builder.add(builder.bitcast(x, words), words([1023] * 8)) for x in _parts(builder, args[0], 0)]
+        exponents = [builder.add(builder.bitcast(x, words), words([1023] * 8)) for x in parts_of(builder, args[0], 0)]
         return cgutils.pack_array(builder, [builder.bitcast(builder.shl(x, words([52] * 8)), _PART) for x in exponents])
 
     return shifted(shifted), build
