@@ -19,6 +19,7 @@ YEARS = pd.RangeIndex(1995, 2025, name="year")
 SDS = {"ssb": 0.15, "catch": 0.1, "survey": 0.25}
 RECRUITMENT_SD, LEVEL = 0.4, 0.9
 FREED = {"other_food_tonnes": 1e6, "natural_mortality_m: Cod": 0.2}
+FREED_SDS = {"other_food_tonnes": 1.0, "natural_mortality_m: Cod": 0.5}  # of their priors
 FEWEST_TONNES = 1000  # a sea in which any SSB is observed below this is drawn again
 TRAWL = np.interp(YEARS, [1995, 2006, 2012, 2024], [0.7, 1.7, 1.5, 0.5])
 EFFORT = pd.DataFrame({"Pelagic": 1 + 0.5 * np.sin(np.arange(len(YEARS)) / 3), "Trawl": TRAWL}, YEARS).round(2)
@@ -29,9 +30,13 @@ def first_guess():
     return flpy.Community.from_frame(species, diet=diet), flpy.Fleet.from_frame(gears)
 
 
-def simulated(scales, slopes, catchabilities, seed):
-    """The true run and its observations, for these multiples by species."""
+def simulated(scales, slopes, catchabilities, seed, freed=FREED):
+    """The true run and its observations, for these multiples by species and these values of what may be freed."""
     community, fleet = first_guess()
+    m1 = community.species[community.names.index("Cod")].natural_mortality.evolve(m=freed["natural_mortality_m: Cod"])
+    community = community.evolve(other_food_tonnes=freed["other_food_tonnes"]).evolve_species(
+        "Cod", natural_mortality=m1
+    )
     for fish, scale, slope in zip(community.species, scales, slopes, strict=True):
         curve = fish.recruitment.evolve(slope=fish.recruitment.slope * slope)
         community = community.evolve_species(fish.name, recruitment_scale=scale, recruitment=curve)
@@ -51,7 +56,8 @@ def replicate(seed, sparse, slope_sd):
     data = None
     while data is None or data["ssb"].min(axis=None) < FEWEST_TONNES:
         scales, slopes, catchabilities = (rng.lognormal(0, sd, len(names)) for sd in (0.7, slope_sd, 0.3))
-        run, data = simulated(scales, slopes, catchabilities, seed)
+        freed = {name: x * rng.lognormal(0, FREED_SDS[name]) for name, x in FREED.items()} if sparse else FREED
+        run, data = simulated(scales, slopes, catchabilities, seed, freed)
     options = {"ssb": data["ssb"], "catch": data["catch"], "workers": 1, "progress": False}
     if sparse:
         options |= {"ssb": data["ssb"][["Cod", "Sprat"]], "indices": data["survey"].loc[2005:], "free": list(FREED)}
@@ -68,7 +74,7 @@ def replicate(seed, sparse, slope_sd):
     sources = errors.index.str.extract(r": (\w+),")[0].replace("index", "survey")
     tables["observation_sd"] = errors.assign(true=sources.map(SDS).to_numpy())
     if sparse:
-        tables |= {name: parameters.loc[[name]].assign(true=true) for name, true in FREED.items()}
+        tables |= {name: parameters.loc[[name]].assign(true=true) for name, true in freed.items()}
         tables["catchability without SSB"] = tables["catchability"].iloc[1:3]
     for quantity in ("ssb", "recruits"):
         true = run.yearly()[quantity].isel(iter=0, drop=True).T.to_series()

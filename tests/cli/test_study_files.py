@@ -1,9 +1,11 @@
 import codecs
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
+import flpy
 from flpy.cli import schema
 
 STORED = Path(__file__).parent / "format-1"
@@ -33,6 +35,8 @@ MISTAKES = [
     ("community_fit", 'ssb = "ssb.csv"', 'ssb = "effort.csv"', "history.ssb (effort.csv)"),
     ("community_fit", "# fixed = [", 'fixed = ["m", ', "history.fixed: fit_community, fixed: unknown name 'm'"),
     ("community_fit", "levels = [0.5, 1, 1.5]", "levels = { Trawl = 1 }", "nothing is given for gear 'Pelagic'"),
+    ("community_fit", "# [nash]", "[nash]\nspin_up = 5\n", "nash.spin_up: each member goes on from its own last year"),
+    ("community_fit", "# [nash]", "[nash]\nbounds = { Codd = [0, 1] }\n", "Did you mean 'Cod'?"),
     ("calibration", "tolerance = 0.01", "ssb = { Cod = 1 }", "calibration.ssb: the table observed has ssb too"),
     ("ensemble", "members = 1000", "", "add a line such as: members = 200"),
     ("ensemble", 'prey = "Sprat"', 'prey = "Spratt"', "Did you mean 'Sprat'?"),
@@ -127,6 +131,18 @@ def test_other_files_are_not_taken_for_a_study(flpy_command, starter):
 def test_stored_studies_of_format_1_still_run(flpy_command, no_figures, study):
     flpy_command("run", study, "-o", "out")
     assert list(Path("out/saved").glob("*.nc"))
+
+
+@pytest.mark.filterwarnings("ignore:nash_equilibrium")
+@pytest.mark.parametrize("kind", ["community-fit", "ensemble"])
+def test_a_study_searches_each_member_from_its_last_year(flpy_command, no_figures, kind):
+    shutil.copytree(STORED, "study")
+    path = Path("study", f"{kind}.toml")
+    path.write_text(path.read_text() + '\n[nash]\nby = "gear"\nyears = 2\n')
+    flpy_command("run", path, "-o", "out")
+    saved = {file.stem: flpy.load(file) for file in Path("out/saved").glob("*.nc")}
+    members, fleet = saved.get("draws") or saved["ensemble"], saved["factorial"].fleet
+    assert saved["nash"] == flpy.nash_equilibrium(members, fleet, by="gear", years=2, start=saved.get("history"))
 
 
 def test_every_key_is_documented():

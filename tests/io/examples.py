@@ -97,6 +97,11 @@ def nash_equilibrium():
 
 
 @example
+def nash_equilibria():
+    return studies.nash_equilibrium(community_fit().draw(2, seed=1), community_fit().fleet, years=3)
+
+
+@example
 def conditional_msy():
     return studies.conditional_fmsy(community(), fleet(), 0.2, years=3, start=steady_state())
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import flpy
+from flpy.community.studies.msy.game import fleet_by_species
 from flpy.curves import selectivity
 from flpy.mse.operating.model import population_of
-from tests.community.history.sea import FLEET, usual_draws, usual_fit
+from tests.community.history.sea import FLEET, fitted, usual_draws, usual_fit
 
 
 def test_draws_spread_as_the_intervals_say():
@@ -40,15 +42,17 @@ def test_each_member_goes_on_from_its_own_end_with_its_own_catchability():
 
 
 def test_the_fitted_catchability_counts_once_whichever_fleet_is_given():
-    draws, fitted = usual_draws().select([1, 2]), usual_fit().fleet
-    catches = [draws.project(fleet, 0.5, years=2).catch() for fleet in (FLEET, fitted)]
+    draws, own = usual_draws().select([1, 2]), usual_fit().fleet
+    catches = [draws.project(fleet, 0.5, years=2).catch() for fleet in (FLEET, own)]
     np.testing.assert_allclose(*catches, rtol=1e-10)
-    halved = flpy.Fleet([fitted["Pelagic"], fitted["Trawl"].scaled(0.5)])
+    halved = flpy.Fleet([own["Pelagic"], own["Trawl"].scaled(0.5)])
     np.testing.assert_allclose(draws.project(halved, {"Pelagic": 0.5, "Trawl": 1}, years=2).catch(), catches[0])
     with pytest.raises(flpy.FlpyError, match="unclear how each member's own applies"):
-        draws.project(flpy.Fleet([fitted["Pelagic"].scaled(0.5)]), years=1)
+        draws.project(flpy.Fleet([own["Pelagic"].scaled(0.5)]), years=1)
     rod = flpy.Fleet([flpy.Gear("Rod", {"Cod": selectivity.Logistic()}, catchability=0.1)])
-    np.testing.assert_allclose(draws.project(rod, years=1).yearly()["f"].sel(species="Cod"), 0.1)
+    with pytest.warns(flpy.FlpyWarning, match="knew none of these gears"):
+        run = draws.project(rod, years=1)
+    np.testing.assert_allclose(run.yearly()["f"].sel(species="Cod"), 0.1)
 
 
 def test_one_start_for_all_members_is_doubted():
@@ -71,7 +75,45 @@ def test_a_fit_is_a_start():
     study = flpy.run_scenarios(fit.community, fit.fleet, [1], years=1, start=fit, keep="yearly_ssb")
     np.testing.assert_allclose(study.ssb(yearly=True).sel(time=2025, scenario=0), fit.run.ssb(time=2025)[0])
     with pytest.raises(flpy.FlpyError, match=r"ensemble.history\(i\)"):
-        flpy.nash_equilibrium(usual_draws(), FLEET)
+        flpy.conditional_fmsy(usual_draws(), FLEET, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore:nash_equilibrium")
+@pytest.mark.parametrize("by", ["species", "gear"])
+def test_a_nash_search_goes_on_from_each_members_own_end(by):
+    draws = usual_draws().select([9, 4])
+    found = flpy.nash_equilibrium(draws, usual_fit().fleet, by=by, years=5)
+    history = draws.history(4)
+    alone = flpy.nash_equilibrium(draws[4], history.periods[0].fleet, by=by, years=5, start=history)
+    for name in ("effort", "f", "payoff"):
+        xr.testing.assert_allclose(getattr(found, name).sel(member=4, drop=True), getattr(alone, name), rtol=1e-6)
+    assert not np.allclose(*found.effort, rtol=1e-3)
+    np.testing.assert_allclose(flpy.nash_equilibrium(draws, FLEET, by=by, years=5).effort, found.effort, rtol=1e-6)
+    own = found[4]
+    run = draws[4].project(own.fleet, own.effort, years=5, start=history)
+    np.testing.assert_allclose(found.catch().sel(member=4), run.catch().sel(year=2029), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:nash_equilibrium")
+def test_nash_efforts_by_gear_are_those_that_scenarios_take():
+    draws, fleet = usual_draws().select([2, 5]), usual_fit().fleet
+    found = flpy.nash_equilibrium(draws, fleet, by="gear", years=5)
+    study = flpy.run_scenarios(draws, fleet, [found.effort.sel(member=5, drop=True)], years=5)
+    np.testing.assert_allclose(study.catch().sel(member=5, scenario=0), found.catch().sel(member=5), rtol=1e-8)
+
+
+def test_gears_that_a_fit_to_f_cannot_place_are_doubted():
+    fit = fitted(effort=None, f=usual_fit().f().to_pandas() / 2)
+    draws = fit.draw(2, seed=1)
+    draws.project(fit.fleet, 0.1, years=1)  # says nothing
+    for run in (
+        lambda fleet: draws.project(fleet, years=1),
+        lambda fleet: flpy.run_scenarios(draws, fleet, [0.1], years=1),
+    ):
+        with pytest.warns(flpy.FlpyWarning, match="knew none of these gears"):
+            run(FLEET)
+        with pytest.warns(flpy.FlpyWarning, match="not F at full selectivity"):
+            run(fleet_by_species("test", fit.community, fit.fleet))
 
 
 @pytest.mark.parametrize("fleet", [lambda: FLEET, lambda: usual_fit().fleet])

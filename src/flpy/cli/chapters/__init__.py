@@ -38,6 +38,7 @@ _WRITERS: dict[type, Callable[[Any, Chapter], None]] = {
     history.CommunityHindcast: histories.hindcast,
     community_studies.ScenarioStudy: studies.scenarios,
     community_studies.NashEquilibrium: studies.optimum,
+    community_studies.NashEquilibria: studies.equilibria,
     community_studies.ConditionalMsy: studies.optimum,
     community_studies.YieldCurves: studies.yield_curves,
     community_studies.Ensemble: studies.ensemble,

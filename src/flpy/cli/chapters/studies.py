@@ -1,5 +1,6 @@
 """Chapters on many runs of a community: scenarios, optima and ensembles."""
 
+import functools
 from collections.abc import Hashable
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from flpy.cli.chapters.communities import add_inputs
 from flpy.cli.chapters.parts import Chapter, columns, heading, joined, number, percent, spread
 from flpy.community.studies import Ensemble, EnsembleRun, NashEquilibrium, ScenarioStudy, YieldCurves
+from flpy.community.studies.msy.equilibria import NashEquilibria, doubts_of, games_of
 from flpy.community.studies.msy.game import Game
 from flpy.community.studies.msy.results import ConditionalMsy
 from flpy.core.errors import counted
@@ -155,7 +157,12 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
     chapter.table("optima", caption, columns(values))
     chapter.draw("ranges", caption, result.plot.ranges)
     chapter.draw("yield-curves", "Each yield curve, with the others held.", result.plot.yield_curves)
-    chapter.set(by=game.by, years=game.years, tolerance=result.tolerance)
+    _add_rules(chapter, game, result.tolerance)
+
+
+def _add_rules(chapter: Chapter, game: Game, tolerance: float) -> None:
+    what, units = ("F", "per year") if game.by == "species" else ("Effort", "")
+    chapter.set(by=game.by, years=game.years, tolerance=tolerance)
     limits = pd.DataFrame(game.bounds, pd.Index(game.players, name=game.by))
     chapter.input(
         "Bounds.", limits.set_axis([heading(f"{end} {what}", units) for end in ("Lowest", "Highest")], axis=1)
@@ -182,6 +189,32 @@ def _nash(result: NashEquilibrium, chapter: Chapter) -> None:
     values = {"F at full selectivity": result.f, "Catch": catch, "SSB": result.ssb(), "Biomass": result.biomass()}
     table = columns(values).reindex(catch["species"].values).rename_axis("species")
     chapter.table("species", f"Each species in year {game.years}. Stocks are those at its end.", table)
+
+
+def equilibria(result: NashEquilibria, chapter: Chapter) -> None:
+    game, members = games_of(result).rules, counted(len(result), "member")
+    chapter.title, chapter.covers = "Nash equilibria", ("optimum",)
+    _left_out(chapter, result.failed)
+    chapter.warnings += [f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts_of(result)]
+    low, middle, high = map(number, result.catch().sum("species").to_series().quantile([0.05, 0.5, 0.95]))
+    chapter.findings += [
+        f"Each of {members} has its own equilibrium. The search converged in {int(result.converged.sum()):,}, and the "
+        f"most that any {game.by} could gain by moving alone is {percent(float(result.max_gain.max()))} of its "
+        f"{_payoff(game)}.",
+        f"The total catch in year {game.years} has a median of {middle} tonnes, with 90% of members from {low} to "
+        f"{high}.",
+    ]
+    if game.by == "gear":
+        values = {"Effort": result.effort, _payoff(game).capitalize(): result.payoff}
+        chapter.table("gears", f"Each gear in year {game.years}, over the members.", spread(values, "member"))
+    f = result.f.reindex(species=list(game.community.names), fill_value=0.0)
+    values = {"F at full selectivity": f, "Catch": result.catch(), "SSB": result.ssb()}
+    caption = f"Each species in year {game.years}, over the members. Stocks are those at its end."
+    chapter.table("species", caption, spread(values, "member"))
+    chapter.table("members", "Each member's equilibrium.", result.to_frame(), shown=False)
+    caption = "The equilibrium over the members."
+    chapter.draw("spread", caption, functools.partial(result.plot.spread, level=0.9))
+    _add_rules(chapter, game, result.tolerance)
 
 
 def yield_curves(curves: YieldCurves, chapter: Chapter) -> None:

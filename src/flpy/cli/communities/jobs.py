@@ -1,12 +1,13 @@
 """The jobs that fit a community to its history, calibrate it, and run an ensemble of it."""
 
+import functools
 import warnings
 from typing import Any
 
 import pandas as pd
 
 from flpy.cli import schema
-from flpy.cli.communities.scenarios import Scenarios, scenarios_of
+from flpy.cli.communities.scenarios import Scenarios, members_nash_of, scenarios_of
 from flpy.cli.inputs import community_of, effort_of
 from flpy.cli.sections import Section
 from flpy.cli.stages import Job, Results, Stages, each_that_works, keywords, rehearsed
@@ -20,15 +21,16 @@ from flpy.fishing import Fleet
 
 _TOTALS = ("ssb", "biomass", "catch")
 _PEELS, _DRAWS, _YEARS = 5, 200, 50
+_LATER = {"factorial": scenarios_of, "nash": members_nash_of}
 
 
-def _later_scenarios(top: Section, community: Community, fleet: Fleet) -> Scenarios | None:
-    """The study's scenarios, if it has any. They are checked now, on the community as given."""
-    if "factorial" not in top:
-        return None
-    run, alone = scenarios_of(top), studies.Ensemble.from_grid(community, [studies.Factor("k", times=[1])])
-    rehearsed(lambda execution: run(alone, fleet, None, execution))
-    return run
+def _later_studies(top: Section, community: Community, fleet: Fleet) -> Scenarios:
+    """The study's scenarios and Nash search, if it has any. They are checked now, on the community as given."""
+    runs = [read(top) for name, read in _LATER.items() if name in top]
+    alone = studies.Ensemble.from_grid(community, [studies.Factor("k", times=[1])])
+    for run in runs:
+        rehearsed(functools.partial(run, alone, fleet, None))
+    return lambda *arguments: {name: result for run in runs for name, result in run(*arguments).items()}
 
 
 def _history_options(section: Section, fleet: Fleet) -> dict[str, Any]:
@@ -40,15 +42,18 @@ def _history_options(section: Section, fleet: Fleet) -> dict[str, Any]:
 
 
 def community_fit(top: Section, seed: int) -> Job:
-    """A fit to the history, its diagnostics, and scenarios across its draws."""
+    """A fit to the history, its diagnostics, and the studies that go on from its draws."""
     community, fleet = community_of(top.section("community", schema.COMMUNITY))
     section, checks = top.section("history", schema.HISTORY), top.section("diagnostics", schema.HISTORY_DIAGNOSTICS)
-    options, draws = _history_options(section, fleet), section.count("draws", _DRAWS, at_least=int("factorial" in top))
+    options, draws = (
+        _history_options(section, fleet),
+        section.count("draws", _DRAWS, at_least=int(any(x in top for x in _LATER))),
+    )
     peels = {key: checks.count(key, _PEELS, at_least=0) for key in ("retrospective", "hindcast")}
     if (horizon := checks.count("horizon", 1)) > peels["hindcast"] > 0:
         raise checks.error(f"{horizon} is beyond the {peels['hindcast']} years that hindcast leaves out.", "horizon")
     with section.blame():
-        scenarios = _later_scenarios(top, community, check_inputs(community, fleet, **options).fleet)
+        later = _later_studies(top, community, check_inputs(community, fleet, **options).fleet)
 
     def job(execution: Execution) -> Results:
         def local(stage: str) -> dict[str, Any]:
@@ -66,7 +71,8 @@ def community_fit(top: Section, seed: int) -> Job:
         results = {"fit": fit, **each_that_works(wanted)}
         if draws:
             results["draws"] = fit.draw(draws, seed=seed, workers=execution.workers)
-        return results | (scenarios(results["draws"], fit.fleet, None, execution) if scenarios else {})
+            results |= later(results["draws"], fit.fleet, None, execution)
+        return results
 
     return job
 
@@ -131,7 +137,7 @@ def ensemble(top: Section, seed: int) -> Job:
     effort, spin_up = effort_of(section, fleet), section.count("spin_up", _YEARS)
     span = {"years": section.count("years", effort.n_years or _YEARS), **section.only("average_years")}
     tests = _observed(section, community) | section.only("factor")
-    persistence, scenarios = section.get("persistence", True), _later_scenarios(top, community, fleet)
+    persistence, later = section.get("persistence", True), _later_studies(top, community, fleet)
     with section.blame(), warnings.catch_warnings(action="ignore"):
         rehearsed(lambda execution: {"run": members.project(fleet, effort, **span, **keywords(execution, "history"))})
         check_number("Study", "factor", tests.get("factor", 1), at_least=1)
@@ -142,8 +148,6 @@ def ensemble(top: Section, seed: int) -> Job:
             kept = unfished.filter(persistence=True) if persistence else unfished.ensemble
             history = kept.project(fleet, effort, start=unfished, **span, **keywords(execution, "history"))
             kept = history.filter(**tests) if tests.keys() & _TOTALS else history.ensemble
-        return {"history": history, "ensemble": kept} | (
-            scenarios(kept, fleet, history, execution) if scenarios else {}
-        )
+        return {"history": history, "ensemble": kept} | later(kept, fleet, history, execution)
 
     return job

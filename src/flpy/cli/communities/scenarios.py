@@ -1,4 +1,4 @@
-"""The scenarios of a study's [factorial] section."""
+"""What goes on from a community or an ensemble: a study's [factorial] and [nash] sections."""
 
 import functools
 from collections.abc import Callable
@@ -29,5 +29,21 @@ def scenarios_of(top: Section) -> Scenarios:
         options = section.without("levels", "scenarios") | keywords(execution, "factorial")
         with section.blame("scenarios" if "scenarios" in section else None):
             return {"factorial": study(model, fleet, start=start, **options)}
+
+    return run
+
+
+def members_nash_of(top: Section) -> Scenarios:
+    """The same, for a Nash search in each member of an ensemble."""
+    section = top.section("nash", schema.NASH)
+    if "spin_up" in section:
+        raise section.error("each member goes on from its own last year, so leave this out.", "spin_up")
+
+    def run(
+        model: Community | studies.Ensemble, fleet: Fleet, start: studies.EnsembleRun | None, execution: Execution
+    ) -> Results:
+        with section.blame():
+            options = section.without() | keywords(execution, "nash")
+            return {"nash": studies.nash_equilibrium(model, fleet, start=start, **options)}
 
     return run

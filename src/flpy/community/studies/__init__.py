@@ -3,6 +3,7 @@
 from flpy.community.studies.calibration import Calibration, calibrate
 from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun
 from flpy.community.studies.ensembles.factors import Factor
+from flpy.community.studies.msy.equilibria import NashEquilibria
 from flpy.community.studies.msy.nash import conditional_fmsy, nash_equilibrium
 from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium
 from flpy.community.studies.msy.yields import YieldCurves, yield_curves
@@ -16,6 +17,7 @@ __all__ = [
     "Ensemble",
     "EnsembleRun",
     "Factor",
+    "NashEquilibria",
     "NashEquilibrium",
     "ScenarioStudy",
     "SteadyState",

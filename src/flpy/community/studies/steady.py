@@ -265,5 +265,6 @@ def unfished_state(owner: str, community: Community, known: object = None) -> St
         return known
     state = settle(community, None, None, tables_of(community).initial_numbers)
     if not state.converged:
-        warn(f"{owner}: without fishing the community reaches no fixed point, so its last state is used. {state!r}.")
+        problem = "without fishing the community reaches no fixed point, so its last state is used"
+        warn(f"{owner}: {problem}. {state!r}.", "unfished")
     return state

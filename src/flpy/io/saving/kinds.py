@@ -12,6 +12,7 @@ from flpy.community.period import FishingPeriod
 from flpy.community.studies.batches.jobs import Origin
 from flpy.community.studies.batches.past import Past
 from flpy.community.studies.batches.summaries import Recipe
+from flpy.community.studies.msy.equilibria import MemberGames
 from flpy.community.studies.msy.game import Game
 from flpy.io.formats.fishlife import Traits
 from flpy.mse.observation.settings import AbundanceIndex
@@ -61,6 +62,8 @@ RESULTS: dict[str, type] = {
     "steady_state": studies.SteadyState,
     "game": Game,
     "nash_equilibrium": studies.NashEquilibrium,
+    "member_games": MemberGames,
+    "nash_equilibria": studies.NashEquilibria,
     "conditional_msy": studies.ConditionalMsy,
     "yield_curves": studies.YieldCurves,
     "scenario_study": studies.ScenarioStudy,

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from flpy.community.run import Names
 from flpy.community.studies import YieldCurves
+from flpy.community.studies.msy.equilibria import NashEquilibria, games_of
 from flpy.community.studies.msy.game import Game
 from flpy.community.studies.msy.results import ConditionalMsy, Optimum
 from flpy.core.axes import Values, by_name
@@ -114,4 +115,33 @@ class NashPlots(OptimumPlots):
         ax.set(xlim=(0, 1.25 * top), ylim=(0, top), xlabel=across, ylabel=up)
         name_points(ax, values, best, game.players)
         ax.legend(frameon=False, fontsize="small", loc="lower right")
+        return ax
+
+
+class NashEquilibriaPlots(style.Plots):
+    """Figures of `NashEquilibria`."""
+
+    _main = "spread"
+
+    def __init__(self, result: NashEquilibria) -> None:
+        self._result = result
+
+    def spread(self, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+        """Each player's Nash F or effort: the median within the central `level` of members, or each of a few."""
+        result, game = self._result, games_of(self._result).rules
+        bands, rows, efforts = result.bands("effort", level=level), np.arange(len(game.players)), result.effort.values
+        ax, colour = style.single(ax, (7.5, max(2.8, 1.2 + 0.24 * len(rows)))), style.COLOURS[0]
+        everyone, bound = np.broadcast_to(rows, efforts.shape), result.at_bound.values
+        if style.is_handful(len(result)):
+            ax.plot(efforts.ravel(), everyone.ravel(), "o", color=colour, ms=4, label="Members")
+        else:
+            ax.hlines(rows, bands["lower"], bands["upper"], color=colour, label=f"{100 * level:g}% of members")
+            ax.plot(bands["median"], rows, "o", color=colour, ms=4, label="Median")
+        if bound.any():
+            x, y, label = efforts[bound], everyone[bound], "A member is on a bound"
+            ax.plot(x, y, "D", color=style.COLOURS[1], ms=7, fillstyle="none", clip_on=False, label=label)
+        ax.set_yticks(rows, [style.text(name) for name in game.players])
+        label = "Nash F (per year)" if game.by == "species" else "Nash effort"
+        ax.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel=label)
+        style.legend(ax)
         return ax

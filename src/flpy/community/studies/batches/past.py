@@ -10,7 +10,7 @@ from flpy.community.period import FishingPeriod
 from flpy.community.projection import run_period
 from flpy.community.run import CommunityRun
 from flpy.core.arrays import Array, frozen_array
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, listing, warn
 from flpy.core.labels import name_key, select
 from flpy.core.records import Record, as_tuple
 from flpy.fishing import Fleet, Gear
@@ -93,6 +93,32 @@ class Past(Record):
                 field="fleet",
             )
         return kept(fitted) > kept(given)
+
+    def warn_of_gears(self, owner: str, fleet: Fleet | None) -> None:
+        """Warn of a fleet to which the members' catchability may not apply as its user expects."""
+        known = {name_key(gear.name): gear for gear in self.period.fleet or ()}
+        estimated = {name_key(name) for name, multiple in zip(self.species, self.fitted, strict=True) if multiple != 1}
+        gears = [gear for gear in fleet or () if estimated & set(map(name_key, gear.species))]
+        if gears and not any(name_key(gear.name) in known for gear in fleet or ()):
+            warn(
+                f"{owner}: the fit knew none of these gears ({listing((gear.name for gear in gears), 8)}), so they "
+                "have the catchability that you gave them, and their effort is not that of the fitted history. To go "
+                "on from that, use fit.fleet."
+            )
+        # A search by species makes gears that cannot be told from those of a fit to F, before it scaled them.
+        unclear = [
+            gear.name
+            for gear in gears
+            if list(map(name_key, gear.species)) == [name_key(gear.name)]
+            and (given := known.get(name_key(gear.name))) is not None
+            and not self._is_fitted(gear, given)
+        ]
+        if unclear:
+            warn(
+                f"{owner}: the effort of {listing(unclear, 8)} is multiplied by each member's fitted catchability, as "
+                "in the history, so it is not F at full selectivity. If that is meant, use fit.fleet. For Nash efforts "
+                'that suit fit.fleet, search with by="gear".'
+            )
 
     def catchability_of(self, community: Community, fleet: Fleet | None, members: NDArray[np.int64]) -> Array:
         """F per year at an effort of 1, by (member, gear, cell)."""

@@ -86,16 +86,20 @@ class Summarised(Saveable):
             quantity: The name of a summary, such as `"lfi"` or `"yearly_ssb"`, or any array by member.
             level: The share of members within the band.
         """
-        owner = f"{type(self).__name__}.bands"
-        level = check_number(owner, "level", level, above=0, at_most=1)
         values = quantity if isinstance(quantity, xr.DataArray) else self._quantity(quantity)
-        if "member" not in values.dims:
-            raise InvalidValueError(f"{owner}: there are no members; run the study on an Ensemble.")
-        # Where no member has a value the band is NaN, which NumPy would warn of.
-        known = values.notnull().any("member")
-        limits = values.astype(float).where(known, 0).quantile(0.5 + np.array([-level, 0, level]) / 2, "member")
-        bands = {
-            name: limits.isel(quantile=position, drop=True).where(known).assign_attrs(values.attrs)
-            for position, name in enumerate(("lower", "median", "upper"))
-        }
-        return xr.Dataset(bands, attrs={"level": level})
+        return bands_of(f"{type(self).__name__}.bands", values, level)
+
+
+def bands_of(owner: str, values: xr.DataArray, level: float) -> xr.Dataset:
+    """The `lower`, `median` and `upper` value over members."""
+    level = check_number(owner, "level", level, above=0, at_most=1)
+    if "member" not in values.dims:
+        raise InvalidValueError(f"{owner}: there are no members; run the study on an Ensemble.")
+    # Where no member has a value the band is NaN, which NumPy would warn of.
+    known = values.notnull().any("member")
+    limits = values.astype(float).where(known, 0).quantile(0.5 + np.array([-level, 0, level]) / 2, "member")
+    bands = {
+        name: limits.isel(quantile=position, drop=True).where(known).assign_attrs(values.attrs)
+        for position, name in enumerate(("lower", "median", "upper"))
+    }
+    return xr.Dataset(bands, attrs={"level": level})

@@ -226,6 +226,8 @@ class Ensemble(Displayed, Saveable):
         execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
         schedule = fleet_schedule(owner, fleet, effort)
         tables_of(self.community).catchability(fleet)  # refuses a gear for an unknown species
+        if self._past is not None:
+            self._past.warn_of_gears(owner, fleet)
         origin, gears = ensemble_origin(owner, self, start), fleet.names if fleet else ()
         schedules = [schedule] if schedule else []
         first_year, years = run_span(owner, schedules, ended(start, self), first_year, years, None)

@@ -21,7 +21,7 @@ from flpy.community.studies.steady import unfished_state
 from flpy.core.arrays import Array, Floats, Mask, Positions, frozen_array, matmul
 from flpy.core.axes import Values, by_name, named_items
 from flpy.core.checks import check_choice, check_numbers, check_type
-from flpy.core.errors import InvalidValueError, WrongTypeError
+from flpy.core.errors import InvalidValueError, WrongTypeError, listing
 from flpy.core.jobs.execution import Execution, even_chunks
 from flpy.core.labels import check_unique, labelled, select
 from flpy.core.records import Record
@@ -199,7 +199,7 @@ def make_game(
     if isinstance(community, Ensemble):
         raise WrongTypeError(
             f"{owner}: it takes one community at a time. Give ensemble[i], and for a member that was drawn from a fit "
-            "also start=ensemble.history(i).",
+            "also start=ensemble.history(i) and that run's own periods[0].fleet. nash_equilibrium takes an ensemble.",
             field="community",
         )
     check_type(owner, "community", community, Community)
@@ -216,6 +216,15 @@ def make_game(
         bounds=_bounds(owner, bounds, by, fleet.names),
         start=_start(owner, community, start),
     )
+
+
+def game_like(owner: str, game: Game, community: Community, fleet: Fleet, start: Start) -> Game:
+    """The same game in another version of its community, with the user's gears as they act there."""
+    fleet = fleet_by_species(owner, community, fleet) if game.by == "species" else fleet
+    if fleet.names != game.players:
+        others = listing(sorted(set(fleet.names) ^ set(game.players)))
+        raise InvalidValueError(f"{owner}: the fleet takes {others} in some versions of the community, but not in all.")
+    return game.evolve(community=community, fleet=fleet, start=_start(owner, community, start))
 
 
 def _start(owner: str, community: Community, start: Start) -> Array:

@@ -1,23 +1,25 @@
 """Multispecies reference points: conditional FMSY and the Nash equilibrium."""
 
+from typing import Any
+
 import numpy as np
 
 from flpy.community.community import Community
 from flpy.community.projection import Start
-from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
+from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun
+from flpy.community.studies.msy.equilibria import equilibria, member_games
+from flpy.community.studies.msy.game import DEFAULT_BOUNDS, make_game
 from flpy.community.studies.msy.results import ConditionalMsy, NashEquilibrium, warn_of_doubts
-from flpy.core.arrays import Array
+from flpy.community.studies.msy.rounds import equilibrium
 from flpy.core.axes import Values, by_name
 from flpy.core.checks import check_number, check_whole
+from flpy.core.errors import WrongTypeError
 from flpy.core.jobs.execution import Execution, Executor, Folder
 from flpy.core.slips import with_hints
 from flpy.fishing import Fleet
 
 _FINEST = 1e-7  # a flat peak cannot be placed more closely in double precision
-_PATIENCE = 20  # rounds without coming any nearer, after which the replies are going round in circles
-_FINALISTS = 3
 _FIRST_GUESS = 0.15  # of the way through the bounds
-_PRECISION = 0.1  # of a player's last move: a reply to others who are still moving need be no closer
 
 
 @with_hints
@@ -65,12 +67,12 @@ def conditional_fmsy(
 
 @with_hints
 def nash_equilibrium(
-    community: Community,
+    community: Community | Ensemble,
     fleet: Fleet,
     *,
     by: str = "species",
     years: int = 20,
-    start: Start = None,
+    start: Start | EnsembleRun = None,
     prices: Values | None = None,
     bounds: Values = DEFAULT_BOUNDS,
     guess: Values | None = None,
@@ -80,19 +82,20 @@ def nash_equilibrium(
     executor: Executor | None = None,
     checkpoint: Folder | None = None,
     progress: bool | None = None,
-) -> NashEquilibrium:
+) -> NashEquilibrium | Any:  # not a plain union, which would make every user of one community assert its type
     """The F of each species at which none gains catch by changing its own alone; or the same for gears' efforts.
 
     It warns, once, if the search did not converge, a value is on a bound or at the crash F, or a player has nothing
     to gain.
 
     Args:
-        community: The community.
+        community: A `Community`; or an `Ensemble`, which gives `NashEquilibria`, with one for each member.
         fleet: The gears. By species, each species keeps the selectivity that they have for it at equal efforts,
             scaled to a peak of 1, so that what it sets is F per year.
         by: Who the players are: `"species"` or `"gear"`.
         years: The pay-off is a player's own catch in the last of these years, at constant F.
-        start: As in `Community.project`; by default, the unfished steady state.
+        start: As in `Community.project` or `Ensemble.project`; by default, the unfished steady state, or the end of
+            each member's history if they were drawn from a fit.
         prices: The value of a tonne of each species, to make the pay-off value in place of tonnes.
         bounds: `(lowest, highest)` F or effort, for all or by name; those not named have (0, 2).
             Equal bounds fix a player.
@@ -117,12 +120,21 @@ def nash_equilibrium(
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
     max_rounds = check_whole(owner, "max_rounds", max_rounds)
-    game = make_game(owner, community, fleet, by, years, start, prices, bounds)
+    games = None
+    if isinstance(community, Ensemble):
+        games = member_games(owner, community, fleet, by, years, start, prices, bounds)
+        game = games.rules
+    elif isinstance(start, EnsembleRun):
+        raise WrongTypeError(f"{owner}: start is a run of an ensemble; give that ensemble too.", field="start")
+    else:
+        game = make_game(owner, community, fleet, by, years, start, prices, bounds)
     low, high = game.bounds.T
     first = low + _FIRST_GUESS * np.minimum(high - low, DEFAULT_BOUNDS[1])
     if guess is not None:
         first = np.clip(by_name(owner, "guess", guess, by, game.players, at_least=0), low, high)
-    result = _equilibrium(owner, game, execution, first, tolerance, max_rounds)
+    if games is not None:
+        return equilibria(owner, games, execution, first, tolerance, max_rounds)
+    result = equilibrium(owner, game, execution, first, tolerance, max_rounds)
     problems = []
     if not result.converged:
         problems.append(
@@ -132,57 +144,3 @@ def nash_equilibrium(
         )
     warn_of_doubts(owner, result, *problems)
     return result
-
-
-def _equilibrium(
-    owner: str, game: Game, execution: Execution, effort: Array, tolerance: float, max_rounds: int
-) -> NashEquilibrium:
-    """All reply at once, round after round, each climbing from where it stands.
-
-    Once none moves, each searches its whole range, which either confirms the equilibrium or sends the search on.
-    """
-    low, high = game.bounds.T
-    move, weight = np.minimum(high - low, DEFAULT_BOUNDS[1]) / 4, np.ones(len(effort))
-    tried: list[NashEquilibrium] = []
-
-    def judged(
-        effort: Array, stage: str, precision: Array | None = None, steps: Array | None = None
-    ) -> tuple[NashEquilibrium, Array]:
-        allowed = game.tolerances(tolerance, effort)
-        precision = allowed / 8 if precision is None else precision
-        replies = game.best_replies(owner, execution.part(stage), effort, precision, steps)
-        result = NashEquilibrium(
-            game=game,
-            best=effort,
-            best_payoff=replies["before"],
-            reply_payoff=replies["payoff"],
-            tolerance=tolerance,
-            converged=steps is None and bool(np.all(np.abs(replies["effort"] - effort) <= allowed / 2)),
-            rounds=rounds,
-        )
-        return result, replies["effort"]
-
-    settled, gains = False, []
-    for rounds in range(1, max_rounds + 1):
-        allowed = game.tolerances(tolerance, effort)
-        close = allowed / 4  # leaves room for the errors of one player to pass to another
-        precision = np.maximum(_PRECISION * np.abs(move), close)
-        climbing = () if settled else (precision, np.maximum(np.abs(move) / 3, close))
-        result, replies = judged(effort, f"round-{rounds}", *climbing)
-        if result.converged:
-            return result
-        tried.append(result)
-        gains.append(result.max_gain)
-        last, move = move, replies - effort
-        # Simultaneous replies can overshoot one another for ever, so a player that swings back moves less far.
-        swung = (rounds > 2) & (move * last < 0) & (np.abs(move) > 0.7 * np.abs(last)) & (np.abs(move) > allowed)
-        weight = np.where(swung, weight / 2, np.minimum(1.25 * weight, 1.0))
-        whole = (weight == 1) | (np.abs(move) <= allowed)
-        effort = np.where(whole, replies, np.clip(effort + weight * move, low, high))
-        settled = bool(np.all((np.abs(move) <= allowed) & (precision <= allowed)))
-        if rounds - np.argmin(gains) > _PATIENCE:
-            break
-    # Rivals that sit on their kinks can leave no exact equilibrium, and the last round may be one of the worst.
-    nearest = [effort, *(tried[position].best for position in np.argsort(gains)[:_FINALISTS])]
-    finalists = [judged(one, f"after-{rounds}-{place}")[0] for place, one in enumerate(nearest)]
-    return min(finalists, key=lambda finalist: (not finalist.converged, finalist.max_gain))

@@ -148,6 +148,11 @@ class Optimum(Displayed, Saveable):
         return Summary(self._headline(), self.to_frame(), max_rows=30)
 
 
+def at_crash(result: Optimum) -> list[str]:
+    """The species whose fishing is at or beyond their crash F."""
+    return result._collapsing
+
+
 def warn_of_doubts(owner: str, result: Optimum, *first: str) -> None:
     """Give one warning of all that casts doubt on a result."""
     if doubts := [*first, *result._doubts()]:

@@ -289,7 +289,9 @@ def _study(
     runs = {"scenario": labels}
     if isinstance(model, Ensemble):
         years = risk.spin_up or _YEARS
-        given = None if start is None and past_of(model) is None else ensemble_origin(owner, model, start)
+        if past := past_of(model):
+            past.warn_of_gears(owner, fleet)
+        given = None if start is None and past is None else ensemble_origin(owner, model, start)
         origin = given or Origin(
             periods=[FishingPeriod(years=years, first_year=1, fleet=None, effort=None, direct_f=None)]
         )
