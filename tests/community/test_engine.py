@@ -86,6 +86,23 @@ def test_a_batch_equals_its_single_runs(seed, members):
         np.testing.assert_allclose(last.catch[i], run.catch()[-1], rtol=1e-12)
 
 
+@pytest.mark.parametrize("variance", [0.5, 0.15])  # one panel of terms, and two
+def test_a_member_has_the_same_bits_in_a_batch_of_any_size(variance):
+    community, fleet = flpy.datasets.north_sea()
+    community = community.evolve(prey_ratio_variance=variance)
+    tables, efforts = tables_of(community), np.random.default_rng(1).uniform(0, 2, (13, len(fleet)))
+
+    def after_a_year(rows):
+        numbers = np.tile(tables.initial_numbers, (len(rows), 1))
+        simulation = Simulation([community], tables.catchability(fleet), numbers)
+        simulation.advance(rows)
+        return simulation.numbers
+
+    alone = np.concatenate([after_a_year(effort[None]) for effort in efforts])
+    for count in range(2, len(efforts) + 1):
+        np.testing.assert_array_equal(after_a_year(efforts[:count]), alone[:count])
+
+
 @given(seeds, st.integers(0, 4))
 def test_an_effort_pulse_is_caught_in_its_year(seed, pulse):
     community, fleet = random_sea(seed)

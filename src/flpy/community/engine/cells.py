@@ -12,14 +12,15 @@ LANES = 32  # cells that the kernel handles at once
 PANEL = 24  # terms of the factored size preference that it handles at once
 BLOCK = 8  # cells whose food, or M2, it sums at once
 TOGETHER = 8  # members that it takes through a year side by side
+LARGEST_TILE = 4  # of those, how many may share each load
 TABLE_ROWS = 5
 WEIGHT, MATURE_WEIGHT, RATION, RESIDUAL, GROWTH = range(TABLE_ROWS)  # grams, and rates per step
 GRAMS_PER_TONNE = 1e6
 
 
-def padded(count: int) -> int:
-    """`count` rounded up to whole vectors."""
-    return -(-count // LANES) * LANES
+def padded(count: int, whole: int = LANES) -> int:
+    """`count` rounded up to a multiple of `whole`: by default, to whole vectors."""
+    return -(-count // whole) * whole
 
 
 def aligned_zeros(*shape: int) -> Array:

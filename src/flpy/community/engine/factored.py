@@ -5,14 +5,14 @@ tiles use each run of rows while it is in the nearest cache. A member's sums are
 so its result does not depend on its company, nor on the size of the tiles.
 """
 
-from flpy.community.engine.cells import BLOCK, PANEL
+from flpy.community.engine.cells import BLOCK, LARGEST_TILE, PANEL
 from flpy.core.arrays import Array, Positions
 from flpy.core.compiling import Kernel
 from flpy.core.simd.exponential import inlined
 from flpy.core.simd.tiles import add_outer, has_wide_registers, load_rows, store_rows
 from flpy.core.simd.vectors import item, load, store, zeros
 
-_TILE = 4 if has_wide_registers() else 2  # as many members as the registers hold sums for
+_TILE = LARGEST_TILE if has_wide_registers() else 2  # as many members as the registers hold sums for
 _TWO_BLOCKS = 2 * BLOCK
 
 
@@ -95,9 +95,10 @@ def apply_factored(
     """`result = target' links source values`, for `count` members. `Predation` says how the bases are laid out.
 
     Cells outside the target's runs are set to 0 or left as they are. The last block of a run may write zeros to seven
-    cells beyond it, so the rows of `result` need that much room at their ends.
+    cells beyond it, so the rows of `result` need that much room at their ends. The scratch arrays need
+    lanes for whole tiles.
     """
-    tiled = count // _TILE * _TILE
+    tiled = count - 1 if count % _TILE == 1 else -(-count // _TILE) * _TILE  # spare lanes cost less than two alone
     if tiled:
         _in_tiles(source, source_runs, links, target, target_runs, values, result, terms, 0, tiled)
     if tiled < count:

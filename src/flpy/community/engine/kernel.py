@@ -81,12 +81,15 @@ def advance_year(
     # Food stays 0 where there is no predator, and M2 where there is no prey, so the two cannot share a row.
     values, food, predation, gear_f, caught = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     together, row_length = scratch.shape[1:]
+    # The strides from one member to the next are 0 for what all share.
+    each_table, each_fleet = TABLE_ROWS * cells * (tables.shape[0] > 1), gears * cells * (catchability.shape[0] > 1)
+    each_food = int(other_food.size > 1)
     for first in range(0, members, together):
         count = min(together, members - first)
         for lane in range(count):
             member = first + lane
-            own, fish, table = lane * row_length, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
-            gears_at = member % catchability.shape[0] * gears * cells
+            own, fish, table = lane * row_length, member * cells, member * each_table
+            gears_at = member * each_fleet
             for species in range(species_count):
                 numbers[member, offsets[species]] += item(recruits, member * species_count + species)
             for at in range(0, cells, LANES):
@@ -109,9 +112,7 @@ def advance_year(
                 biomass = zeros(LANES)
                 for at in range(lane * row_length, lane * row_length + cells, LANES):
                     biomass = biomass + load(values, at, LANES)
-                if not error * simd.lane_sum(biomass) < _FOOD_TOLERANCE * item(
-                    other_food, (first + lane) % other_food.size
-                ):
+                if not error * simd.lane_sum(biomass) < _FOOD_TOLERANCE * item(other_food, (first + lane) * each_food):
                     dense |= 1 << lane
             any_factored = dense != (1 << count) - 1
             # `values` holds biomass. Find each predator's food, and then its demand for each gram of that.
@@ -119,8 +120,8 @@ def advance_year(
                 apply_factored(prey_basis, prey_runs, links, hunter_blocks, hunter_runs, values, food, terms, count)
             for lane in range(count):
                 member = first + lane
-                own, fish, table = lane * row_length, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
-                other = item(other_food, member % other_food.size)
+                own, fish, table = lane * row_length, member * cells, member * each_table
+                other = item(other_food, member * each_food)
                 if dense >> lane & 1:
                     _dense_food(suitability, predators, values, food, own)
                 for at in range(0, cells, LANES):
@@ -133,7 +134,7 @@ def advance_year(
                 )
             for lane in range(count):
                 member = first + lane
-                own, fish, table = lane * row_length, member * cells, member % tables.shape[0] * TABLE_ROWS * cells
+                own, fish, table = lane * row_length, member * cells, member * each_table
                 if dense >> lane & 1:
                     _dense_mortality(suitability, predators, values, predation, own)
                 earlier = zeros(LANES)
@@ -163,7 +164,7 @@ def advance_year(
 
         for lane in range(count):
             member = first + lane
-            mature = (member % tables.shape[0] * TABLE_ROWS + MATURE_WEIGHT) * cells
+            mature = member * each_table + MATURE_WEIGHT * cells
             for species in range(species_count):
                 ssb = catch = 0.0
                 for cell in range(offsets[species], offsets[species + 1]):

@@ -10,6 +10,7 @@ import numpy as np
 from flpy.community.engine.cells import (
     BLOCK,
     GRAMS_PER_TONNE,
+    LARGEST_TILE,
     MATURE_WEIGHT,
     PANEL,
     RESIDUAL,
@@ -113,7 +114,7 @@ class Simulation:
         return result
 
     def _allocate_scratch(self) -> None:
-        lanes, predation = min(TOGETHER, len(self._numbers)), self._predation
+        lanes, predation = min(TOGETHER, padded(len(self._numbers), LARGEST_TILE)), self._predation
         self._scratch = aligned_zeros(5, lanes, self._numbers.shape[1] + BLOCK)
         self._terms = aligned_zeros(2, lanes, max(predation.links.shape), len(predation.prey_basis) * PANEL)
 
