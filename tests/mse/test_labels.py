@@ -164,3 +164,41 @@ def test_a_square_table_from_ones_own_model_is_not_read_the_wrong_way_round():
 def test_a_value_for_all_species_together_takes_no_name(build, form):
     with pytest.raises(flpy.FlpyError, match="labelled 'Cod', but it holds for all species"):
         build(FORMS[form]({"Cod": 0.3}, "species"))
+
+
+def of_species(name, form):
+    value, path = xr.DataArray(0.3).assign_coords(species=name), xr.DataArray([0.1, 0.2], {"year": [1, 2]})
+    return {
+        "selected f": {"f": path.assign_coords(species=name)},
+        "f": {"f": path.expand_dims(species=[name])},
+        "table of f": {"f": path.expand_dims(species=[name]).T.to_pandas()},
+        "selected depletion": {"depletion": value},
+        "depletion": {"depletion": value.expand_dims("species")},
+        "dict": {"depletion": {name: 0.3}},
+        "Series": {"recruitment_sd": pd.Series({name: 0.3})},
+        "rho": {"recruitment_rho": value},
+        "max_f": {"max_f": value},
+        "future": {"future": {"m": value}},
+    }[form]
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["selected f", "f", "table of f", "selected depletion", "depletion", "dict", "Series", "rho", "max_f", "future"],
+)
+def test_a_model_of_one_stock_takes_no_other_species_values(form):
+    own = from_life_history(fish(name="Cod"), **of_species("cod", form))
+    close(history_f(from_life_history(fish(), **of_species("Haddock", form))), np.squeeze(history_f(own)))
+    with pytest.raises(flpy.FlpyError, match="labelled 'Haddock', but this model is of one stock, 'Cod'"):
+        own.evolve(**of_species("Haddock", form))
+
+
+def test_real_series_and_points_of_another_species_are_refused():
+    index = xr.DataArray([1.0, 2, 3, 4], {"year": [22, 23, 24, 25]}).assign_coords(species="Haddock")
+    seen = flpy.ObservationModel(past={"index": index})
+    for name in ("Haddock", "stock"):
+        close(seen.observe(from_production(pool(), name=name))["index"][-4:], [1, 2, 3, 4])
+    with pytest.raises(flpy.FlpyError, match="unknown species 'Haddock'"):
+        seen.observe(from_production(pool(), name="Cod"))
+    with pytest.raises(flpy.FlpyError, match="Haddock"):
+        from_production(pool(), name="Cod", reference_points={"fmsy": index[0].drop_vars("year")}).reference_points()

@@ -12,6 +12,7 @@ from flpy.core.axes import Values, conform, describe, index_by, with_labels
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError
 from flpy.core.records import FrozenDict
+from flpy.core.verbs import UNNAMED
 from flpy.surveys.survey import Survey
 
 Past: TypeAlias = pd.DataFrame | Mapping[str, Values | Survey]
@@ -45,6 +46,8 @@ def _series(field: str, values: Values | Survey) -> xr.DataArray:
             "years as its index, or a table with a column 'year'.",
             field="past",
         )
+    if "species" in given.coords and "species" not in given.dims:  # one that was selected is still that species
+        given = given.expand_dims("species")
     years = sorted(check_whole(_OWNER, f"{field} (each year)", y, at_least=None) for y in given["year"].values.tolist())
     axes = {"year": years} | ({"species": given["species"].values.tolist()} if "species" in given.dims else {})
     array = conform(_OWNER, field, given, axes, gaps=True, at_least=0)
@@ -63,6 +66,8 @@ def placed(name: str, series: xr.DataArray, years: range, history: range, specie
         )
     if len(species) > 1 and "species" not in series.dims:
         raise InvalidValueError(f"{_OWNER}: past {name!r} needs a column for each species.", field="past")
+    if len(species) == series.sizes.get("species") == 1 and UNNAMED in (species[0], series["species"].item()):
+        series = series.squeeze("species", drop=True)  # a stock without a name contradicts no label
     axes = {"year": years, "species": species}
     values = conform(_OWNER, f"past {name!r}", series.reindex(year=list(years)), axes, gaps=True)
     return np.broadcast_to(values, (len(years), len(species)))

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.axes import Values, conform, with_labels
+from flpy.core.axes import Values, axis_name, conform, with_labels
 from flpy.core.errors import InvalidValueError, listing
-from flpy.core.labels import align
+from flpy.core.labels import align, name_key
 from flpy.core.verbs import UNNAMED
 
 
@@ -47,16 +47,33 @@ def by_label(owner: str, field: str, value: Values, species: Sequence[str]) -> V
     return np.broadcast_to(array, (given.sizes.get("iter", 1), len(species)))
 
 
-def refuse_species(owner: str, field: str, value: Values | None) -> None:
+def species_in(value: object, *, by_keys: bool) -> list[object]:
+    """The species that a value is labelled with. With `by_keys`, any text that labels its items is taken for one."""
+    if isinstance(value, xr.DataArray) and "species" in value.coords:
+        return list(np.ravel(value["species"]).tolist())
+    for axis in value.axes if isinstance(value, pd.Series | pd.DataFrame) else ():
+        if axis_name(axis.name) == "species":
+            return list(axis)
+    if by_keys and isinstance(value, Mapping | pd.Series):
+        return [label for label in value.keys() if isinstance(label, str) and not label.isdecimal()]  # noqa: SIM118
+    return []
+
+
+def refuse_species(owner: str, field: str, labels: Sequence[object]) -> None:
     """Raise if a value that holds for all species together is labelled with some of them."""
-    labels: list[object] = []
-    if isinstance(value, Mapping | pd.Series):
-        labels = [label for label in value.keys() if isinstance(label, str) and not label.isdecimal()]  # noqa: SIM118
-    elif isinstance(value, xr.DataArray) and "species" in value.coords:
-        labels = np.ravel(value["species"]).tolist()
     if labels:
         raise InvalidValueError(
             f"{owner}: {field} is labelled {listing(labels)}, but it holds for all species together; "
             "give it without their names.",
+            field=field,
+        )
+
+
+def refuse_other_species(owner: str, field: str, label: object, species: str) -> None:
+    """Raise if a value for a model of one stock is labelled with another. A stock without a name contradicts none."""
+    if UNNAMED not in (label, species) and name_key(str(label)) != name_key(species):
+        raise InvalidValueError(
+            f"{owner}: {field} is labelled {label!r}, but this model is of one stock, {species!r}. Give that stock's "
+            "values, with its name or without any.",
             field=field,
         )

@@ -28,7 +28,7 @@ from flpy.mse.operating.community import CommunityPopulation
 from flpy.mse.operating.community_batch import fitted_past, members_of
 from flpy.mse.operating.future import check_future
 from flpy.mse.operating.history import History, Path, check_path
-from flpy.mse.operating.labelled import by_label, refuse_species
+from flpy.mse.operating.labelled import by_label, refuse_other_species, refuse_species, species_in
 from flpy.mse.operating.pool import PoolPopulation
 from flpy.mse.operating.population import Population, ProcessError, Step
 from flpy.mse.operating.reference_points import GivenPoint, check_given
@@ -41,14 +41,20 @@ from flpy.stock.recruitment.bootstrap import NOT_GIVEN, own_deviances
 _OWNER = "OperatingModel"
 
 
-def _without_species(value: Values | None, model: Any, field: "attrs.Attribute[Any]") -> Values | None:
-    """Only a model of one stock can take a value that is labelled with a species."""
+def _without_species(value: Any, model: Any, field: "attrs.Attribute[Any]") -> Any:
+    """Only a model of one stock can take a value that is labelled with a species, and only if that is its own."""
     one_stock = type(model).species is OperatingModel.species or isinstance(
         model, _AgeStructured | AssessedOperatingModel | ProductionOperatingModel
     )
+    if field.name == "future" and isinstance(value, Mapping):  # whose items are by year or age
+        labels = [label for change in value.values() for label in species_in(change, by_keys=False)]
+    else:
+        labels = species_in(value, by_keys=True)
     if not one_stock:
-        refuse_species(_OWNER, field.name, value)
-    return value
+        refuse_species(_OWNER, field.name, labels)
+    # Converting loses the labels, and the model's own name is not known until it is built.
+    object.__setattr__(model, "_labels", (*model._labels, *((field.name, label) for label in labels)))
+    return value.squeeze("species") if isinstance(value, xr.DataArray) and value.sizes.get("species") == 1 else value
 
 
 _for_all_species: Any = attrs.Converter(_without_species, takes_self=True, takes_field=True)
@@ -89,6 +95,7 @@ class OperatingModel(Saveable):
         0.28
     """
 
+    _labels: tuple[tuple[str, object], ...] = attrs.field(default=(), init=False)
     f: Path | None = attrs.field(default=None, converter=[_for_all_species, check_path])
     relative: bool = attrs.field(default=False, validator=instance_of(bool))
     depletion: Floats | None = attrs.field(
@@ -96,7 +103,7 @@ class OperatingModel(Saveable):
     )
     years: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
     first_year: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=None))
-    max_f: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
+    max_f: float | None = attrs.field(default=None, converter=[_for_all_species, number(optional=True, above=0)])
     _reference_points: Mapping[str, GivenPoint] | None = attrs.field(default=None, converter=check_given)
 
     def __attrs_post_init__(self) -> None:
@@ -108,6 +115,8 @@ class OperatingModel(Saveable):
         if self.relative and self.f is None:
             raise InvalidValueError(f"{_OWNER}: relative=True needs f, the history in multiples of FMSY.")
         population = self._population
+        for field, label in self._labels:
+            refuse_other_species(_OWNER, field, label, population.species[0])
         if self.f is not None or self.depletion is not None:
             _ = population.efforts
 
@@ -485,10 +494,10 @@ class _BuiltIn(OperatingModel):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class _AgeStructured(_BuiltIn):
-    recruitment_sd: Floats = attrs.field(default=0.0, converter=number_by_iter(at_least=0))
-    recruitment_rho: Floats = attrs.field(default=0.0, converter=number_by_iter(above=-1, below=1))
+    recruitment_sd: Floats = attrs.field(default=0.0, converter=[_for_all_species, number_by_iter(at_least=0)])
+    recruitment_rho: Floats = attrs.field(default=0.0, converter=[_for_all_species, number_by_iter(above=-1, below=1)])
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
-    future: Mapping[str, xr.DataArray] | None = attrs.field(default=None, converter=check_future)
+    future: Mapping[str, xr.DataArray] | None = attrs.field(default=None, converter=[_for_all_species, check_future])
 
     @property
     def _recruitment_error(self) -> ProcessError:
@@ -547,15 +556,19 @@ class AssessedOperatingModel(_BuiltIn):
     recruitment: Recruitment | str | None = None
     recruitment_years: tuple[int, ...] | None = attrs.field(default=None, converter=_years)
     break_ssb: float | None = attrs.field(default=None, converter=number(optional=True, above=0))
-    recruitment_sd: Floats | None = attrs.field(default=None, converter=number_by_iter(optional=True, at_least=0))
-    recruitment_rho: Floats | None = attrs.field(
-        default=None, converter=number_by_iter(optional=True, above=-1, below=1)
+    recruitment_sd: Floats | None = attrs.field(
+        default=None, converter=[_for_all_species, number_by_iter(optional=True, at_least=0)]
     )
-    survival_sd: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
+    recruitment_rho: Floats | None = attrs.field(
+        default=None, converter=[_for_all_species, number_by_iter(optional=True, above=-1, below=1)]
+    )
+    survival_sd: float | None = attrs.field(
+        default=None, converter=[_for_all_species, number(optional=True, at_least=0)]
+    )
     recent_years: int = attrs.field(default=5, converter=whole())
     resample: bool = attrs.field(default=True, validator=instance_of(bool))
-    future: Mapping[str, xr.DataArray] | None = attrs.field(default=None, converter=check_future)
-    tac: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
+    future: Mapping[str, xr.DataArray] | None = attrs.field(default=None, converter=[_for_all_species, check_future])
+    tac: float | None = attrs.field(default=None, converter=[_for_all_species, number(optional=True, at_least=0)])
     life_history: LifeHistory | None = attrs.field(default=None, validator=instance_of(LifeHistory, type(None)))
 
     def __attrs_post_init__(self) -> None:
@@ -580,8 +593,10 @@ class ProductionOperatingModel(_BuiltIn):
 
     model: ProductionModel | ProductionFit = attrs.field(validator=instance_of(ProductionModel, ProductionFit))
     name: str = attrs.field(default=UNNAMED, validator=is_name)
-    process_sd: float | None = attrs.field(default=None, converter=number(optional=True, at_least=0))
-    process_rho: float = attrs.field(default=0.0, converter=number(above=-1, below=1))
+    process_sd: float | None = attrs.field(
+        default=None, converter=[_for_all_species, number(optional=True, at_least=0)]
+    )
+    process_rho: float = attrs.field(default=0.0, converter=[_for_all_species, number(above=-1, below=1)])
     process_on: str = attrs.field(default="biomass", validator=one_of("biomass", "production"))
     bias_correct: bool | None = attrs.field(default=None, validator=instance_of(bool, type(None)))
     draws: int | None = attrs.field(default=None, converter=whole(optional=True))
