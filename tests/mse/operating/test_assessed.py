@@ -8,6 +8,7 @@ from flpy import procedures as mp
 from flpy.mse.operating.model import population_of
 from tests.assessment import cases
 from tests.mse import assessed
+from tests.mse.examples import quietly
 
 
 def run(om, years=3, f=0.25, **options):
@@ -109,3 +110,26 @@ def test_more_years_and_draws_leave_the_first_ones_alone():
 def test_mistakes_are_named(options, message):
     with pytest.raises(flpy.FlpyError, match=message):
         assessed.model(**options)
+
+
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+@pytest.mark.parametrize("kind", ["catch at age", "production"])
+def test_one_draw_is_one_iteration(kind):
+    source = assessed.fit()
+    if kind == "production":
+        table = source.catch().to_dataframe("catch").assign(index=source.biomass()).dropna()
+        source = flpy.fit_production(table.reset_index())
+
+    def count(draws, **options):
+        model = flpy.OperatingModel.from_assessment(source, draws=draws, seed=draws)
+        rule = flpy.procedures.ConstantF(f=0.1)
+        return flpy.evaluate(model, flpy.ObservationModel(), rule, years=1, seed=1, **options).iters
+
+    assert (count(1), count(1, iters=3), count(2), count(None)) == (1, 3, 2, 100)
+
+
+def test_points_for_advice_are_refused_with_what_to_give():
+    found = quietly(flpy.ices_reference_points, assessed.fit(), blim=65_000, seed=1)
+    for points, remedy in ((found, r"points\.blim"), ({"fmsy": 0.25, "blim": 65_000}, r"points\['blim'\]")):
+        with pytest.raises(flpy.FlpyError, match=f"give reference_points={{'ssb_limit': {remedy}}}"):
+            flpy.OperatingModel.from_assessment(assessed.fit(), draws=2, reference_points=points)

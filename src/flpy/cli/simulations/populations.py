@@ -15,7 +15,8 @@ from flpy.cli.sections import Section
 from flpy.cli.simulations.scenarios import scenarios_of
 from flpy.core.axes import axis_name, index_by
 from flpy.core.checks import check_number
-from flpy.core.labels import select, standard_columns
+from flpy.core.errors import listing
+from flpy.core.labels import check_unique, name_key, select, standard_columns
 from flpy.curves.natural_mortality import Glim
 from flpy.mse import ObservationModel, OperatingModel
 from flpy.production import ProductionModel
@@ -169,12 +170,28 @@ def _future(section: Section) -> dict[str, Any]:
     return {name: given.table(name) if schema.names_a_file(x) else x for name, x in given.values.items()}
 
 
+def _real_series(section: Section, is_assessed: bool) -> pd.DataFrame:
+    """The table of `past`. As in a fit's table, a heading may be in either case."""
+    table, further = section.table("past"), list(section.get("indices", {}))
+    names = {name_key(name): name for name in ("catch", "index", *further)}
+    headings = [x if x in further else names.get(name_key(str(x)), x) for x in table]
+    with section.blame("past"):
+        check_unique("Table", "column", list(map(str, headings)))
+    if is_assessed and (own := [name for name in ("catch", "index") if name in headings and name not in further]):
+        raise section.error(
+            f"an assessed stock keeps its own catches and surveys, so the table cannot give {listing(own)}. It may "
+            "hold only further series that are declared under indices.",
+            "past",
+        )
+    return table.set_axis(headings, axis="columns")
+
+
 def observation_of(top: Section, populations: Populations) -> ObservationModel:
     """How the stock is observed. An assessed one keeps its real data, and so may a fitted biomass pool."""
     section = top.section("observation", schema.OBSERVATION)
     options, past = section.without("past"), section.get("past")
     if schema.names_a_file(past):
-        options["past"] = section.table("past")
+        options["past"] = _real_series(section, populations.assessment is not None)
     elif past and "fit" not in top and populations.assessment is None:
         raise section.error("only a fit has real data of its own; name a table of them.", "past")
     fit = fitter_of(top.section("fit"))[0]() if past is True and "fit" in top else populations.assessment

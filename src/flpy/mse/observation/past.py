@@ -1,5 +1,6 @@
 """Real series in place of a history's simulated ones, and the errors that their residuals imply for the future."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -11,6 +12,7 @@ from flpy.core.arrays import Array, Mask, ratio
 from flpy.core.axes import Values, conform, describe, index_by, with_labels
 from flpy.core.checks import check_type, check_whole
 from flpy.core.errors import InvalidValueError
+from flpy.core.labels import without_notes
 from flpy.core.records import FrozenDict
 from flpy.core.verbs import UNNAMED
 from flpy.surveys.survey import Survey
@@ -27,7 +29,9 @@ def as_past(given: Past | None) -> FrozenDict[str, xr.DataArray]:
     if given is None:
         return FrozenDict()
     check_type(_OWNER, "past", given, pd.DataFrame, Mapping)
-    table = index_by(given, "year") if isinstance(given, pd.DataFrame) else given
+    table = index_by(without_notes(given), "year") if isinstance(given, pd.DataFrame) else given
+    if isinstance(table, pd.DataFrame) and table.columns.empty:
+        raise InvalidValueError(f"{_OWNER}: past has no series; give it a column 'catch' or 'index'.", field="past")
     return FrozenDict({str(name): _series(f"past {name!r}", values) for name, values in table.items()})
 
 
@@ -49,6 +53,8 @@ def _series(field: str, values: Values | Survey) -> xr.DataArray:
     if "species" in given.coords and "species" not in given.dims:  # one that was selected is still that species
         given = given.expand_dims("species")
     years = sorted(check_whole(_OWNER, f"{field} (each year)", y, at_least=None) for y in given["year"].values.tolist())
+    if repeated := [year for year, following in itertools.pairwise(years) if year == following]:
+        raise InvalidValueError(f"{_OWNER}: {field} has the year {repeated[0]} more than once; keep one.", field="past")
     axes = {"year": years} | ({"species": given["species"].values.tolist()} if "species" in given.dims else {})
     array = conform(_OWNER, field, given, axes, gaps=True, at_least=0)
     return xr.DataArray(np.broadcast_to(array, [len(labels) for labels in axes.values()]).copy(), axes, list(axes))

@@ -10,7 +10,7 @@ import xarray as xr
 from flpy.core.arrays import Array, Floats, ratio_or_nan, read_only
 from flpy.core.axes import Values, axis_name, by_iter, check_by_name, in_order, with_labels
 from flpy.core.checks import check_choice, check_numbers, check_type
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, UnknownNameError, WrongTypeError
 from flpy.core.records import FrozenDict
 from flpy.core.verbs import MSY_POINTS
 from flpy.mse.operating.labelled import by_label, numbered
@@ -27,10 +27,24 @@ def check_given(given: Mapping[str, Values] | None) -> FrozenDict[str, GivenPoin
     """The user's points, checked as far as they can be before the species are known."""
     if given is None:
         return None
+    _refuse_points_for_advice(given)
     check_type(_OWNER, "the value", given, Mapping)
     return FrozenDict(
         {check_choice(_OWNER, "point", name, POINTS + OPTIONAL_POINTS): _point(name, given[name]) for name in given}
     )
+
+
+def _refuse_points_for_advice(given: object) -> None:
+    """ICES's FMSY is an estimate, and may be capped, so it is no ground for calling a stock truly overfished."""
+    if "blim" in given if isinstance(given, Mapping) else hasattr(given, "msy_btrigger"):
+        blim = "points['blim']" if isinstance(given, Mapping) else "points.blim"
+        kind = UnknownNameError if isinstance(given, Mapping) else WrongTypeError
+        raise kind(
+            f"{_OWNER}: these are ICES's points for advice, but this argument sets the true points that a rule is "
+            f"scored against. To score risk against Blim, give reference_points={{'ssb_limit': {blim}}}. The points "
+            "themselves go to the rule, as in IcesRule(points).",
+            field=_OWNER,
+        )
 
 
 def _point(name: str, value: Values) -> GivenPoint:
