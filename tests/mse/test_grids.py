@@ -132,3 +132,12 @@ def test_a_search_without_a_safe_cell_has_no_best():
         search = flpy.tune_grid(POOL, PERFECT, mp.ConstantF(0.1), parameters={"f": [1, 2]}, iters=5, seed=1)
     with pytest.raises(flpy.FlpyError, match="no best values"):
         _ = search.procedure
+
+
+def test_a_maps_colour_bar_separates_thousands():
+    pool = flpy.OperatingModel.from_production(flpy.ProductionModel(r=0.4, k=1e6))
+    search = quietly(flpy.tune_grid, pool, PERFECT, mp.ConstantF(0.1), parameters={"f": [0.05, 0.2]}, iters=1, seed=1)
+    figure = search.plot().figure
+    figure.draw_without_rendering()
+    assert "80,000" in [label.get_text() for label in figure.axes[-1].get_yticklabels()]
+    plt.close("all")

@@ -255,6 +255,12 @@ class Jitter(Displayed, Saveable):
         return Summary(heading, self._ends, max_rows=12, brief=True)
 
 
+def improvement(jitter: Jitter) -> float:
+    """How far the best start lowered the objective; 0 if none found a better optimum than the fit's."""
+    gain = jitter.fit.objective - jitter.best.objective
+    return gain if gain > SAME_OBJECTIVE else 0.0
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class SelfTest(Displayed, Saveable):
     """Refits to data that were simulated from a fit, beside the truth behind those data.

@@ -17,9 +17,10 @@ from flpy.assessment.diagnostics import (
     Jitter,
     LeaveOneOut,
     SelfTest,
+    improvement,
     plain_totals,
 )
-from flpy.assessment.estimate import SAME_OBJECTIVE, Estimate
+from flpy.assessment.estimate import Estimate
 from flpy.assessment.inputs import data_of
 from flpy.assessment.model import simulation, uncertainty
 from flpy.assessment.model.data import Data
@@ -281,11 +282,12 @@ class CatchAtAgeFit(Verdict, Displayed, Saveable):
         seed = streams.resolve_seed("jitter", seed)
         estimate, ends = refits.jitter(self._estimate, count, sd, seed)
         best = self._refitted(estimate)
-        if (gain := self.objective - best.objective) > SAME_OBJECTIVE:
+        result = Jitter(fit=self, best=best, seed=seed, _ends=ends)
+        if gain := improvement(result):
             warn(f"jitter: another start found a better optimum, by {gain:.3g}. Use the result's best.", "jitter")
         elif "multiple_optima" in best.flags:
             warn(f"jitter: {best.flags['multiple_optima']}", "jitter")
-        return Jitter(fit=self, best=best, seed=seed, _ends=ends)
+        return result
 
     def self_test(self, iters: int = 100, *, process_error: bool = False, seed: int | None = None) -> SelfTest:
         """Simulate data from this fit and refit each set, to see whether the model finds what it was given.

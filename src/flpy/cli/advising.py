@@ -12,7 +12,7 @@ from flpy.advice import catch_options, ices_reference_points
 from flpy.advice.short_term.options import points_of
 from flpy.advising import advise
 from flpy.assessment import CatchAtAgeFit
-from flpy.assessment.estimate import SAME_OBJECTIVE
+from flpy.assessment.diagnostics import improvement
 from flpy.cli import assessing, schema
 from flpy.cli.inputs import is_sam_folder, saved_fit_of, stock_of
 from flpy.cli.report import OPENING
@@ -86,7 +86,7 @@ def _doubt(source: CatchAtAgeFit | Stock, results: Results) -> str:
         return "the assessment behind the stock is not reliable" * bool(source.assessment_flags)
     if not source.reliable:
         return "the assessment is not reliable"
-    is_beaten = "jitter" in results and source.objective - results["jitter"].best.objective > SAME_OBJECTIVE
+    is_beaten = "jitter" in results and improvement(results["jitter"]) > 0
     return "other starting values gave the assessment a better fit" * is_beaten
 
 

@@ -10,7 +10,6 @@ from flpy.core.files import digest, replacing
 TIMEOUT_SECONDS = 30
 _PAUSES = (0.3, 1.0)  # seconds before each further try
 _PASSING = (408, 429, 500, 502, 503, 504)  # what a busy server answers
-sha256_of = digest
 
 
 def cache_folder() -> Path:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from flpy.plot import style
+from flpy.plot import style, ticks
 
 _MOST_LABELS = 40
 _LETTER = 0.075  # inches, in a small font
@@ -39,7 +39,7 @@ def draw(
         linecolor="#E6E6E6",
         annot_kws={"fontsize": "small"},
         cbar=label is not None,
-        cbar_kws={"label": label},
+        cbar_kws={"label": label, "format": ticks.formatter()},
         xticklabels=False,
         yticklabels=False,
     )

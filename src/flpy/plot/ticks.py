@@ -92,6 +92,11 @@ class _SpacedLogs(LogLocator):
         return next((values for values in shown if _fit(self.axis, values)), [])
 
 
+def formatter() -> Formatter:
+    """These numbers for a colour bar, which sets its own ticks."""
+    return _Numbers()
+
+
 def use(axis: Axis) -> None:
     """Give an axis these ticks, unless it has been given others. A change of scale undoes it."""
     scale = axis.get_scale()

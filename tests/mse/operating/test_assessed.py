@@ -133,3 +133,8 @@ def test_points_for_advice_are_refused_with_what_to_give():
     for points, remedy in ((found, r"points\.blim"), ({"fmsy": 0.25, "blim": 65_000}, r"points\['blim'\]")):
         with pytest.raises(flpy.FlpyError, match=f"give reference_points={{'ssb_limit': {remedy}}}"):
             flpy.OperatingModel.from_assessment(assessed.fit(), draws=2, reference_points=points)
+
+
+def test_the_largest_process_error_is_called_so():
+    assert "process error up to 0.5 on" in repr(assessed.model(2, recruitment_sd=(0.2, 0.5)))
+    assert "process error 0.5 on" in repr(assessed.model(2, recruitment_sd=0.5))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.assessment import CatchAtAgeFit, CatchAtAgeHindcast, CatchAtAgeRetrospective, Jitter, LeaveOneOut, SelfTest
-from flpy.assessment.estimate import SAME_OBJECTIVE
+from flpy.assessment.diagnostics import improvement
 from flpy.cli.chapters import fits
 from flpy.cli.chapters.parts import Chapter, heading, joined, number, percent
 from flpy.core.axes import describe
@@ -117,10 +117,10 @@ def leave_one_out(result: LeaveOneOut, chapter: Chapter) -> None:
 def jitter(result: Jitter, chapter: Chapter) -> None:
     chapter.title, chapter.covers = "Other starting values", ("jitter",)
     chapter.findings.append(repr(result).splitlines()[0])
-    if result.fit.objective - result.best.objective > SAME_OBJECTIVE:
+    if gain := improvement(result):
         chapter.warnings.append(
-            f"Another start found a better optimum, by {result.fit.objective - result.best.objective:.3g}. Fit again "
-            "with several starts, as in starts = 20, before you use these estimates."
+            f"Another start found a better optimum, by {gain:.3g}. Fit again with several starts, as in starts = 20, "
+            "before you use these estimates."
         )
     elif "multiple_optima" in result.best.flags:
         chapter.warnings.append(result.best.flags["multiple_optima"].message)

@@ -389,7 +389,8 @@ class OperatingModel(Saveable):
     def __repr__(self) -> str:
         population, (sd, _, mean_one, on) = self._population, self._population.noise
         sets = f"{self.iters} parameter sets" if self.iters > 1 else "one parameter set"
-        noise = f"process error {np.max(sd):g}{on and ' on '}{on} with {'mean' if mean_one else 'median'} 1"
+        size = f"{'up to ' if np.ptp(sd) else ''}{np.max(sd):.3g}"
+        noise = f"process error {size}{on and ' on '}{on} with {'mean' if mean_one else 'median'} 1"
         history = f"history {population.years[0]} to {population.years[-1]}"
         heading = f"{_OWNER} of {population.subject}: {history}, {sets}, {noise if np.any(sd) else 'no process error'}"
         tests = [f"From {year}: future {name}" for name, year in population.first_changes.items()]

@@ -9,7 +9,7 @@ from flpy.core.errors import InvalidValueError
 from flpy.core.labels import select
 from flpy.mse.performance import STATISTICS, WEIGHTS
 from flpy.mse.tuning_grid import TuningGrid
-from flpy.plot import style
+from flpy.plot import style, ticks
 
 _LABELS = {"fmsy": "Target F (per year)", "msy_btrigger": "Trigger SSB", "target": "Target", "trigger": "Trigger"}
 _MOST_NUMBERS = 12  # along a side; a finer grid has only its colours
@@ -61,7 +61,7 @@ class TuningGridPlots(style.Plots):
             annot_kws={"fontsize": "small", "color": "black", "zorder": 5},
             xticklabels=[_short(x) for x in values.columns] if others else False,
             yticklabels=[_short(y) for y in values.index],
-            cbar_kws={"label": f"{label}, {result.years_scored}"},
+            cbar_kws={"label": f"{label}, {result.years_scored}", "format": ticks.formatter()},
         )
         ax.set_ylim(0, len(values))
         ax.tick_params(axis="y", rotation=0)
