@@ -21,9 +21,10 @@ from .fishing import EffortSchedule, Fleet, Gear
 from .grids import scenario_grid
 from .io.saving.saved import load
 from .length_based import fit_lbspr, length_indicator_table
-from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, length_indicators, roc, tune, tune_grid
+from .mse import ObservationModel, OperatingModel, evaluate, indicator_skill, roc, tune, tune_grid
 from .production import ProductionModel, compare_fits, fit_aspm, fit_production, fit_production_batch
 from .stock import Equilibrium, LifeHistory, Stock, Target, fit_recruitment
+from .surveys.lengths import length_indicators
 from .surveys.survey import Survey
 
 __version__: str

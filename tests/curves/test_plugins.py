@@ -35,6 +35,7 @@ class ScalarOnly:
 @pytest.fixture(autouse=True)
 def own_registries(monkeypatch):
     for registry in REGISTRIES.values():
+        registry._load_built_in()
         monkeypatch.setattr(registry, "_classes", dict(registry._classes))
 
 

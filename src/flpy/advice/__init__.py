@@ -1,8 +1,6 @@
 """From an assessed stock to advice: ICES-style reference points, the short-term forecast and the catch options."""
 
-from flpy.advice.long_term.api import ices_reference_points
-from flpy.advice.long_term.result import IcesReferencePoints
-from flpy.advice.short_term.api import catch_options
-from flpy.advice.short_term.result import CatchOptions
+import lazy_loader
 
-__all__ = ["CatchOptions", "IcesReferencePoints", "catch_options", "ices_reference_points"]
+# The names are in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

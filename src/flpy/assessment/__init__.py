@@ -1,17 +1,6 @@
 """The state-space catch-at-age assessment."""
 
-from flpy.assessment.api import fit_catch_at_age
-from flpy.assessment.diagnostics import CatchAtAgeHindcast, CatchAtAgeRetrospective, Jitter, LeaveOneOut, SelfTest
-from flpy.assessment.fit import CatchAtAgeFit
-from flpy.assessment.settings import CatchAtAgeSettings
+import lazy_loader
 
-__all__ = [
-    "CatchAtAgeFit",
-    "CatchAtAgeHindcast",
-    "CatchAtAgeRetrospective",
-    "CatchAtAgeSettings",
-    "Jitter",
-    "LeaveOneOut",
-    "SelfTest",
-    "fit_catch_at_age",
-]
+# The names are in __init__.pyi. Each is imported on first use, so that an MSE of another model does not pay for them.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

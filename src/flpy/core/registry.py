@@ -1,7 +1,7 @@
 """One generic registry of plugins, for curves and management procedures alike."""
 
-from collections.abc import Callable, Iterator, Mapping
-from importlib import metadata
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib import import_module, metadata
 from typing import Any, Generic, TypeVar
 
 import attrs
@@ -21,10 +21,14 @@ def parameter_names(plugin: Any) -> dict[str, tuple[str, ...]]:
 
 
 class Registry(Generic[T]):
-    """Named attrs classes of one kind. Other packages add theirs in the entry-point group `flpy.<kind>`."""
+    """Named attrs classes of one kind. Other packages add theirs in the entry-point group `flpy.<kind>`.
 
-    def __init__(self, kind: str) -> None:
+    The modules in `built_in` register flpy's own, and are imported when the registry is first used.
+    """
+
+    def __init__(self, kind: str, built_in: Iterable[str] = ()) -> None:
         self.kind = kind
+        self._unloaded = tuple(built_in)
         self._classes: dict[str, type] = {}
         self._entry_points_loaded = False
         REGISTRIES[kind] = self
@@ -37,6 +41,8 @@ class Registry(Generic[T]):
         def add(plugin: Any) -> Any:
             if not isinstance(plugin, type) or not attrs.has(plugin):
                 raise WrongTypeError(f"{self.kind} {name!r}: put @attrs.frozen on a class, under @register.")
+            if not plugin.__module__.startswith("flpy."):  # so that it cannot take the name of a built-in
+                self._load_built_in()
             taken = self._find(name)
             # Running a notebook cell again defines the same class again, which is no clash.
             if taken and _origin(self._classes[taken]) != _origin(plugin):
@@ -108,7 +114,13 @@ class Registry(Generic[T]):
             return name
         return next((known for known in self._classes if option_key(known) == option_key(name)), None)
 
+    def _load_built_in(self) -> None:
+        for module in self._unloaded:
+            import_module(module)
+        self._unloaded = ()
+
     def _load_entry_points(self) -> None:
+        self._load_built_in()
         if self._entry_points_loaded:
             return
         self._entry_points_loaded = True

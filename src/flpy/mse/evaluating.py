@@ -17,7 +17,6 @@ from flpy.core.slips import with_hints
 from flpy.mse.arguments import Names, iteration_count, named, seed_for
 from flpy.mse.evaluation import Evaluation
 from flpy.mse.loop import Job, Scenario, total_counts
-from flpy.mse.mismatches import mismatches
 from flpy.mse.observation.model import ObservationModel
 from flpy.mse.observation.sources import observer_of
 from flpy.mse.operating.model import OperatingModel, population_of
@@ -116,6 +115,8 @@ def run(
     dynamic_b0: bool = False,
 ) -> Evaluation:
     """`evaluate`, with its warnings recorded but not issued."""
+    from flpy.mse.mismatches import mismatches  # it loads the ICES rule, and with it the short-term forecast
+
     models = named(_OWNER, "scenario", operating_model, "base")
     populations = {
         name: population_of(check_type(_OWNER, f"the operating model {name!r}", model, OperatingModel))

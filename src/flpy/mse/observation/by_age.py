@@ -7,11 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import attrs
 import numpy as np
 
+from flpy import assessment
 from flpy.advice import catches
-from flpy.assessment.fit import CatchAtAgeFit, estimate_in
-from flpy.assessment.model import sampling
 from flpy.assessment.model.data import BIOLOGY, Series
-from flpy.assessment.model.design import NONE
 from flpy.core import streams
 from flpy.core.arrays import Array, Mask, for_iters, ratio
 from flpy.core.axes import describe
@@ -37,7 +35,7 @@ class AgeData(Protocol):
     """What an assessment by age is given at one decision."""
 
     @property
-    def own_fit(self) -> CatchAtAgeFit | None:
+    def own_fit(self) -> "assessment.CatchAtAgeFit | None":
         """A fit to just these data, if there is one already."""
 
     def inputs(self, iteration: int) -> dict[str, Any]:
@@ -54,7 +52,7 @@ class SimulatedAgeData(NamedTuple):
         observed: Their logs (iter, series, year, age), with NaN in gaps.
     """
 
-    fit: CatchAtAgeFit
+    fit: "assessment.CatchAtAgeFit"
     stock: Vectors
     series: tuple[Series, ...]
     observed: Array
@@ -63,7 +61,7 @@ class SimulatedAgeData(NamedTuple):
     def inputs(self, iteration: int) -> dict[str, Any]:
         """The arguments of `fit_catch_at_age` for one iteration."""
         real, own, settings = self.fit.stock, self.stock.take(slice(iteration, iteration + 1)), self.fit.settings
-        weights, surveys = sampling.weights_for(estimate_in(self.fit).data, own.years), {}
+        weights, surveys = assessment.sampling.weights_for(assessment.estimate_in(self.fit).data, own.years), {}
         for number, one in enumerate(self.series):
             rows, ages = (np.array(part) - whole[0] for part, whole in ((one.years, own.years), (one.ages, own.ages)))
             values, table = (x[np.ix_(rows, ages)].T for x in (self.observed[iteration, number], weights[number]))
@@ -103,9 +101,9 @@ def recent_ages(is_seen: Mask) -> Mask:
     return is_seen[is_seen.any(axis=1)][-_RECENT:].sum(axis=0) > 0
 
 
-def timetables(fit: CatchAtAgeFit, intervals: Mapping[str, int]) -> dict[str, Timetable]:
+def timetables(fit: "assessment.CatchAtAgeFit", intervals: Mapping[str, int]) -> dict[str, Timetable]:
     """By the name of each series. A survey goes on as in its last years, unless it is given an interval."""
-    data, design = estimate_in(fit)[:2]
+    data, design = assessment.estimate_in(fit)[:2]
     last_catch, found = last_catch_of(data) - data.years[0], {}
     for number, (one, logs) in enumerate(zip(data.series, data.observed, strict=True)):
         is_seen = ~np.isnan(logs) & (design.places[number] >= 0)
@@ -116,9 +114,9 @@ def timetables(fit: CatchAtAgeFit, intervals: Mapping[str, int]) -> dict[str, Ti
     return found
 
 
-def main_survey(fit: CatchAtAgeFit, intervals: Mapping[str, int]) -> str:
+def main_survey(fit: "assessment.CatchAtAgeFit", intervals: Mapping[str, int]) -> str:
     """The survey that stands for the stock in an index rule: of those that go on, the first with the most ages."""
-    tables, series = timetables(fit, intervals), estimate_in(fit).data.series[1:]
+    tables, series = timetables(fit, intervals), assessment.estimate_in(fit).data.series[1:]
     going = [one for one in series if one.name in tables and tables[one.name].interval]
     if "index" in tables:
         return "index"
@@ -138,10 +136,10 @@ class AgeSampler:
         assert observation.assessment is not None
         self.fit, self._observation, self._source = observation.assessment, observation, source
         self._years, self._iters, self._seed = years, iters, seed
-        self._data, self._design = estimate_in(self.fit)[:2]
+        self._data, self._design = assessment.estimate_in(self.fit)[:2]
         self.timetables = timetables(self.fit, observation.intervals)
         self._last_catch = self.timetables["catch"].real_until
-        self._weights = sampling.weights_for(self._data, years)
+        self._weights = assessment.sampling.weights_for(self._data, years)
         self._theta: Array | None = None
         self._roots: dict[int, Array] = {}
         ages = None if source.age_frame is None else source.age_frame.ages
@@ -197,7 +195,7 @@ class AgeSampler:
             theta = self._parameters(read)
             medians, sds = self._expected(read, number, theta, new)
             if number not in self._roots:
-                self._roots[number] = sampling.correlation_roots(self._design, number, theta)
+                self._roots[number] = assessment.sampling.correlation_roots(self._design, number, theta)
             normal = streams.normal(self._seed, f"by_age/{name}", self._years[new], self._iters, len(table.ages))
             errors = (
                 np.einsum("iab,yib->yia", self._roots[number], normal) * sds * error_scale_of(self._observation, name)
@@ -249,9 +247,11 @@ class AgeSampler:
         """The median and the sd of a series' logs, each (year, iter, age)."""
         n, f, *biology = (read(f"true_at_age/{name}", span.stop)[span] for name in ("n", "f", *BIOLOGY))
         design, years = self._design, self._years[span]
-        seen = sampling.abundance(self._data.series[number], design.ages, design.f_state >= 0, n, f, np.array(biology))
-        medians = sampling.log_medians(design, number, theta, years, seen)
-        return medians, sampling.log_sds(design, number, theta, years, medians, self._weights[number, span])
+        seen = assessment.sampling.abundance(
+            self._data.series[number], design.ages, design.f_state >= 0, n, f, np.array(biology)
+        )
+        medians = assessment.sampling.log_medians(design, number, theta, years, seen)
+        return medians, assessment.sampling.log_sds(design, number, theta, years, medians, self._weights[number, span])
 
     def _parameters(self, read: Reader) -> Array:
         """Theta (iter, theta). If the truth was drawn from a fit to these data, they are that draw's own."""
@@ -262,7 +262,7 @@ class AgeSampler:
             data, design = source.estimate[:2]
             if data.series == self._data.series and np.array_equal(data.observed, self._data.observed, equal_nan=True):
                 self._design, self._theta = design, for_iters(source.theta, self._iters)
-                self._weights = sampling.weights_for(data, self._years)
+                self._weights = assessment.sampling.weights_for(data, self._years)
                 return self._theta
         self._theta = self._from_residuals(read)
         return self._theta
@@ -273,13 +273,13 @@ class AgeSampler:
         No sd is lowered, since a history that was fitted to these data lies closer to them than the truth did.
         """
         design, span = self._design, slice(0, len(self._data.years))
-        theta = np.repeat(estimate_in(self.fit).point.theta[None], len(self._iters), axis=0)
-        for keys in (design.catchability, np.where(design.link == NONE, design.sd, NONE)):
+        theta = np.repeat(assessment.estimate_in(self.fit).point.theta[None], len(self._iters), axis=0)
+        for keys in (design.catchability, np.where(design.link == assessment.NONE, design.sd, assessment.NONE)):
             expected = [self._expected(read, number, theta, span) for number in range(len(self._data.series))]
             medians, sds = np.array(expected).transpose(1, 3, 2, 0, 4)  # each (iter, year, series, age)
             left = self._data.observed.swapaxes(0, 1) - medians
             known = np.isfinite(left) & (design.places >= 0)
-            for key in np.unique(keys[keys != NONE]):
+            for key in np.unique(keys[keys != assessment.NONE]):
                 count, own = known[..., keys == key].sum(axis=(1, 2)), np.where(known, left, 0.0)[..., keys == key]
                 if keys is design.catchability:
                     theta[:, key] += ratio(own.sum(axis=(1, 2)), count)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from flpy.assessment import CatchAtAgeFit
+from flpy import assessment
 from flpy.community.history.fit import CommunityFit, observation_errors
 from flpy.core import streams
 from flpy.core.checks import check_type
@@ -86,7 +86,9 @@ class ObservationModel(ObservationSettings):
     """
 
     @staticmethod
-    def from_assessment(fit: CatchAtAgeFit | ProductionFit | CommunityFit, **options: Any) -> "ObservationModel":
+    def from_assessment(
+        fit: "assessment.CatchAtAgeFit | ProductionFit | CommunityFit", **options: Any
+    ) -> "ObservationModel":
         """The real data of a fit as the past, and a future that is observed as they were.
 
         The surveys of a catch-at-age fit go on with their timing, and with each draw's catchabilities and correlated
@@ -105,10 +107,10 @@ class ObservationModel(ObservationSettings):
             >>> flpy.ObservationModel.from_assessment(fit, intervals={"Autumn": 2}).main_index
             'Acoustic'
         """
-        check_type(by_age.OWNER, "fit", fit, CatchAtAgeFit, ProductionFit, CommunityFit)
+        check_type(by_age.OWNER, "fit", fit, assessment.CatchAtAgeFit, ProductionFit, CommunityFit)
         if isinstance(fit, CommunityFit):
             return build(ObservationModel, by_age.OWNER, _community_options(fit, options))
-        if isinstance(fit, CatchAtAgeFit):
+        if isinstance(fit, assessment.CatchAtAgeFit):
             model = build(ObservationModel, by_age.OWNER, options, assessment=fit)
             return model.evolve(main_index=model.main_index or by_age.main_survey(fit, model.intervals))
         series, years = fit.series, list(fit.series.years)

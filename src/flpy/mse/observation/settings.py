@@ -1,12 +1,11 @@
 """What is measured, and with what error."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import xarray as xr
 
-from flpy.assessment import CatchAtAgeFit
 from flpy.core.arrays import Array, Floats
 from flpy.core.axes import ByName, Values, conform, number_by_name, with_labels
 from flpy.core.checks import (
@@ -28,6 +27,9 @@ from flpy.surveys import lengths
 
 INDEXED = ("ssb", "vulnerable", "biomass")
 ASSUMED = ("m", "maturity", "stock_weight", "catch_weight")
+if TYPE_CHECKING:
+    from flpy.assessment import CatchAtAgeFit
+
 _OWNER = "ObservationModel"
 _SERIES = ("index", "catch", "harvest_rate", "lengths", "length", "year", "iter", "species")
 _TAKEN = {*_SERIES, *lengths.UNITS, *SURVEY_INDICATORS}
@@ -75,6 +77,13 @@ def _assumed(value: Mapping[str, Values | str] | None) -> FrozenDict[str, xr.Dat
     return FrozenDict(checked)
 
 
+def _is_a_fit(settings: object, field: "attrs.Attribute[Any]", value: object) -> None:
+    if value is not None:
+        from flpy.assessment import CatchAtAgeFit
+
+        instance_of(CatchAtAgeFit, type(None))(settings, field, value)
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class ObservationSettings(Saveable):
     """The fields of `ObservationModel`, which describes them. The observer needs no more."""
@@ -100,7 +109,7 @@ class ObservationSettings(Saveable):
     lfi_threshold: float = attrs.field(default=40.0, converter=number(at_least=0))
     bias_correct: bool = attrs.field(default=True, validator=instance_of(bool))
     past: Mapping[str, xr.DataArray] = attrs.field(default=None, converter=as_past)
-    assessment: CatchAtAgeFit | None = attrs.field(default=None, validator=instance_of(CatchAtAgeFit, type(None)))
+    assessment: "CatchAtAgeFit | None" = attrs.field(default=None, validator=_is_a_fit)
     main_index: str | None = attrs.field(default=None, validator=instance_of(str, type(None)))
     intervals: Mapping[str, int] = attrs.field(default=None, converter=_intervals)
     error_scale: ByName = attrs.field(default=1.0, converter=number_by_name(at_least=0))

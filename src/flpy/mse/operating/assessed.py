@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flpy import assessment
 from flpy.advice import catches
-from flpy.assessment.fit import CatchAtAgeFit, estimate_in, joint_draws
-from flpy.assessment.model import sampling
 from flpy.assessment.model.data import Data
 from flpy.assessment.model.quantities import numbers_and_f
 from flpy.core import streams
@@ -65,14 +64,14 @@ class AssessedPopulation(StockPopulation):
         theta: Each iteration's parameters (iter, theta).
     """
 
-    def __init__(self, history: History, fit: CatchAtAgeFit, given: Conditioning) -> None:
-        self.fit, self.estimate, self._given, self._flags = fit, estimate_in(fit), given, serious_flags(fit)
+    def __init__(self, history: History, fit: "assessment.CatchAtAgeFit", given: Conditioning) -> None:
+        self.fit, self.estimate, self._given, self._flags = fit, assessment.estimate_in(fit), given, serious_flags(fit)
         self.draws = given.draws
         data, design, point = self.estimate[:3]
         if given.draws is None or given.seed is None:
             self.theta, states = point.theta[None], point.states[None]
         else:
-            self.theta, states = joint_draws(fit, range(given.draws), given.seed)
+            self.theta, states = assessment.joint_draws(fit, range(given.draws), given.seed)
         n, f = (values.transpose(2, 1, 0) for values in numbers_and_f(states, design.f_state))
         last_catch = last_catch_of(data)
         self._is_seen = data.years[-1] > last_catch  # whether the fit has the intermediate year
@@ -179,7 +178,9 @@ class AssessedPopulation(StockPopulation):
         """A scaling of the catch covers only the years that the fit names, so misreporting would stop unseen."""
         data, design, point = self.estimate[:3]
         year, ones = last_catch_of(data), np.ones(len(data.ages))
-        last, after = np.exp(sampling.log_medians(design, 0, point.theta[None], range(year, year + 2), ones)[:, 0])
+        last, after = np.exp(
+            assessment.sampling.log_medians(design, 0, point.theta[None], range(year, year + 2), ones)[:, 0]
+        )
         catch = np.nan_to_num(self._past["catch_n"] * self._past["catch_weight"])[:, year - data.years[0]].mean(axis=1)
         reported = float(ratio(catch @ (last / after), catch.sum(), 1.0))
         if self.unreported or abs(reported - 1) < _SCALED:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.assessment import CatchAtAgeFit
+from flpy import assessment
 from flpy.community import Community
 from flpy.community.history import CommunityFit
 from flpy.community.studies import Ensemble
@@ -122,7 +122,7 @@ class OperatingModel(Saveable):
 
     @staticmethod
     def from_assessment(
-        fit: CatchAtAgeFit | ProductionFit | CommunityFit,
+        fit: "assessment.CatchAtAgeFit | ProductionFit | CommunityFit",
         *,
         draws: int | None = 1000,
         seed: int | None = None,
@@ -161,11 +161,11 @@ class OperatingModel(Saveable):
             100
         """
         owner = f"{_OWNER}.from_assessment"
-        check_type(owner, "fit", fit, CatchAtAgeFit, ProductionFit, CommunityFit)
+        check_type(owner, "fit", fit, assessment.CatchAtAgeFit, ProductionFit, CommunityFit)
         if isinstance(fit, CommunityFit):
             members, found = members_of(owner, fit, draws, seed)
             return build(CommunityOperatingModel, owner, found | options, community=members, fleet=fit.fleet)
-        if isinstance(fit, CatchAtAgeFit):
+        if isinstance(fit, assessment.CatchAtAgeFit):
             built = build(AssessedOperatingModel, owner, options, fit=fit, draws=draws, seed=seed)
             if not fit.reliable:
                 warn(f"{owner}: the fit is not reliable, so neither is this operating model; see its flags.")
@@ -547,11 +547,15 @@ def _years(value: Iterable[int] | None) -> tuple[int, ...] | None:
     return years
 
 
+def _is_a_fit(model: object, field: "attrs.Attribute[Any]", value: object) -> None:
+    instance_of(assessment.CatchAtAgeFit)(model, field, value)
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class AssessedOperatingModel(_BuiltIn):
     """Made by `OperatingModel.from_assessment` from a catch-at-age fit. That describes its fields."""
 
-    fit: CatchAtAgeFit = attrs.field(validator=instance_of(CatchAtAgeFit))
+    fit: "assessment.CatchAtAgeFit" = attrs.field(validator=_is_a_fit)
     draws: int | None = attrs.field(default=1000, converter=whole(optional=True))
     seed: int | None = attrs.field(default=None, converter=whole(optional=True, at_least=0))
     recruitment: Recruitment | str | None = None

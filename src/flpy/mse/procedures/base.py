@@ -22,7 +22,9 @@ KINDS = ("catch", "f", "effort")
 Spelling = str | Mapping[str, Any]
 """A plugin as its registered name, or as a dict with `name` and parameters."""
 
-registry: Registry[Any] = Registry("procedures")
+registry: Registry[Any] = Registry(
+    "procedures", [f"flpy.mse.procedures.{name}" for name in ("ices", "harvest_rules", "index_rules")]
+)
 register = registry.register
 
 

@@ -53,7 +53,9 @@ def lead_of(estimator: object) -> int | None:
 
 
 Estimator = Callable[[Observations], Estimate | Values]
-estimators: Registry[Estimator] = Registry("estimators")
+estimators: Registry[Estimator] = Registry(
+    "estimators", [f"flpy.mse.procedures.{name}" for name in ("assessment", "catch_at_age", "lbspr")]
+)
 
 
 def estimate_from(estimator: Estimator | None, data: Observations) -> Estimate | None:
