@@ -10,13 +10,16 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import flpy
 from benchmarks import timing
 from benchmarks.community import cpu_seconds
+from flpy.community.engine.cells import PANEL
 from flpy.community.engine.rates import tables_of
+from flpy.core.simd.tiles import has_wide_registers
+from flpy.core.simd.vectors import load, store
 
 LEVELS = [0, 0.5, 1, 1.5, 2]
 SCENARIOS, NASH_RUNS, MEMBERS = 625, 1147, 78_125
@@ -83,27 +86,46 @@ def factorial(community, fleet, start, levels=LEVELS, **options):
 
 
 def operations_per_step(community):
-    """Floating-point operations in a step: the two passes of factored predation, and the work on each cell."""
+    """Floating-point operations in a step: the two passes of factored predation, and the work on each cell.
+
+    Those on padding are not counted.
+    """
     tables = tables_of(community)
-    predation, cells = tables.predation, len(tables.cells)
-    terms = predation.prey_basis.shape[0] * predation.prey_basis.shape[2]
-    return 4 * terms * (cells + len(predation.predators) + np.count_nonzero(predation.links)) + PER_CELL * cells
+    predation, terms = tables.predation, len(tables.predation.prey_basis) * PANEL
+    prey = np.count_nonzero(predation.prey_basis[0].any(axis=1))
+    products = prey + len(predation.predators) + np.count_nonzero(predation.links)
+    return 4 * terms * products + PER_CELL * len(tables.cells)
+
+
+def peak_gflops():
+    """The most that one core can do: multiply-adds that wait for nothing and never leave the registers."""
+    width, rounds = 96 if has_wide_registers() else 48, 20_000_000
+
+    @numba.njit
+    def spin(values):
+        sums = load(values, 0, width)
+        for _ in range(rounds):
+            sums = sums * 0.999 + 0.001
+        store(values, 0, sums)
+
+    return 2 * width * rounds / cpu_seconds(lambda: spin(np.linspace(0, 2, width)), 9) / 1e9
 
 
 def factorial_rows(community, fleet, start, full):
-    """Three runs of each side, on one core; and the best of them beside a large matrix product, as the core's peak."""
-    peer, times = "LeMaRns" if full else f"LeMaRns ({SAMPLE} of its {SCENARIOS} runs, scaled)", []
+    """Three runs of each side: as a user runs it, and on one core. Then the arithmetic beside that core's peak."""
+    peer, shares = "LeMaRns" if full else f"LeMaRns ({SAMPLE} of its {SCENARIOS} runs, scaled)", []
+    operations = SCENARIOS * 50 * community.steps_per_year * operations_per_step(community)
     for number in (1, 2, 3):
-        times.append(cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 5))
+        wall = timing.seconds(lambda: factorial(community, fleet, start), 9)
+        alone = cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 9)
+        shares.append((operations / alone / 1e9, peak_gflops()))
         theirs = lemarns(FACTORIAL.format(runs=SCENARIOS if full else SAMPLE))
-        work = f"The factorial: 625 runs of 50 years, with summaries, in CPU time (run {number})"
-        timing.speedup_row(work, times[-1], peer, theirs, 600)
-    matrix = np.ones((1500, 1500))
-    with threadpool_limits(1):
-        peak = 2 * len(matrix) ** 3 / cpu_seconds(lambda: matrix @ matrix, 5) / 1e9
-    rate = SCENARIOS * 50 * community.steps_per_year * operations_per_step(community) / min(times) / 1e9
-    beside = f"a large matrix product, {peak:.0f} GFLOP/s"
-    print(f"| The factorial's arithmetic | {rate:.0f} GFLOP/s | {beside} | {rate / peak:.0%} of that peak | | |")
+        work = f"The factorial: 625 runs of 50 years, with summaries (run {number})"
+        timing.speedup_row(work, wall, peer, theirs, 600)
+        timing.speedup_row("The same on one core, in CPU time", alone, "the same", theirs, 600)
+    rate, peak = np.median(shares, axis=0)
+    beside = f"the core's peak, {peak:.0f} GFLOP/s"
+    print(f"| The factorial's arithmetic on one core | {rate:.0f} GFLOP/s | {beside} | {rate / peak:.0%} of it | | |")
 
 
 def ensemble(community):
