@@ -2,6 +2,7 @@
 
 Each replicate is a new sea. Its recruitment and catchability are drawn about those of `datasets.invented_sea`. It has
 had random recruitment for 60 years before the first observation, which the fit's smooth run-in can only approximate.
+With `--sparse`, the true values of the freed parameters are drawn from their priors.
 """
 
 import argparse

@@ -114,7 +114,7 @@ def test_mistakes_are_named(options, message):
 
 @pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
 @pytest.mark.parametrize("kind", ["catch at age", "production"])
-def test_one_draw_is_one_iteration(kind):
+def test_one_draw_is_shared_by_any_number_of_iterations(kind):
     source = assessed.fit()
     if kind == "production":
         table = source.catch().to_dataframe("catch").assign(index=source.biomass()).dropna()
@@ -125,7 +125,7 @@ def test_one_draw_is_one_iteration(kind):
         rule = flpy.procedures.ConstantF(f=0.1)
         return flpy.evaluate(model, flpy.ObservationModel(), rule, years=1, seed=1, **options).iters
 
-    assert (count(1), count(1, iters=3), count(2), count(None)) == (1, 3, 2, 100)
+    assert (count(1), count(1, iters=3), count(2), count(None)) == (100, 3, 2, 100)
 
 
 def test_points_for_advice_are_refused_with_what_to_give():

@@ -139,7 +139,8 @@ class OperatingModel(Saveable):
 
         Args:
             fit: The result of `fit_catch_at_age`, `io.read_sam_fit`, `fit_production` or `fit_community`.
-            draws: The number of iterations; None gives the best estimates alone.
+            draws: The number of iterations; None gives the best estimates alone. Those, or a single draw, serve as
+                many iterations as `evaluate` is asked for.
             seed: The seed of those draws; by default a fresh one, which the model keeps.
             **options: Any of these.
 
