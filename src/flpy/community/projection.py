@@ -18,7 +18,7 @@ from flpy.core.axes import Values
 from flpy.core.checks import check_whole, check_years
 from flpy.core.errors import InvalidValueError, warn
 from flpy.core.jobs.memory import check_memory
-from flpy.core.labels import RATE, labelled
+from flpy.core.labels import RATE, labelled, name_key
 from flpy.fishing import EffortSchedule, Fleet
 from flpy.fishing.effort import Effort, with_numbers
 from flpy.fishing.fleet import fleet_schedule
@@ -72,6 +72,34 @@ def warn_if_unfitted(owner: str, community: Parameters, fleet: Fleet | None, sta
         )
 
 
+def keys_of_f(effort: object, key: object = None) -> set[object]:
+    """The dict key, or None, of each array within what was given as effort whose units say that it is an F."""
+    if isinstance(effort, xr.DataArray):
+        return {key} if effort.attrs.get("units") == RATE else set()
+    if isinstance(effort, dict):
+        return {found for name, part in effort.items() for found in keys_of_f(part, name)}
+    return {found for part in effort for found in keys_of_f(part, key)} if isinstance(effort, list | tuple) else set()
+
+
+def warn_if_f_is_effort(owner: str, community: Parameters, fleet: Fleet | None, effort: object) -> None:
+    """A fit to F has gears named for their species, so an F at full selectivity passes for their effort."""
+    if fleet is None or not (keys := {name_key(str(key)) for key in keys_of_f(effort)}):
+        return
+    peaks = tables_of(community).catchability_by_class(fleet, quiet=True).max(axis=(1, 2))
+    everywhere = not keys <= set(map(name_key, fleet.names))
+    scaled = [
+        f"{name!r} {peak:.3g}"
+        for name, peak in zip(fleet.names, peaks, strict=True)
+        if (everywhere or name_key(name) in keys) and peak and not np.isclose(peak, 1)
+    ]
+    if scaled:
+        warn(
+            f"{owner}: an F per year was given as effort, but it is multiplied by each gear's catchability "
+            f"({', '.join(scaled[:8])}{', ...' * (len(scaled) > 8)}), so the stocks meet another F. For Nash efforts "
+            'that suit this fleet, search with by="gear". If these are efforts, give them without their units.'
+        )
+
+
 def plan_period(
     community: Parameters,
     fleet: Fleet | None,
@@ -85,6 +113,7 @@ def plan_period(
         effort = with_numbers(effort)
     warn_if_unfitted(_OWNER, community, fleet, start)
     tables, schedule = tables_of(community), fleet_schedule(_OWNER, fleet, effort)
+    warn_if_f_is_effort(_OWNER, community, fleet, effort)
     grid, given_steps = (None, None) if f is None else length_grid(_OWNER, "f", tables, f)
     steps = tables.steps_per_year
     default = max(1, len(grid) // steps) if given_steps and grid is not None else None

@@ -1,5 +1,7 @@
 """Draws from a fit, and the studies that go on from their last year."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,7 +10,12 @@ import flpy
 from flpy.community.studies.msy.game import fleet_by_species
 from flpy.curves import selectivity
 from flpy.mse.operating.model import population_of
-from tests.community.history.sea import FLEET, fitted, usual_draws, usual_fit
+from tests.community.history.sea import COMMUNITY, FLEET, fitted, usual_draws, usual_fit
+
+
+@cache
+def fit_to_f():
+    return fitted(effort=None, f=usual_fit().f().to_pandas() / 2)
 
 
 def test_draws_spread_as_the_intervals_say():
@@ -103,7 +110,7 @@ def test_nash_efforts_by_gear_are_those_that_scenarios_take():
 
 
 def test_gears_that_a_fit_to_f_cannot_place_are_doubted():
-    fit = fitted(effort=None, f=usual_fit().f().to_pandas() / 2)
+    fit = fit_to_f()
     draws = fit.draw(2, seed=1)
     draws.project(fit.fleet, 0.1, years=1)  # says nothing
     for run in (
@@ -114,6 +121,71 @@ def test_gears_that_a_fit_to_f_cannot_place_are_doubted():
             run(FLEET)
         with pytest.warns(flpy.FlpyWarning, match="not F at full selectivity"):
             run(fleet_by_species("test", fit.community, fit.fleet))
+
+
+def test_gears_named_for_species_are_not_doubted_when_their_effort_is_no_f():
+    fleet = flpy.Fleet([gear.scaled(0.4) for gear in fleet_by_species("test", COMMUNITY, FLEET)])
+    fit = fitted(fleet=fleet, effort=usual_fit().f().to_pandas() / 0.4)
+    draws = fit.draw(1, seed=1)
+    np.testing.assert_allclose(*(draws.project(one, 0.3, years=1).catch() for one in (fleet, fit.fleet)))
+
+
+def test_an_f_at_full_selectivity_is_doubted_as_an_effort():
+    fit = fit_to_f()
+    draws, f = fit.draw(1, seed=1), fit.f().isel(year=-1, drop=True)
+    held = dict.fromkeys(fit.fleet.names, (0.1, 0.1))
+    for run in (
+        lambda x: fit.community.project(fit.fleet, x, years=1, start=fit),
+        lambda x: fit.community.project(fit.fleet, {name: x.sel(species=name) for name in fit.species}, years=1),
+        lambda x: flpy.steady_state(fit.community, fit.fleet, x),
+        lambda x: flpy.yield_curves(fit.community, fit.fleet, x, by="gear", years=1, points=2, start=fit),
+        lambda x: flpy.conditional_fmsy(fit.community, fit.fleet, x, by="gear", years=1, bounds=held, start=fit),
+        lambda x: draws.project(fit.fleet, x, years=1),
+        lambda x: flpy.run_scenarios(draws, fit.fleet, {"Last year": x}, years=1),
+        lambda x: flpy.run_scenarios(draws, fit.fleet, [x], years=1),
+        lambda x: flpy.factorial(draws, fit.fleet, levels=x, years=1),
+    ):
+        with pytest.warns(flpy.FlpyWarning, match="an F per year was given as effort"):
+            run(f)
+        run(f.drop_attrs())
+    by_species = fleet_by_species("test", fit.community, fit.fleet)
+    met = fit.community.project(by_species, f, years=1, start=fit.run).yearly()["f"]
+    np.testing.assert_allclose(met.squeeze(), f)
+
+
+def test_an_ensemble_that_starts_from_a_fit_without_its_estimates_is_doubted():
+    fit, factors = usual_fit(), [flpy.Factor("k", times=[1])]
+    own, unfitted = (flpy.Ensemble.from_grid(community, factors) for community in (fit.community, COMMUNITY))
+    held = dict.fromkeys(FLEET.names, (1, 1))
+    for run in (
+        lambda members, fleet: members.project(fleet, years=1, start=fit),
+        lambda members, fleet: flpy.run_scenarios(members, fleet, [1], years=1, start=fit),
+        lambda members, fleet: flpy.nash_equilibrium(members, fleet, by="gear", years=1, bounds=held, start=fit),
+    ):
+        run(own, fit.fleet)
+        with pytest.warns(flpy.FlpyWarning, match="Use fit.fleet"):
+            run(own, FLEET)
+        with pytest.warns(flpy.FlpyWarning, match="Use fit.community"):
+            run(unfitted, fit.fleet)
+
+
+@pytest.mark.filterwarnings("ignore:nash_equilibrium", "ignore:NashEquilibria")
+def test_nash_points_go_to_their_own_members_in_an_operating_model(tmp_path):
+    fit, draws = usual_fit(), usual_draws()
+    nash = flpy.nash_equilibrium(draws.select([2, 0, 1]), fit.fleet, years=5)
+    points = nash.msy_points()
+    for members in ([0, 1, 2], [1, 2], [0]):
+        model = flpy.OperatingModel.from_community(draws.select(members), fit.fleet, reference_points=points)
+        np.testing.assert_array_equal(model.reference_points()["fmsy"], nash.f.sel(member=members))
+    model.save(tmp_path / "model.nc")
+    xr.testing.assert_equal(flpy.load(tmp_path / "model.nc").reference_points(), model.reference_points())
+    flpy.OperatingModel.from_community(draws.select([2]), fit.fleet, reference_points=points.isel(iter=[0]))
+    flpy.OperatingModel.from_assessment(fit, draws=3, seed=1, reference_points=points)  # the same draws
+    with pytest.warns(flpy.FlpyWarning, match="those of other members"):
+        flpy.OperatingModel.from_assessment(fit, draws=3, seed=2, reference_points=points)
+    for given in (points, points.isel(iter=[0])):
+        with pytest.raises(flpy.FlpyError, match="has none for members 7"):
+            flpy.OperatingModel.from_community(draws.select([2, 7]), fit.fleet, reference_points=given)
 
 
 @pytest.mark.parametrize("fleet", [lambda: FLEET, lambda: usual_fit().fleet])

@@ -54,6 +54,16 @@ def test_bands_and_msy_points_are_those_of_the_members():
     xr.testing.assert_equal(found.msy_points().isel(iter=1, drop=True), found[0].msy_points().isel(iter=0, drop=True))
 
 
+def test_msy_points_name_a_stock_that_the_search_runs_down():
+    options = {"years": 1, "bounds": dict.fromkeys(COMMUNITY.names, (0.1, 0.1)) | {"Cod": (0, 30)}}
+    found = flpy.nash_equilibrium(ENSEMBLE.select([0, 1]), FLEET, **options)
+    with pytest.warns(flpy.FlpyWarning, match="'Cod' in 2 of 2 members died out") as caught:
+        assert not found.msy_points()["msy"].sel(species="Cod").any()
+    assert len(caught) == 1
+    with pytest.warns(flpy.FlpyWarning, match="'Cod' died out at these Fs"):
+        found[1].msy_points()
+
+
 def test_workers_and_checkpoints_change_nothing(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         first = flpy.nash_equilibrium(ENSEMBLE, FLEET, years=6, executor=pool, checkpoint=tmp_path)
@@ -75,6 +85,7 @@ def test_a_member_that_cannot_be_built_is_left_out():
     with pytest.warns(flpy.FlpyWarning, match="1 of 2 members could not be run"):
         found = flpy.nash_equilibrium(ensemble, FLEET, years=2)
     assert (found.failed, found.f["member"].values.tolist()) == ((1,), [0])
+    assert "1 more could not be run" in repr(found)
     with pytest.raises(flpy.FlpyError, match="no member could be run"):
         flpy.nash_equilibrium(ensemble.select([1]), FLEET, years=2)
 
@@ -82,3 +93,5 @@ def test_a_member_that_cannot_be_built_is_left_out():
 def test_the_figure_shows_each_member():
     ax = searched().plot()
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), searched().f.values.ravel())
+    alone = flpy.nash_equilibrium(ENSEMBLE.select([0]), FLEET, years=6).plot()
+    assert not alone.collections  # one member has no band

@@ -12,7 +12,7 @@ from flpy.community.community import Community
 from flpy.community.engine.cells import GRAMS_PER_TONNE
 from flpy.community.engine.rates import tables_of
 from flpy.community.engine.simulation import Simulation
-from flpy.community.projection import Start, start_numbers, warn_if_unfitted
+from flpy.community.projection import Start, start_numbers, warn_if_f_is_effort, warn_if_unfitted
 from flpy.community.run import CommunityRun
 from flpy.core.arrays import Array, frozen_array, read_only
 from flpy.core.checks import check_number, check_type, check_whole
@@ -177,6 +177,7 @@ def steady_state(
         tolerance=check_number(_OWNER, "tolerance", tolerance, above=0, below=1),
         max_years=check_whole(_OWNER, "max_years", max_years),
     )
+    warn_if_f_is_effort(_OWNER, community, fleet, effort)
     if not state.converged:
         timeout = "Its values are those of the last year. Raise max_years if plot.approach() shows it settling."
         remedy = "Its values are means over the cycle." if state.status == "cycle" else timeout

@@ -107,6 +107,9 @@ class CommunityPopulation(Population[_State]):
         f = np.tensordot(self._reference_effort, self._by_class, 1)
         self._reference_f, self._selectivity = f.max(axis=-1), self.lengths.relative(f)
         self._rule = self._stopping_rule(stop_at)
+        community_points.warn_of_other_members(
+            _OWNER, history.points, lambda: np.array([state.ssb() for state in self._unfished]), self.species
+        )
 
     @property
     def gears(self) -> tuple[str, ...]:

@@ -1,23 +1,27 @@
 """A community's unfished state and its true reference points."""
 
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
+import xarray as xr
 
 from flpy.community import Community
 from flpy.community.engine.rates import tables_of
-from flpy.community.studies import SteadyState, nash_equilibrium
+from flpy.community.studies import Ensemble, SteadyState, nash_equilibrium
 from flpy.community.studies.steady import settle
 from flpy.core.arrays import Array
-from flpy.core.errors import collected
+from flpy.core.errors import InvalidValueError, collected, listing, warn
 from flpy.core.labels import name_key, select
 from flpy.fishing import EffortSchedule, Fleet, Gear
+from flpy.mse.operating.labelled import by_label
+from flpy.mse.operating.reference_points import GivenPoint
 
 _YEARS = 50
 _ROUNDS = (6, 7, 9, 12)
 _SMALL_GAIN = 0.005
+_SAME_SSB = 1e-4  # as a share, and in tonnes
 _LASTING = 0.9  # a steady yield below this share of the 50th year's shows a stock that was being run down
 
 
@@ -36,6 +40,41 @@ def unfished(community: Community) -> SteadyState:
     state = settle(community, None, None, tables.initial_numbers)
     alive = ~np.isin(community.names, state.extinct)
     return state.evolve(cell_numbers=state.cell_numbers * alive[tables.cells.species])
+
+
+def _is_by_member(point: GivenPoint | None) -> TypeGuard[xr.DataArray]:
+    return isinstance(point, xr.DataArray) and "member" in point.coords and "member" not in point.dims
+
+
+def in_order_of(owner: str, ensemble: Ensemble, points: Mapping[str, GivenPoint]) -> dict[str, GivenPoint]:
+    """A user's points. Those whose iterations are labelled with members go to those members."""
+    ordered, wanted = dict(points), ensemble.members.tolist()
+    for name, point in points.items():
+        if not _is_by_member(point):
+            continue
+        labels = np.ravel(point["member"]).tolist()
+        if missing := sorted(set(wanted) - set(labels)):
+            raise InvalidValueError(
+                f"{owner}: the reference point {name} is by member, and has none for members {listing(missing, 8)}. "
+                "Build the model from the members that were searched, which are the result's ensemble.",
+                field="reference_points",
+            )
+        if point["member"].ndim:
+            ordered[name] = point.isel(iter=select(owner, "member", labels, wanted))
+    return ordered
+
+
+def warn_of_other_members(
+    owner: str, points: Mapping[str, GivenPoint], unfished_ssb: Callable[[], Array], species: Sequence[str]
+) -> None:
+    """Every set of draws counts its members from 0, so only their unfished SSB tells one set from another."""
+    if _is_by_member(point := points.get("ssb0")):
+        given, own = np.asarray(by_label(owner, "ssb0", point, species)), unfished_ssb()
+        if not np.allclose(given, own, rtol=_SAME_SSB, atol=_SAME_SSB):
+            warn(
+                f"{owner}: the reference points seem to be those of other members, for their ssb0 is not this model's "
+                "unfished SSB. Build the model with from_community from the members that were searched."
+            )
 
 
 def _sparing(gear: Gear, spared: Sequence[str]) -> list[Gear]:

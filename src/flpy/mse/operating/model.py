@@ -26,6 +26,7 @@ from flpy.fishing.effort import as_schedule
 from flpy.mse.operating.assessed import AssessedPopulation, Conditioning
 from flpy.mse.operating.community import CommunityPopulation
 from flpy.mse.operating.community_batch import fitted_past, members_of
+from flpy.mse.operating.community_points import in_order_of
 from flpy.mse.operating.future import check_future
 from flpy.mse.operating.history import History, Path, check_path
 from flpy.mse.operating.labelled import by_label, refuse_other_species, refuse_species, species_in
@@ -699,4 +700,6 @@ class CommunityOperatingModel(_BuiltIn):
                 f"{owner}: these members have a history of their own; say for how many further years effort holds.",
                 field="years",
             )
+        if isinstance(self.community, Ensemble):
+            history = history._replace(points=in_order_of(owner, self.community, history.points))
         return CommunityPopulation(history, noise, members, *fishery, past)

@@ -132,7 +132,7 @@ class NashEquilibriaPlots(style.Plots):
         bands, rows, efforts = result.bands("effort", level=level), np.arange(len(game.players)), result.effort.values
         ax, colour = style.single(ax, (7.5, max(2.8, 1.2 + 0.24 * len(rows)))), style.COLOURS[0]
         everyone, bound = np.broadcast_to(rows, efforts.shape), result.at_bound.values
-        if style.is_handful(len(result)):
+        if len(result) == 1 or style.is_handful(len(result)):
             ax.plot(efforts.ravel(), everyone.ravel(), "o", color=colour, ms=4, label="Members")
         else:
             ax.hlines(rows, bands["lower"], bands["upper"], color=colour, label=f"{100 * level:g}% of members")

@@ -94,7 +94,7 @@ class Past(Record):
             )
         return kept(fitted) > kept(given)
 
-    def warn_of_gears(self, owner: str, fleet: Fleet | None) -> None:
+    def warn_of_gears(self, owner: str, community: Community, fleet: Fleet | None) -> None:
         """Warn of a fleet to which the members' catchability may not apply as its user expects."""
         known = {name_key(gear.name): gear for gear in self.period.fleet or ()}
         estimated = {name_key(name) for name, multiple in zip(self.species, self.fitted, strict=True) if multiple != 1}
@@ -112,6 +112,7 @@ class Past(Record):
             if list(map(name_key, gear.species)) == [name_key(gear.name)]
             and (given := known.get(name_key(gear.name))) is not None
             and not self._is_fitted(gear, given)
+            and np.isclose(tables_of(community).catchability_by_class(Fleet([gear]), quiet=True).max(), 1)
         ]
         if unclear:
             warn(

@@ -14,7 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 from flpy.community.community import Community
 from flpy.community.engine.rates import tables_of
 from flpy.community.period import FishingPeriod
-from flpy.community.projection import Start, run_span, start_numbers, stopped_at
+from flpy.community.projection import (
+    Start,
+    keys_of_f,
+    run_span,
+    start_numbers,
+    stopped_at,
+    warn_if_f_is_effort,
+    warn_if_unfitted,
+)
 from flpy.community.run import CommunityRun
 from flpy.community.studies.arguments import check_length, observations
 from flpy.community.studies.batches.jobs import Origin
@@ -226,8 +234,8 @@ class Ensemble(Displayed, Saveable):
         execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
         schedule = fleet_schedule(owner, fleet, effort)
         tables_of(self.community).catchability(fleet)  # refuses a gear for an unknown species
-        if self._past is not None:
-            self._past.warn_of_gears(owner, fleet)
+        warn_of_lost_estimates(owner, self, fleet, start)
+        warn_of_f_as_effort(owner, self, fleet, effort)
         origin, gears = ensemble_origin(owner, self, start), fleet.names if fleet else ()
         schedules = [schedule] if schedule else []
         first_year, years = run_span(owner, schedules, ended(start, self), first_year, years, None)
@@ -479,6 +487,23 @@ def run_members(
     task = EnsembleJob(builder=ensemble._builder, choices=ensemble.choices, labels=labels, past=ensemble._past, **job)
     arrays, ran = task.run(owner, execution)
     return arrays, ensemble if ran.all() else ensemble.select(labels[ran]), tuple(labels[~ran].tolist())
+
+
+def warn_of_lost_estimates(owner: str, ensemble: Ensemble, fleet: Fleet | None, start: Start | EnsembleRun) -> None:
+    """Warn if members go on from a fit without what it found. `fleet` is None where catchability does not matter."""
+    if ensemble._past is not None:
+        ensemble._past.warn_of_gears(owner, ensemble.community, fleet)
+    elif not isinstance(start, EnsembleRun):
+        warn_if_unfitted(owner, ensemble.community, fleet, start)
+
+
+def warn_of_f_as_effort(owner: str, model: Community | Ensemble, fleet: Fleet | None, effort: object) -> None:
+    """As `warn_if_f_is_effort`, with the fleet as it acts on the first member."""
+    if isinstance(model, Ensemble):
+        if model._past is not None and keys_of_f(effort):
+            fleet = model._past.fleet_of(fleet, int(model.members[0]))
+        model = model.community
+    warn_if_f_is_effort(owner, model, fleet, effort)
 
 
 def ensemble_origin(owner: str, ensemble: Ensemble, start: Start | EnsembleRun) -> Origin:

@@ -11,9 +11,15 @@ import xarray as xr
 from flpy.community.projection import Start
 from flpy.community.studies.batches.jobs import Origin
 from flpy.community.studies.batches.results import bands_of
-from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun, ensemble_origin, past_of
+from flpy.community.studies.ensembles.ensemble import (
+    Ensemble,
+    EnsembleRun,
+    ensemble_origin,
+    past_of,
+    warn_of_lost_estimates,
+)
 from flpy.community.studies.msy.game import Game, game_like, make_game
-from flpy.community.studies.msy.results import NashEquilibrium, at_crash
+from flpy.community.studies.msy.results import DIED_OUT, NashEquilibrium, at_crash
 from flpy.community.studies.msy.rounds import equilibrium
 from flpy.core.arrays import Array
 from flpy.core.axes import Values
@@ -72,8 +78,7 @@ def member_games(
     """The games, from a user's arguments."""
     community, past = ensemble.community, past_of(ensemble)
     rules = make_game(owner, community, fleet, by, years, community.initial_numbers(), prices, bounds)
-    if past and rules.by == "gear":  # a search by species does not depend on catchability
-        past.warn_of_gears(owner, fleet)
+    warn_of_lost_estimates(owner, ensemble, fleet if rules.by == "gear" else None, start)
     origin = None if start is None and past is None else ensemble_origin(owner, ensemble, start)
     return MemberGames(ensemble=ensemble, fleet=fleet, rules=rules, origin=origin)
 
@@ -263,20 +268,24 @@ class NashEquilibria(Displayed, Saveable):
         return bands_of(owner, quantity, level)
 
     def msy_points(self) -> xr.Dataset:
-        """`fmsy`, `ssbmsy`, `msy` and `ssb0` by species, with the members in order as its iterations.
+        """`fmsy`, `ssbmsy`, `msy` and `ssb0` by species, with an `iter` for each `member`.
 
-        They are those of each member's steady state, as in `NashEquilibrium.msy_points`.
+        They are those of each member's steady state, as in `NashEquilibrium.msy_points`. An operating model of the
+        same members takes them as `reference_points`.
         """
         points, doubted = [], []
         for member in self.ensemble.members.tolist():
             with collected() as warnings:
                 points.append(self[member].msy_points())
-            doubted += [(member, warning) for warning in warnings[:1]]
+            doubted += [(member, warning) for warning in warnings if topic_of(warning) != "extinction"][:1]
         for member, first in doubted[:1]:
             share = f"{len(doubted):,} of {counted(len(self), 'member')}"
             warn(f"{_OWNER}.msy_points: no fixed point was reached in {share}. Member {member}: {first}")
         arrays = {str(name): np.concatenate([one[name].values for one in points]) for name in points[0]}
-        return msy_dataset(arrays, self.ensemble.community.names, "tonnes")
+        found = msy_dataset(arrays, self.ensemble.community.names, "tonnes")
+        if lost := _tally((self.catch() > 0) & (arrays["ssbmsy"] == 0) & (arrays["msy"] == 0)):
+            warn(f"{_OWNER}.msy_points: {lost} of {counted(len(self), 'member')} {DIED_OUT}", "extinction")
+        return found.assign_coords(member=("iter", self.ensemble.members))
 
     def _columns(self) -> list[xr.DataArray]:
         best = self.f if self._games.rules.by == "species" else self.effort
@@ -310,6 +319,8 @@ class NashEquilibria(Displayed, Saveable):
             f"{_OWNER} by {rules.by} in {counted(len(self), 'member')}, on the catch of year {rules.years}; "
             f"{int(self.converged.sum()):,} converged, largest gain left {float(self.max_gain.max()):.2g}"
             + (f"; at or beyond the crash F: {crashes}" if crashes else "")
+            + (f"; no pay-off, so the lowest value: {idle}" if (idle := _idle(self)) else "")
+            + (f"; {len(self.failed):,} more could not be run" if self.failed else "")
             + f"\n{'F per year' if rules.by == 'species' else 'Effort'}: the median, and the central 95% of members"
         )
         return Summary(heading, table, max_rows=30)
@@ -319,6 +330,12 @@ def _tally(chosen: xr.DataArray) -> str:
     """Each name for which `chosen` (member, name) is ever true, with its number of members."""
     counts = chosen.sum("member").to_series()
     return ", ".join(f"{name!r} in {count:,}" for name, count in counts[counts > 0].items())
+
+
+def _idle(result: NashEquilibria) -> str:
+    """A tally of the free players that had nothing to gain."""
+    low, high = result._games.rules.bounds.T
+    return _tally((result._values["reply_payoff"] == 0) & (low < high))
 
 
 def games_of(result: NashEquilibria) -> MemberGames:
@@ -340,7 +357,7 @@ def doubts_of(result: NashEquilibria) -> list[str]:
         doubts.append(
             f"values are on a bound for {bound} of {members}; widen bounds to see whether the pay-off peaks beyond it"
         )
-    if idle := _tally((values["reply_payoff"] == 0) & (rules.bounds[:, 0] < rules.bounds[:, 1])):
+    if idle := _idle(result):
         doubts.append(
             f"there was no pay-off at any value tried for {idle} of {members}, and so no optimum; the lowest is given. "
             "Check for a stock that has died out, and for a price or catchability of 0"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from flpy.community.community import Community
-from flpy.community.projection import Start
+from flpy.community.projection import Start, warn_if_f_is_effort
 from flpy.community.studies.ensembles.ensemble import Ensemble, EnsembleRun
 from flpy.community.studies.msy.equilibria import equilibria, member_games
 from flpy.community.studies.msy.game import DEFAULT_BOUNDS, make_game
@@ -56,6 +56,7 @@ def conditional_fmsy(
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     tolerance = check_number(owner, "tolerance", tolerance, at_least=_FINEST)
     game = make_game(owner, community, fleet, by, years, start, prices, bounds)
+    warn_if_f_is_effort(owner, community, game.fleet, others)
     held = by_name(owner, "others", others, by, game.players, at_least=0)
     found = game.best_replies(owner, execution, held, game.tolerances(tolerance, np.zeros(len(held))))
     result = ConditionalMsy(

@@ -25,6 +25,7 @@ from flpy.fishing import Fleet
 if TYPE_CHECKING:
     from flpy.plot.community.msy import NashPlots, OptimumPlots
 
+DIED_OUT = "died out at these Fs, so msy and ssbmsy are 0. Search with more years to find a yield that lasts."
 _STRIDES = 16  # across a player's bounds, when walking out to the edge of a range
 
 
@@ -263,6 +264,8 @@ class NashEquilibrium(Optimum):
         owner, community = "NashEquilibrium.msy_points", self.game.community
         state = steady_state(community, self.fleet, self.effort, start=labelled_numbers(community, self.game.start))
         points = {"ssbmsy": state.ssb(), "msy": state.catch(), "ssb0": unfished_state(owner, community).ssb()}
+        if lost := [name for name in state.extinct if self.catch().sel(species=name) > 0]:
+            warn(f"{owner}: {listing(lost)} {DIED_OUT}", "extinction")
         points["fmsy"] = self.f.reindex(species=list(community.names), fill_value=0.0)
         return msy_dataset({name: values.values[None] for name, values in points.items()}, community.names, "tonnes")
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.community.community import Community
-from flpy.community.projection import Start
+from flpy.community.projection import Start, warn_if_f_is_effort
 from flpy.community.studies.arguments import check_duration
 from flpy.community.studies.msy.game import DEFAULT_BOUNDS, Game, make_game
 from flpy.core.arrays import Array, frozen_array
@@ -147,4 +147,5 @@ def yield_curves(
     """
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     game = make_game(_OWNER, community, fleet, by, years, start, prices, bounds)
+    warn_if_f_is_effort(_OWNER, community, game.fleet, others)
     return curves_of(game, by_name(_OWNER, "others", others, by, game.players, at_least=0), points, execution)

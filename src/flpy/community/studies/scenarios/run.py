@@ -23,6 +23,8 @@ from flpy.community.studies.ensembles.ensemble import (
     ensemble_origin,
     past_of,
     run_members,
+    warn_of_f_as_effort,
+    warn_of_lost_estimates,
 )
 from flpy.community.studies.scenarios.result import Labels, ScenarioStudy, labelled_efforts
 from flpy.community.studies.steady import labelled_numbers, unfished_state
@@ -79,6 +81,7 @@ def factorial(
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     risk = _risk(owner, community, fleet, risk_threshold, unfished_ssb, spin_up)
     by_gear = _levels(owner, levels, fleet.names)
+    warn_of_f_as_effort(owner, community, fleet, levels)
     first_year, years = run_span(owner, [], ended(start, community), first_year, years, _YEARS)
     recipe = make_recipe(owner, years, first_year, average_years, lfi_threshold, keep)
     count = math.prod(map(len, by_gear))
@@ -146,6 +149,7 @@ def run_scenarios(
     owner = "run_scenarios"
     execution = Execution(workers=workers, executor=executor, checkpoint=checkpoint, progress=progress)
     risk, gears = _risk(owner, community, fleet, risk_threshold, unfished_ssb, spin_up), fleet.names
+    warn_of_f_as_effort(owner, community, fleet, efforts)
     if isinstance(efforts, xr.DataArray) and set(efforts.dims) == {"scenario", "gear"}:
         efforts = efforts.transpose("scenario", "gear").to_pandas()
     labels, given = (
@@ -289,9 +293,8 @@ def _study(
     runs = {"scenario": labels}
     if isinstance(model, Ensemble):
         years = risk.spin_up or _YEARS
-        if past := past_of(model):
-            past.warn_of_gears(owner, fleet)
-        given = None if start is None and past is None else ensemble_origin(owner, model, start)
+        warn_of_lost_estimates(owner, model, fleet, start)
+        given = None if start is None and past_of(model) is None else ensemble_origin(owner, model, start)
         origin = given or Origin(
             periods=[FishingPeriod(years=years, first_year=1, fleet=None, effort=None, direct_f=None)]
         )
