@@ -63,7 +63,7 @@ def evaluate(
         procedures: A dict of procedures by name, or one procedure. Each is a `Procedure`, a function of the
             observations, a registered name, or a dict with `name` and parameters.
         years: The number of managed years, which follow the history.
-        iters: The number of iterations; by default the operating models' own, such as their `draws`, or 100.
+        iters: The number of iterations; by default the operating models' own, or 100.
         seed: Seed of all random draws; by default a fresh one, kept in the result.
         workers: Number of threads; by default, one a core.
         executor: A `concurrent.futures` executor or a Dask client, in place of the threads.
@@ -126,8 +126,7 @@ def run(
     rules, weights = _procedures(procedures), weights_of(_OWNER, operating_model, weights, list(models))
     kept = _kept(keep, observation, models.values())
     years = check_years(_OWNER, years, min(one.years.stop for one in populations.values()))
-    has_one_draw = any(one.draws == 1 for one in populations.values())
-    count = iteration_count(_OWNER, populations, iters, 1 if has_one_draw else _DEFAULT_ITERS)
+    count = iteration_count(_OWNER, populations, iters, _DEFAULT_ITERS)
     chunk_size = _chunk_size(populations.values(), rules.values(), count)
     _check_size(list(populations.values()), years, count, len(rules), min(chunk_size, count), kept)
     doubts = {name: one.doubts() for name, one in populations.items()}

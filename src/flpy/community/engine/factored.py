@@ -95,8 +95,8 @@ def apply_factored(
     """`result = target' links source values`, for `count` members. `Predation` says how the bases are laid out.
 
     Cells outside the target's runs are set to 0 or left as they are. The last block of a run may write zeros to seven
-    cells beyond it, so the rows of `result` need that much room at their ends. The scratch arrays need
-    lanes for whole tiles.
+    cells beyond it, so the rows of `result` need that much room at their ends. The scratch arrays need lanes for whole
+    tiles.
     """
     tiled = count - 1 if count % _TILE == 1 else -(-count // _TILE) * _TILE  # spare lanes cost less than two alone
     if tiled:

@@ -66,7 +66,6 @@ class AssessedPopulation(StockPopulation):
 
     def __init__(self, history: History, fit: "assessment.CatchAtAgeFit", given: Conditioning) -> None:
         self.fit, self.estimate, self._given, self._flags = fit, assessment.estimate_in(fit), given, serious_flags(fit)
-        self.draws = given.draws
         data, design, point = self.estimate[:3]
         if given.draws is None or given.seed is None:
             self.theta, states = point.theta[None], point.states[None]

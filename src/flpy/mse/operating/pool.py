@@ -58,7 +58,7 @@ class PoolPopulation(Population[_State]):
         draws: int | None,
         seed: int | None,
     ) -> None:
-        self._model, self.draws, self._seed, self.species = model, draws, seed, (name,)
+        self._model, self._draws, self._seed, self.species = model, draws, seed, (name,)
         if isinstance(model, ProductionFit):
             self.parameter_sets, self.units, self.past_years = draws or 1, model.settings.units, model.series.years
         else:
@@ -70,10 +70,10 @@ class PoolPopulation(Population[_State]):
         """The model, and the biomass (year, iter) of its past years and of the one after them."""
         if not isinstance(self._model, ProductionFit):
             return self._model, np.reshape(self._model.k, (1, -1))
-        if self.draws is None:
+        if self._draws is None:
             return self._model.model, self._model.biomass().values.reshape(-1, 1)
         with collected() as warned:
-            drawn = self._model.draw(self.draws, seed=self._seed)
+            drawn = self._model.draw(self._draws, seed=self._seed)
         self.keep_warnings(warned)
         return drawn.model, drawn.biomass_values
 

@@ -56,7 +56,6 @@ class Population(Source, Generic[State]):
     chunk_size: ClassVar[int] = 500
     shows_deviances: ClassVar[bool] = False  # whether process error can be seen in its own year, as recruits can
     parameter_sets: int = 1
-    draws: int | None = None  # how many of those the user asked to draw from a fit
     past_years: range = range(0)  # those of a stock or a fit, which come before the simulated ones
     managed: Mask | bool = True  # the species whose advice counts
     has_discards: bool = False
