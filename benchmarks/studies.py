@@ -115,11 +115,17 @@ def factorial_rows(community, fleet, start, full):
     """Three runs of each side: as a user runs it, and on one core. Then the arithmetic beside that core's peak."""
     peer, shares = "LeMaRns" if full else f"LeMaRns ({SAMPLE} of its {SCENARIOS} runs, scaled)", []
     operations = SCENARIOS * 50 * community.steps_per_year * operations_per_step(community)
+
+    def ours():
+        wall = timing.seconds(lambda: factorial(community, fleet, start), 3)
+        return wall, cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 3), peak_gflops()
+
     for number in (1, 2, 3):
-        wall = timing.seconds(lambda: factorial(community, fleet, start), 9)
-        alone = cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 9)
-        shares.append((operations / alone / 1e9, peak_gflops()))
+        # A shared machine slows for seconds at a time, so flpy is timed in spells on both sides of its peer.
+        before = [ours() for _ in range(3)]
         theirs = lemarns(FACTORIAL.format(runs=SCENARIOS if full else SAMPLE))
+        wall, alone, peak = np.median(before + [ours() for _ in range(3)], axis=0)
+        shares.append((operations / alone / 1e9, peak))
         work = f"The factorial: 625 runs of 50 years, with summaries (run {number})"
         timing.speedup_row(work, wall, peer, theirs, 600)
         timing.speedup_row("The same on one core, in CPU time", alone, "the same", theirs, 600)

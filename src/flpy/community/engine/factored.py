@@ -8,7 +8,7 @@ so its result does not depend on its company, nor on the size of the tiles.
 from flpy.community.engine.cells import BLOCK, LARGEST_TILE, PANEL
 from flpy.core.arrays import Array, Positions
 from flpy.core.compiling import Kernel
-from flpy.core.simd.exponential import inlined
+from flpy.core.simd.exponential import called, njit
 from flpy.core.simd.tiles import add_outer, has_wide_registers, load_rows, store_rows
 from flpy.core.simd.vectors import item, load, store, zeros
 
@@ -19,7 +19,7 @@ _TWO_BLOCKS = 2 * BLOCK
 def _for_tiles_of(tile: int) -> Kernel:
     panels_wide, block_wide, two_blocks_wide = tile * PANEL, tile * BLOCK, tile * _TWO_BLOCKS
 
-    @inlined
+    @called
     def apply(
         source: Array,
         source_runs: Positions,
@@ -80,7 +80,7 @@ def _for_tiles_of(tile: int) -> Kernel:
 _in_tiles, _singly = _for_tiles_of(_TILE), _for_tiles_of(1)
 
 
-@inlined
+@njit(inline="always")  # or Numba would compile both forms once more, for this function
 def apply_factored(
     source: Array,
     source_runs: Positions,

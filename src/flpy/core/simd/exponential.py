@@ -14,10 +14,15 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(1, 14))
 
 njit: Kernel = numba.njit  # its stubs lack the options used here
-# For the small functions that a kernel calls.
-inlined = njit(
-    nogil=True, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+_WITHIN_KERNELS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+inlined = njit(forceinline=True, **_WITHIN_KERNELS)  # for the small functions that a kernel calls
+called = njit(**_WITHIN_KERNELS)  # for large ones, each copy of which would lengthen the compiling
 
 
 @inlined
