@@ -54,7 +54,8 @@ def main():
     coarse = community.evolve(step=1 / fine.steps_per_year)
     cells = [len(tables_of(each).cells) for each in (fine, coarse)]
     work = "Time per step, {:,} live cells beside {:,}".format(*cells)
-    timing.growth_row(work, seconds_per_step(fine, 10), seconds_per_step(coarse, 10), 25)
+    in_turn = [[seconds_per_step(each, 10) for each in (fine, coarse)] for _ in range(5)]
+    timing.growth_row(work, *map(statistics.median, zip(*in_turn, strict=True)), 25)
 
     with tempfile.TemporaryDirectory() as cache:
         # With compiled bytecode for all, as after an install.

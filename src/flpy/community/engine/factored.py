@@ -55,22 +55,23 @@ def _for_tiles_of(tile: int) -> Kernel:
                         if link:
                             sums = sums + link * load_rows(terms, own + other * rank, each_lane, PANEL, tile)
                     store_rows(terms, mixed_at + own + group * rank, each_lane, sums, tile)
+        used = target.shape[1]  # terms; the panels are padded beyond them
         for run in range(target_runs.shape[0]):
             first, stop = target_runs[run, 0], target_runs[run, 1]
-            rows_at = (target_runs[run, 3] - first) * rank
+            rows_at = (target_runs[run, 3] - first) * used
             for lane in range(first_lane, last_lane, tile):
                 own = mixed_at + lane * each_lane + target_runs[run, 2] * rank
                 for cell in range(first, stop, _TWO_BLOCKS):
-                    at = rows_at + cell * rank
+                    at = rows_at + cell * used
                     if stop - cell > BLOCK:
                         two = zeros(two_blocks_wide)
-                        for term in range(rank):
+                        for term in range(used):
                             both = load(target, at + term * _TWO_BLOCKS, _TWO_BLOCKS)
                             two = add_outer(two, terms, own + term, each_lane, both)
                         store_rows(result, lane * row_length + cell, row_length, two, tile)
                     else:
                         one = zeros(block_wide)
-                        for term in range(rank):
+                        for term in range(used):
                             one = add_outer(one, terms, own + term, each_lane, load(target, at + term * BLOCK, BLOCK))
                         store_rows(result, lane * row_length + cell, row_length, one, tile)
 

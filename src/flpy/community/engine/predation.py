@@ -30,7 +30,7 @@ class Predation(NamedTuple):
     suitability: Array  # (predator cell, padded cell)
     predators: Positions  # the cell of each of those rows
     prey_basis: Array  # (panel, row, term)
-    prey_blocks: Array  # the same, flat: by term and then cell, within each two blocks of a run and a last odd one
+    prey_blocks: Array  # (row, term) in size, but stored term by term within each two blocks of a run, or a last one
     prey_runs: Positions  # rows of (first cell, stop, group, first row of the basis)
     predator_basis: Array
     predator_blocks: Array
@@ -93,15 +93,21 @@ def _cached_operator(top: bytes, weight: bytes, diet: bytes, mean: float, varian
 
 
 def _factors(scaled_fit: Array, edible: Array, sampled: Array, most_terms: int) -> tuple[Array, Array, float]:
-    """The fewest panels of terms that give `scaled_fit` wherever prey is edible, and their error; or no terms."""
+    """The terms, in the fewest panels, that give `scaled_fit` wherever prey is edible, and their error; or no terms."""
     peaks = np.maximum(sampled.max(axis=1, keepdims=True), _TOLERANCE)
     directions = np.linalg.svd((sampled / peaks).T, full_matrices=False)[0]
-    for terms in range(PANEL, min(most_terms, directions.shape[1]) + 1, PANEL):
-        right = directions[:, :terms]
+
+    def with_terms(count: int) -> tuple[Array, Array, float]:
+        right = directions[:, :count]
         left = product(scaled_fit, right)
-        error = float(np.abs((product(left, right.T) - scaled_fit) * edible).max())
-        if error <= _TOLERANCE:
-            return left, right, max(error, _ROUNDING)
+        return left, right, max(float(np.abs((product(left, right.T) - scaled_fit) * edible).max()), _ROUNDING)
+
+    for terms in range(PANEL, min(most_terms, directions.shape[1]) + 1, PANEL):
+        whole = with_terms(terms)
+        if whole[2] <= _TOLERANCE:
+            # The end of a further panel often holds only rounding, which is not worth reading at every step.
+            shorter = map(with_terms, range(terms - PANEL + BLOCK, terms, BLOCK) if terms > PANEL else ())
+            return next((factors for factors in shorter if factors[2] <= 2 * whole[2]), whole)
     return scaled_fit[:, :0], directions[:, :0], np.inf
 
 
@@ -116,13 +122,14 @@ def _in_runs(basis: Array, members: Positions, groups: Positions) -> tuple[Array
     stop = members[np.append(starts[1:], len(members))[: len(starts)] - 1] + 1
     sizes = -((first - stop) // BLOCK) * BLOCK
     first_row = np.cumsum(sizes) - sizes
-    panels = aligned_zeros(basis.shape[1] // PANEL, sizes.sum(), PANEL)
+    rank = basis.shape[1]
+    panels = aligned_zeros(-(-rank // PANEL), sizes.sum(), PANEL)
     run = np.cumsum(new_run) - 1
     rows = members + (first_row - first)[run]
-    panels[:, rows] = basis.reshape(len(basis), len(panels), PANEL).transpose(1, 0, 2)
-    rank, place = basis.shape[1], members - first[run]
+    panels[:, rows] = np.pad(basis, [(0, 0), (0, -rank % PANEL)]).reshape(len(basis), len(panels), PANEL).swapaxes(0, 1)
+    place = members - first[run]
     in_block = place % (2 * BLOCK)
     width = np.minimum(sizes[run] - (place - in_block), 2 * BLOCK)
-    blocks = aligned_zeros(sizes.sum() * rank)
-    blocks[((rows - in_block) * rank + in_block)[:, None] + width[:, None] * np.arange(rank)] = basis
+    blocks = aligned_zeros(sizes.sum(), rank)
+    blocks.ravel()[((rows - in_block) * rank + in_block)[:, None] + width[:, None] * np.arange(rank)] = basis
     return panels, blocks, np.column_stack([first, stop, groups[starts], first_row]).astype(np.intp)
