@@ -36,8 +36,10 @@ def lemarns_run():
 
 
 def one_run_row(community, fleet):
-    ours = cpu_seconds(lambda: community.project(fleet, 0.5, years=50), 301)
-    timing.speedup_row("One 50-year North Sea run, every step kept, in CPU time", ours, "LeMaRns", lemarns_run(), 100)
+    """The medians of three turns of each side."""
+    turns = [(cpu_seconds(lambda: community.project(fleet, 0.5, years=50), 301), lemarns_run()) for _ in range(3)]
+    ours, theirs = (None if None in times else statistics.median(times) for times in zip(*turns, strict=True))
+    timing.speedup_row("One 50-year North Sea run, every step kept, in CPU time", ours, "LeMaRns", theirs, 100)
 
 
 def seconds_per_step(community, years):

@@ -5,6 +5,7 @@ one, which has the same species and classes.
 """
 
 import argparse
+import functools
 import os
 import tempfile
 import warnings
@@ -172,8 +173,9 @@ def main():
     memory_row("The factorial's memory", peak, 500)
 
     finer = dict.fromkeys(fleet.names, LEVELS) | {fleet.names[0]: np.linspace(0, 2, 50)}
-    larger = timing.seconds(lambda: factorial(community, fleet, start, finer), repeats=3)
-    timing.growth_row("Ten times the scenarios", larger, timing.seconds(lambda: factorial(community, fleet, start)), 11)
+    sizes = [functools.partial(factorial, community, fleet, start, levels) for levels in (finer, LEVELS)]
+    in_turn = [[timing.seconds(work, repeats=1) for work in sizes] for _ in range(5)]
+    timing.growth_row("Ten times the scenarios", *np.median(in_turn, axis=0), 11)
 
     ours = timing.seconds(lambda: flpy.nash_equilibrium(community, fleet, years=20, start=start, tolerance=0.001))
     peer = "LeMaRns to 0.01" + ("" if full else f" ({SAMPLE} of its {NASH_RUNS:,} runs, scaled)")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flpy.core.arrays import matmul
+from flpy.core.arrays import frozen_array, matmul, read_only
 
 
 class OnAnM4(np.ndarray):
@@ -23,3 +23,14 @@ def test_a_finite_product_gives_no_false_warning():
 def test_a_product_that_does_overflow_still_warns():
     with pytest.warns(RuntimeWarning, match="overflow"):
         assert np.isinf(matmul(np.full((1, 1), 1e200), np.full((1, 1), 1e200)))
+
+
+def test_a_slice_is_shared_only_if_it_is_large_and_nobody_can_change_it():
+    fixed, open_to_change = read_only(np.arange(12.0)), np.arange(12.0)
+    assert np.shares_memory(frozen_array(fixed[6:]), fixed)
+    assert not np.shares_memory(frozen_array(fixed[:2]), fixed)
+    view = open_to_change[6:]
+    view.flags.writeable = False
+    kept = frozen_array(view)
+    open_to_change[:] = 0
+    assert kept.tolist() == [6, 7, 8, 9, 10, 11]

@@ -146,7 +146,10 @@ def run_period(community: C, period: FishingPeriod, start: Array, seed: int | No
     """Every step of one period, from fish by cell. `seed` is only recorded."""
     tables, efforts, f = tables_of(community), period.effort_by_year(), period.direct_f
     steps = tables.steps_per_year
-    numbers, exposure = np.empty((period.years * steps + 1, len(start))), np.empty((period.years * steps, len(start)))
+    # Linux's allocator keeps one block for the next run. Two it gives back, and fresh pages cost as much as the run.
+    count = period.years * steps
+    block = np.empty((2 * count + 1, len(start)))
+    numbers, exposure = block[: count + 1], block[count + 1 :]
     recruits = np.empty((period.years, len(community.species)))
     numbers[0] = start
     simulation = Simulation([community], tables.catchability(period.fleet), numbers[:1])
@@ -156,12 +159,13 @@ def run_period(community: C, period: FishingPeriod, start: Array, seed: int | No
         direct_f = None if f is None else pick(f, slice(year * steps, (year + 1) * steps), 0)
         done = simulation.advance(efforts[year], deviances=deviances, direct_f=direct_f, keep_steps=True)
         states[year], exposures[year], recruits[year] = done.states, done.step_exposure, done.recruits
+    block = sealed(block)
     return CommunityRun(
         community=community,
         periods=(period,),
         first_year=period.first_year,
-        cell_numbers=sealed(numbers),
-        cell_exposure=sealed(exposure),
+        cell_numbers=block[: count + 1],
+        cell_exposure=block[count + 1 :],
         yearly_recruits=sealed(recruits),
         seed=seed,
     )

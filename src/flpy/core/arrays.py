@@ -25,9 +25,14 @@ def read_only(values: Any, dtype: DTypeLike | None = float) -> np.ndarray:
 
 
 def frozen_array(values: ArrayLike) -> Array:
-    """As `read_only`, but a large result that already owns read-only data is not copied."""
-    if isinstance(values, np.ndarray) and values.dtype == float and values.flags.owndata and not values.flags.writeable:
-        return values
+    """As `read_only`, but a result that already owns read-only data, or is a large slice of such, is not copied."""
+    if isinstance(values, np.ndarray) and values.dtype == float and not values.flags.writeable:
+        is_large_slice = (
+            type(values.base) is np.ndarray and values.flags.c_contiguous and 3 * values.size >= values.base.size
+        )
+        owner: Any = values.base if is_large_slice else values
+        if owner.flags.owndata and not owner.flags.writeable:
+            return values
     return read_only(values)
 
 
