@@ -138,3 +138,31 @@ def test_points_for_advice_are_refused_with_what_to_give():
 def test_the_largest_process_error_is_called_so():
     assert "process error up to 0.5 on" in repr(assessed.model(2, recruitment_sd=(0.2, 0.5)))
     assert "process error 0.5 on" in repr(assessed.model(2, recruitment_sd=0.5))
+
+
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+@pytest.mark.parametrize(("name", "year"), [("m", 2023), ("m", 2025), ("maturity", 2025)])  # 2025 is intermediate
+def test_a_year_filled_with_zeros_is_not_carried_into_the_future(name, year):
+    stock, surveys = flpy.datasets.invented_stock()
+    filled = getattr(stock, name).copy()
+    filled.loc[{"year": year}] = 0
+    by_age = {key: survey for key, survey in surveys.items() if key != "Acoustic"}  # that one needs every maturity
+    fit = flpy.fit_catch_at_age(stock.evolve(**{name: filled}), by_age)
+    observed = assessed.observation(fit)
+    seen, _ = assessed.seen_by(assessed.model(of=fit), observed, years=8)
+    read = seen[-1]._observer.series
+    for kind in ("true_at_age", "assessor"):
+        future = read(f"{kind}/{name}", len(seen[-1].years))[2025 - 1985 :]
+        assert future.any(axis=-1).all()
+
+
+@pytest.mark.filterwarnings("ignore::flpy.FlpyWarning")
+@pytest.mark.parametrize(("share", "jumps"), [(0.4, False), (1.0, True)])
+def test_real_catches_are_judged_against_what_would_be_reported(share, jumps):
+    model = flpy.OperatingModel.from_production(flpy.ProductionModel(r=0.5, k=1000), f=0.1, years=10, first_year=2001)
+    rule, options = flpy.procedures.ConstantF(0.1), {"years": 2, "iters": 2, "seed": 1}
+    true = flpy.evaluate(model, flpy.ObservationModel(), rule, **options)["catch"].sel(year=range(2001, 2011))
+    real = true.isel(iter=0).squeeze(drop=True).to_series() * share
+    observation = flpy.ObservationModel(past={"catch": real}, catch_bias=-0.6)
+    warnings = flpy.evaluate(model, observation, rule, **options).warnings
+    assert any("observed catch jumps" in warning for warning in warnings) == jumps

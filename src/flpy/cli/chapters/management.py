@@ -8,7 +8,7 @@ import pandas as pd
 from flpy.assessment import CatchAtAgeFit
 from flpy.cli.chapters.communities import add_inputs
 from flpy.cli.chapters.introductions import introduce
-from flpy.cli.chapters.parts import Chapter, heading, joined, number, percent, spread, value_text
+from flpy.cli.chapters.parts import Chapter, heading, joined, number, percent, ribbons, spread, value_text
 from flpy.cli.chapters.robustness import add_estimation_error
 from flpy.community import Community
 from flpy.core.errors import counted
@@ -166,7 +166,7 @@ def _evaluation_figures(result: Evaluation, measure: str, chapter: Chapter) -> N
         chapter.draw("tradeoff", f"{measure.capitalize()} {caption}", result.plot.tradeoff, y=f"{measure}_over_msy")
     for position, scenario in enumerate(list(result.runs)[:_MOST_SCENARIOS], 1):
         suffix, where = (f"-{position}", f" in scenario '{scenario}'") if len(result.runs) > 1 else ("", "")
-        caption = f"SSB, F and catch{where}: medians with 50% and 90% bands. The history is shaded."
+        caption = f"SSB, F and catch{where}: {ribbons(result.iters)}. The history is shaded."
         caption += " SSB and catch are sums over the species, and F is a mean." * (
             result.runs[scenario].sizes["species"] > 1
         )

@@ -158,6 +158,13 @@ def spread(arrays: Mapping[str, xr.DataArray], over: str = "iter") -> pd.DataFra
     return columns(summaries)
 
 
+def ribbons(count: int) -> str:
+    """What a figure shows of this many series, for its caption."""
+    from flpy.plot.style import is_handful
+
+    return "a line for each iteration" if is_handful(count) else "medians with 50% and 90% bands"
+
+
 def number(value: SupportsFloat, digits: int = 3) -> str:
     """A number to about `digits` significant figures, and with no exponent unless it is extreme."""
     value = float(value)

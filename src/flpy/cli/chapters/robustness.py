@@ -2,7 +2,7 @@
 
 import contextlib
 
-from flpy.cli.chapters.parts import Chapter, joined, number, percent
+from flpy.cli.chapters.parts import Chapter, joined, number, percent, ribbons
 from flpy.core.errors import FlpyError, counted
 from flpy.mse import Evaluation, TuningGrid
 from flpy.mse.performance import STATISTICS, WEIGHTS
@@ -30,7 +30,8 @@ def add_estimation_error(result: Evaluation, chapter: Chapter) -> None:
                 f"{'high' if bias > 0 else 'low'}. Its log error had a standard deviation of {number(sd, 2)} and an "
                 f"autocorrelation of {number(rho, 2)}."
             )
-        caption = f"Each assessment's last estimates over the truth{where}: medians with 50% and 90% bands."
+        shown = ribbons(result.iters * result.runs[first].sizes["species"])
+        caption = f"Each assessment's last estimates over the truth{where}: {shown}."
         chapter.draw("estimates", caption, result.plot.estimates)
         labels = {"bias": "Relative bias", "sd": "Standard deviation of the log", "rho": "Autocorrelation"}
         caption = "The error in the last SSB of each assessment. A shortcut with these values would imitate it."

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pandas as pd
 
-from flpy.cli.chapters.parts import Chapter, joined, number
+from flpy.cli.chapters.parts import Chapter, joined, number, ribbons
 from flpy.core.errors import FlpyError, counted
 from flpy.mse import Roc, SkillStudy
 
@@ -43,7 +43,7 @@ def skill(study: SkillStudy, chapter: Chapter) -> None:
         _over_years(study, chapter)
     if frame["auc"].notna().any():
         chapter.draw("roc", "ROC curves" + (" for some of the years." if "year" in frame else "."), study.plot.roc)
-    chapter.draw("series", "Each indicator: its median, with 50% and 90% bands.", study.plot.series)
+    chapter.draw("series", f"Each indicator: {ribbons(study.data.sizes['iter'])}.", study.plot.series)
     chapter.set(observation=study.observation, species=study.species, bootstrap=study.bootstrap)
     chapter.set(pool=study.pool, thresholds=study.thresholds)
 

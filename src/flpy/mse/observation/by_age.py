@@ -181,7 +181,7 @@ class AgeSampler:
         if not isinstance(assumed, str):
             return np.broadcast_to(assumed, shape)
         later = read(f"true_at_age/{name}", span.stop)[span] if assumed == "true" else self._recent_means[name][:, 0]
-        is_known = real > 0 if name.endswith("_weight") else ~np.isnan(real)
+        is_known = recent.is_usable(name, real.T).T
         return np.broadcast_to(np.where(is_past | is_known, real, later), shape)
 
     def logs(self, read: Reader, name: str, span: slice) -> Array:

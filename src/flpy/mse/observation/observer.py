@@ -195,10 +195,11 @@ class Observer:
         """Where the real catches and those of the history are far apart."""
         if "catch" not in self._real:
             return []
-        times = np.exp(self._residuals("catch").mean[0])
+        times = np.exp(self._residuals("catch").mean[0]) / (1 + self.observation.catch_bias)
         return [
-            f"The real catches{f' of {name!r}' * (len(times) > 1)} are about {factor:.3g} times those of the operating "
-            "model's history, so the observed catch jumps when they end. Check the units, and the model's size."
+            f"The real catches{f' of {name!r}' * (len(times) > 1)} are about {factor:.3g} times those that the "
+            "operating model's history would report, so the observed catch jumps when they end. Check the units, and "
+            "the model's size."
             for name, factor in zip(self.species, times, strict=True)
             if not 1 / _MISFIT < factor < _MISFIT
         ]

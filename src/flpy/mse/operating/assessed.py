@@ -256,8 +256,8 @@ def last_catch_of(data: Data) -> int:
 
 
 def _or_else(name: str, values: Array, mean: Array) -> Array:
-    """One vector, with its mean wherever it is unknown. Files hold a weight of 0 where there were no fish to weigh."""
-    return np.where(values > 0 if name.endswith("_weight") else ~np.isnan(values), values, mean)
+    """One vector (age, ...), with its mean wherever it is unknown or a 0 fills a gap."""
+    return np.where(recent.is_usable(name, values), values, mean)
 
 
 def _true_stock(fitted: Stock, n: Array, f: Array, last_catch: int, recent_years: int) -> Stock:
