@@ -3,10 +3,8 @@
 `--no-peer` times flpy alone. Times are CPU times.
 """
 
-import statistics
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -60,16 +58,6 @@ def chain(stock: flpy.Stock, f: np.ndarray | None = GRID) -> flpy.results.IcesRe
     return flpy.ices_reference_points(stock, blim=BLIM, bpa_factor=BPA / BLIM, f=f, seed=1)
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """Median CPU time of `work`, after one call that warms it up."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return statistics.median(times[1:])
-
-
 def peer(stock: flpy.Stock) -> tuple[float | None, list[float]]:
     """The CPU seconds of msy's chain, and its FMSY, Fp.05 and Flim."""
     with tempfile.TemporaryDirectory() as folder:
@@ -98,19 +86,19 @@ def main() -> None:
     stock, name = fit.stock.window(last=LAST_YEAR), "reference points, 1,000 replicates by 41 values of F"
     theirs, points = (None, []) if "--no-peer" in sys.argv else peer(stock)
     timing.header()
-    ours = cpu_seconds(lambda: chain(stock))
+    ours = timing.cpu_seconds(lambda: chain(stock))
     if "--no-peer" in sys.argv:
         timing.row(name, timing.duration(ours), "msy not run", "", "300 times", None)
     else:
         timing.speedup_row(name, ours, "msy", theirs, 300)
     timing.row(
-        "the same, on flpy's own grid", timing.duration(cpu_seconds(lambda: chain(stock, None))), *[""] * 3, None
+        "the same, on flpy's own grid", timing.duration(timing.cpu_seconds(lambda: chain(stock, None))), *[""] * 3, None
     )
     peak = timing.peak_megabytes("from benchmarks import advice; advice.chain(advice.assessment().stock)")
     timing.row("peak memory of the process", f"{peak:.0f} MB", "", "", "under 500 MB", peak < 500)
-    options = cpu_seconds(lambda: flpy.catch_options(fit, POINTS, last_data_year=LAST_YEAR, seed=1))
+    options = timing.cpu_seconds(lambda: flpy.catch_options(fit, POINTS, last_data_year=LAST_YEAR, seed=1))
     timing.row("catch options, with 1,000 draws", timing.duration(options), *[""] * 3, None)
-    small, large = (cpu_seconds(rule(fit, iters), 9) for iters in (1000, 10_000))
+    small, large = (timing.cpu_seconds(rule(fit, iters), 9) for iters in (1000, 10_000))
     timing.growth_row("the forecast and MSY rule for 10,000 iterations, beside 1,000", large, small, 12)
     if points:
         own = chain(stock)

@@ -3,8 +3,6 @@
 import os
 import statistics
 import tempfile
-import time
-import timeit
 
 import flpy
 from benchmarks import timing
@@ -24,12 +22,6 @@ TIMED = "import time; {setup}; start = time.perf_counter(); {work}; print(time.p
 FIRST_RUN = TIMED.format(setup="import flpy", work="c, f = flpy.datasets.north_sea(); c.project(f, 0.5, years=50)")
 
 
-def cpu_seconds(work, repeats):
-    """Median CPU time, after one call that warms it up. Other jobs on the machine disturb it less than wall time."""
-    work()
-    return statistics.median(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
-
-
 def lemarns_run():
     """The CPU time of one 50-year North Sea run."""
     return timing.peer_seconds(["LeMaRns"], LEMARNS_RUN.format(folder=data_path("north_sea").as_posix()))
@@ -37,7 +29,9 @@ def lemarns_run():
 
 def one_run_row(community, fleet):
     """The medians of three turns of each side."""
-    turns = [(cpu_seconds(lambda: community.project(fleet, 0.5, years=50), 301), lemarns_run()) for _ in range(3)]
+    turns = [
+        (timing.cpu_seconds(lambda: community.project(fleet, 0.5, years=50), 301), lemarns_run()) for _ in range(3)
+    ]
     ours, theirs = (None if None in times else statistics.median(times) for times in zip(*turns, strict=True))
     timing.speedup_row("One 50-year North Sea run, every step kept, in CPU time", ours, "LeMaRns", theirs, 100)
 

@@ -5,7 +5,6 @@ FLPY_SHARED must name the folder that holds those estimates. `--hindcast` adds f
 
 import argparse
 import os
-import resource
 import sys
 import time
 from pathlib import Path
@@ -33,7 +32,7 @@ def main():
     before, began = lemarns_run(), time.process_time()
     fit = flpy.fit_community(community, fleet, f=f, ssb=table, catch=table, workers=1, progress=False)
     fit.draw(DRAWS, seed=1, workers=1)
-    ours, megabytes = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    ours, megabytes = time.process_time() - began, timing.own_peak_megabytes()
     theirs = before and RUNS * (before + lemarns_run()) / 2
     timing.header()
     peer = f"{RUNS} LeMaRns runs (14 of them, scaled)"

@@ -5,8 +5,6 @@ It takes a few minutes. North Sea cod needs FLPY_SHARED. Without it, or with `--
 
 import argparse
 import os
-import resource
-import sys
 import time
 import warnings
 from pathlib import Path
@@ -62,7 +60,7 @@ def main() -> None:
     full, seconds, _ = run(rule, options.iters)
     (_, small_after, _), sam_after = run(rule, tenth), sam()
     threaded = run(rule, tenth, None)[2]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    peak = timing.own_peak_megabytes()
     failed = int(full.decisions()["fallback"].sum())
 
     timing.header()

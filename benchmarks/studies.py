@@ -16,7 +16,6 @@ import numpy as np
 
 import flpy
 from benchmarks import timing
-from benchmarks.community import cpu_seconds
 from flpy.community.engine.cells import PANEL
 from flpy.community.engine.rates import tables_of
 from flpy.core.simd.tiles import has_wide_registers
@@ -109,7 +108,7 @@ def peak_gflops():
             sums = sums * 0.999 + 0.001
         store(values, 0, sums)
 
-    return 2 * width * rounds / cpu_seconds(lambda: spin(np.linspace(0, 2, width)), 9) / 1e9
+    return 2 * width * rounds / timing.cpu_seconds(lambda: spin(np.linspace(0, 2, width)), 9) / 1e9
 
 
 def factorial_rows(community, fleet, start, full):
@@ -119,7 +118,7 @@ def factorial_rows(community, fleet, start, full):
 
     def ours():
         wall = timing.seconds(lambda: factorial(community, fleet, start), 3)
-        return wall, cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 3), peak_gflops()
+        return wall, timing.cpu_seconds(lambda: factorial(community, fleet, start, workers=1), 3), peak_gflops()
 
     for number in (1, 2, 3):
         # A shared machine slows for seconds at a time, so flpy is timed in spells on both sides of its peer.

@@ -19,6 +19,23 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(times)
 
 
+def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """Median CPU time of `work`, after one call that warms it up."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return statistics.median(times[1:])
+
+
+def own_peak_megabytes() -> float:
+    """Peak resident memory of this process so far (not on Windows)."""
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
 def peer_seconds(packages: list[str], code: str) -> float | None:
     """Run R `code`, which prints its own time last. None, with a message, if a package is not installed."""
     printed = peer_output(packages, code)

@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assessment.estimate import SAME_OBJECTIVE
-from flpy.assessment.tables import HEADLINES, reach
+from flpy.assessment.tables import HEADLINES
 from flpy.core.arrays import Array
 from flpy.core.checks import check_whole
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import read_only_dataset
 from flpy.core.records import ORDERED, FrozenDict, Saveable, as_tuple
-from flpy.fitting.diagnostics import mase, mohns_rho
+from flpy.fitting.diagnostics import hindcast_summary, mase, mohns_rho, reach, retrospective_summary
 from flpy.fitting.flags import Fitted
 from flpy.stock.stock import Stock
 
@@ -119,10 +119,7 @@ class CatchAtAgeRetrospective(Displayed, Saveable):
         return CatchAtAgeRetrospectivePlots(self)
 
     def _summary(self) -> Summary:
-        reliable = sum(peel.reliable for peel in self.peels)
-        return Summary(
-            f"Retrospective of {len(self.peels)} peels, {reliable} reliable. Mohn's rho:", self.mohns_rho(), "{:.3f}"
-        )
+        return retrospective_summary(self.peels, self.mohns_rho())
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -168,8 +165,7 @@ class CatchAtAgeHindcast(Displayed, Saveable):
         return CatchAtAgeHindcastPlots(self)
 
     def _summary(self) -> Summary:
-        heading = f"Hindcast of {len(self.peels)} peels at horizon {self.horizon}; a MASE below 1 beats no change:"
-        return Summary(heading, self.mase(), "{:.3f}")
+        return hindcast_summary(len(self.peels), self.horizon, self.mase())
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -1,7 +1,6 @@
 """A fitted catch-at-age model: its estimates, their uncertainty, and the way to its diagnostics."""
 
 import functools
-import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Self
 
@@ -40,8 +39,8 @@ from flpy.core.labels import labelled
 from flpy.core.records import ORDERED, FrozenDict, Saveable, as_tuple
 from flpy.core.verbs import UNNAMED, yearly_dataset
 from flpy.fitting.comparing import Compared, compared
-from flpy.fitting.diagnostics import runs, warn_of_peels
-from flpy.fitting.flags import FitFlag, Verdict, serious_flags
+from flpy.fitting.diagnostics import reach, runs, warn_of_peels
+from flpy.fitting.flags import FitFlag, Verdict, flag_lines, serious_flags
 from flpy.stock.stock import Stock
 from flpy.surveys.survey import Survey
 
@@ -138,7 +137,7 @@ class CatchAtAgeFit(Verdict, Displayed, Saveable):
 
         For a correlation, `se_log` is on the scale that it is searched on, and for an `error_factor` it is plain.
         """
-        return tables.parameters(self._estimate, tables.reach(_OWNER, level), self._given_stock.units)
+        return tables.parameters(self._estimate, reach(_OWNER, level), self._given_stock.units)
 
     def correlation(self) -> pd.DataFrame:
         """Correlations of the logs of the estimated parameters."""
@@ -176,7 +175,7 @@ class CatchAtAgeFit(Verdict, Displayed, Saveable):
             level: The probability that the interval covers. SAM's reach two standard errors, which is 0.9545.
         """
         values, se = self._yearly[check_choice(f"{_OWNER}.interval", "quantity", quantity, QUANTITIES)]
-        return tables.interval(values, se, self.years, tables.reach(_OWNER, level))
+        return tables.interval(values, se, self.years, reach(_OWNER, level))
 
     def yearly(self) -> xr.Dataset:
         """`ssb`, `biomass`, `catch`, `f` and `recruits` over (year, iter, species), as every model gives them."""
@@ -376,7 +375,7 @@ class CatchAtAgeFit(Verdict, Displayed, Saveable):
             f"{counted(len(used), 'survey')}, mean F over ages {describe(sorted(set(data.fbar_ages)))}",
             f"Objective {self.objective:.3f}, AIC {self.aic:.1f}, "
             f"{counted(int(self._estimate.free.sum()), 'parameter')}",
-            *(textwrap.fill(f"{'Serious' if x.serious else 'Note'} ({x.name}): {x}", 110) for x in self.flags.values()),
+            *flag_lines(self),
             "The last years, with 95% intervals:",
         ]
         parts = {name: self.interval(name).drop(columns="se_log").tail(5) for name in tables.HEADLINES}

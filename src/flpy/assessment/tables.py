@@ -11,7 +11,6 @@ from flpy.assessment.model.data import Data
 from flpy.assessment.model.parameters import KINDS, LOG
 from flpy.assessment.model.quantities import log_errors, totals
 from flpy.core.arrays import Array
-from flpy.core.checks import check_number
 from flpy.core.labels import RATE, labelled
 
 YEARLY_INDEX_AGE = -1  # as in a tuning file
@@ -29,13 +28,6 @@ def units_of(quantity: str, units: Mapping[str, str]) -> str:
         "alpha": f"{numbers} per {biomass}",
         "beta": f"per {biomass}",
     }.get(quantity, "1")
-
-
-def reach(owner: str, level: float) -> float:
-    """How many standard errors an interval reaches on each side."""
-    from scipy.special import ndtri
-
-    return float(ndtri((1 + check_number(owner, "level", level, above=0, below=1)) / 2))
 
 
 def yearly(estimate: Estimate) -> dict[str, tuple[Array, Array]]:

@@ -87,15 +87,15 @@ def _skill(top: Section, seed: int) -> Job:
 
     with section.blame("iters"):
         check_memory("Skill", 4000.0 * iters * max(1, len(indicators)), "Use fewer iterations.")
-    populations = Populations(top, iters, seed)
-    observation, models = observation_of(top, populations), populations.models()
+    populations = Populations(top, seed)
+    observation, models = observation_of(top, populations), populations.models(iters)
     if populations.weights:
         raise top.error("a skill study does not pool its scenarios, so leave out their weights.")
     with section.blame("iters"):
         common_iters("Skill", {"iters": section.get("iters", 1), **{name: m.iters for name, m in models.items()}})
     # Two iterations show up a wrong name, but say nothing of the skill that the study will find.
     with warnings.catch_warnings(action="ignore"):
-        few = Populations(top, 2, seed).models()
+        few = populations.models(2)
         study(few, max(2, *(model.iters for model in few.values())), bootstrap=0)
     return lambda execution: {"skill": study(models, iters_for(section, models, iters))}
 

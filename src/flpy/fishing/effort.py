@@ -11,7 +11,7 @@ import xarray as xr
 
 from flpy.core.arrays import Array, Floats, read_only
 from flpy.core.axes import Values, as_range, index_by, named_items, shape_of, year_labels
-from flpy.core.checks import as_numbers, check_number, check_type, check_whole, whole
+from flpy.core.checks import as_numbers, check_number, check_type, check_whole, single_value, whole
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, WrongTypeError
 from flpy.core.labels import align, check_unique, labelled, without_notes
@@ -133,7 +133,7 @@ Effort: TypeAlias = EffortSchedule | Values
 
 def with_numbers(effort: Mapping[Any, Values]) -> dict[Any, Values]:
     """Efforts with each array of one value, which is how R stores a number, made a number."""
-    return {gear: x.item() if isinstance(x, np.ndarray) and x.size == 1 else x for gear, x in effort.items()}
+    return {gear: single_value(x) for gear, x in effort.items()}
 
 
 def as_schedule(owner: str, effort: Effort, gears: Sequence[str]) -> EffortSchedule:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.arrays import Array
-from flpy.core.checks import check_numbers
+from flpy.core.checks import check_number, check_numbers
+from flpy.core.display import Summary
 from flpy.core.errors import InvalidValueError, warn
 from flpy.fitting.flags import Fitted, serious_flags
 
@@ -72,3 +73,21 @@ def warn_of_peels(owner: str, peels: Sequence[Fitted]) -> None:
     if doubtful := sum(bool(serious_flags(peel)) for peel in peels):
         tally = f"{doubtful} of {len(peels)} peels are not reliable ({', '.join(serious_flags(*peels))})"
         warn(f"{owner}: {tally}. See the result's peels.", f"peels of {owner}")
+
+
+def reach(owner: str, level: float) -> float:
+    """How many standard errors an interval reaches on each side."""
+    from scipy.special import ndtri
+
+    return float(ndtri((1 + check_number(owner, "level", level, above=0, below=1)) / 2))
+
+
+def retrospective_summary(peels: Sequence[Fitted], rho: pd.DataFrame) -> Summary:
+    """How a retrospective prints."""
+    reliable = sum(not serious_flags(peel) for peel in peels)
+    return Summary(f"Retrospective of {len(peels)} peels, {reliable} reliable. Mohn's rho:", rho, "{:.3f}")
+
+
+def hindcast_summary(peels: int, horizon: int, scores: pd.DataFrame) -> Summary:
+    """How a hindcast prints."""
+    return Summary(f"Hindcast of {peels} peels at horizon {horizon}; a MASE below 1 beats no change:", scores, "{:.3f}")

@@ -1,5 +1,6 @@
 """What every fit says about itself: its flags, and the verdict that follows from them."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -73,3 +74,8 @@ def unreliable(fit: Fitted) -> str:
     if not (names := serious_flags(fit)):
         return ""
     return f"This fit is not reliable ({', '.join(names)}): {fit.flags[names[0]]} Print the fit to see all its flags."
+
+
+def flag_lines(fit: Fitted) -> list[str]:
+    """Each flag as a fit prints it."""
+    return [textwrap.fill(f"{'Serious' if x.serious else 'Note'} ({x.name}): {x}", 110) for x in fit.flags.values()]

@@ -261,14 +261,14 @@ class Evaluation(Displayed, Saveable):
             check_type("performance", name, switch, bool)
         weights = self.weights or dict.fromkeys(self.runs, 1 / len(self.runs))
         scenarios = [name for name in self.runs if weights[name] or not pooled]
-        found = {}
+        found, doubts, iters = {}, self._doubts, self.iters
         for key, data, rows in self._cases(scenarios, period, last, species, by_species, pooled):
             series = {str(name): variable.values for name, variable in data.variables.items()}
             if dynamic_b0:
                 series["ssb"] = _against_dynamic_b0(series)
             values = scores.by_iteration(series, rows, self._managed(key[0], series["species"]))
-            if self._doubts:
-                values["doubtful_points"] = np.full(self.iters, float("warnings" in data.attrs))
+            if doubts:
+                values["doubtful_points"] = np.full(iters, float("warnings" in data.attrs))
             values |= {name: scores.users_own(name, own[name], data.isel(year=rows)) for name in own}
             found[key] = values if pooled else _row(values, standard_errors)
         if pooled:
@@ -276,7 +276,7 @@ class Evaluation(Displayed, Saveable):
         index = pd.MultiIndex.from_tuples(list(found), names=["scenario", "procedure", "species"])
         unused = ["scenario"] * (pooled or len(self.runs) == 1) + ["species"] * (not by_species)
         frame = pd.DataFrame(list(found.values()), index.droplevel(unused)).rename_axis(columns="statistic")
-        frame.attrs = self._doubts
+        frame.attrs = doubts
         return frame
 
     def _pooled(

@@ -57,6 +57,7 @@ SCORED = (
     *("unused_quota", "over_quota", "lfi", "mml", "tyl"),
 )
 RISKS = ("risk1", "risk2", "risk3")
+PRECAUTIONARY = 0.05  # the ICES limit on risk 3
 WEIGHTS = ("catch", "landings", "discards", "unused_quota", "over_quota")
 WHERE_KNOWN = ("catch_change", "p_stable", "discard_share")  # a fishery that is closed throughout has none of these
 

@@ -263,9 +263,14 @@ def legend(ax: Axes, title: str | None = None) -> None:
     _beside(ax, *ax.get_legend_handles_labels(), title)
 
 
+def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
+    """A handle for each label in any of the panels."""
+    return {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+
+
 def shared_legend(axes: Sequence[Axes], title: str | None = None, *, ours: bool) -> None:
     """One legend for all panels: to the right of a figure that flpy made, or else of the last of the user's axes."""
-    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries = legend_entries(axes)
     if not ours or len(axes) == 1:
         _beside(axes[-1], list(entries.values()), list(entries), title)
     elif entries:

@@ -16,12 +16,11 @@ from flpy.core.records import given_fields
 from flpy.fishing import Fleet
 from flpy.mse import Evaluation, Tuning
 from flpy.mse.operating.model import CommunityOperatingModel, population_of
-from flpy.mse.performance import STATISTICS, WEIGHTS
+from flpy.mse.performance import PRECAUTIONARY, STATISTICS, WEIGHTS
 from flpy.production.fit.result import Fit
 from flpy.production.fit.summary import model_name
 from flpy.stock import Equilibrium, Stock
 
-_PRECAUTIONARY = 0.05  # the ICES limit on risk 3
 _SHOWN = (
     "catch",
     "catch_over_msy",
@@ -68,8 +67,8 @@ def evaluation(result: Evaluation, chapter: Chapter) -> None:
         chapter.findings += [where + " ".join(verdict)] if several else verdict
     if several and not scores["risk3"].isna().any():
         worst = scores["risk3"].groupby("procedure", sort=False).max()
-        robust = _quoted(worst.index[worst <= _PRECAUTIONARY]) or "no procedure"
-        chapter.findings.append(f"Risk is at most {_PRECAUTIONARY:.0%} in every scenario under {robust}.")
+        robust = _quoted(worst.index[worst <= PRECAUTIONARY]) or "no procedure"
+        chapter.findings.append(f"Risk is at most {PRECAUTIONARY:.0%} in every scenario under {robust}.")
 
     def label(name: str) -> str:
         base = name.removesuffix("_se")
@@ -135,7 +134,7 @@ def _verdict(scores: pd.DataFrame, measure: str, units: str, iters: int) -> list
         return [f"The {measure} of every procedure is unknown."]
     if risk.isna().any():
         return [f"Risk is undefined, as there is no SSB limit. {most_of_all} {told(largest)}."]
-    safe, limit = scores[risk <= _PRECAUTIONARY], f"{_PRECAUTIONARY:.0%}"
+    safe, limit = scores[risk <= PRECAUTIONARY], f"{PRECAUTIONARY:.0%}"
     if safe.empty:
         best = most(scores[risk == risk.min()])
         tie = " Others are as risky, with less." * (len(best) < int((risk == risk.min()).sum()))
@@ -147,13 +146,13 @@ def _verdict(scores: pd.DataFrame, measure: str, units: str, iters: int) -> list
             if len(safe) == 1
             else f"Risk is within {limit} under {_quoted(safe.index)}. Of these, most is {verb} by {told(best)}."
         ]
-        if risky := [f"'{name}' ({percent(value)})" for name, value in risk[risk > _PRECAUTIONARY].items()]:
+        if risky := [f"'{name}' ({percent(value)})" for name, value in risk[risk > PRECAUTIONARY].items()]:
             findings.append(f"Risk is above {limit} under {joined(risky)}.")
     if best.index[0] not in largest.index:
         findings.append(f"{most_of_all} {told(largest)}.")
     # The error is that of a risk at the limit, since an observed risk of 0 would claim to have none.
-    error = np.sqrt(_PRECAUTIONARY * (1 - _PRECAUTIONARY) / iters)
-    if len(close := scores.index[(risk - _PRECAUTIONARY).abs() < 2 * error]):
+    error = np.sqrt(PRECAUTIONARY * (1 - PRECAUTIONARY) / iters)
+    if len(close := scores.index[(risk - PRECAUTIONARY).abs() < 2 * error]):
         findings.append(
             f"For {_quoted(close)}, risk is within two standard errors of {limit}; more iterations would tell."
         )

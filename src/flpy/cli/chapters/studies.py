@@ -1,6 +1,5 @@
 """Chapters on many runs of a community: scenarios, optima and ensembles."""
 
-import functools
 from collections.abc import Hashable
 
 import numpy as np
@@ -15,6 +14,7 @@ from flpy.community.studies.msy.results import ConditionalMsy
 from flpy.core.errors import counted
 
 _BEST = 10
+_SETTING = {"species": ("F", "per year"), "gear": ("Effort", "")}  # what a player sets, and its units
 _NEAR_TIE = 0.9
 _MOST_ROWS = 500_000  # of the table by scenario and species; the saved result has it all
 _LABELS = {"ssb": "SSB", "relative_ssb": "SSB / unfished SSB", "biomass": "Biomass", "catch": "Catch in a year"}
@@ -127,7 +127,7 @@ def _payoff(game: Game) -> str:
 
 def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
     game, best = result.game, pd.Series(result.best, result.game.players)
-    what, units = ("F", "per year") if game.by == "species" else ("Effort", "")
+    what, units = _SETTING[game.by]
     chapter.title, chapter.covers = "Conditional FMSY", ("optimum",)
     ranges = result.ranges()
     values = {
@@ -161,7 +161,7 @@ def optimum(result: ConditionalMsy | NashEquilibrium, chapter: Chapter) -> None:
 
 
 def _add_rules(chapter: Chapter, game: Game, tolerance: float) -> None:
-    what, units = ("F", "per year") if game.by == "species" else ("Effort", "")
+    what, units = _SETTING[game.by]
     chapter.set(by=game.by, years=game.years, tolerance=tolerance)
     limits = pd.DataFrame(game.bounds, pd.Index(game.players, name=game.by))
     chapter.input(
@@ -212,8 +212,7 @@ def equilibria(result: NashEquilibria, chapter: Chapter) -> None:
     caption = f"Each species in year {game.years}, over the members. Stocks are those at its end."
     chapter.table("species", caption, spread(values, "member"))
     chapter.table("members", "Each member's equilibrium.", result.to_frame(), shown=False)
-    caption = "The equilibrium over the members."
-    chapter.draw("spread", caption, functools.partial(result.plot.spread, level=0.9))
+    chapter.draw("spread", "The equilibrium over the members.", result.plot.spread, level=0.9)
     _add_rules(chapter, game, result.tolerance)
 
 

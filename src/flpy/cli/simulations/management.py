@@ -31,10 +31,10 @@ def mse(top: Section, seed: int) -> Job:
         raise top.error('there is no procedure; add a section such as [procedures.trend] with name = "two_over_three".')
     with section.blame("iters"):
         check_memory("Evaluation", 4000.0 * iters, "Use fewer iterations.")
-    populations = Populations(top, iters, seed)
+    populations = Populations(top, seed)
     observation, points = observation_of(top, populations), _points(top, populations.assessment, seed)
     procedures = {name: _procedure(listed, name, points) for name in listed.values}
-    models = populations.models(ssb_limit=None if points is None else points_of(points).values.get("blim"))
+    models = populations.models(iters, ssb_limit=None if points is None else points_of(points).values.get("blim"))
     common: dict[str, Any] = {"iters": iters_for(section, models, iters), "seed": seed, "weights": populations.weights}
     common |= section.only("years", "dynamic_b0")
 

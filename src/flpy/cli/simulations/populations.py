@@ -97,12 +97,12 @@ class Populations:
         assessment: The catch-at-age fit that the study describes, if its stock has one.
     """
 
-    def __init__(self, top: Section, iters: int, seed: int) -> None:
+    def __init__(self, top: Section, seed: int) -> None:
         kinds = [kind for kind in schema.POPULATIONS if kind in top]
         if len(kinds) != 1:
             choices, found = (", ".join(f"[{kind}]" for kind in some) for some in (schema.POPULATIONS, kinds))
             raise top.error(f"describe the population in exactly one of {choices}; this study has {found or 'none'}.")
-        self._top, self._kind, self._iters, self._seed = top, kinds[0], iters, seed
+        self._top, self._kind, self._seed = top, kinds[0], seed
         self._own_keys, self._history_keys = schema.POPULATIONS[self._kind]
         self._population, self._fits = top.section(self._kind, self._own_keys), dict[str, CatchAtAgeFit]()
         self.assessment = self._assessed() if self._kind == "stock" else None
@@ -118,7 +118,7 @@ class Populations:
         """Each scenario's, if the study gives any."""
         return {name: one.weight for name, one in self._scenarios.items() if one.weight is not None} or None
 
-    def models(self, ssb_limit: float | None = None) -> dict[str, OperatingModel]:
+    def models(self, iters: int, ssb_limit: float | None = None) -> dict[str, OperatingModel]:
         """An operating model for each scenario. `ssb_limit` is for those that give none of their own."""
         base, models = self._top.section("operating_model", self._history_keys), {}
         for name, (changes, _) in self._scenarios.items():
@@ -130,13 +130,13 @@ class Populations:
                 options["reference_points"] = {"ssb_limit": ssb_limit} | options.get("reference_points", {})
             if self.assessment is None:
                 own = changes.section(self._kind, self._own_keys).over(self._population)
-                models[name] = _operating_model(self._kind, own, history, options, self._iters, self._seed)
+                models[name] = _operating_model(self._kind, own, history, options, iters, self._seed)
                 continue
             fit = self._refitted(changes) if changes.only(*_FITTING) else self.assessment
             options |= (
                 {"recruitment_years": history.span("recruitment_years")} if "recruitment_years" in history else {}
             )
-            draws = self._iters if history.get("draws", True) else None
+            draws = iters if history.get("draws", True) else None
             with history.blame():
                 models[name] = OperatingModel.from_assessment(fit, draws=draws, seed=self._seed, **options)
         return models

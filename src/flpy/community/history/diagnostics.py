@@ -10,7 +10,7 @@ import xarray as xr
 from flpy.community.run import Names
 from flpy.core.display import Displayed, Summary
 from flpy.core.records import Saveable, as_tuple
-from flpy.fitting.diagnostics import mase, mohns_rho
+from flpy.fitting.diagnostics import hindcast_summary, mase, mohns_rho, retrospective_summary
 from flpy.fitting.flags import Fitted
 
 if TYPE_CHECKING:
@@ -84,9 +84,7 @@ class CommunityRetrospective(Displayed, Saveable):
         return CommunityRetrospectivePlots(self)
 
     def _summary(self) -> Summary:
-        reliable = sum(peel.reliable for peel in self.peels)
-        table = self.mohns_rho()["rho"].unstack(sort=False)
-        return Summary(f"Retrospective of {len(self.peels)} peels, {reliable} reliable. Mohn's rho:", table, "{:.3f}")
+        return retrospective_summary(self.peels, self.mohns_rho()["rho"].unstack(sort=False))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -139,5 +137,4 @@ class CommunityHindcast(Displayed, Saveable):
         return CommunityHindcastPlots(self)
 
     def _summary(self) -> Summary:
-        heading = f"Hindcast of {len(self.peels)} peels at horizon {self.horizon}; a MASE below 1 beats no change:"
-        return Summary(heading, self.mase(), "{:.3f}")
+        return hindcast_summary(len(self.peels), self.horizon, self.mase())

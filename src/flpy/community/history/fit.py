@@ -1,7 +1,6 @@
 """A community fitted to its history: its estimates, their uncertainty, and the way on from its last year."""
 
 import functools
-import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -26,7 +25,7 @@ from flpy.community.studies.ensembles.ensemble import Ensemble
 from flpy.core import streams
 from flpy.core.arrays import Array, matmul, read_only
 from flpy.core.axes import describe
-from flpy.core.checks import check_choice, check_number, check_whole
+from flpy.core.checks import check_choice, check_whole
 from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, collected, counted, warn
 from flpy.core.jobs.execution import Execution, Folder
@@ -35,19 +34,13 @@ from flpy.core.labels import labelled, select
 from flpy.core.records import FrozenDict, Saveable
 from flpy.fishing import Fleet
 from flpy.fitting.comparing import Compared, compared
-from flpy.fitting.diagnostics import runs, warn_of_peels
-from flpy.fitting.flags import FitFlag, Verdict, unreliable
+from flpy.fitting.diagnostics import reach, runs, warn_of_peels
+from flpy.fitting.flags import FitFlag, Verdict, flag_lines, unreliable
 
 if TYPE_CHECKING:
     from flpy.plot.community.history import CommunityFitPlots
 
 _OWNER = "CommunityFit"
-
-
-def _reach(level: float) -> float:
-    from scipy.special import ndtri
-
-    return float(ndtri(0.5 + check_number(_OWNER, "level", level, above=0, below=1) / 2))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -132,7 +125,7 @@ class CommunityFit(Verdict, Displayed, Saveable):
 
         `informed` is the share of the prior's variance that the data removed: near 0, the estimate is the prior's.
         """
-        return summaries.parameter_frame(self._design, self._quantiles, _reach(level))
+        return summaries.parameter_frame(self._design, self._quantiles, reach(_OWNER, level))
 
     def correlation(self) -> pd.DataFrame:
         """Correlations of the logs of the parameters, in the normal approximation."""
@@ -178,10 +171,10 @@ class CommunityFit(Verdict, Displayed, Saveable):
         """
         quantity = check_choice(f"{_OWNER}.interval", "quantity", quantity, (*TOTALS, "f"))
         species = self.species if species is None else species
-        values, reach = self._by_year(quantity, species).T, _reach(level)
+        values, width = self._by_year(quantity, species).T, reach(_OWNER, level)
         se = self._errors(quantity)[:, select(_OWNER, "species", self._design.community.names, species)].T.ravel()
         frame = values.to_series().to_frame("estimate").assign(se_log=se)
-        spread = np.exp(np.minimum(reach * se, 700))
+        spread = np.exp(np.minimum(width * se, 700))
         return frame.assign(lower=frame["estimate"] / spread, upper=frame["estimate"] * spread)
 
     def yearly(self) -> xr.Dataset:
@@ -350,7 +343,7 @@ class CommunityFit(Verdict, Displayed, Saveable):
             f"Community fit: {verdict}",
             f"Years {describe(self.years)}, {counted(int(design.seen.sum()), 'observation')} of {len(self.species)} of "
             f"the {len(design.community)} species, objective {self.objective:.2f}",
-            *(textwrap.fill(f"{'Serious' if x.serious else 'Note'} ({x.name}): {x}", 110) for x in self.flags.values()),
+            *flag_lines(self),
             f"SSB (tonnes) in {self.years[-1]} with its 95% interval, and each series' median absolute log error:",
         ]
         last = self.interval("ssb").xs(self.years[-1], level="year").drop(columns="se_log")

@@ -25,11 +25,11 @@ from flpy.mse.observation.past import as_past
 from flpy.mse.operating.truth import SURVEY_INDICATORS, LengthSampling
 from flpy.surveys import lengths
 
-INDEXED = ("ssb", "vulnerable", "biomass")
-ASSUMED = ("m", "maturity", "stock_weight", "catch_weight")
 if TYPE_CHECKING:
     from flpy.assessment import CatchAtAgeFit
 
+INDEXED = ("ssb", "vulnerable", "biomass")
+ASSUMED = ("m", "maturity", "stock_weight", "catch_weight")
 _OWNER = "ObservationModel"
 _SERIES = ("index", "catch", "harvest_rate", "lengths", "length", "year", "iter", "species")
 _TAKEN = {*_SERIES, *lengths.UNITS, *SURVEY_INDICATORS}

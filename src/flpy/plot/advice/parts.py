@@ -38,7 +38,7 @@ def f_label(ages: tuple[int, int], start: str = "Mean F") -> str:
 def finish(axes: Sequence[Axes], given: Panels, name: str | None, *, reliable: bool) -> Figure:
     """Give a figure one legend and its title. One from an unreliable fit says so, since it may be shown on its own."""
     figure = cast(Figure, axes[0].figure)
-    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries = style.legend_entries(axes)
     if given is None:
         figure.legend(entries.values(), entries, loc="outside right center", frameon=False, fontsize="small")
     else:

@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from flpy.assessment.fit import CatchAtAgeFit, estimate_in
 from flpy.assessment.groups import written
 from flpy.assessment.model.data import CATCH_NAME, Series
-from flpy.assessment.tables import HEADLINES, YEARLY_INDEX_AGE, reach
+from flpy.assessment.tables import HEADLINES, YEARLY_INDEX_AGE
 from flpy.core.labels import select
+from flpy.fitting.diagnostics import reach
 from flpy.plot import style
 from flpy.plot.assessment.parts import Panels, Years, draw_total, finish, log_axis, ordered_colours
 

@@ -53,7 +53,7 @@ def draw_total(
 def finish(fit: Assessed, axes: Sequence[Axes], given: Panels, title: str = "") -> Figure:
     """Give a figure its legend and title. One of an unreliable fit says so, since it may be shown on its own."""
     figure = cast(Figure, axes[0].figure)
-    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries = style.legend_entries(axes)
     if given is not None:
         axes[-1].legend(entries.values(), entries, fontsize="x-small", frameon=False)
     elif entries:

@@ -15,7 +15,7 @@ from flpy.community.history.diagnostics import ALL, History
 from flpy.community.history.flags import UNINFORMED
 from flpy.community.run import Names
 from flpy.core.checks import check_choice
-from flpy.core.errors import InvalidValueError
+from flpy.core.errors import InvalidValueError, counted
 from flpy.core.labels import select
 from flpy.plot import style
 from flpy.plot.community.run import YEARLY_LABELS
@@ -46,7 +46,7 @@ def _grid(titles: Sequence[str], ax: Panels, columns: int | None = None) -> tupl
 
 def _finish(fit: History, figure: Figure, axes: list[Axes], x: str, y: str, ax: Panels) -> Figure:
     style.label_panels(figure, axes, x, y, shared=ax is None)
-    entries = {name: line for panel in axes for line, name in zip(*panel.get_legend_handles_labels(), strict=True)}
+    entries = style.legend_entries(axes)
     title = None if fit.reliable else "This fit is not reliable: see its flags"
     if ax is None and (entries or title):
         columns = max(1, min(len(entries), int(figure.get_figwidth() / 1.8)))
@@ -224,5 +224,5 @@ class CommunityHindcastPlots(style.Plots):
             panel.invert_yaxis()
             result = f"MASE {own['mase'][ALL]:.2f}" if own["n"][ALL] else "nothing to predict"
             panel.set_title(f"{_name(source)}: {result}", fontsize="medium")
-        ahead = f"{self._result.horizon} year{'s' * (self._result.horizon > 1)} ahead"
+        ahead = f"{counted(self._result.horizon, 'year')} ahead"
         return _finish(self._result.fit, figure, axes, f"Mean absolute log error, {ahead}", "", ax)

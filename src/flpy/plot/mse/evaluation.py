@@ -18,7 +18,7 @@ from flpy.core.labels import select
 from flpy.mse.arguments import Names, Years
 from flpy.mse.estimates import beside_truth, log_errors
 from flpy.mse.evaluation import Evaluation
-from flpy.mse.performance import STATISTICS, WEIGHTS, OwnStatistics
+from flpy.mse.performance import PRECAUTIONARY, STATISTICS, WEIGHTS, OwnStatistics
 from flpy.plot import heat_maps, style
 
 NAMES = {"ssb": "SSB", "f": "F", "lfi": "LFI", "mml": "MML", "tyl": "TyL", "vulnerable": "vulnerable biomass"}
@@ -35,7 +35,6 @@ _PATH = "#004B87"  # dark enough to show on Kobe's red
 _MOST_POINTS = 300
 _MOST_NAMES = 6
 _LANDED = {"catch": "landings", "catch_over_msy": "landings_over_msy"}
-_RISK_LIMIT = 0.05  # as in ICES
 _WIDEST_KOBE = 4.0
 _FURTHEST_LEVEL = 10.0  # times the highest value drawn
 
@@ -281,7 +280,7 @@ class EvaluationPlots(style.Plots):
                 panel.plot([], [], "x", color=style.GREY, label=label)
             for name, draw_line, set_limits in ((x, panel.axvline, panel.set_xlim), (y, panel.axhline, panel.set_ylim)):
                 if _is_share(name) and name.startswith("risk"):
-                    draw_line(_RISK_LIMIT, color=style.GREY, linestyle="--", linewidth=1, label="5% risk")
+                    draw_line(PRECAUTIONARY, color=style.GREY, linestyle="--", linewidth=1, label="5% risk")
                 if _is_share(name) and not part[name].any():  # or the axis would centre on 0
                     set_limits(-0.003, 0.1)
             panel.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="Hollow: dominated")

@@ -41,7 +41,7 @@ def axis_label(values: xr.DataArray) -> str:
 
 def figure_legend(figure: Figure, axes: list[Axes], *, ours: bool) -> None:
     """One legend for all panels: under a figure that flpy made, or else on the user's first axes."""
-    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries = style.legend_entries(axes)
     options: dict[str, Any] = {
         "handles": list(entries.values()),
         "labels": list(entries),

@@ -13,7 +13,7 @@ from flpy.core.display import Displayed, Summary
 from flpy.core.errors import InvalidValueError, counted, listing, warn
 from flpy.core.labels import name_key
 from flpy.core.records import Saveable, as_tuple
-from flpy.fitting.diagnostics import mase, mohns_rho, warn_of_peels
+from flpy.fitting.diagnostics import hindcast_summary, mase, mohns_rho, warn_of_peels
 from flpy.production.diagnostics.forecast import ahead
 from flpy.production.fit.data import CatchSeries
 from flpy.production.fit.fitting import fit_series
@@ -143,8 +143,7 @@ class Hindcast(Displayed, Saveable):
         return HindcastPlots(self)
 
     def _summary(self) -> Summary:
-        heading = f"Hindcast of {len(self.peels)} peels at horizon {self.horizon}; a MASE below 1 beats no change:"
-        return Summary(heading, self.mase(), "{:.3f}")
+        return hindcast_summary(len(self.peels), self.horizon, self.mase())
 
 
 def _shortened(where: str, whole: CatchSeries, settings: FitSettings, dropped: int) -> _Peel:
